@@ -1,0 +1,68 @@
+"""Past climate, with honest uncertainty, from fossil pollen in several cores at once."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+# Names are imported on first use, so that the command line starts at once.
+_HOMES = {
+    "Calibration": "api.calibration",
+    "Core": "data.records",
+    "PollenclimError": "errors",
+    "Reconstruction": "api.reconstruction",
+    "Spec": "model.spec",
+    "TrainingSet": "data.records",
+    "build_model": "api.setup",
+    "calibrate": "api.calibration",
+    "compare": "api.comparison",
+    "compound_step": "sampling.compound",
+    "elicit_smoothness": "analysis.elicitation",
+    "load": "api.reconstruction",
+    "read_cores": "io.cores",
+    "read_spec": "io.settings",
+    "read_training": "io.training",
+    "reconstruct": "api.reconstruct",
+    "sensitivity": "api.sensitivity",
+    "significance": "analysis.significance",
+    "simulate": "simulation",
+    "taxon_influence": "analysis.influence",
+    "validate": "api.validation",
+}
+_MODULES = ("ask", "classical", "plots")
+__all__ = [*_HOMES, *_MODULES]
+
+if TYPE_CHECKING:
+    from pollenclim.analysis.elicitation import elicit_smoothness as elicit_smoothness
+    from pollenclim.analysis.influence import taxon_influence as taxon_influence
+    from pollenclim.analysis.significance import significance as significance
+    from pollenclim.api.calibration import Calibration as Calibration
+    from pollenclim.api.calibration import calibrate as calibrate
+    from pollenclim.api.comparison import compare as compare
+    from pollenclim.api.reconstruct import reconstruct as reconstruct
+    from pollenclim.api.reconstruction import Reconstruction as Reconstruction
+    from pollenclim.api.reconstruction import load as load
+    from pollenclim.api.sensitivity import sensitivity as sensitivity
+    from pollenclim.api.setup import build_model as build_model
+    from pollenclim.api.validation import validate as validate
+    from pollenclim.data.records import Core as Core
+    from pollenclim.data.records import TrainingSet as TrainingSet
+    from pollenclim.errors import PollenclimError as PollenclimError
+    from pollenclim.io.cores import read_cores as read_cores
+    from pollenclim.io.settings import read_spec as read_spec
+    from pollenclim.io.training import read_training as read_training
+    from pollenclim.model.spec import Spec as Spec
+    from pollenclim.sampling.compound import compound_step as compound_step
+    from pollenclim.simulation import simulate as simulate
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    if name in _MODULES:
+        return import_module(f"{__name__}.{name}")
+    if name == "__version__":
+        return import_module("importlib.metadata").version(__name__)
+    raise AttributeError(f"module 'pollenclim' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,7 @@
+"""`python -m pollenclim`."""
+
+import sys
+
+from pollenclim.cli.main import main
+
+sys.exit(main())

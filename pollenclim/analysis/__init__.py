@@ -1,0 +1,1 @@
+"""What is worked out from draws: bands, diagnostics, comparisons and checks."""

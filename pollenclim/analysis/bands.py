@@ -1,0 +1,40 @@
+"""Pointwise intervals and simultaneous bands, from draws along the first axis."""
+
+import numpy as np
+
+from pollenclim.arrays import Array
+
+PROBABILITY = 0.95
+
+
+def hdi(draws: Array, probability: float = PROBABILITY) -> tuple[Array, Array]:
+    """Return the shortest interval that holds this share of the draws."""
+    ordered = np.sort(draws, axis=0)
+    inside = min(int(probability * len(ordered)), len(ordered) - 1)
+    start = (ordered[inside:] - ordered[: len(ordered) - inside]).argmin(axis=0)[None]
+    lower, upper = (np.take_along_axis(ordered, start + k, axis=0)[0] for k in (0, inside))
+    return lower, upper
+
+
+def simultaneous_band(draws: Array, probability: float = PROBABILITY) -> tuple[Array, Array]:
+    """Return mean ± Δ sd, with Δ such that this share of whole curves lies inside.
+
+    This is the band of Erästö & Holmström (2005), which the paper uses.
+    """
+    mean, sd = draws.mean(axis=0, dtype=float), draws.std(axis=0, dtype=float)
+    widest = (np.abs(draws - mean) / np.maximum(sd, 1e-300)).reshape(len(draws), -1).max(axis=1)
+    delta = np.quantile(widest, probability, method="higher")
+    return mean - delta * sd, mean + delta * sd
+
+
+def summary(draws: Array) -> dict[str, Array]:
+    """Return the mean, sd and 95% HDI."""
+    lower, upper = hdi(draws)
+    mean, sd = draws.mean(axis=0, dtype=float), draws.std(axis=0, ddof=1, dtype=float)
+    return {"mean": mean, "sd": sd, "hdi_lower": lower, "hdi_upper": upper}
+
+
+def curve_summary(draws: Array) -> dict[str, Array]:
+    """Return those, and the 95% simultaneous band."""
+    lower, upper = simultaneous_band(draws)
+    return summary(draws) | {"band_lower": lower, "band_upper": upper}

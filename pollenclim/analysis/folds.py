@@ -1,0 +1,104 @@
+"""Fitting one method to one split, and predicting what was held out."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+from scipy.special import softmax
+
+from pollenclim.analysis.convergence import rhat_and_ess
+from pollenclim.analysis.scores import gridded_scores, normal_scores
+from pollenclim.arrays import Array, Values
+from pollenclim.classical.tuning import estimate
+from pollenclim.data.dataset import Dataset, assemble
+from pollenclim.data.records import Core, TrainingSet
+from pollenclim.model.problem import Problem
+from pollenclim.model.responses import CurveMaker
+from pollenclim.model.spec import Spec
+from pollenclim.numerics.curves import on_grid
+from pollenclim.sampling.job import Job
+from pollenclim.sampling.schedule import Schedule
+
+_GRID = 600
+
+
+class Fold(NamedTuple):
+    """A training set, and counts of its taxa at sites whose values it does not hold."""
+
+    training: TrainingSet
+    counts: Array
+    truth: Array
+    number: int
+
+
+class Prediction(NamedTuple):
+    scores: dict[str, Array]
+    rhat: float = 1.0
+    divergences: int = 0
+
+
+def predict(method: str | Spec, fold: Fold, schedule: Schedule) -> Prediction:
+    """Predict each held-out sample on its own. One with no known taxon gets the training mean."""
+    training = assemble(fold.training).training
+    counts = fold.counts[:, [fold.training.taxa.index(taxon) for taxon in training.taxa]]
+    usable, everywhere = counts.any(axis=1), np.ones(len(counts))
+    mean, sd = training.climate.mean() * everywhere, training.climate.std() * everywhere
+    scores = normal_scores(mean, sd, fold.truth)
+    if not usable.any():
+        return Prediction(scores)
+    truth = fold.truth[usable]
+    if isinstance(method, Spec):
+        held_out = Core("held out", np.zeros(len(truth)), training.taxa, counts[usable])
+        found = _bayesian(
+            method, assemble(training, [held_out], calibrated={}), truth, schedule, fold.number
+        )
+    else:
+        value, error, _ = estimate(
+            method, training.counts, training.climate, counts[usable], schedule.seed
+        )
+        found = Prediction(normal_scores(value, error, truth))
+    for name, values in found.scores.items():
+        scores[name][usable] = values
+    return found._replace(scores=scores)
+
+
+def _bayesian(
+    spec: Spec, dataset: Dataset, truth: Array, schedule: Schedule, stream: int
+) -> Prediction:
+    from pollenclim.sampling.chain import advance  # only the workers need PyMC
+
+    # Held-out samples are no core: there is no list of its taxa, nor a modern value.
+    curves = "exact" if spec.responses.feedback else spec.responses.curves
+    spec = spec.replace(
+        counts={"taxa": "all", "probabilities": "integrated"},
+        responses={"curves": curves, "optimum_centre": "weighted-average"},
+    )
+    job = Job(Problem(spec, dataset.only([])), schedule, stream)
+    pieces = [advance(job, chain, None) for chain in range(schedule.chains)]
+    responses = {name: np.concatenate([p.draws[name] for p in pieces]) for name in pieces[0].draws}
+    grid, mass, means = single_samples(replace(job.problem, dataset=dataset, responses=responses))
+    rhat = rhat_and_ess(means.reshape(schedule.chains, schedule.draws, -1))[0].max()
+    divergences = sum(int(piece.stats["diverging"].sum()) for piece in pieces)
+    return Prediction(gridded_scores(grid, mass, truth), float(rhat), divergences)
+
+
+def single_samples(problem: Problem) -> tuple[Array, Array, Array]:
+    """Return a grid, each sample's posterior mass on it, and its mean under each draw.
+
+    The samples are taken as separate lakes, each with its own error and no modern value.
+    """
+    responses: Values = problem.responses or {}
+    grid = np.linspace(problem.curve_nodes[0], problem.curve_nodes[-1], _GRID)
+    (mean, sd), maker = problem.climate_prior, CurveMaker(problem)
+    prior = np.exp(-0.5 * ((grid - mean) / sd) ** 2)
+    total, means = np.zeros((len(problem.counts), _GRID)), []
+    for number in range(len(responses["optimum"])):
+        mass = softmax(on_grid(maker(number), grid), axis=1)
+        if "lake_error_sd" in responses:
+            mass = gaussian_filter1d(mass, responses["lake_error_sd"][number] / (grid[1] - grid[0]))
+        mass *= prior
+        mass /= mass.sum(axis=1, keepdims=True)
+        total += mass
+        means.append(mass @ grid)
+    return grid, total / len(means), np.array(means)

@@ -1,0 +1,54 @@
+"""Scoring predictions of known values."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
+
+from pollenclim.arrays import Array
+
+_TAILS = (0.025, 0.975)
+_SEGMENTS = 10
+
+
+def normal_scores(mean: Array, sd: Array, truth: Array) -> dict[str, Array]:
+    """Describe and score normal predictions. The CRPS is Gneiting & Raftery's closed form."""
+    sd = np.maximum(sd, 1e-12)
+    z = (truth - mean) / sd
+    crps = sd * (z * (2 * ndtr(z) - 1) + np.sqrt(2 / np.pi) * np.exp(-(z**2) / 2) - np.pi**-0.5)
+    lower, upper = (mean + sd * ndtri(p) for p in _TAILS)
+    return {"predicted": mean, "sd": sd, "lower": lower, "upper": upper, "crps": crps}
+
+
+def gridded_scores(grid: Array, mass: Array, truth: Array) -> dict[str, Array]:
+    """Do the same for rows of probability mass on an evenly spaced grid."""
+    mean, cdf, spacing = mass @ grid, mass.cumsum(axis=1), grid[1] - grid[0]
+    spread = 2 * spacing * (cdf * (1 - cdf)).sum(axis=1)  # E|X − X′|
+    crps = (mass * np.abs(grid - truth[:, None])).sum(axis=1) - spread / 2
+    lower, upper = np.array([np.interp(_TAILS, row, grid + spacing / 2) for row in cdf]).T
+    sd = np.sqrt((mass * (grid - mean[:, None]) ** 2).sum(axis=1))
+    return {"predicted": mean, "sd": sd, "lower": lower, "upper": upper, "crps": crps}
+
+
+def skill(predictions: pd.DataFrame) -> pd.DataFrame:
+    """Summarise each method. Bias is predicted less observed; `max_bias` is over ten segments."""
+    rows = []
+    for (method, scheme), own in predictions.groupby(["method", "scheme"], sort=False):
+        error = own["predicted"] - own["observed"]
+        varies = len(own) > 2 and own["observed"].std() > 0 and own["predicted"].std() > 0
+        rows.append(
+            {
+                "method": method,
+                "scheme": scheme,
+                "n": len(own),
+                "rmsep": np.sqrt((error**2).mean()),
+                "bias": error.mean(),
+                "max_bias": error.groupby(pd.cut(own["observed"], _SEGMENTS, labels=False))
+                .mean()
+                .abs()
+                .max(),
+                "r2": own["predicted"].corr(own["observed"]) ** 2 if varies else np.nan,
+                "crps": own["crps"].mean(),
+                "coverage95": own["observed"].between(own["lower"], own["upper"]).mean(),
+            }
+        )
+    return pd.DataFrame(rows)

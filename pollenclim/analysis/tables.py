@@ -1,0 +1,74 @@
+"""A run's table of results, and the cautions that its figures call for."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pollenclim.analysis.bands import curve_summary
+from pollenclim.arrays import AGE, CORE, Array
+from pollenclim.data.chronology import nearest
+from pollenclim.data.dataset import Dataset
+from pollenclim.errors import listing
+from pollenclim.result.draws import flat
+
+_FAR = 0.25  # of the training range
+_MANY_POOR = 0.5
+_AVERAGED = ("wa", "wa_se", "wapls", "wapls_se", "mat", "mat_se", "share_used")
+_WORST = ("analogue_distance", "analogue_percentile", "poor_analogue")
+
+
+def histories(posterior: xr.Dataset) -> Iterator[tuple[str, Array, Array]]:
+    """Yield each core's name, its ages, and its draws by age."""
+    ages = posterior[AGE].to_numpy()
+    for c, name in enumerate(posterior[CORE].to_numpy()):
+        draws = flat(posterior["temperature"].isel({CORE: c}))
+        held = ~np.isnan(draws[0])
+        yield str(name), ages[held], draws[:, held]
+
+
+def result_table(posterior: xr.Dataset, samples: pd.DataFrame, dataset: Dataset) -> pd.DataFrame:
+    """Return a row for each core and age. Samples count towards the age nearest to theirs."""
+    climate, parts = dataset.training.climate, []
+    for name, ages, draws in histories(posterior):
+        own = samples[samples["core"] == name]
+        at_age = own.groupby(nearest(ages, own["age"].to_numpy()))
+        part = pd.DataFrame({"core": name, "age": ages, **curve_summary(draws)})
+        part["has_sample"] = part.index.isin(list(at_age.groups))
+        part = part.join(at_age[list(_AVERAGED)].mean()).join(at_age[list(_WORST)].max())
+        part["poor_analogue"] = part["poor_analogue"].eq(True)
+        part["extrapolated"] = ~part["mean"].between(climate.min(), climate.max())
+        parts.append(part)
+    return pd.concat(parts, ignore_index=True)
+
+
+def cautions(table: pd.DataFrame, dataset: Dataset) -> list[str]:
+    """Say where the result rests on little, whatever the chains did."""
+    training, sampled = dataset.training, table[table["has_sample"]]
+    low, high = training.climate.min(), training.climate.max()
+    margin, unit = _FAR * (high - low), f" {training.unit}".rstrip()
+    span = f"the training range ({low:.3g} to {high:.3g}{unit})"
+    beyond = np.maximum(low - sampled["mean"], sampled["mean"] - high)
+    worst = sampled.loc[beyond[beyond > margin].groupby(sampled["core"], sort=False).idxmax()]
+    found = list(dataset.warnings)
+    if len(worst):
+        places = [
+            f"{row.core} reaches {row.mean:.3g}{unit} at {row.age:,.0f} BP"
+            for row in worst.itertuples()
+        ]
+        found.append(
+            f"The reconstruction lies far outside {span}: {listing(places)}. No training site "
+            "supports such values, and the bands do not allow for that."
+        )
+    poor = sampled.groupby("core", sort=False)["poor_analogue"].mean()
+    if many := [f"{name} ({share:.0%})" for name, share in poor.items() if share > _MANY_POOR]:
+        found.append(
+            f"Most samples have no close modern analogue in {listing(many)}. Their values rest on "
+            "the shape of the responses, which validation on modern sites cannot test there."
+        )
+    odd = np.abs(dataset.modern - (low + high) / 2) > (high - low) / 2 + margin
+    if odd.any():
+        names = listing(list(np.array(dataset.names)[odd]))
+        found.append(f"The modern value of {names} is far outside {span}. Check its unit.")
+    return found

@@ -1,0 +1,98 @@
+"""Responses learnt from a training set alone, to be saved and used on any cores."""
+
+import json
+import time
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+
+import xarray as xr
+
+from pollenclim.analysis.convergence import convergence
+from pollenclim.arrays import Values
+from pollenclim.data.dataset import Dataset, assemble
+from pollenclim.data.records import Core, TrainingSet
+from pollenclim.errors import PollenclimError
+from pollenclim.io.options import Source
+from pollenclim.io.settings import Model, Taxa, read_spec, read_taxa
+from pollenclim.io.training import read_training
+from pollenclim.io.writing import check_destination, new_file
+from pollenclim.model.presets import DEFAULT
+from pollenclim.model.problem import Problem
+from pollenclim.model.spec import Spec
+from pollenclim.result.draws import draw_groups, response_draws
+from pollenclim.result.inputs import input_groups
+from pollenclim.result.storage import root_attributes, write_tree
+from pollenclim.result.stored import Stored
+from pollenclim.sampling.job import Job
+from pollenclim.sampling.memory import check_memory
+from pollenclim.sampling.runner import Runner
+from pollenclim.sampling.schedule import DEFAULT_SEED, Schedule, plan
+from pollenclim.sampling.workers import LOCAL, workers
+
+
+class Calibration(Stored):
+    """Draws of the responses, with their training set. `reconstruct` takes one in its place."""
+
+    def save(self, path: str | PathLike[str], *, force: bool = False) -> None:
+        """Write a netCDF file that `load` reads."""
+        check_destination(Path(path), force, folder=False)
+        with new_file(Path(path)) as partial:
+            write_tree(self.tree, partial)
+
+    def __repr__(self) -> str:
+        return f"<Calibration of {self.data.training!r}>\n{self.verdict}"
+
+
+def responses_of(calibration: Calibration) -> Values:
+    return response_draws(calibration.posterior)
+
+
+def as_training(training: TrainingSet | Source) -> TrainingSet:
+    return training if isinstance(training, TrainingSet) else read_training(training)
+
+
+def calibrate(
+    training: TrainingSet | Source,
+    *,
+    cores: Sequence[Core] = (),
+    model: Model = DEFAULT,
+    taxa: Taxa = None,
+    sampler: str = "compound",
+    chains: int = 4,
+    tune: int | None = None,
+    draws: int | None = None,
+    seed: int = DEFAULT_SEED,
+    scheduler: str = LOCAL,
+    progress: bool = True,
+) -> Calibration:
+    """Learn the taxa's responses. The arguments are those of `reconstruct`.
+
+    Only the names of any `cores` are used: to pool the taxa that they do not tell apart.
+    """
+    spec = read_spec(model)
+    if spec.responses.feedback or sampler == "paper":
+        raise PollenclimError(
+            "In this model the fossil samples help to fit the responses, so there is no "
+            "calibration to save. Use --model robust, or set responses.feedback = false."
+        )
+    dataset = assemble(as_training(training), cores, read_taxa(taxa))
+    schedule = plan(sampler, chains, tune, draws, seed, "calibration")
+    check_memory([Problem(spec, dataset.only([]))], schedule)
+    with workers(scheduler) as executor:
+        return run_calibration(spec, dataset, schedule, Runner(executor, progress))
+
+
+def run_calibration(
+    spec: Spec, dataset: Dataset, schedule: Schedule, runner: Runner
+) -> Calibration:
+    start, problem = time.monotonic(), Problem(spec, dataset.only([]))
+    groups = draw_groups(problem, runner.run([Job(problem, schedule)], "Calibrating"))
+    divergences = int(groups["sample_stats"]["diverging"].sum())
+    diagnostics = convergence(groups["posterior"], divergences, runner.executor)
+    diagnostics["seconds"] = time.monotonic() - start
+    attrs = root_attributes("calibration", spec, schedule) | {
+        "diagnostics": json.dumps(diagnostics)
+    }
+    groups |= input_groups(problem.dataset) | {"/": xr.Dataset(attrs=attrs)}
+    return Calibration(xr.DataTree.from_dict(groups))

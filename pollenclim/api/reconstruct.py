@@ -1,0 +1,169 @@
+"""From counts to a finished run."""
+
+import json
+import time
+from collections.abc import Iterator
+from dataclasses import fields, replace
+from importlib.metadata import version
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pollenclim import arrays as dim
+from pollenclim.analysis.convergence import convergence
+from pollenclim.analysis.samples import sample_table
+from pollenclim.analysis.tables import cautions, result_table
+from pollenclim.api.calibration import Calibration, responses_of, run_calibration
+from pollenclim.api.reconstruction import Reconstruction
+from pollenclim.api.setup import Cores, Training, prepare
+from pollenclim.errors import PollenclimError
+from pollenclim.io.settings import Model, Taxa
+from pollenclim.model.problem import Problem
+from pollenclim.result.draws import draw_groups
+from pollenclim.result.inputs import input_groups, labels
+from pollenclim.result.storage import root_attributes
+from pollenclim.sampling.checkpoints import Checkpoints, fingerprint
+from pollenclim.sampling.job import Job
+from pollenclim.sampling.memory import check_memory
+from pollenclim.sampling.runner import Runner
+from pollenclim.sampling.schedule import DEFAULT_SEED, Schedule, plan
+from pollenclim.sampling.workers import LOCAL, workers
+
+
+def reconstruct(
+    training: Training,
+    cores: Cores,
+    *,
+    model: Model | None = None,
+    variant: str | None = None,
+    step: float | None = None,
+    taxa: Taxa = None,
+    sampler: str = "compound",
+    chains: int = 4,
+    tune: int | None = None,
+    draws: int | None = None,
+    seed: int = DEFAULT_SEED,
+    scheduler: str = LOCAL,
+    checkpoints: str | PathLike[str] | None = None,
+    resume: bool = False,
+    progress: bool = True,
+) -> Reconstruction:
+    """Reconstruct the climate history of each core.
+
+    Parameters
+    ----------
+    training
+        A `TrainingSet`, anything that `read_training` takes, or a `Calibration`.
+    cores
+        Cores, or anything that `read_cores` takes.
+    model
+        "robust" (the default), "paper", "bummer", a model file or a `Spec`.
+    variant
+        "spatiotemporal", "spatially-independent" or "independent"; by default the model's.
+    step
+        Report every so many years, and not at the samples' ages.
+    taxa
+        A table or dictionary from source names to taxa, which wins over the built-in synonyms.
+    sampler
+        "compound", "nuts" (PyMC's own, as a cross-check) or "paper".
+    chains, tune, draws, seed
+        By default `tune` and `draws` suit the sampler. Given, they apply to both stages of a cut.
+    scheduler
+        "processes", "serial", or the address of a Dask scheduler. The draws do not depend on it.
+    checkpoints, resume
+        A folder for unfinished chains, and whether to carry on from it.
+
+    Examples
+    --------
+    >>> import pollenclim
+    >>> data = pollenclim.simulate()
+    >>> run = pollenclim.reconstruct(data.training, data.cores)  # doctest: +SKIP
+    >>> run.plot()  # doctest: +SKIP
+    """
+    start, problem = time.monotonic(), prepare(training, cores, model, variant, step, taxa)
+    spec, cut = problem.spec, not problem.spec.responses.feedback
+    _check(problem, sampler)
+    schedule = plan(sampler, chains, tune, draws, seed, _stage(problem))
+    check_memory(problem.parts(), schedule)
+    saved = None
+    if checkpoints is not None:
+        saved = Checkpoints(
+            Path(checkpoints), fingerprint(_identity(problem, schedule, tune)), resume
+        )
+
+    calibration = training if isinstance(training, Calibration) else None
+    with workers(scheduler) as executor:
+        runner = Runner(executor, progress, saved)
+        classical = executor.submit(sample_table, problem.dataset, seed)
+        if cut and calibration is None:
+            first = plan(sampler, chains, tune, draws, seed, "calibration")
+            calibration = run_calibration(spec, problem.dataset, first, runner)
+            problem = replace(problem, responses=responses_of(calibration))
+        jobs = [Job(part, schedule, stream) for stream, part in enumerate(problem.parts(), 1)]
+        stage_one = None if calibration is None else calibration.tree
+        groups = draw_groups(problem, runner.run(jobs, "Reconstructing"), stage_one)
+        diverged = groups["sample_stats"]["diverging"].sum()
+        earlier = 0 if calibration is None else calibration.diagnostics["divergences"]
+        diagnostics = convergence(groups["posterior"], max(int(diverged), earlier), executor)
+        samples, settings = classical.result()
+
+    table = result_table(groups["posterior"], samples, problem.dataset)
+    diagnostics["warnings"] += cautions(table, problem.dataset)
+    diagnostics["seconds"] = time.monotonic() - start
+    attrs = root_attributes("reconstruction", spec, schedule)
+    attrs |= {"diagnostics": json.dumps(diagnostics), "classical": json.dumps(settings)}
+    groups = _with_data(groups, problem, samples) | {"/": xr.Dataset(attrs=attrs)}
+    return Reconstruction(xr.DataTree.from_dict(groups))
+
+
+def _stage(problem: Problem) -> str:
+    spec = problem.spec
+    quick = spec.responses.curves == "gaussian" and spec.time.walk != "none"
+    return "second stage" if quick and not spec.responses.feedback else "joint"
+
+
+def _check(problem: Problem, sampler: str) -> None:
+    if not problem.dataset.cores:
+        raise PollenclimError("There are no cores. Give one or more, or call calibrate().")
+    spec, responses = problem.spec, problem.spec.responses
+    departs = responses.normalised or responses.axes or not responses.feedback
+    departs = departs or spec.lake_error.enabled or spec.time.heavy_tails
+    if sampler == "paper" and (departs or any(p.chronology.uncertain for p in problem.parts())):
+        raise PollenclimError(
+            "The paper's sampler runs the paper's model alone, with fixed ages. Add --model paper, "
+            "or use --sampler compound."
+        )
+
+
+def _identity(problem: Problem, schedule: Schedule, tune: int | None) -> Iterator[Any]:
+    """Yield all that the draws depend on."""
+    yield from (version("pollenclim"), problem.spec, schedule, tune)
+    yield from (problem.responses or {}).values()
+    for record in (problem.dataset.training, *problem.dataset.cores):
+        yield from (getattr(record, item.name) for item in fields(record) if item.name != "notes")
+
+
+def _with_data(
+    groups: dict[str, xr.Dataset], problem: Problem, samples: pd.DataFrame
+) -> dict[str, xr.Dataset]:
+    """Add the observations, the table of samples and the inputs."""
+    training, counts = problem.dataset.training, problem.counts[problem.sites :]
+    groups["posterior"]["temperature"].attrs = {
+        "long_name": training.variable,
+        "units": training.unit,
+    }
+    groups["posterior"][dim.AGE].attrs = {"long_name": "age in calendar years before 1950"}
+    observed = {"counts": ((dim.SAMPLE, dim.TAXON), counts)}
+    groups["observed_data"] = xr.Dataset(observed, {dim.TAXON: labels(training.taxa)})
+    groups["constant_data"] = xr.Dataset(
+        {n: (dim.SAMPLE, c.to_numpy()) for n, c in samples.items()}
+    )
+    numbered = {dim.SAMPLE: np.arange(len(counts))}
+    groups = {
+        n: g.assign_coords(numbered) if dim.SAMPLE in g.dims else g for n, g in groups.items()
+    }
+    return groups | input_groups(problem.dataset)

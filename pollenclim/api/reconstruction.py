@@ -1,0 +1,88 @@
+"""A finished run."""
+
+import json
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pollenclim.analysis import predictive
+from pollenclim.analysis.run import Run
+from pollenclim.api.calibration import Calibration
+from pollenclim.errors import PollenclimError
+from pollenclim.io.settings import taxa_sheet
+from pollenclim.io.writing import new_folder, write_csv
+from pollenclim.result.storage import POSTERIOR, read_tree, write_tree
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Reconstruction(Run):
+    """The draws and their summaries. `tree` is an ArviZ DataTree that holds everything."""
+
+    def plot(self) -> "Figure":
+        """Draw each core's mean, both bands, WA-PLS, the modern value and the flagged samples."""
+        from pollenclim.plots import plot_reconstruction
+
+        return plot_reconstruction(self)
+
+    def with_predictive(self, draws: int = 200, seed: int = 1) -> "Reconstruction":
+        """Return a copy with the groups `prior`, `prior_predictive` and `posterior_predictive`."""
+        tree = self.tree.copy()
+        tree["prior"], counts = predictive.prior_draws(self, draws, seed)
+        tree["prior_predictive"] = counts.to_dataset(name="counts")
+        counts = predictive.posterior_counts(self, draws, np.random.default_rng(seed))
+        tree["posterior_predictive"] = counts.to_dataset(name="counts")
+        return Reconstruction(tree)
+
+    def probabilities(self, draws: int = 200, seed: int = 1) -> xr.DataArray:
+        """Draw the fossil samples' taxon probabilities from their conjugate Dirichlet."""
+        return predictive.probabilities(self, draws, np.random.default_rng(seed))
+
+    def with_truth(self, truth: pd.DataFrame) -> "Reconstruction":
+        """Return a copy that is labelled as simulated, and shows a simulation's `truth`."""
+        tree = self.tree.copy()
+        tree["truth"] = xr.Dataset(
+            {name: ("row", column.to_numpy()) for name, column in truth.items()}
+        )
+        return Reconstruction(tree)
+
+    def save(self, folder: str | PathLike[str], *, force: bool = False) -> None:
+        """Write the tables, the draws, the figure and the report: all of them, or nothing."""
+        from pollenclim.plots.style import save_figure
+        from pollenclim.report.page import render
+
+        with new_folder(Path(folder), force) as out:
+            write_tree(self.tree, out / POSTERIOR)
+            write_csv(self.table, out / "reconstruction.csv")
+            write_csv(self.samples, out / "samples.csv")
+            write_csv(taxa_sheet(self.data.taxon_table), out / "taxa.csv")
+            (out / "model.toml").write_text(self.spec.to_toml(), encoding="utf-8")
+            diagnostics = self.diagnostics | {"simulated": self.truth is not None}
+            (out / "diagnostics.json").write_text(json.dumps(diagnostics, indent=2) + "\n")
+            picture = save_figure(self.plot(), out / "reconstruction.png")
+            (out / "report.html").write_text(render(self, picture), encoding="utf-8")
+
+    def __repr__(self) -> str:
+        cores = ", ".join(self.data.names)
+        return (
+            f"<Reconstruction of {cores}: {self.spec.preset}, {self.spec.variant}>\n{self.verdict}"
+        )
+
+
+def load(path: str | PathLike[str]) -> Reconstruction | Calibration:
+    """Open a run's folder, its posterior.nc, or a calibration file."""
+    tree = read_tree(Path(path))
+    return Calibration(tree) if tree.attrs["kind"] == "calibration" else Reconstruction(tree)
+
+
+def load_run(run: Run | str | PathLike[str]) -> Run:
+    """Return a run as it is, or open it."""
+    opened = run if isinstance(run, Run) else load(run)
+    if not isinstance(opened, Run):
+        raise PollenclimError(f"{run} is a calibration. Give a folder that `reconstruct` wrote.")
+    return opened

@@ -1,0 +1,174 @@
+"""Scoring the models and the classical methods on values that they have not seen."""
+
+from collections.abc import Sequence
+from concurrent.futures import as_completed
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from pollenclim.analysis.folds import Fold, Prediction, predict
+from pollenclim.analysis.scores import skill
+from pollenclim.analysis.splits import splits
+from pollenclim.api.calibration import as_training
+from pollenclim.api.setup import Cores, as_cores
+from pollenclim.classical.tuning import METHODS
+from pollenclim.data.dataset import Dataset, assemble
+from pollenclim.data.records import TrainingSet
+from pollenclim.errors import PollenclimError, listing, suggestion
+from pollenclim.io.options import Source
+from pollenclim.io.settings import Model, Taxa, read_spec, read_taxa
+from pollenclim.io.writing import new_folder, write_csv
+from pollenclim.model.spec import Spec
+from pollenclim.sampling.schedule import DEFAULT_SEED, plan
+from pollenclim.sampling.workers import LOCAL, progress_bar, workers
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+SCHEMES = ("kfold", "loo", "block", "h-block", "core-tops")
+_MOST_RHAT = 1.1  # short chains, which need to give only a mean and an interval
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Validation:
+    """Each method's `predictions` of held-out sites, and the `skill` that they add up to."""
+
+    predictions: pd.DataFrame
+    label: str
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    @property
+    def skill(self) -> pd.DataFrame:
+        return skill(self.predictions)
+
+    def plot(self) -> "Figure":
+        """Draw predicted against observed values, for each method."""
+        from pollenclim.plots.scores import plot_validation
+
+        return plot_validation(self.predictions, self.label)
+
+    def save(self, folder: str | PathLike[str], *, force: bool = False) -> None:
+        """Write skill.csv, predictions.csv, validation.png and notes.txt."""
+        from pollenclim.plots.style import save_figure
+
+        with new_folder(Path(folder), force) as out:
+            write_csv(self.skill, out / "skill.csv")
+            write_csv(self.predictions, out / "predictions.csv")
+            save_figure(self.plot(), out / "validation.png")
+            lines = "".join(f"{line}\n" for line in (*self.warnings, *self.notes))
+            (out / "notes.txt").write_text(lines, encoding="utf-8")
+
+    def __repr__(self) -> str:
+        return "\n".join([self.skill.round(3).to_string(index=False), *self.warnings])
+
+
+def validate(
+    training: TrainingSet | Source,
+    *,
+    scheme: str = "kfold",
+    cores: Cores = (),
+    models: Sequence[Model] = ("robust", "paper"),
+    folds: int = 10,
+    blocks: int = 20,
+    distance: float = 50.0,
+    top_age: float = 150.0,
+    taxa: Taxa = None,
+    chains: int = 2,
+    tune: int | None = None,
+    draws: int | None = None,
+    seed: int = DEFAULT_SEED,
+    scheduler: str = LOCAL,
+    progress: bool = True,
+) -> Validation:
+    """Score the models, WA, WA-PLS and modern analogues on the same splits.
+
+    Everything is learnt afresh in each split, the priors and the classical settings included.
+
+    Parameters
+    ----------
+    scheme
+        "kfold" holds out every `folds`-th site, and "loo" each site. "block" holds out each of
+        `blocks` clusters of sites, and "h-block" each site; both also leave out the sites within
+        `distance` km. "core-tops" predicts the modern value of each of the `cores` from its
+        youngest sample, if that is no older than `top_age`.
+    models
+        Presets, model files or specifications. The other arguments are those of `reconstruct`.
+    """
+    if scheme not in SCHEMES:
+        raise PollenclimError(f"There is no scheme '{scheme}'. {suggestion(scheme, SCHEMES)}")
+    methods = _methods([models] if isinstance(models, str | PathLike | Spec) else models)
+    dataset = assemble(as_training(training), as_cores(cores), read_taxa(taxa))
+    notes, whole = list(dict.fromkeys(dataset.notes)), dataset.training
+    if scheme == "core-tops":
+        parts = [_core_tops(dataset, top_age, notes)]
+    else:
+        parts = [
+            (
+                whole.subset(out).sites,
+                Fold(whole.subset(fit), whole.counts[out], whole.climate[out], k),
+            )
+            for k, (fit, out) in enumerate(splits(whole, scheme, folds, blocks, distance))
+        ]
+    schedule = plan("compound", chains, tune, draws, seed, "fold")
+    total = len(methods) * len(parts)
+    with workers(scheduler) as executor, progress_bar("Validating", total, progress) as add:
+        futures = {
+            name: [executor.submit(predict, method, fold, schedule) for _, fold in parts]
+            for name, method in methods.items()
+        }
+        for _ in as_completed(future for own in futures.values() for future in own):
+            add(1)
+        results = {name: [future.result() for future in own] for name, own in futures.items()}
+    tables = [
+        pd.DataFrame(
+            {"method": name, "scheme": scheme, "fold": fold.number + 1, "site": sites}
+            | {"observed": fold.truth, **found.scores}
+        )
+        for name, own in results.items()
+        for (sites, fold), found in zip(parts, own, strict=True)
+    ]
+    warnings = (*dataset.warnings, *filter(None, map(_warning, results, results.values())))
+    return Validation(pd.concat(tables, ignore_index=True), whole.label, tuple(notes), warnings)
+
+
+def _methods(models: Sequence[Model]) -> dict[str, str | Spec]:
+    methods: dict[str, str | Spec] = {}
+    for model in models:
+        name = model.preset if isinstance(model, Spec) else Path(model).stem
+        if name in methods or name in METHODS:
+            name = f"{name} ({len(methods) + 1})"
+        methods[name] = read_spec(model)
+    return methods | {name: name for name in METHODS}
+
+
+def _core_tops(dataset: Dataset, top_age: float, notes: list[str]) -> tuple[tuple[str, ...], Fold]:
+    rows, numbers = [], []
+    for c in np.flatnonzero(np.isfinite(dataset.modern)):
+        own = np.flatnonzero(dataset.core_index == c)
+        if dataset.ages[own].min() <= top_age:
+            rows.append(own[dataset.ages[own].argmin()])
+            numbers.append(c)
+    if not rows:
+        raise PollenclimError(
+            f"Core-top validation needs --cores with a modern {dataset.training.variable} and a "
+            f"sample of {top_age:g} BP or younger. Add them, or raise --top-age."
+        )
+    names = tuple(dataset.names[c] for c in numbers)
+    if unused := [name for name in dataset.names if name not in names]:
+        notes.append(f"Not scored, with no modern value or young sample: {listing(unused, 40)}.")
+    return names, Fold(dataset.training, dataset.counts[rows], dataset.modern[numbers], 0)
+
+
+def _warning(name: str, results: list[Prediction]) -> str | None:
+    rhat, divergences = max(r.rhat for r in results), sum(r.divergences for r in results)
+    if rhat <= _MOST_RHAT and not divergences:
+        return None
+    return (
+        f"{name}: the predictions' largest R-hat is {rhat:.2f}, with {divergences} divergences in "
+        f"{len(results)} fits. Raise --tune and --draws for firmer scores."
+    )

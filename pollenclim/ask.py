@@ -1,0 +1,7 @@
+"""Questions answered from a run's joint draws, each with its uncertainty."""
+
+from pollenclim.analysis.field import field
+from pollenclim.analysis.questions import colder, maximum, mean, regional
+from pollenclim.analysis.scale_space import scale_space
+
+__all__ = ["colder", "field", "maximum", "mean", "regional", "scale_space"]

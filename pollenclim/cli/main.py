@@ -1,0 +1,40 @@
+"""The entry point: parse, run, and turn errors into messages and exit codes."""
+
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import TextIO
+
+from pollenclim.cli.parser import build_parser
+from pollenclim.errors import PollenclimError
+
+_BAD_INPUT, _INTERRUPTED = 2, 130
+
+
+def say(*lines: str, kind: str = "", stream: TextIO | None = None) -> None:
+    """Tell the user something on standard error, with no control characters from their files."""
+    for line in lines:
+        shown = "".join(c if c.isprintable() or c == "\n" else "?" for c in line)
+        print(f"{kind}: {shown}" if kind else shown, file=stream or sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = build_parser().parse_args(argv)
+    os.environ.setdefault("MPLBACKEND", "Agg")
+    module, function = arguments.action.split(".")
+    try:
+        getattr(import_module(f"pollenclim.cli.{module}"), function)(arguments)
+    except PollenclimError as error:
+        say(*error.problems, kind="error")
+        return _BAD_INPUT
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        say(f"{error}. Check the path, its permissions and the free space.", kind="error")
+        return _BAD_INPUT
+    except KeyboardInterrupt:
+        resumable = arguments.action == "running.reconstruct" and arguments.sampler != "nuts"
+        say("Stopped." + (" The same command with --resume carries on." if resumable else ""))
+        return _INTERRUPTED
+    return 0

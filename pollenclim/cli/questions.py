@@ -1,0 +1,76 @@
+"""The questions of `pollenclim ask`."""
+
+from argparse import Namespace
+
+import numpy as np
+
+from pollenclim import ask
+from pollenclim.arrays import Array
+from pollenclim.cli.results import opened, show
+from pollenclim.errors import PollenclimError
+from pollenclim.io.writing import new_folder, write_csv
+from pollenclim.plots import plot_field, plot_scale_space
+from pollenclim.plots.histories import plot_regional
+from pollenclim.plots.style import save_figure
+
+_MARGINS = (5.0, 10.0)  # degrees of latitude and longitude around the cores
+_FINEST = 0.001
+
+
+def mean(flags: Namespace) -> None:
+    show(ask.mean(opened(flags), flags.period, flags.reference))
+
+
+def colder(flags: Namespace) -> None:
+    show(ask.colder(opened(flags), flags.period, flags.than))
+
+
+def maximum(flags: Namespace) -> None:
+    show(ask.maximum(opened(flags), flags.window, flags.reference))
+
+
+def regional(flags: Namespace) -> None:
+    run = opened(flags)
+    curve = ask.regional(run, flags.reference)
+    if flags.out is None:
+        show(curve)
+        return
+    with new_folder(flags.out, flags.force) as out:
+        write_csv(curve, out / "regional.csv")
+        save_figure(plot_regional(run, curve, bool(flags.reference)), out / "regional.png")
+    print(f"Wrote {flags.out}")
+
+
+def scale_space(flags: Namespace) -> None:
+    run = opened(flags)
+    signs = ask.scale_space(run, flags.probability)
+    with new_folder(flags.out, flags.force) as out:
+        write_csv(signs.to_dataframe().dropna().reset_index(), out / "scale_space.csv")
+        save_figure(plot_scale_space(run, signs), out / "scale_space.png")
+    print(f"Wrote {flags.out}")
+
+
+def field(flags: Namespace) -> None:
+    run = opened(flags)
+    places = [core.place for core in run.data.cores if core.place is not None] or [np.zeros(2)]
+    low, high = (
+        np.floor(np.min(places, axis=0) - _MARGINS),
+        np.ceil(np.max(places, axis=0) + _MARGINS),
+    )
+    lat = _axis(flags.lat or [max(low[0], -90), min(high[0], 90)], flags.spacing)
+    grid = ask.field(run, lat, _axis(flags.lon or [low[1], high[1]], flags.spacing), flags.ages)
+    with new_folder(flags.out, flags.force) as out:
+        (out / "field.nc").write_bytes(grid.to_netcdf(engine="h5netcdf"))
+        if min(grid.sizes["lat"], grid.sizes["lon"]) > 1:
+            save_figure(plot_field(run, grid), out / "field.png")
+        else:
+            show(grid.to_dataframe().reset_index())
+    print(f"Wrote {flags.out}")
+
+
+def _axis(edges: list[float], spacing: float) -> Array:
+    if len(edges) > 2 or spacing < _FINEST or np.ptp(edges) > 360:
+        raise PollenclimError(
+            f"Give --lat and --lon as one value or two edges, and a --spacing of {_FINEST} or more."
+        )
+    return np.arange(min(edges), max(edges) + spacing / 2, spacing)

@@ -1,0 +1,95 @@
+"""The commands that sample."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import pollenclim
+from pollenclim.api.calibration import Calibration
+from pollenclim.api.reconstruction import Reconstruction
+from pollenclim.api.setup import prepare
+from pollenclim.cli.inputs import read_inputs
+from pollenclim.cli.main import say
+from pollenclim.errors import PollenclimError
+from pollenclim.io.writing import check_destination
+from pollenclim.result.stored import Stored
+from pollenclim.sampling.checkpoints import discard
+from pollenclim.sampling.workers import warmed_up
+
+
+def _sampling(flags: Namespace) -> dict[str, Any]:
+    names = ("sampler", "chains", "tune", "draws", "seed", "scheduler")
+    return {name: getattr(flags, name) for name in names if name in flags} | {
+        "progress": not flags.quiet
+    }
+
+
+def _conclude(result: Stored, written: Path) -> None:
+    say(*result.diagnostics["warnings"], kind="warning")
+    print(f"{result.diagnostics['summary']}\nWrote {written}")
+
+
+def _save(run: Reconstruction, flags: Namespace) -> None:
+    run.save(flags.out, force=flags.force)
+    _conclude(run, flags.out / "report.html")
+
+
+def reconstruct(flags: Namespace) -> None:
+    check_destination(flags.out, flags.force)
+    if flags.predictive < 0:
+        raise PollenclimError(f"--predictive is {flags.predictive}. Give a number of draws.")
+    with warmed_up(flags.scheduler):
+        _reconstruct(flags)
+
+
+def _reconstruct(flags: Namespace) -> None:
+    inputs = read_inputs(flags, flags.model)
+    given: dict[str, Any] = {"model": inputs.spec, "taxa": inputs.taxa}
+    if not flags.quiet:
+        say(*prepare(inputs.training, inputs.cores, **given).dataset.notes, kind="note")
+    unfinished = flags.out.resolve().with_name(f"{flags.out.resolve().name}.partial")
+    if flags.force and not flags.resume:
+        discard(unfinished)
+    if flags.resume and not unfinished.exists():
+        say(f"There is no checkpoint in {unfinished}, so the run starts afresh.", kind="note")
+    given |= {"checkpoints": unfinished, "resume": flags.resume}
+    run = pollenclim.reconstruct(inputs.training, inputs.cores, **given, **_sampling(flags))
+    _save(run.with_predictive(flags.predictive, flags.seed) if flags.predictive else run, flags)
+    discard(unfinished)
+
+
+def demo(flags: Namespace) -> None:
+    check_destination(flags.out, flags.force)
+    print("Simulated data, on the paper's four lakes.")
+    data = pollenclim.simulate(max(flags.seed, 0))
+    run = pollenclim.reconstruct(data.training, data.cores, **_sampling(flags))
+    _save(run.with_truth(data.truth), flags)
+
+
+def calibrate(flags: Namespace) -> None:
+    check_destination(flags.out, flags.force, folder=False)
+    inputs = read_inputs(flags, flags.model)
+    assert not isinstance(inputs.training, Calibration)
+    calibration = pollenclim.calibrate(
+        inputs.training, cores=inputs.cores, model=inputs.spec, taxa=inputs.taxa, **_sampling(flags)
+    )
+    calibration.save(flags.out, force=flags.force)
+    say(*(() if flags.quiet else calibration.data.notes), kind="note")
+    _conclude(calibration, flags.out)
+
+
+def validate(flags: Namespace) -> None:
+    check_destination(flags.out, flags.force)
+    inputs = read_inputs(flags, None)
+    assert not isinstance(inputs.training, Calibration)
+    options = {
+        name: getattr(flags, name) for name in ("scheme", "folds", "blocks", "distance", "top_age")
+    }
+    options |= {"models": flags.model} if flags.model else {}
+    result = pollenclim.validate(
+        inputs.training, cores=inputs.cores, taxa=inputs.taxa, **options, **_sampling(flags)
+    )
+    result.save(flags.out, force=flags.force)
+    say(*(() if flags.quiet else result.notes), kind="note")
+    say(*result.warnings, kind="warning")
+    print(f"{result.skill.round(3).to_string(index=False)}\nWrote {flags.out}")

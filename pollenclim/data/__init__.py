@@ -1,0 +1,1 @@
+"""Training sets, cores, chronologies and taxa: validated, immutable, and free of PyMC."""

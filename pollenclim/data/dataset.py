@@ -1,0 +1,190 @@
+"""A training set and cores, brought onto one list of taxa."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from pollenclim.arrays import Array
+from pollenclim.data import taxa as matching
+from pollenclim.data.names import spelling
+from pollenclim.data.records import Core, TrainingSet
+from pollenclim.errors import PollenclimError, listing
+
+FEWEST_SITES = 5
+LARGE_LOSS = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """Matched data. A *sample* is a level of a core that has grains of the training taxa."""
+
+    training: TrainingSet
+    cores: tuple[Core, ...]
+    grains: tuple[Array, ...]  # at each level of each core, before matching
+    taxon_table: pd.DataFrame
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def names(self) -> list[str]:
+        return [core.name for core in self.cores]
+
+    @cached_property
+    def has_evidence(self) -> Array:
+        """For the levels of all cores in turn, whether each is a sample."""
+        return np.concatenate([[], *(core.counts.sum(axis=1) for core in self.cores)]) > 0
+
+    def per_sample(self, per_core: Sequence[Array]) -> Array:
+        """Join arrays over each core's levels, and keep the samples."""
+        return np.concatenate(per_core)[self.has_evidence] if self.cores else np.zeros(0, int)
+
+    @cached_property
+    def counts(self) -> Array:
+        joined = self.per_sample([core.counts for core in self.cores])
+        return joined.reshape(-1, len(self.training.taxa))
+
+    @cached_property
+    def core_index(self) -> Array:
+        return self.per_sample([np.full(len(core.ages), c) for c, core in enumerate(self.cores)])
+
+    @cached_property
+    def ages(self) -> Array:
+        return self.per_sample([core.ages for core in self.cores])
+
+    @cached_property
+    def modern(self) -> Array:
+        """Each core's value today, or NaN."""
+        key = spelling(self.training.variable)
+        return np.array([core.modern.get(key, np.nan) for core in self.cores])
+
+    def only(self, cores: Sequence[int]) -> "Dataset":
+        """Return the same training set with some of the cores."""
+        return replace(
+            self,
+            cores=tuple(self.cores[c] for c in cores),
+            grains=tuple(self.grains[c] for c in cores),
+        )
+
+
+def assemble(
+    training: TrainingSet,
+    cores: Sequence[Core] = (),
+    taxa: Mapping[str, str] | None = None,
+    *,
+    calibrated: Mapping[str, str] | None = None,
+) -> Dataset:
+    """Match taxa and say what was left out.
+
+    A calibrated training set keeps its taxa: `calibrated` maps its source names to them.
+    """
+    own = taxa or {}
+    if calibrated is not None:
+        kept = {name: matching.Match(name, matching.BY_NAME) for name in training.taxa}
+    else:
+        present = (name for core in cores for name in _present(core))
+        kept = matching.match_training(training.taxa, dict.fromkeys(present), own)
+        for name in set(training.taxa) - set(_present(training)):
+            kept[name] = matching.Match("", "only zeros")
+    matched, notes = _matched_training(training, kept)
+    names = dict.fromkeys(name for core in cores for name in _present(core))
+    known = {name: match.taxon for name, match in kept.items()} | dict(calibrated or {})
+    found = {name: matching.match_fossil(name, known, matched.taxa, own) for name in names}
+
+    rows = _table_rows("training set", training, kept)
+    problems, warnings, matched_cores = [], [], []
+    if repeated := [name for name in {c.name for c in cores} if _uses(cores, name) > 1]:
+        problems.append(f"Two cores are named {listing(repeated)}. Give each its own name.")
+    for core in cores:
+        counts = _pooled(core, found, matched.taxa)
+        matched_cores.append(replace(core, taxa=matched.taxa, counts=counts))
+        rows += _table_rows(core.name, core, found)
+        if not counts.any():
+            problems.append(
+                f"Core {core.name}: none of its taxa ({listing(core.taxa, 4)}) has grains and is "
+                f"in the training set ({listing(matched.taxa, 4)}). Link the names with --taxa."
+            )
+            continue
+        notes += [*core.notes, *_core_notes(core, counts, found)]
+        if (lost := 1 - counts.sum() / core.counts.sum()) > LARGE_LOSS:
+            warnings.append(
+                f"{core.name}: {lost:.0%} of its grains are of taxa that were left out. "
+                "Link their names to the training set's with --taxa."
+            )
+    if problems:
+        raise PollenclimError(*problems)
+    table = pd.DataFrame(rows, columns=["source_name", "harmonised_name", "reason", "in", "share"])
+    grains = tuple(core.counts.sum(axis=1) for core in cores)
+    return Dataset(matched, tuple(matched_cores), grains, table, tuple(notes), tuple(warnings))
+
+
+def _uses(cores: Sequence[Core], name: str) -> int:
+    return sum(core.name == name for core in cores)
+
+
+def _present(record: TrainingSet | Core) -> list[str]:
+    return [name for name, any_ in zip(record.taxa, record.counts.any(axis=0), strict=True) if any_]
+
+
+def _pooled(
+    record: TrainingSet | Core, matches: Mapping[str, matching.Match], taxa: Sequence[str]
+) -> Array:
+    column = {taxon: j for j, taxon in enumerate(taxa)}
+    counts = np.zeros((len(record.counts), len(taxa)))
+    for name, values in zip(record.taxa, record.counts.T, strict=True):
+        if name in matches and matches[name].taxon:
+            counts[:, column[matches[name].taxon]] += values
+    return counts
+
+
+def _matched_training(
+    training: TrainingSet, kept: Mapping[str, matching.Match]
+) -> tuple[TrainingSet, list[str]]:
+    taxa = tuple(dict.fromkeys(match.taxon for match in kept.values() if match.taxon))
+    matched = replace(training, taxa=taxa, counts=_pooled(training, kept, taxa))
+    notes = list(training.notes)
+    for reason in dict.fromkeys(match.reason for match in kept.values()):
+        changed = {n: m.taxon for n, m in kept.items() if m.reason == reason and m.taxon != n}
+        if gone := [name for name, taxon in changed.items() if not taxon]:
+            notes.append(f"Training set: left out {listing(gone)} ({reason}).")
+        if moved := [f"{name} as {taxon}" for name, taxon in changed.items() if taxon]:
+            notes.append(f"Training set: read {listing(moved)} ({reason}).")
+    barren = ~matched.counts.any(axis=1)
+    if barren.any():
+        notes.append(
+            f"Training set: left out {listing(matched.subset(barren).sites)}, with no grains."
+        )
+        matched = matched.subset(~barren)
+    if len(matched.sites) < FEWEST_SITES or len(taxa) < 2 or not np.ptp(matched.climate):
+        raise PollenclimError(
+            f"The training set has {len(matched.sites)} usable sites and {len(taxa)} taxa. It "
+            f"needs at least {FEWEST_SITES} sites that differ in {training.variable}, and 2 taxa."
+        )
+    return matched, notes
+
+
+def _table_rows(
+    owner: str, record: TrainingSet | Core, matches: Mapping[str, matching.Match]
+) -> list[tuple[str, str, str, str, float]]:
+    shares = record.counts.sum(axis=0) / max(record.counts.sum(), 1e-300)
+    named = zip(record.taxa, shares, strict=True)
+    return [(name, *matches[name], owner, share) for name, share in named if name in matches]
+
+
+def _core_notes(core: Core, counts: Array, found: Mapping[str, matching.Match]) -> list[str]:
+    abundance = dict(zip(core.taxa, core.counts.sum(axis=0), strict=True))
+    names = sorted(_present(core), key=lambda name: -abundance[name])
+    notes = []
+    synonyms = [n for n in names if found[n].taxon and found[n].reason != matching.BY_NAME]
+    if synonyms:
+        pairs = [f"{name} as {found[name].taxon}" for name in synonyms]
+        notes.append(f"{core.name}: read {listing(pairs)}.")
+    if lost := [name for name in names if not found[name].taxon]:
+        hinted = [name + "".join(found[name].reason.partition(";")[1:]) for name in lost]
+        share = 1 - counts.sum() / core.counts.sum()
+        notes.append(f"{core.name}: left out {share:.1%} of the grains: {listing(hinted)}.")
+    if barren := [f"{age:g}" for age in core.ages[~counts.any(axis=1)]]:
+        notes.append(f"{core.name}: no usable grains, so no evidence, at {listing(barren)} BP.")
+    return notes

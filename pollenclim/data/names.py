@@ -1,0 +1,64 @@
+"""What a taxon's name says: its plain form, and the broader types that it falls under."""
+
+import re
+import tomllib
+import unicodedata
+from functools import cache
+from importlib.resources import files
+
+_QUALIFIERS = re.compile(
+    r"\bcf\.?\s|[- ]type\b|\b(undiff|undifferentiated|indet|spp?|agg|s\.\s?l|s\.\s?str)\b\.?"
+)
+
+
+def spelling(name: str) -> str:
+    """Return a name without differences of case, spacing or Unicode form."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def _bare(name: str) -> str:
+    letters = unicodedata.normalize("NFKD", spelling(name))
+    plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return " ".join(_QUALIFIERS.sub("", plain).split())
+
+
+@cache
+def _table(section: str) -> dict[str, str]:
+    text = files(__package__).joinpath("synonyms.toml").read_text(encoding="utf-8")
+    entries = tomllib.loads(text)[section].items()
+    return {_bare(name): _bare(heading) for heading, names in entries for name in names}
+
+
+@cache
+def lineage(name: str) -> tuple[str, ...]:
+    """Return a name's current form without qualifiers, then ever broader types.
+
+    Examples
+    --------
+    >>> lineage("cf. Secale cereale"), lineage("Gramineae undiff.")
+    (('secale cereale', 'secale', 'cerealia'), ('poaceae',))
+    """
+    line = [_bare(name)]
+    while True:
+        line[-1] = _table("synonyms").get(line[-1], line[-1])
+        broader = _table("groups").get(line[-1]) or _genus(line[-1])
+        if broader is None or broader in line:
+            return tuple(line)
+        line.append(broader)
+
+
+def _genus(name: str) -> str | None:
+    """Return the genus of a species, or of several species of one genus."""
+    first, *others = name.split("/")
+    genus, _, rest = first.partition(" ")
+    if not rest or len(genus) < 3 or not genus.isalpha() or not re.match(r"\(?[a-z]", rest):
+        return None
+    if any(" " in part and part.split()[0] not in (genus, f"{genus[0]}.") for part in others):
+        return None
+    return genus
+
+
+def outside_sum(name: str) -> str | None:
+    """Return "spores" or "aquatics" for such a type."""
+    kinds = _table("outside_sum")
+    return next((kinds[step] for step in lineage(name) if step in kinds), None)

@@ -1,0 +1,116 @@
+"""A training set and a core, as they were read."""
+
+from dataclasses import dataclass, field, fields, replace
+
+import numpy as np
+import pandas as pd
+
+from pollenclim.arrays import Array
+from pollenclim.errors import PollenclimError
+
+
+def _freeze(record: "TrainingSet | Core") -> None:
+    """Hold read-only copies of the arrays, and tuples of the names."""
+    for item in fields(record):
+        value = getattr(record, item.name)
+        if item.type in (Array, Array | None) and value is not None:
+            value = np.array(value, dtype=float)
+            value.flags.writeable = False
+        elif item.type == tuple[str, ...]:
+            value = tuple(str(name) for name in value)
+        object.__setattr__(record, item.name, value)
+
+
+def _check_counts(owner: str, counts: Array, samples: int, taxa: tuple[str, ...]) -> None:
+    if counts.shape != (samples, len(taxa)):
+        raise PollenclimError(
+            f"{owner}: the counts have shape {counts.shape}, but there are {samples} samples "
+            f"and {len(taxa)} taxa. Give one row for each sample and one column for each taxon."
+        )
+    if not (np.isfinite(counts) & (counts >= 0)).all():
+        raise PollenclimError(f"{owner}: counts must be finite and not negative. Correct them.")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TrainingSet:
+    """Modern assemblages and the climate at their sites. `read_training` makes one."""
+
+    sites: tuple[str, ...]
+    taxa: tuple[str, ...]
+    counts: Array
+    climate: Array
+    places: Array | None = None  # latitude and longitude of each site
+    variable: str = "temperature"
+    unit: str = ""
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        _freeze(self)
+        _check_counts("The training set", self.counts, len(self.sites), self.taxa)
+        if self.climate.shape != (len(self.sites),) or not np.isfinite(self.climate).all():
+            raise PollenclimError(f"The training set needs one {self.variable} for each site.")
+
+    @property
+    def label(self) -> str:
+        """The variable and its unit, for an axis."""
+        name = self.variable.capitalize() if self.variable.islower() else self.variable
+        return f"{name} ({self.unit})" if self.unit else name
+
+    def subset(self, rows: Array) -> "TrainingSet":
+        """Return the sites that an index array or a mask selects."""
+        return replace(
+            self,
+            sites=tuple(np.array(self.sites, dtype=object)[rows]),
+            counts=self.counts[rows],
+            climate=self.climate[rows],
+            places=None if self.places is None else self.places[rows],
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a table that `read_training` reads."""
+        head: dict[str, object] = {"site": self.sites}
+        if self.places is not None:
+            head |= {"lat": self.places[:, 0], "lon": self.places[:, 1]}
+        head[self.variable] = self.climate
+        return pd.concat([pd.DataFrame(head), pd.DataFrame(self.counts, columns=self.taxa)], axis=1)
+
+    def __repr__(self) -> str:
+        return (
+            f"<TrainingSet: {len(self.sites)} sites, {len(self.taxa)} taxa, "
+            f"{self.variable} from {self.climate.min():g} to {self.climate.max():g}>"
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Core:
+    """One core's fossil assemblages, with ages in calendar years before present."""
+
+    name: str
+    ages: Array
+    taxa: tuple[str, ...]
+    counts: Array
+    depths: Array | None = None
+    place: Array | None = None  # latitude and longitude
+    modern: dict[str, float] = field(default_factory=dict)  # today's value, by variable
+    age_sd: Array | None = None
+    age_ensemble: Array | None = None  # member by sample
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        _freeze(self)
+        _check_counts(f"Core {self.name}", self.counts, len(self.ages), self.taxa)
+        if not len(self.ages) or not np.isfinite(self.ages).all():
+            raise PollenclimError(f"Core {self.name} needs samples, each with an age.")
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a tidy table: depth, age, then the taxa."""
+        head = {"depth": np.nan if self.depths is None else self.depths, "age": self.ages}
+        if self.age_sd is not None:
+            head["age_sd"] = self.age_sd
+        return pd.concat([pd.DataFrame(head), pd.DataFrame(self.counts, columns=self.taxa)], axis=1)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Core {self.name}: {len(self.ages)} samples, {len(self.taxa)} taxa, "
+            f"{self.ages.min():g} to {self.ages.max():g} BP>"
+        )

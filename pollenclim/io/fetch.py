@@ -1,0 +1,138 @@
+"""Downloading public data, through a cache."""
+
+import io
+import logging
+import os
+from collections.abc import Callable, Sequence
+from importlib.resources import files
+from pathlib import Path
+
+import pandas as pd
+import pooch
+import requests
+
+from pollenclim.errors import PollenclimError
+from pollenclim.io.files import MOST_BYTES, decode, read_bytes
+from pollenclim.io.formats import neotoma_json
+from pollenclim.io.options import Options
+from pollenclim.io.writing import write_csv
+
+EMPD_COMMIT = "737b76eb269b071422edded6ac332654ff83c103"
+_SERVICES = {
+    "EMPD": f"https://raw.githubusercontent.com/EMPD2/EMPD-data/{EMPD_COMMIT}/",
+    "NEOTOMA": "https://api.neotomadb.org/v2.0/data/downloads/",
+}
+_SECONDS, _RETRIES = (10, 120), 2
+# Neotoma dataset, today's temperature, and chronology. See `_EXAMPLE_CREDIT` for the sources.
+_EXAMPLE = {
+    "Hirvilampi": (4092, 4.15, "Giesecke et al. 2014 (MADCAP)"),
+    "Flarken": (4042, 5.9, "Madcap"),
+    "Raigastvere": (4369, 5.0, "Giesecke et al. 2014 (MADCAP)"),
+    "Verijarv": (45391, 5.48, "Cal yrs BP"),
+}
+_NEOTOMA_CREDIT = "Cores from the Neotoma Paleoecology Database and its constituent databases:"
+_EXAMPLE_CREDIT = f"""\
+Modern samples by H. Seppä and colleagues, from the Eurasian Modern Pollen Database v2
+(EMPD2/EMPD-data, commit {EMPD_COMMIT}; CC BY 4.0), with WorldClim 2 temperatures.
+
+Today's temperature at Flarken and Raigastvere is from Holmström, Ilvonen, Seppä & Veski (2015).
+At Hirvilampi and Verijarv it is WorldClim 2 at the nearest EMPD2 sample.
+"""
+
+
+def _download(service: str, name: str, checksum: str | None) -> Path:
+    """Return a cached file. The environment may name a mirror, and the cache."""
+    base = os.environ.get(f"POLLENCLIM_{service}_URL", _SERVICES[service]).rstrip("/") + "/"
+    folder = Path(os.environ.get("POLLENCLIM_CACHE") or pooch.os_cache("pollenclim"))
+    store = pooch.create(
+        folder / service.lower(), base, registry={name: checksum}, retry_if_failed=_RETRIES
+    )
+    pooch.get_logger().setLevel(logging.ERROR)
+    try:
+        return Path(store.fetch(name, downloader=_bounded))
+    except PollenclimError:
+        raise
+    except requests.HTTPError as error:
+        problem = f"was refused ({error}). Check the dataset's number, or try later"
+    except requests.RequestException as error:
+        problem = f"could not be reached ({type(error).__name__}). Check that you are online"
+    except ValueError:
+        problem = "does not match its checksum, and was not kept. Try again, or use another mirror"
+    raise PollenclimError(f"{base}{name} {problem}. Finished downloads are kept in {folder}.")
+
+
+def _bounded(url: str, output: str, _: pooch.Pooch | None, **__: object) -> None:
+    with requests.get(url, stream=True, timeout=_SECONDS) as reply, Path(output).open("wb") as file:
+        reply.raise_for_status()
+        for chunk in reply.iter_content(1 << 16):
+            if file.write(chunk) and file.tell() > MOST_BYTES:
+                raise PollenclimError(
+                    f"{url} is over {MOST_BYTES / 1e6:.0f} MB. Check the address."
+                )
+
+
+def _neotoma(dataset: int, folder: Path) -> tuple[dict[str, object], str]:
+    """Put a dataset in a folder. Return its row for a cores file, and its credit."""
+    path, source = _download("NEOTOMA", str(dataset), None), f"Neotoma dataset {dataset}"
+    try:
+        content = read_bytes(path)
+        text = decode(content, source)[0]
+        profile, credit = (
+            neotoma_json.read(text, source, Options()),
+            neotoma_json.credit(text, source),
+        )
+    except PollenclimError:
+        path.unlink()  # so that a bad reply is not served again from the cache
+        raise
+    (folder / f"neotoma_{dataset}.json").write_bytes(content)
+    lat, lon = (None, None) if profile.place is None else profile.place
+    row = {"core": profile.name, "lat": lat, "lon": lon, "temperature": None}
+    return row | {"file": f"neotoma_{dataset}.json"}, credit
+
+
+def fetch_neotoma(datasets: Sequence[int], folder: Path) -> None:
+    """Write the datasets, a cores.csv that lists them, and CREDITS.txt."""
+    rows, credits = zip(*(_neotoma(d, folder) for d in dict.fromkeys(datasets)), strict=True)
+    table = pd.DataFrame(list(rows))
+    twice = table["core"].duplicated(keep=False)
+    table.loc[twice, "core"] += " " + table["file"].str.removesuffix(".json")
+    write_csv(table, folder / "cores.csv", digits=10)
+    (folder / "CREDITS.txt").write_text(
+        "\n".join([_NEOTOMA_CREDIT, *credits, ""]), encoding="utf-8"
+    )
+
+
+def fetch_example(folder: Path, advance: Callable[[int], None]) -> None:
+    """Write modern.csv, the four cores, cores.csv and CREDITS.txt."""
+    tables = []
+    for name, checksum in example_files():
+        content = read_bytes(_download("EMPD", name, checksum))
+        tables.append(
+            pd.read_csv(io.BytesIO(content), sep="\t", index_col="samplename", low_memory=False)
+        )
+        advance(1)
+    sites, climate, *samples = tables
+    grains = pd.concat(samples)
+    counts = grains.pivot_table("count", "samplename", "original_varname", "sum", fill_value=0)
+    head = (
+        sites[["latitude", "longitude"]]
+        .join(climate["t_ann"])
+        .set_axis(["lat", "lon", "temperature"], axis=1)
+    )
+    modern = head.loc[grains.index.unique()].join(counts).rename_axis("site").reset_index()
+    write_csv(modern, folder / "modern.csv", digits=10)
+    rows, credits = [], [_EXAMPLE_CREDIT, _NEOTOMA_CREDIT]
+    for core, (dataset, temperature, chronology) in _EXAMPLE.items():
+        row, credit = _neotoma(dataset, folder)
+        rows.append(row | {"core": core, "temperature": temperature, "chronology": chronology})
+        credits.append(credit)
+    write_csv(pd.DataFrame(rows), folder / "cores.csv", digits=10)
+    (folder / "CREDITS.txt").write_text("\n".join([*credits, ""]), encoding="utf-8")
+
+
+def example_files() -> list[list[str]]:
+    """Return the name and checksum of each EMPD2 file in the example."""
+    return [
+        line.split()
+        for line in files(__package__).joinpath("empd2.sha256").read_text().splitlines()
+    ]

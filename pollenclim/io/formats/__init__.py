@@ -1,0 +1,1 @@
+"""The formats of the field, one reader to a file."""

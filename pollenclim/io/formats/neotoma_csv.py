@@ -1,0 +1,72 @@
+"""The CSV that Neotoma Explorer exports: a row for each variable, a column for each sample."""
+
+import re
+
+import numpy as np
+
+from pollenclim.arrays import Array
+from pollenclim.errors import PollenclimError
+from pollenclim.io.formats.variables import Variable, terrestrial
+from pollenclim.io.numbers import decimal_mark
+from pollenclim.io.options import Options
+from pollenclim.io.profile import AgeModel, Profile, sd_of_bounds
+from pollenclim.io.sheets import Sheet
+from pollenclim.io.table import Table
+
+_HEAD = ["name", "group", "element", "units", "context"]
+_ABOUT_SAMPLES = ("analysisunitname", "thickness", "sample name", "sample id")
+
+
+def header_row(sheet: Sheet) -> int | None:
+    """Return the row that marks this format, if there is one."""
+    heads = ([cell.lower() for cell in row[:5]] for row in sheet.rows[:10])
+    return next((r for r, head in enumerate(heads) if head == _HEAD), None)
+
+
+def read(sheet: Sheet, options: Options) -> Profile:
+    top = header_row(sheet) or 0
+    width = sum(map(bool, sheet.rows[top]))
+    rows = [_rejoined(row, width) for row in sheet.rows[top + 1 :]]
+    for row, line in zip(rows, sheet.lines[top + 1 :], strict=True):
+        if any(row[width:]):
+            raise PollenclimError(
+                f"{sheet.source}, row {line}: more cells than samples. Download the file again."
+            )
+    samples = [[row[c] for row in rows] for c in range(5, width)]
+    mark = decimal_mark((cell for sample in samples for cell in sample), sheet.separator)
+    names, columns = [row[0] for row in rows], list(range(6, width + 1))
+    table = Table(sheet.source, names, samples, columns, True, mark, list(sheet.notes))
+    depths, models = None, []
+    variables: dict[Variable, Array] = {}
+    for r, row in enumerate(rows):
+        if row[2] or row[3]:
+            variable = Variable(*row[:5])
+            counts = np.nan_to_num(table.numbers(r, missing=("",)))
+            variables[variable] = variables.get(variable, 0.0) + counts
+        elif row[0].lower() == "depth":
+            depths = table.numbers(r)
+        elif row[0].lower() not in _ABOUT_SAMPLES and any(row[5:]):
+            models.append(_age_model(table, r, row[1]))
+    table.problems.raise_any()
+    taxa, counts = terrestrial(variables, sheet.source, options, table.notes)
+    return Profile(sheet.source, taxa, counts, depths, models, notes=table.notes)
+
+
+def _rejoined(row: list[str], width: int) -> list[str]:
+    """Mend a name that holds a comma: Explorer does not quote its data rows."""
+    is_units = re.compile(r"NISP|MNI|number|percent|ml|grains/\w+").fullmatch
+    extra = next((k for k in range(3) if len(row) > 3 + k and is_units(row[3 + k])), 0)
+    row = [", ".join(row[: extra + 1]), *row[extra + 1 :]]
+    return row + [""] * (width - len(row))
+
+
+def _age_model(table: Table, column: int, label: str) -> AgeModel:
+    cells = [
+        cell.split("/") if cell.count("/") == 2 else ["", cell, ""] for cell in table.texts(column)
+    ]
+    name = table.header[column]
+    parts = Table(
+        table.source, [name] * 3, cells, table.lines, True, table.mark, [], table.problems
+    )
+    older, ages, younger = map(parts.numbers, range(3))
+    return AgeModel(name, label, ages, sd_of_bounds(younger, older))

@@ -1,0 +1,139 @@
+"""A grid of text cells, from delimited text, a workbook or a DataFrame."""
+
+import csv
+import io
+import re
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from pollenclim.errors import PollenclimError, suggestion
+from pollenclim.io.files import check_shape, damaged, decode, open_zip
+
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u2060\u00ad"))
+_SEPARATORS = "\t;|,"
+
+
+@dataclass
+class Sheet:
+    """The rows that are not empty, all of one length, with their numbers in the file."""
+
+    source: str
+    rows: list[list[str]]
+    lines: list[int]
+    separator: str = ""
+    notes: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, source: str, rows: Iterable[Sequence[Any]], first_line: int = 1) -> "Sheet":
+        kept, lines, width = [], [], 0
+        for line, row in enumerate(rows, start=first_line):
+            check_shape(source, line, 1)
+            check_shape(source, len(kept) + 1, max(width, len(row)))
+            cells = [_text(cell) for cell in row]
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells:
+                kept.append(cells)
+                lines.append(line)
+                width = max(width, len(cells))
+        return cls(source, [row + [""] * (width - len(row)) for row in kept], lines)
+
+
+def _text(cell: Any) -> str:
+    if not isinstance(cell, str):
+        if cell is None or cell is pd.NA or cell != cell:
+            return ""
+        if isinstance(cell, float):
+            # The exponent stops 1.234 from being taken for a number with a thousands mark.
+            text = repr(float(cell)).removesuffix(".0")
+            return f"{text}e0" if re.fullmatch(r"-?\d{1,3}\.\d{3}", text) else text
+        cell = str(cell)
+    if not cell.isascii():
+        cell = cell.translate(_INVISIBLE)
+    text = " ".join(cell.split())
+    return text[1:] if re.match(r"'[-=+@\d]", text) else text  # a spreadsheet's mark of text
+
+
+def is_workbook(content: bytes, source: str) -> bool:
+    if content.startswith(b"PK"):
+        return "xl/workbook.xml" in open_zip(content, source).namelist()
+    return content.startswith(_OLD_EXCEL)
+
+
+def read_sheets(content: bytes, source: str, name: str | None = None) -> list[Sheet]:
+    """Return the table in a text file, or a workbook's sheets: all, or the one named."""
+    if not is_workbook(content, source):
+        if content.startswith(b"PK\x03\x04"):
+            raise PollenclimError(
+                f"{source} is an archive, or a spreadsheet that is not Excel's. Unpack it, or "
+                "save it as xlsx or CSV."
+            )
+        text, notes = decode(content, source)
+        sheet = delimited(text, source)
+        sheet.notes += notes
+        return [sheet]
+    with damaged(source, "Excel workbook"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # openpyxl warns of styles, which are of no interest
+        book = _xls(content) if content.startswith(_OLD_EXCEL) else _xlsx(content)
+        titles = [t for t in book if name is None or t.strip().lower() == name.strip().lower()]
+        if not titles:
+            raise PollenclimError(f"{source} has no sheet '{name}'. {suggestion(str(name), book)}")
+        sheets = [Sheet.of(f"{source}#{title}", book[title]) for title in titles]
+    return [sheet for sheet in sheets if sheet.rows] or sheets[:1]
+
+
+def _xlsx(content: bytes) -> dict[str, Iterable[Sequence[Any]]]:
+    import openpyxl
+
+    book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+    for sheet in book.worksheets:
+        sheet.reset_dimensions()
+    return {sheet.title: sheet.iter_rows(values_only=True) for sheet in book.worksheets}
+
+
+def _xls(content: bytes) -> dict[str, Iterable[Sequence[Any]]]:
+    import xlrd
+
+    book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO(), ragged_rows=True)
+    unusable = {xlrd.XL_CELL_ERROR: "#ERROR", xlrd.XL_CELL_DATE: "a date"}
+    return {
+        sheet.name: ([unusable.get(c.ctype, c.value) for c in row] for row in sheet.get_rows())
+        for sheet in book.sheets()
+    }
+
+
+def delimited(text: str, source: str, first_line: int = 1) -> Sheet:
+    """Split text on whichever separator gives rows of one length."""
+    if declared := re.match(r'"?sep=(.)"?.*\n', text):
+        separator, text, first_line = declared[1], text[declared.end() :], first_line + 1
+    else:
+        separator = _separator([line for line in text.split("\n", 200)[:200] if line.strip()])
+    with damaged(source, "table"):
+        lines = io.StringIO(text)
+        rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+        sheet = Sheet.of(source, rows, first_line)
+    sheet.separator = separator
+    return sheet
+
+
+def _separator(lines: list[str]) -> str:
+    bare = [re.sub(r'"[^"]*"', "", line) for line in lines]
+    for separator in _SEPARATORS:
+        counts = Counter(line.count(separator) for line in bare)
+        if counts.total() - counts[0] > len(bare) / 2:
+            return separator
+    last = "".join(bare[-1:])
+    return next((separator for separator in _SEPARATORS if separator in last), " ")
+
+
+def from_frame(frame: pd.DataFrame, source: str) -> Sheet:
+    """Return a DataFrame's cells, with its index if that holds anything."""
+    if frame.index.name is not None or not pd.api.types.is_integer_dtype(frame.index):
+        frame = frame.rename_axis(frame.index.name or "").reset_index(allow_duplicates=True)
+    return Sheet.of(source, [list(frame.columns), *frame.astype(object).to_numpy()], first_line=0)

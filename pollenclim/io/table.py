@@ -1,0 +1,160 @@
+"""Finding the table in a sheet, whichever way round it lies, and reading its columns."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import chain
+
+import numpy as np
+
+from pollenclim.arrays import Array
+from pollenclim.errors import PollenclimError, Problems, listing
+from pollenclim.io import headers
+from pollenclim.io.numbers import MISSING, decimal_mark, is_numeric, parse_angle, parse_number
+from pollenclim.io.sheets import Sheet
+
+_MOST_TITLE_ROWS = 100
+
+
+@dataclass
+class Table:
+    """Named columns, with one record to a row. It remembers where each cell was in the file."""
+
+    source: str
+    header: list[str]
+    rows: list[list[str]]
+    lines: list[int]
+    transposed: bool
+    mark: str | None
+    notes: list[str]
+    problems: Problems = field(default_factory=Problems)
+
+    def columns(self, *roles: str) -> list[int]:
+        return [c for c, name in enumerate(self.header) if headers.role(name) in roles]
+
+    def column(self, role: str) -> int | None:
+        """Return the one column with a role, if there is one."""
+        found = self.columns(role)
+        if len(found) > 1:
+            names = listing([repr(self.header[c]) for c in found])
+            raise PollenclimError(f"{self.source}: {names} could each be the {role}. Keep one.")
+        return found[0] if found else None
+
+    def texts(self, column: int) -> list[str]:
+        return [row[column] for row in self.rows]
+
+    def select(self, rows: Sequence[int]) -> "Table":
+        lines = [self.lines[r] for r in rows]
+        return replace(self, rows=[self.rows[r] for r in rows], lines=lines, notes=[])
+
+    def complain(self, row: int, column: int, complaint: str) -> None:
+        along, across = ("column", "row") if self.transposed else ("row", "column")
+        self.problems.add(
+            f"{self.source}, {along} {self.lines[row]}, {across} '{self.header[column]}': "
+            f"'{self.rows[row][column][:40]}' {complaint}."
+        )
+
+    def numbers(self, column: int, missing: Sequence[str] | set[str] = MISSING) -> Array:
+        """Read a column, with NaN for what is missing. Bad cells go to `problems`."""
+        return self._parsed(column, lambda cell: parse_number(cell, self.mark), missing)
+
+    def places(self) -> Array | None:
+        """Read latitudes and longitudes, with NaN for what is missing."""
+        lat, lon = self.column("latitude"), self.column("longitude")
+        if lat is None and lon is None:
+            return None
+        if lat is None or lon is None:
+            raise PollenclimError(f"{self.source} has only one of lat and lon. Add the other.")
+        north = self._parsed(lat, lambda cell: parse_angle(cell, 90), MISSING)
+        east = self._parsed(lon, lambda cell: parse_angle(cell, 360), MISSING)
+        return np.column_stack([north, east])
+
+    def _parsed(
+        self, column: int, parse: Callable[[str], float], missing: Sequence[str] | set[str]
+    ) -> Array:
+        values = np.full(len(self.rows), np.nan)
+        for r, cell in enumerate(self.texts(column)):
+            try:
+                if cell.lower() not in missing:
+                    values[r] = parse(cell)
+            except ValueError as why:
+                self.complain(r, column, str(why))
+        return values
+
+
+def find_table(
+    sheet: Sheet, is_key: Callable[[str], bool], transposed: bool = False, remarks: bool = True
+) -> Table:
+    """Return the table whose header has a key column. Without one, the first full row heads it.
+
+    With `remarks`, rows that are totals or lone notes are left out.
+    """
+    filled = [sum(map(bool, row)) for row in sheet.rows]
+    if len(filled) < 2 or max(filled) < 2:
+        raise PollenclimError(
+            f"{sheet.source} holds no table. It needs a header and at least one row, with "
+            "columns separated by commas, semicolons or tabs."
+        )
+    first = next(r for r, count in enumerate(filled) if count > max(1, max(filled) / 2))
+    top = None if transposed else _header_row(sheet.rows, is_key)
+    if top is None:
+        turned = [list(column) for column in zip(*sheet.rows[first:], strict=True)]
+        top = _header_row(turned[:5], is_key)
+        if top is not None or transposed:
+            lines = list(range(1, len(turned) + 1))
+            return _table(sheet, turned, lines, top or 0, True, remarks)
+    return _table(sheet, sheet.rows, sheet.lines, first if top is None else top, False, remarks)
+
+
+def _header_row(rows: list[list[str]], is_key: Callable[[str], bool]) -> int | None:
+    usual = np.median([sum(map(bool, row)) for row in rows])
+    for r, row in enumerate(rows[:_MOST_TITLE_ROWS]):
+        cells = [cell for cell in row if cell]
+        worded = sum(not is_numeric(cell) and cell.lower() not in MISSING for cell in cells)
+        if worded >= max(2, 0.6 * len(cells), 0.6 * usual) and any(map(is_key, cells)):
+            return r
+    return None
+
+
+def _table(
+    sheet: Sheet, rows: list[list[str]], lines: list[int], top: int, transposed: bool, remarks: bool
+) -> Table:
+    header, notes = list(rows[top]), list(sheet.notes)
+    kept, skipped = [], []
+    for r in range(top + 1, len(rows)):
+        cells = [cell for cell in rows[r] if cell]
+        if not cells or rows[r] == rows[top]:
+            continue
+        if r == top + 1 and _holds_units(header, rows[r]):
+            header = [_with_unit(*pair) for pair in zip(header, rows[r], strict=True)]
+        elif remarks and _is_aside(cells, len(header)):
+            skipped.append(f"{lines[r]} ('{cells[0][:30]}')")
+        else:
+            kept.append(r)
+    if skipped:
+        line = "column" if transposed else "row"
+        notes.append(f"{sheet.source}: left out {line} {listing(skipped)}, as a total or a remark.")
+    if not kept:
+        raise PollenclimError(f"{sheet.source} has a header and no records. Export it again.")
+    used = [c for c, name in enumerate(header) if name or any(rows[r][c] for r in kept)]
+    body = [[rows[r][c] for c in used] for r in kept]
+    mark = decimal_mark(chain.from_iterable(body), sheet.separator)
+    header, lines = [header[c] for c in used], [lines[r] for r in kept]
+    return Table(sheet.source, header, body, lines, transposed, mark, notes)
+
+
+def _holds_units(header: list[str], row: list[str]) -> bool:
+    return not any(map(is_numeric, row)) and any(
+        cell == "%" or "°" in cell or headers.depth_scale(cell) or headers.age_unit(cell)
+        for name, cell in zip(header, row, strict=True)
+        if headers.role(name) not in ("site", "core", "file", "latitude", "longitude")
+    )
+
+
+def _with_unit(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit and (unit == "%" or headers.role(name) != "taxon") else name
+
+
+def _is_aside(cells: list[str], width: int) -> bool:
+    total = headers.words(cells[0]) in ("total", "totals", "sum", "grand total", "mean", "average")
+    remark = len(cells) == 1 and width > 2 and not is_numeric(cells[0])
+    return total or remark or (cells[0].startswith("# ") and len(cells) < width)

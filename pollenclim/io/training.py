@@ -1,0 +1,192 @@
+"""Reading a training set."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from pollenclim.arrays import Array
+from pollenclim.data.names import spelling
+from pollenclim.data.records import TrainingSet
+from pollenclim.errors import PollenclimError, listing, suggestion
+from pollenclim.io import headers
+from pollenclim.io.counts import only_sheet, read_counts
+from pollenclim.io.numbers import is_numeric
+from pollenclim.io.options import USUAL_COUNT, Options, Source, sheets_of
+from pollenclim.io.sheets import Sheet
+from pollenclim.io.table import Table, find_table
+
+_CELSIUS = (-40.0, 32.0)
+_SENTINELS = (-999.0, -9999.0, -99999.0)
+
+
+def read_training(
+    source: Source,
+    *,
+    variable: str | None = None,
+    climate: Source | None = None,
+    sheet: str | None = None,
+    unit: str | None = None,
+    count_size: float = USUAL_COUNT,
+    ignore: Sequence[str] = (),
+) -> TrainingSet:
+    """Read modern assemblages and their climate. The result's `notes` say what was done.
+
+    Parameters
+    ----------
+    source
+        A CSV, TSV or Excel file, or a DataFrame: site names, optionally `lat` and `lon`, the
+        variable, and a column for each taxon. Sites may be rows or columns.
+    variable
+        The column to reconstruct. By default, the temperature.
+    climate
+        A second table that holds the variable and any coordinates, joined by site name.
+    sheet
+        The workbook's sheet.
+    unit
+        The variable's unit, for figures, if its header does not give it.
+    count_size
+        The grains assumed in a sample that is given in percentages.
+    ignore
+        Columns to leave out.
+    """
+    options = Options(count_size, tuple(ignore))
+
+    def is_key(cell: str) -> bool:
+        named = variable is not None and _same(cell, variable)
+        return named or headers.role(cell) in ("temperature", "climate", "latitude")
+
+    second = None
+    if climate is not None:
+        sheets = sheets_of(climate, "the climate table")
+        second = only_sheet(sheets, lambda s: _with_variable(find_table(s, is_key), variable))
+
+    def read(one: Sheet) -> TrainingSet:
+        table = find_table(one, is_key, second is not None and _sites_lie_across(one, second))
+        return _training_set(table, second, variable, unit, options)
+
+    return only_sheet(sheets_of(source, "the training table", sheet), read)
+
+
+def _same(header: str, variable: str) -> bool:
+    return spelling(variable) in (spelling(header), spelling(headers.without_unit(header)))
+
+
+def _with_variable(table: Table, variable: str | None) -> Table:
+    variable_column(table, variable)
+    return table
+
+
+def variable_column(table: Table, variable: str | None) -> int:
+    found = [c for c, name in enumerate(table.header) if _same(name, variable or "temperature")]
+    if not found and spelling(variable or "temperature") == "temperature":
+        found = table.columns("temperature") or ([] if variable else table.columns("climate"))
+    if len(found) == 1:
+        return found[0]
+    if found:
+        raise PollenclimError(
+            f"{table.source}: {listing([table.header[c] for c in found])} could each be the "
+            "variable to reconstruct. Choose one with --variable."
+        )
+    raise PollenclimError(
+        f"{table.source} has no column '{variable or 'temperature'}'. Name the column with "
+        f"--variable, or give it in a second table with --climate. "
+        + suggestion(variable or "temperature", filter(None, table.header))
+    )
+
+
+def _site_column(table: Table) -> int | None:
+    """Return the column of names: the first so headed, with text if there is a choice."""
+    named = table.columns("site", "core")
+    worded = [c for c in (*named, 0) if sum(map(is_numeric, table.texts(c))) < len(table.rows) / 2]
+    usable = [c for c in worded if c in named or headers.role(table.header[c]) == "taxon"]
+    return next(iter(usable + [c for c in named if table.header[c]] + named), None)
+
+
+def _sites_lie_across(sheet: Sheet, climate: Table) -> bool:
+    column = _site_column(climate)
+    sites = set() if column is None else set(map(spelling, climate.texts(column)))
+    return any(sum(spelling(cell) in sites for cell in row) > 2 for row in sheet.rows[:10])
+
+
+def _site_names(table: Table) -> list[str]:
+    column = _site_column(table)
+    names = [""] * len(table.rows) if column is None else table.texts(column)
+    names = [name.removesuffix("e0") if is_numeric(name) else name for name in names]
+    return [name or f"row {line}" for name, line in zip(names, table.lines, strict=True)]
+
+
+def _joined(table: Table, second: Table) -> Callable[[Array], Array]:
+    """Return a function that puts a column of the second table in the order of the first."""
+    keys = [spelling(name) for name in _site_names(second)]
+    for one in (table, second):
+        if _site_column(one) is None:
+            raise PollenclimError(
+                f"{one.source} has no site names to join on. Add a 'site' column."
+            )
+    if twice := [key for key, count in Counter(keys).items() if count > 1]:
+        raise PollenclimError(f"{second.source} lists {listing(twice)} twice. Keep one row each.")
+    row = {key: r for r, key in enumerate(keys)}
+    order = np.array([row.get(spelling(name), -1) for name in _site_names(table)])
+    return lambda values: np.concatenate([values, np.full_like(values[:1], np.nan)])[order]
+
+
+def _training_set(
+    table: Table, second: Table | None, variable: str | None, unit: str | None, options: Options
+) -> TrainingSet:
+    holder = second or table
+    column = variable_column(holder, variable)
+    header, values, places = holder.header[column], holder.numbers(column), table.places()
+    used = {_site_column(table), *table.columns("latitude", "longitude")}
+    if second is None:
+        used.add(column)
+    else:
+        in_order, other_places = _joined(table, second), second.places()
+        values = in_order(values)
+        places = in_order(other_places) if places is None and other_places is not None else places
+        table.problems.found += second.problems.found
+    taxa, counts = read_counts(table, used, options)
+    name = headers.without_unit(header)
+    if headers.role(header) == "temperature" and variable is None:
+        name = "temperature"
+    elif variable is None:
+        table.notes.append(f"{holder.source}: reconstructing '{header}', its only variable.")
+
+    sites, known = _site_names(table), np.isfinite(values) & ~np.isin(values, _SENTINELS)
+    if not known.any():
+        raise PollenclimError(
+            f"{holder.source}: no site of {table.source} has a value of '{header}'. Fill it in, "
+            "and check that the sites' names agree."
+        )
+    if dropped := [site for site, ok in zip(sites, known, strict=True) if not ok]:
+        table.notes.append(f"{table.source}: left out {listing(dropped, 30)}, with no {name}.")
+    if places is not None and (lost := np.isnan(places[known]).any(axis=1)).any():
+        unplaced = listing(list(np.array(sites)[known][lost]))
+        table.notes.append(f"{table.source}: no coordinates for {unplaced}, so none are used.")
+        places = None
+    if twice := [site for site, count in Counter(sites).items() if count > 1]:
+        table.notes.append(f"{table.source}: {listing(twice)} stood twice, and both rows are used.")
+    unit = unit or headers.unit(header)
+    celsius = _CELSIUS[0] < values[known].min() and values[known].max() < _CELSIUS[1]
+    if not unit and name == "temperature" and celsius:
+        unit = "°C"
+        table.notes.append("Temperatures are labelled °C; --unit changes the label.")
+    return TrainingSet(
+        tuple(np.array(_distinct(sites), dtype=object)[known]),
+        taxa,
+        counts[known],
+        values[known],
+        None if places is None else places[known],
+        name,
+        unit,
+        tuple(table.notes),
+    )
+
+
+def _distinct(names: list[str]) -> list[str]:
+    seen: Counter[str] = Counter()
+    distinct = []
+    for name in names:
+        seen[name] += 1
+        distinct.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
+    return distinct

@@ -1,0 +1,117 @@
+"""Writing tables and folders, so that text stays text and nothing is ever half written."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pollenclim.errors import PollenclimError
+
+MARKER = ".pollenclim"  # lists the files that pollenclim wrote in a folder
+
+
+def _as_text(cell: Any) -> Any:
+    """Stop a spreadsheet from taking a name for a formula. The readers take the mark off."""
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell
+
+
+def csv_text(table: pd.DataFrame, digits: int = 7) -> str:
+    safe = table.apply(lambda c: c if pd.api.types.is_numeric_dtype(c) else c.map(_as_text))
+    header = [_as_text(name) for name in table.columns]
+    return safe.to_csv(index=False, header=header, float_format=f"%.{digits}g", lineterminator="\n")
+
+
+def write_csv(table: pd.DataFrame, path: Path, digits: int = 7) -> None:
+    path.write_text(csv_text(table, digits), encoding="utf-8")
+
+
+def check_destination(path: Path, force: bool, *, folder: bool = True) -> None:
+    """Refuse, before any work is done, to write where something would be lost."""
+    if path.exists() and path.is_dir() != folder:
+        raise PollenclimError(f"{path} is {'not ' * folder}a folder. Choose another --out.")
+    if path.exists() and (not folder or any(path.iterdir())):
+        if folder and not (path / MARKER).is_file():
+            raise PollenclimError(
+                f"{path} holds files that pollenclim did not write. Choose a new or empty folder."
+            )
+        if not force:
+            raise PollenclimError(f"{path} already exists. Choose another --out, or add --force.")
+    parent = next(parent for parent in path.absolute().parents if parent.exists())
+    if not parent.is_dir() or not os.access(parent, os.W_OK):
+        raise PollenclimError(f"{path} cannot be made in {parent}. Choose another --out.")
+
+
+@contextmanager
+def _staging(path: Path) -> Iterator[Path]:
+    staging = None
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        staging = Path(tempfile.mkdtemp(prefix=f".{path.name}.", dir=path.parent))
+        yield staging
+    except OSError as error:
+        raise PollenclimError(
+            f"{path} could not be written ({error.strerror or error}), and nothing was changed. "
+            "Free some space or choose another place."
+        ) from None
+    finally:
+        if staging:
+            shutil.rmtree(staging, ignore_errors=True)
+
+
+def _flush(path: Path) -> None:
+    with path.open("rb+") as file:
+        os.fsync(file.fileno())
+
+
+@contextmanager
+def new_file(path: Path) -> Iterator[Path]:
+    """Give a path to write to, which takes the place of `path` once it is complete."""
+    with _staging(path.resolve()) as staging:
+        yield staging / path.name
+        _flush(staging / path.name)
+        (staging / path.name).replace(path.resolve())
+
+
+@contextmanager
+def new_folder(path: Path, force: bool) -> Iterator[Path]:
+    """Give a folder to fill, which takes the place of `path` once it is complete.
+
+    Files that the user has added to an earlier result are carried over.
+    """
+    check_destination(path, force)
+    path = path.resolve()
+    with _staging(path) as staging:
+        (new := staging / "new").mkdir()
+        yield new
+        written = sorted(item.name for item in new.iterdir())
+        (new / MARKER).write_text("\n".join([*written, MARKER]), encoding="utf-8")
+        for item in new.rglob("*"):
+            if item.is_file():
+                _flush(item)
+        if path.exists() and not any(path.iterdir()) and path == Path.cwd():
+            for item in new.iterdir():  # a shell would be left in a deleted folder
+                item.replace(path / item.name)
+        elif path.exists():
+            _swap(new, path, path.with_name(f"{staging.name}.earlier"))
+        else:
+            new.replace(path)
+
+
+def _swap(new: Path, path: Path, earlier: Path) -> None:
+    marker = path / MARKER
+    ours = marker.read_text(encoding="utf-8").split("\n") if marker.is_file() else []
+    path.replace(earlier)
+    try:
+        new.replace(path)
+    except OSError:
+        earlier.replace(path)
+        raise
+    for item in earlier.iterdir():
+        if item.name not in ours and not (path / item.name).exists():
+            item.replace(path / item.name)
+    shutil.rmtree(earlier, ignore_errors=True)

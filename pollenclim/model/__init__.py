@@ -1,0 +1,1 @@
+"""The specification, and the PyMC declaration of the hierarchy."""

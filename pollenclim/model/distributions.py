@@ -1,0 +1,140 @@
+"""Densities that PyMC lacks, with ways to draw from them.
+
+PyMC's multinomial and Dirichlet-multinomial cut fractional counts to whole numbers, and its
+Dirichlet underflows when a concentration is tiny, so neither is used.
+"""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from pollenclim.arrays import Array
+from pollenclim.model import priors
+from pollenclim.numerics.draws import draw_counts, draw_log_gamma
+
+Tensor = Any
+
+
+def declare_prior(name: str, prior: priors.Prior, floor: float = 0.0, **shape: Any) -> Tensor:
+    """Declare a variable with a prior from the specification, cut off below at any `floor`."""
+    match prior:
+        case priors.Gamma() if floor:
+            gamma = pm.Gamma.dist(alpha=prior.shape, beta=1 / prior.scale)
+            return pm.Truncated(name, gamma, lower=floor, initval=floor + prior.shape * prior.scale)
+        case priors.Gamma():
+            return pm.Gamma(name, alpha=prior.shape, beta=1 / prior.scale, **shape)
+        case priors.InverseGamma():
+            return pm.InverseGamma(name, alpha=prior.shape, beta=prior.scale, **shape)
+        case priors.InverseGaussian():
+            return pm.Wald(name, mu=prior.mean, lam=prior.shape, **shape)
+        case priors.LogNormal():
+            return pm.LogNormal(name, mu=np.log(prior.median), sigma=prior.sigma, **shape)
+        case priors.Beta():
+            return pm.Beta(name, alpha=prior.alpha, beta=prior.beta, **shape)
+
+
+def _normal_rows(residual: Tensor, covariance: Tensor) -> Tensor:
+    """Sum the N(0, covariance) log density over the columns of `residual`."""
+    lower = pt.linalg.cholesky(covariance, on_error="nan")
+    white = pt.linalg.solve_triangular(lower, residual, lower=True, check_finite=False)
+    constant = pt.log(pt.diagonal(lower)).sum() + 0.5 * np.log(2 * np.pi) * residual.shape[0]
+    return -0.5 * pt.square(white).sum() - residual.shape[1] * constant
+
+
+def kronecker_walk(
+    name: str,
+    mean: Array,
+    anchored: Array,
+    anchor: Tensor,
+    step: Tensor,
+    variance: Tensor,
+    dims: tuple[str, str],
+) -> Tensor:
+    """Declare N(μ, C_S ⊗ C_T) over cores and ages, through its independent steps.
+
+    At the anchored age, x ~ N(mean, anchor). Each step is N(0, variance · step). If every age is
+    anchored, there are no steps and the ages are independent.
+    """
+    tied, walks = np.flatnonzero(anchored), not anchored.all()
+
+    def logp(x: Tensor, mu: Tensor, anchor: Tensor, step: Tensor, variance: Tensor) -> Tensor:
+        density = _normal_rows((x - mu)[:, tied], anchor)
+        if walks:
+            density += _normal_rows((x[:, 1:] - x[:, :-1]) / pt.sqrt(variance), step)
+            density -= 0.5 * len(mean) * pt.log(variance).sum()
+        return density
+
+    def random(
+        mu: Array, anchor: Array, step: Array, variance: Array, rng: Any, size: Any
+    ) -> Array:
+        x = mu + rng.multivariate_normal(0 * mean, anchor, len(tied)).T
+        if walks:
+            steps = rng.multivariate_normal(0 * mean, step, len(variance)).T * np.sqrt(variance)
+            path = np.cumsum(np.column_stack([0 * mean, steps]), axis=1)
+            x = x + path - path[:, tied]
+        return x
+
+    return pm.CustomDist(
+        name,
+        np.outer(mean, np.ones(len(anchored))),
+        anchor,
+        step,
+        variance,
+        logp=logp,
+        random=random,
+        support_point=lambda _, size, mu, *others: mu,
+        signature="(c,t),(c,c),(c,c),(s)->(c,t)",
+        dims=dims,
+    )
+
+
+def persistent_error(name: str, decay: Array, dims: tuple[str, str]) -> Tensor:
+    """Declare standard normal errors, each correlated with the one before by `decay`."""
+    sd = np.sqrt(1 - decay**2)
+
+    def logp(z: Tensor) -> Tensor:
+        return pm.logp(pm.Normal.dist(decay * pt.roll(z, 1, axis=-1), sd), z)
+
+    def random(rng: Any, size: Any) -> Array:
+        z = sd * rng.standard_normal(size)
+        for t in range(1, len(decay)):
+            z[..., t] += decay[t] * z[..., t - 1]
+        return z
+
+    return pm.CustomDist(name, logp=logp, random=random, dims=dims)
+
+
+def log_gamma(name: str, log_shape: Tensor, dims: tuple[str, str]) -> Tensor:
+    """Declare logarithms of Gamma(λ, 1) variables. Their softmax is Dirichlet(λ)."""
+
+    def logp(z: Tensor, log_shape: Tensor) -> Tensor:
+        shape = pt.exp(log_shape)
+        return shape * z - pt.exp(z) + log_shape - pt.gammaln(1 + shape)
+
+    def random(log_shape: Array, rng: Any, size: Any) -> Array:
+        return draw_log_gamma(np.exp(log_shape), rng)
+
+    return pm.CustomDist(name, log_shape, logp=logp, random=random, dims=dims)
+
+
+def multinomial(name: str, log_probability: Tensor, counts: Array, dims: tuple[str, str]) -> Tensor:
+    """Observe multinomial counts, which may be fractional."""
+
+    def logp(y: Tensor, log_p: Tensor) -> Tensor:
+        terms = pt.switch(y > 0, y * log_p, 0.0) - pt.gammaln(y + 1)
+        return pt.gammaln(y.sum(axis=-1) + 1) + terms.sum(axis=-1)
+
+    def random(log_p: Array, rng: Any, size: Any) -> Array:
+        return draw_counts(log_p, counts.sum(axis=1), rng)
+
+    return pm.CustomDist(
+        name,
+        log_probability,
+        logp=logp,
+        random=random,
+        signature="(j)->(j)",
+        observed=counts,
+        dims=dims,
+    )

@@ -1,0 +1,89 @@
+"""The named specifications, and model files that start from them."""
+
+import tomllib
+import unicodedata
+
+from pollenclim.errors import PollenclimError, suggestion
+from pollenclim.model.priors import Gamma, LogNormal
+from pollenclim.model.spec import FORMAT_VERSION, Spec
+
+DEFAULT = "robust"
+PRESETS = {
+    "paper": Spec(),
+    "bummer": Spec().replace(
+        preset="bummer",
+        variant="independent",
+        responses={"optimum_centre": "core"},
+        time={"walk": "none"},
+    ),
+    "robust": Spec().replace(
+        preset="robust",
+        prior_units="training-sd",
+        counts={"total": "raw", "taxa": "all"},
+        responses={
+            "normalised": True,
+            "axes": 4,
+            "feedback": False,
+            "optimum_sd": 1.0,
+            "tolerance": Gamma(shape=9, scale=1 / 8),
+        },
+        lake_error={"enabled": True, "sd": Gamma(shape=2, scale=0.125)},
+        time={
+            "walk": "brownian",
+            "smoothness": LogNormal(median=4000, sigma=2),
+            "modern_sd": 0.15,
+            "unknown_sd": 1.5,
+            "age_uncertainty": True,
+        },
+        space={"covariance": "cores", "range": LogNormal(median=1000, sigma=1)},
+    ),
+}
+
+_TABLE_1 = {
+    "arapisto": Gamma(shape=22, scale=215),
+    "flarken": Gamma(shape=412, scale=49),
+    "raigastvere": Gamma(shape=536, scale=43),
+    "rouge": Gamma(shape=19, scale=230),
+}
+_TABLE_1_WITHOUT_SPACE = Gamma(shape=4, scale=240)
+_TABLE_1_WITH_SPACE = Gamma(shape=1.1, scale=274)
+
+
+def smoothness_prior(spec: Spec, core: str) -> Gamma | LogNormal:
+    """Return the prior of κ. The core's name matters only in the independent variant."""
+    if spec.variant == "independent":
+        for own in spec.time.core_smoothness:
+            if own.core == core:
+                return own.prior
+    if spec.time.smoothness != "table-1":
+        return spec.time.smoothness
+    if spec.variant == "independent":
+        plain = unicodedata.normalize("NFKD", core).encode("ascii", "ignore").decode().lower()
+        return _TABLE_1.get(plain, _TABLE_1_WITHOUT_SPACE)
+    return _TABLE_1_WITH_SPACE if spec.variant == "spatiotemporal" else _TABLE_1_WITHOUT_SPACE
+
+
+def spec_from_toml(text: str, source: str) -> Spec:
+    """Read a model file: its `preset`, changed by whatever else it sets."""
+    try:
+        settings = tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise PollenclimError(
+            f"{source}: not valid TOML: {error}. Compare it with `pollenclim model {DEFAULT}`."
+        ) from None
+    version = settings.pop("format_version", FORMAT_VERSION)
+    if version != FORMAT_VERSION:
+        raise PollenclimError(
+            f"{source}: format_version is {version!r}, and this pollenclim reads "
+            f"{FORMAT_VERSION}. Upgrade pollenclim."
+        )
+    preset = settings.get("preset")
+    if not isinstance(preset, str) or preset not in PRESETS:
+        raise PollenclimError(
+            f'{source}: name the preset that the file changes, as in preset = "{DEFAULT}". '
+            + suggestion(str(preset), PRESETS)
+        )
+    try:
+        return PRESETS[preset].replace(**settings)
+    except PollenclimError as error:
+        raise PollenclimError(*(f"{source}: {problem}" for problem in error.problems)) from None

@@ -1,0 +1,181 @@
+"""The specification: every prior and choice of the model. Its defaults are the paper's."""
+
+import math
+from typing import Annotated, Any, Literal, Self
+
+import tomli_w
+from pydantic import Field, ValidationError, model_validator
+
+from pollenclim.errors import PollenclimError, suggestion
+from pollenclim.model.priors import (
+    Beta,
+    Gamma,
+    InverseGamma,
+    InverseGaussian,
+    LogNormal,
+    Positive,
+    Settings,
+    Uniform,
+)
+
+FORMAT_VERSION = 1
+Variant = Literal["independent", "spatially-independent", "spatiotemporal"]
+
+
+class Counts(Settings):
+    """What the multinomial sees."""
+
+    total: Positive | Literal["raw"] = 100.0
+    taxa: Literal["core", "all"] = "core"
+    probabilities: Literal["integrated", "explicit"] = "integrated"
+
+
+class Responses(Settings):
+    """How taxa respond: abundance α, optimum β and tolerance γ, and the departures from that."""
+
+    normalised: bool = False
+    axes: Annotated[int, Field(ge=0, le=20)] = 0
+    feedback: bool = True
+    curves: Literal["gaussian", "exact"] = "gaussian"
+    settling: Positive = 1.0
+    abundance: Uniform = Uniform(lower=0.1, upper=60)
+    optimum_centre: Literal["weighted-average", "core"] = "weighted-average"
+    optimum_sd: Positive = 1.5 * math.sqrt(3)
+    tolerance: Gamma = Gamma(shape=9, scale=1 / 3)
+    level_sd: Positive = 3.0
+    precision: LogNormal = LogNormal(median=100, sigma=1.5)
+    loading_sd: Positive = 0.3
+
+
+class LakeError(Settings):
+    """The gap between a lake's climate and the climate that its assemblage suggests."""
+
+    enabled: bool = False
+    sd: Gamma = Gamma(shape=2, scale=0.25)
+    persistence: Positive = 3000.0
+
+
+class CoreSmoothness(Settings):
+    """One core's own prior of κ, for the independent variant."""
+
+    core: str
+    prior: Gamma | LogNormal
+
+
+class Time(Settings):
+    """The prior through time, and the ages at which it is held and reported."""
+
+    walk: Literal["paper", "brownian", "none"] = "paper"
+    smoothness: Gamma | LogNormal | Literal["table-1"] = "table-1"
+    core_smoothness: tuple[CoreSmoothness, ...] = ()
+    modern_sd: Positive = 1.0
+    unknown_sd: Positive = 5.0
+    present: float = 0.0
+    step: Positive | Literal["samples"] = "samples"
+    resolution: Positive | Literal["auto", "exact"] = "auto"
+    heavy_tails: bool = False
+    tail_degrees: Annotated[float, Field(gt=2)] = 3.0
+    epoch: Positive = 100.0
+    age_uncertainty: bool = False
+    age_correlation: Positive = 2000.0
+
+
+class Space(Settings):
+    """The covariance among cores: partial sill ν₁, range ν₂, nugget ν₃, and the trend ω."""
+
+    covariance: Literal["field", "gls", "cores"] = "field"
+    partial_sill: InverseGamma = InverseGamma(shape=0.5, scale=0.2)
+    range: InverseGaussian | LogNormal = InverseGaussian(mean=200, shape=500)
+    nugget: Gamma = Gamma(shape=0.01, scale=10)
+    nugget_floor: Positive = 1e-6
+    trend_mean: tuple[float, float, float] = (47.0, -1.0, 0.0)
+    trend_sd: tuple[Positive, Positive, Positive] = (3.0, 0.5, 0.5)
+    largest_block: Annotated[int, Field(ge=10)] = 250
+    local_share: Beta = Beta(alpha=2, beta=6)
+
+
+class Spec(Settings):
+    """Every prior and choice of the model. `read_spec` gives a preset or a model file's.
+
+    Examples
+    --------
+    >>> from pollenclim import read_spec
+    >>> read_spec("paper").replace(responses={"abundance": {"upper": 50}}).responses.abundance
+    Uniform(family='uniform', lower=0.1, upper=50.0)
+    """
+
+    preset: Literal["paper", "bummer", "robust"] = "paper"
+    variant: Variant = "spatiotemporal"
+    prior_units: Literal["data", "training-sd"] = "data"
+    counts: Counts = Counts()
+    responses: Responses = Responses()
+    lake_error: LakeError = LakeError()
+    time: Time = Time()
+    space: Space = Space()
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.counts.probabilities == "explicit" and not self.responses.feedback:
+            raise ValueError("explicit probabilities need responses.feedback = true")
+        if self.responses.optimum_centre == "core" and not (
+            self.responses.feedback and self.variant == "independent"
+        ):
+            raise ValueError(
+                "optimum_centre = 'core' needs the independent variant and feedback = true"
+            )
+        if self.time.walk == "none" and (self.time.heavy_tails or self.time.step != "samples"):
+            raise ValueError("time.step and time.heavy_tails need a walk: set time.walk")
+        return self
+
+    def replace(self, **changes: Any) -> "Spec":
+        """Return a copy with changes. A table's keys are given as a dictionary."""
+        try:
+            return Spec.model_validate(_merged(self.model_dump(), changes, ""))
+        except ValidationError as error:
+            raise PollenclimError(*_problems(error)) from None
+
+    def to_toml(self) -> str:
+        """Return the text of a model file that holds every setting."""
+        return tomli_w.dumps({"format_version": FORMAT_VERSION, **self.model_dump(mode="json")})
+
+    def __str__(self) -> str:
+        return self.to_toml()
+
+
+def _merged(base: dict[str, Any], changes: dict[str, Any], path: str) -> dict[str, Any]:
+    merged, problems = dict(base), []
+    for key, value in changes.items():
+        if key not in base:
+            problems.append(f"{path}{key}: unknown setting. {_near_setting(key, base)}")
+            continue
+        old = base[key]
+        both_tables = isinstance(old, dict) and isinstance(value, dict)
+        if both_tables and value.get("family", old.get("family")) == old.get("family"):
+            try:
+                value = _merged(old, value, f"{path}{key}.")
+            except PollenclimError as error:
+                problems += error.problems
+        merged[key] = value
+    if problems:
+        raise PollenclimError(*problems)
+    return merged
+
+
+def _near_setting(key: str, table: dict[str, Any]) -> str:
+    for name, section in Spec().model_dump().items():
+        if isinstance(section, dict) and key in section:
+            return f"It belongs in the table [{name}]."
+    return suggestion(key, table)
+
+
+def _problems(error: ValidationError) -> list[str]:
+    """Give one line for each setting, although pydantic gives one for each type it tried."""
+    reasons: dict[str, list[str]] = {}
+    for detail in error.errors():
+        names = [str(part) for part in detail["loc"]]
+        keys = [name for name in names if name.replace("_", "").isalpha() and name.islower()]
+        reason = detail["msg"].removeprefix("Value error, ").replace("Input should", "should")
+        if len(keys) > 2:
+            reason = f"{keys[-1]}: {reason}"
+        reasons.setdefault(".".join(keys[:2]) or "settings", []).append(reason)
+    return [f"{place}: {'; or '.join(dict.fromkeys(why))}." for place, why in reasons.items()]

@@ -1,0 +1,68 @@
+"""Choosing the ages at which a model holds its temperatures."""
+
+import numpy as np
+
+from pollenclim.data.chronology import (
+    Chronology,
+    age_members,
+    has_age_error,
+    regular_ages,
+    round_step,
+    rounded,
+)
+from pollenclim.data.dataset import Dataset
+from pollenclim.errors import PollenclimError
+from pollenclim.model.spec import Time
+
+# Factorising the prior costs ages × cores³. Past this, a grid is the better bargain.
+_LARGEST_EXACT = 150_000
+_MOST_AGES = 50_000
+_MOST_AUTO_AGES = 400
+
+
+def choose_chronology(dataset: Dataset, time: Time) -> tuple[Chronology, list[str]]:
+    """Return the union chronology, or a regular grid where one is needed, with a note of it."""
+    own = np.unique(rounded(np.concatenate([core.ages for core in dataset.cores])))
+    uncertain = time.age_uncertainty and any(has_age_error(core) for core in dataset.cores)
+    if uncertain and (time.resolution == "exact" or time.walk == "none"):
+        raise PollenclimError(
+            "Uncertain ages need a walk on a regular grid. Set time.resolution to 'auto' and "
+            "time.walk to 'brownian', or time.age_uncertainty to false."
+        )
+    members = rounded(dataset.ages)[None]
+    if uncertain:
+        rng = np.random.default_rng(0)  # part of the model, so the same for every seed
+        drawn = [age_members(core, time.age_correlation, rng) for core in dataset.cores]
+        members = np.hstack(drawn)[:, dataset.has_evidence]
+    for spacing in (time.step, time.resolution):
+        if not isinstance(spacing, str) and np.ptp(own) / spacing > _MOST_AGES:
+            raise PollenclimError(
+                f"A step of {spacing:g} years gives over {_MOST_AGES:,} ages. Use a larger one."
+            )
+
+    asked = own if time.step == "samples" else regular_ages(own[0], own[-1], time.step)
+    present = [time.present] if time.walk == "brownian" else []
+    nodes = np.unique([*own, *asked, *present])
+    large = time.walk == "brownian" and len(nodes) * len(dataset.cores) ** 3 > _LARGEST_EXACT
+    if time.resolution == "exact" or (time.resolution == "auto" and not (uncertain or large)):
+        return Chronology(nodes, np.isin(nodes, asked), members), []
+
+    spacing = _spacing(dataset, time)
+    if time.step == "samples":
+        asked = regular_ages(own[0], own[-1], spacing)
+    span = [members.min(), members.max(), asked[0], asked[-1]]
+    nodes = np.unique([*regular_ages(min(span), max(span), spacing), *asked, *present])
+    why = "ages are uncertain" if uncertain else "there are many cores"
+    note = f"Values are held every {spacing:g} years, and each sample informs the nearest"
+    note += f", because {why}." if time.resolution == "auto" else "."
+    return Chronology(nodes, np.isin(nodes, asked), members), [note]
+
+
+def _spacing(dataset: Dataset, time: Time) -> float:
+    """Return the grid's spacing: by default about that of the samples, and dividing the step."""
+    if not isinstance(time.resolution, str):
+        return time.resolution
+    gaps = np.concatenate([np.diff(np.unique(core.ages)) for core in dataset.cores])
+    usual = 1.25 * np.median(gaps) if len(gaps) else time.epoch
+    spacing = round_step(max(usual, 2 * np.ptp(dataset.ages) / _MOST_AUTO_AGES))
+    return spacing if time.step == "samples" else time.step / np.ceil(time.step / spacing)

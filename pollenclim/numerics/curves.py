@@ -1,0 +1,235 @@
+"""Each sample's log-likelihood as a curve in temperature alone, with its axis scores removed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pollenclim.arrays import Array
+from pollenclim.numerics.likelihood import LOADINGS, Counts, predictor, score
+from pollenclim.numerics.special import compiled, exp, information_weight, inlined, log
+
+_LONGEST_STEP = 3.0  # in prior standard deviations of the scores
+_SETTLED = 0.3  # the root mean square gain in log density that may be left to a last step
+_NEGLIGIBLE = 15.0  # a curve this far below its top need not be settled
+_MOST_STEPS = 20
+_TAIL_NODES = 12
+_WIDEST = 0.95  # of the reference variance, so that every parabola has a top
+
+
+class Curves(NamedTuple):
+    """Log-likelihoods, node by sample, on equally spaced nodes."""
+
+    first: float
+    spacing: float
+    table: Array
+
+
+def curves_at(taxa: Array, precision: float, counts: Counts, nodes: Array) -> Curves:
+    """Tabulate the curves at equally spaced nodes."""
+    return Curves(nodes[0], nodes[1] - nodes[0], _tabulate(taxa, precision, counts, nodes))
+
+
+@compiled
+def _tabulate(taxa: Array, precision: float, counts: Counts, nodes: Array) -> Array:
+    """Integrate the standard normal axis scores out at each node, by Laplace's method.
+
+    The nodes are visited outwards from the middle, so each search starts close to its answer.
+    """
+    n, axes = len(counts.total), len(taxa) - LOADINGS
+    table = np.empty((len(nodes), n))
+    modes = np.zeros((len(nodes), axes, n))
+    middle, top = len(nodes) // 2, np.full(n, -np.inf)
+    for visit in range(len(nodes)):
+        upwards = middle + visit < len(nodes)
+        g = middle + visit if upwards else len(nodes) - 1 - visit
+        back = -1 if upwards else 1
+        u = modes[g]
+        if visit > 2 and abs(g - middle) > len(nodes) // 5 and _died_away(table, g, back, top):
+            continue
+        for k in range(axes if visit else 0):
+            for i in range(n):
+                last = modes[g + back, k, i]
+                u[k, i] = last if visit == 1 else 2 * last - modes[g + 2 * back, k, i]
+        x = np.full(n, nodes[g])
+        for _ in range(_MOST_STEPS):
+            gain = _scoring_step(taxa, precision, counts, x, u, table[g])
+            unsettled = 0.0
+            for i in range(n):
+                unsettled += gain[i] ** 2 * (table[g, i] > top[i] - _NEGLIGIBLE)
+            if unsettled < n * _SETTLED**2:
+                break
+        top = np.maximum(top, table[g])
+    return table
+
+
+@compiled
+def _died_away(table: Array, g: int, back: int, top: Array) -> bool:
+    """If every curve is negligible and falling, carry them all on to node g as straight lines."""
+    for i in range(len(top)):
+        last, before = table[g + back, i], table[g + 2 * back, i]
+        if last >= before or before > top[i] - _NEGLIGIBLE:
+            return False
+        table[g, i] = 2 * last - before
+    return True
+
+
+@compiled
+def _scoring_step(
+    taxa: Array, precision: float, counts: Counts, x: Array, u: Array, out: Array
+) -> Array:
+    """Move u by Fisher scoring, write the integral's estimate, and return the expected gain."""
+    axes, n = u.shape
+    g = predictor(taxa, x, u, counts.offset)
+    logp, share, total, _ = score(g, precision, counts)
+    step, factor = _gradient_and_information(taxa, counts.total, u, g, share, total)
+
+    # Cholesky factors and both substitutions, for all samples side by side.
+    gain = np.zeros(n)
+    for k in range(axes):
+        for m in range(k + 1):
+            for p in range(m):
+                for i in range(n):
+                    factor[k, m, i] -= factor[k, p, i] * factor[m, p, i]
+            if m < k:
+                for i in range(n):
+                    factor[k, m, i] /= factor[m, m, i]
+                    step[k, i] -= factor[k, m, i] * step[m, i]
+        for i in range(n):
+            factor[k, k, i] = np.sqrt(factor[k, k, i])
+            step[k, i] /= factor[k, k, i]
+            gain[i] += 0.5 * step[k, i] ** 2
+            logp[i] -= 0.5 * u[k, i] ** 2 + log(factor[k, k, i])
+    for k in range(axes - 1, -1, -1):
+        for m in range(k + 1, axes):
+            for i in range(n):
+                step[k, i] -= factor[m, k, i] * step[m, i]
+        for i in range(n):
+            step[k, i] /= factor[k, k, i]
+            u[k, i] += min(max(step[k, i], -_LONGEST_STEP), _LONGEST_STEP)
+    for i in range(n):
+        out[i] = logp[i] + gain[i]
+    return gain
+
+
+@compiled
+def _gradient_and_information(
+    taxa: Array, grains: Array, u: Array, g: Array, share: Array, total: Array
+) -> tuple[Array, Array]:
+    """Return the gradient in u, and the lower triangle of its information, prior included."""
+    axes, n = u.shape
+    gradient, information = np.empty((axes, n)), np.zeros((axes, axes, n))
+    weight, weight_sum, mean = np.empty(n), np.zeros(n), np.zeros((axes, n))
+    counted, rare_rate = np.empty(n), np.empty(n)
+    for i in range(n):
+        counted[i] = grains[i] / (grains[i] + total[i])
+        rare_rate[i] = log(1 + grains[i] / total[i])
+    for k in range(axes):
+        for i in range(n):
+            gradient[k, i] = -u[k, i]
+            information[k, k, i] = 1.0
+    for j in range(len(g) if axes else 0):
+        for i in range(n):
+            # A taxon that is far scarcer than expected bends the density more than on average.
+            expected = information_weight(total[i] * share[j, i], counted[i], rare_rate[i])
+            weight[i] = max(expected, -g[j, i])
+            weight_sum[i] += weight[i]
+        for k in range(axes):
+            v = taxa[LOADINGS + k, j]
+            for i in range(n):
+                gradient[k, i] += v * g[j, i]
+                mean[k, i] += v * weight[i]
+            for m in range(k + 1):
+                product = v * taxa[LOADINGS + m, j]
+                for i in range(n):
+                    information[k, m, i] += product * weight[i]
+    for k in range(axes):
+        for m in range(k + 1):
+            for i in range(n):
+                information[k, m, i] -= mean[k, i] * mean[m, i] / weight_sum[i]
+    return gradient, information
+
+
+@inlined
+def evaluate(curves: Curves, i: int, x: float) -> tuple[float, float]:
+    """Return the value and slope of sample i's curve.
+
+    Catmull-Rom cubics reproduce a parabola exactly. Past the ends the curve goes on as a
+    parabola, or else falls along a straight line, so no value is ever clipped.
+    """
+    table = curves.table
+    position = (x - curves.first) / curves.spacing
+    inside = min(position, len(table) - 2.0) if position > 1.0 else 1.0
+    g = min(int(inside), len(table) - 3)
+    t = inside - g
+    y0, y1, y2, y3 = table[g - 1, i], table[g, i], table[g + 1, i], table[g + 2, i]
+    a = 0.5 * (y2 - y0)
+    b = y0 - 2.5 * y1 + 2 * y2 - 0.5 * y3
+    c = 0.5 * (y3 - y0) + 1.5 * (y1 - y2)
+    rate = a + t * (2 * b + 3 * t * c)
+    value, beyond = y1 + t * (a + t * (b + t * c)), position - inside
+    if beyond:
+        bend = y1 - 2 * y2 + y3 if beyond > 0 else y0 - 2 * y1 + y2
+        if not bend < 0:
+            bend, rate = 0.0, -abs(rate) * np.sign(beyond)
+        value, rate = value + beyond * (rate + 0.5 * bend * beyond), rate + bend * beyond
+    return value, rate / curves.spacing
+
+
+@compiled
+def interpolate(curves: Curves, x: Array) -> tuple[Array, Array]:
+    """Return the value and slope of each sample's curve at its own x."""
+    value, slope = np.empty(len(x)), np.empty(len(x))
+    for i in range(len(x)):
+        value[i], slope[i] = evaluate(curves, i, x[i])
+    return value, slope
+
+
+@compiled
+def on_grid(curves: Curves, grid: Array) -> Array:
+    """Return every sample's curve at the same values, sample by value."""
+    out = np.empty((curves.table.shape[1], len(grid)))
+    for i in range(len(out)):
+        for g in range(len(grid)):
+            out[i, g] = evaluate(curves, i, grid[g])[0]
+    return out
+
+
+@compiled
+def moments(curves: Curves, mean: float, sd: float) -> tuple[Array, Array, Array]:
+    """Return the log mass, mean and variance of each curve times N(mean, sd²).
+
+    A sharper curve gets a finer grid.
+    """
+    table = curves.table
+    out = np.empty((3, table.shape[1]))
+    for i in range(table.shape[1]):
+        best = min(max(table[:, i].argmax(), 1), len(table) - 2)
+        top = table[best, i]
+        bend = 2 * top - table[best - 1, i] - table[best + 1, i]
+        parts = int(min(2 + 1.5 * np.sqrt(max(bend, 0.0)), 100))
+        step, peak = curves.spacing / parts, -np.inf
+        m0 = m1 = m2 = 0.0
+        for g in range(-_TAIL_NODES, len(table) + _TAIL_NODES):
+            left, right = min(max(g, 0), len(table) - 1), min(max(g + 1, 0), len(table) - 1)
+            if max(table[left, i], table[right, i]) < top - _NEGLIGIBLE:
+                continue
+            for part in range(parts):
+                x = curves.first + g * curves.spacing + part * step - mean
+                value = evaluate(curves, i, x + mean)[0] - 0.5 * (x / sd) ** 2
+                if value > peak:
+                    shrink, peak = exp(peak - value), value
+                    m0, m1, m2 = m0 * shrink, m1 * shrink, m2 * shrink
+                weight = exp(value - peak)
+                m0, m1, m2 = m0 + weight, m1 + weight * x, m2 + weight * x * x
+        out[0, i] = peak + np.log(m0 * step / (sd * np.sqrt(2 * np.pi)))
+        out[1, i], out[2, i] = mean + m1 / m0, max(m2 / m0 - (m1 / m0) ** 2, step**2 / 12)
+    return out[0], out[1], out[2]
+
+
+def bell_shaped(curves: Curves, mean: float, sd: float) -> Curves:
+    """Return the parabolas that have each curve's mass, mean and variance under N(mean, sd²)."""
+    log_mass, centre, variance = moments(curves, mean, sd)
+    variance = np.minimum(variance, _WIDEST * sd**2)
+    x = curves.first + curves.spacing * np.arange(len(curves.table))[:, None]
+    log_ratio = ((x - mean) / sd) ** 2 - (x - centre) ** 2 / variance + np.log(sd**2 / variance)
+    return curves._replace(table=log_mass + 0.5 * log_ratio)

@@ -1,0 +1,81 @@
+"""Distances on the globe, and the exponential covariance of a field over them."""
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve, lapack
+from scipy.optimize import least_squares
+
+from pollenclim.arrays import Array
+
+EARTH_RADIUS_KM = 6371.0
+_VARIOGRAM_BINS = 15
+_GLS_ROUNDS = 5
+
+
+def great_circle(a: Array, b: Array) -> Array:
+    """Return the distances in km between two lists of (latitude, longitude) in degrees."""
+    lat_a, lon_a = np.radians(a).T[:, :, None]
+    lat_b, lon_b = np.radians(b).T[:, None, :]
+    haversine = np.sin((lat_a - lat_b) / 2) ** 2
+    haversine += np.cos(lat_a) * np.cos(lat_b) * np.sin((lon_a - lon_b) / 2) ** 2
+    return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(haversine, 1.0)))
+
+
+def exponential_covariance(distance: Array, sill: float, reach: float, nugget: float) -> Array:
+    """Return ν₁ exp(−r / ν₂) + ν₃ I. Two lakes at one place do not share their nugget."""
+    covariance = sill * np.exp(distance * (-1 / reach))
+    covariance.flat[:: len(distance) + 1] += nugget
+    return covariance
+
+
+def whiten(covariance: Array, columns: Array) -> tuple[Array, float]:
+    """Return L⁻¹ columns and log |L|, where L Lᵀ is the covariance, which is overwritten."""
+    lower, failed = lapack.dpotrf(covariance.T, lower=1, overwrite_a=1, clean=0)
+    if failed:
+        raise np.linalg.LinAlgError("the covariance is not positive definite")
+    return lapack.dtrtrs(lower, columns, lower=1)[0], float(np.log(lower.diagonal()).sum())
+
+
+def neighbourhoods(places: Array, largest: int) -> list[Array]:
+    """Halve the places across their longer extent until no group is too large."""
+    groups, done = [np.arange(len(places))], []
+    while groups:
+        group = groups.pop()
+        if len(group) <= largest:
+            done.append(group)
+            continue
+        flat = places[group] * [1.0, np.cos(np.radians(places[group, 0].mean()))]
+        order = np.argsort(flat[:, np.ptp(flat, axis=0).argmax()], kind="stable")
+        groups += np.array_split(group[order], 2)
+    return done
+
+
+def variogram(distance: Array, residual: Array) -> tuple[Array, Array, Array]:
+    """Return mean distance, semivariance and number of pairs, in bins to half the extent."""
+    i, j = np.triu_indices(len(residual), 1)
+    lag = distance[i, j]
+    half_square = 0.5 * (residual[i] - residual[j]) ** 2
+    edges = np.linspace(0, lag.max() / 2, _VARIOGRAM_BINS + 1)
+    pairs, lags, squares = (
+        np.histogram(lag, edges, weights=weights)[0] for weights in (None, lag, half_square)
+    )
+    filled = pairs > 0
+    return lags[filled] / pairs[filled], squares[filled] / pairs[filled], pairs[filled]
+
+
+def estimated_gls(distance: Array, design: Array, values: Array) -> tuple[Array, Array]:
+    """Fit the trend by GLS and ν by Cressie's weighted least squares, in turn. Return (ν, ω)."""
+    trend = np.linalg.lstsq(design, values)[0]
+    for _ in range(_GLS_ROUNDS):
+        nu = _fit_variogram(*variogram(distance, values - design @ trend))
+        weighted = cho_solve(cho_factor(exponential_covariance(distance, *nu)), design)
+        trend = np.linalg.lstsq(weighted.T @ design, weighted.T @ values)[0]
+    return nu, trend
+
+
+def _fit_variogram(lag: Array, semivariance: Array, pairs: Array) -> Array:
+    def misfit(nu: Array) -> Array:
+        return np.sqrt(pairs) * (semivariance / (nu[2] - nu[0] * np.expm1(-lag / nu[1])) - 1)
+
+    scale = np.array([semivariance.max(), lag.max(), semivariance.max()])
+    bounds = (1e-4 * scale, 4 * scale)
+    return least_squares(misfit, scale * [0.7, 0.3, 0.1], bounds=bounds, x_scale=scale).x

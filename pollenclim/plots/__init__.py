@@ -1,0 +1,26 @@
+"""Figures. Each function draws on the Matplotlib axes or figure it is given, or makes its own."""
+
+from pollenclim.plots.checks import plot_analogues, plot_predictive, plot_traces
+from pollenclim.plots.histories import (
+    plot_prior_paths,
+    plot_reconstruction,
+    plot_scale_space,
+    plot_variants,
+)
+from pollenclim.plots.maps import plot_field, plot_map, plot_variogram
+from pollenclim.plots.taxa import plot_pollen_diagram, plot_responses
+
+__all__ = [
+    "plot_analogues",
+    "plot_field",
+    "plot_map",
+    "plot_pollen_diagram",
+    "plot_predictive",
+    "plot_prior_paths",
+    "plot_reconstruction",
+    "plot_responses",
+    "plot_scale_space",
+    "plot_traces",
+    "plot_variants",
+    "plot_variogram",
+]

@@ -1,0 +1,93 @@
+"""Figures that test a run."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from pollenclim.analysis.predictive import posterior_counts
+from pollenclim.analysis.run import Run
+from pollenclim.analysis.samples import POOR_PERCENTILE, training_distances
+from pollenclim.classical.tuning import shares
+from pollenclim.plots import style
+from pollenclim.plots.style import finish, panels, title
+from pollenclim.plots.taxa import chosen_taxa
+
+_QUANTILES = np.linspace(0, 1, 51)
+_MOST_TRACES = 6
+
+
+def plot_predictive(
+    run: Run,
+    taxa: Sequence[str] | int = 12,
+    draws: int = 50,
+    seed: int = 1,
+    *,
+    figure: Figure | None = None,
+) -> Figure:
+    """Set each taxon's distribution over the fossil samples against that in predicted counts."""
+    columns = chosen_taxa(run, taxa, run.data.counts)
+    new = posterior_counts(run, draws, np.random.default_rng(seed)).to_numpy()[0]
+    predicted = np.quantile(
+        100 * new[..., columns] / new.sum(axis=2, keepdims=True), _QUANTILES, axis=1
+    )
+    lower, upper = np.quantile(predicted, [0.025, 0.975], axis=1)
+    observed = np.quantile(100 * shares(run.data.counts)[:, columns], _QUANTILES, axis=0)
+    figure, axes = panels(figure, len(columns), 4, (2.5, 1.7), sharex=True)
+    for k, ax in enumerate(axes):
+        ax.fill_between(
+            100 * _QUANTILES,
+            lower[:, k],
+            upper[:, k],
+            color=style.INTERVAL,
+            lw=0,
+            label="95% of predicted data sets",
+        )
+        ax.plot(100 * _QUANTILES, observed[:, k], color=style.INK, lw=1.4, label="Observed")
+        ax.yaxis.set_major_locator(MaxNLocator(3))
+        title(ax, run.data.training.taxa[columns[k]])
+    return finish(figure, run, "Percentile among the fossil samples", "Share of the count (%)")
+
+
+def plot_analogues(run: Run, *, ax: Axes | None = None) -> Axes:
+    """Draw each sample's distance to its nearest analogue, against the training set's own."""
+    ax, markers = style.one_panel(ax, (9.0, 2.6)), "o^sDvP"
+    groups = list(run.samples.groupby("core", sort=False))
+    if len(groups) > len(markers):
+        groups = [("All cores", run.samples)]
+    handles = [
+        ax.plot(
+            rows["age"],
+            rows["analogue_distance"],
+            markers[k],
+            color=style.LINES[k][0],
+            ms=3,
+            mfc="none",
+            mew=0.7,
+        )[0]
+        for k, (_, rows) in enumerate(groups)
+    ]
+    limit = np.percentile(training_distances(run.data.training), POOR_PERCENTILE)
+    handles.append(ax.axhline(limit, color=style.INK, lw=1, ls="--"))
+    names = [f" {style.plain(name)}" for name, _ in groups] + ["Poor above this"]
+    ax.legend(handles, names, frameon=False, fontsize=9, loc="upper left", bbox_to_anchor=(1, 1))
+    ax.set(xlabel=style.AGE_LABEL, ylabel="Squared chord distance", ylim=(0, None))
+    ax.xaxis.set_inverted(True)
+    return ax
+
+
+def plot_traces(run: Run, *, figure: Figure | None = None) -> Figure:
+    """Draw the chains of the first core's mean and of the main hyperparameters."""
+    posterior = run.posterior.isel(core=0)
+    traces = {f"Mean of {run.data.names[0]}": posterior["temperature"].mean("age")}
+    for name, values in posterior.items():
+        if values.ndim == 2 and len(traces) < _MOST_TRACES:
+            traces[f"log₁₀ {name}"] = np.log10(values)  # type: ignore[assignment]
+    figure, axes = panels(figure, len(traces), 3, (3.3, 1.6), sharex=True)
+    for ax, (heading, values) in zip(axes, traces.items(), strict=True):
+        for c, chain in enumerate(values.to_numpy()):
+            ax.plot(chain, color=style.LINES[c % len(style.LINES)][0], lw=0.4, alpha=0.7)
+        title(ax, heading)
+    return finish(figure, run, "Draw (one colour for each chain)", "")

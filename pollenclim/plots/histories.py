@@ -1,0 +1,189 @@
+"""Figures of climate through time."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+
+from pollenclim.analysis.predictive import prior_draws
+from pollenclim.analysis.run import Run
+from pollenclim.errors import PollenclimError, suggestion
+from pollenclim.plots import style
+from pollenclim.plots.style import AGE_LABEL, finish, panels, plain, title
+
+_SIGNS = {"Credible cooling": style.BLUE, "Neither": "#eeeeee", "Credible warming": style.ORANGE}
+
+
+def core_number(run: Run, core: str | None) -> int:
+    if core is not None and core not in run.data.names:
+        raise PollenclimError(f"There is no core '{core}'. {suggestion(core, run.data.names)}")
+    return 0 if core is None else run.data.names.index(core)
+
+
+def _core_panels(figure: Figure | None, count: int) -> tuple[Figure, list[Axes]]:
+    columns = 1 if count < 3 else 2 if count < 9 else 4
+    size = {1: (8.0, 3.2), 2: (5.2, 2.8), 4: (3.6, 1.9)}[columns]
+    figure, axes = panels(figure, count, columns, size, sharex=True, sharey=True)
+    axes[0].invert_xaxis()
+    return figure, axes
+
+
+def draw_bands(ax: Axes, rows: pd.DataFrame) -> None:
+    age, width = rows["age"], 0 if len(rows) > 1 else 6  # one age has no area to fill
+    ax.fill_between(
+        age,
+        rows["band_lower"],
+        rows["band_upper"],
+        color=style.BAND,
+        lw=width,
+        label="95% simultaneous band",
+    )
+    ax.fill_between(
+        age,
+        rows["hdi_lower"],
+        rows["hdi_upper"],
+        color=style.INTERVAL,
+        lw=width,
+        label="95% pointwise HDI",
+    )
+    ax.plot(
+        age,
+        rows["mean"],
+        color=style.INK,
+        lw=1.6,
+        marker="_" if width else "",
+        label="Posterior mean",
+        zorder=3,
+    )
+
+
+def plot_reconstruction(
+    run: Run, cores: Sequence[str] | None = None, *, figure: Figure | None = None
+) -> Figure:
+    """Draw the paper's figure for each core, with ticks under the samples that are flagged."""
+    names = cores or run.data.names
+    figure, axes = _core_panels(figure, len(names))
+    climate, truth = run.data.training.climate, run.truth
+    for ax, name in zip(axes, names, strict=True):
+        modern = run.data.modern[core_number(run, name)]
+        rows = run.table[run.table["core"] == name]
+        samples = run.samples[run.samples["core"] == name].sort_values("age")
+        draw_bands(ax, rows)
+        ax.plot(samples["age"], samples["wapls"], color=style.VERMILION, lw=0.7, label="WA-PLS")
+        if truth is not None:
+            true = truth[truth["core"] == name]
+            ax.plot(
+                true["age"],
+                true["temperature"],
+                "--",
+                color=style.GREEN,
+                lw=1.4,
+                label="Truth",
+                zorder=4,
+            )
+        if np.isfinite(modern):
+            ax.plot(
+                run.spec.time.present,
+                modern,
+                "o",
+                color=style.INK,
+                mfc="white",
+                label="Modern value",
+                zorder=5,
+            )
+        ax.axvline(samples["age"].max(), color=style.INK, lw=0.8, label="Core's oldest sample")
+        for edge in (climate.min(), climate.max()):
+            if rows["band_lower"].min() < edge < rows["band_upper"].max():
+                ax.axhline(
+                    edge, color=style.GREY, lw=0.7, ls=":", label="Limit of the training set"
+                )
+        flags = (
+            ("poor_analogue", "Poor analogue", "|", style.INK, 0.025),
+            ("extrapolated", "Extrapolated", "x", style.PURPLE, 0.07),
+        )
+        for column, label, marker, colour, height in flags:
+            if len(ages := samples["age"][samples[column]]):
+                ax.plot(
+                    ages,
+                    np.full(len(ages), height),
+                    marker,
+                    color=colour,
+                    ms=4,
+                    mew=0.7,
+                    label=label,
+                    transform=ax.get_xaxis_transform(),
+                )
+        ax.margins(x=0.02, y=0.12)
+        title(ax, name)
+    return finish(figure, run, AGE_LABEL, run.data.training.label)
+
+
+def plot_variants(
+    runs: Mapping[str, Run] | Sequence[Run], *, figure: Figure | None = None
+) -> Figure:
+    """Overlay the means and pointwise intervals of several runs, core by core."""
+    named = list(runs.items()) if isinstance(runs, Mapping) else [(r.spec.variant, r) for r in runs]
+    cores = list(dict.fromkeys(name for _, run in named for name in run.data.names))
+    figure, axes = _core_panels(figure, len(cores))
+    for ax, core in zip(axes, cores, strict=True):
+        for k, (name, run) in enumerate(named):
+            rows, (colour, dashes) = (
+                run.table[run.table["core"] == core],
+                style.LINES[k % len(style.LINES)],
+            )
+            ax.fill_between(
+                rows["age"], rows["hdi_lower"], rows["hdi_upper"], color=colour, alpha=0.12, lw=0
+            )
+            ax.plot(
+                rows["age"], rows["mean"], dashes, color=colour, lw=1.4, label=f" {plain(name)}"
+            )
+        title(ax, core)
+    return finish(figure, named[0][1], AGE_LABEL, named[0][1].data.training.label)
+
+
+def plot_prior_paths(
+    run: Run, core: str | None = None, paths: int = 6, seed: int = 1, *, ax: Axes | None = None
+) -> Axes:
+    """Draw histories from the prior, with the posterior mean for scale."""
+    ax, name = style.one_panel(ax), run.data.names[core_number(run, core)]
+    prior = prior_draws(run, paths, seed)[0]["temperature"].sel(core=name).dropna("age")
+    lines = ax.plot(prior["age"], prior[0].T, color=style.BLUE, lw=0.8, alpha=0.8)
+    rows = run.table[run.table["core"] == name]
+    (mean,) = ax.plot(rows["age"], rows["mean"], color=style.INK, lw=2)
+    ax.legend([lines[0], mean], ["Draws from the prior", "Posterior mean"], frameon=False)
+    ax.set(xlabel=AGE_LABEL, ylabel=plain(run.data.training.label))
+    ax.xaxis.set_inverted(True)
+    title(ax, name)
+    return ax
+
+
+def plot_regional(run: Run, curve: pd.DataFrame, anomaly: bool) -> Figure:
+    figure, (ax,) = _core_panels(None, 1)
+    draw_bands(ax, curve)
+    title(ax, "Regional anomaly" if anomaly else "Regional mean")
+    return finish(figure, run, AGE_LABEL, run.data.training.label)
+
+
+def plot_scale_space(run: Run, signs: xr.Dataset, *, figure: Figure | None = None) -> Figure:
+    """Draw what `ask.scale_space` found: credible change by age and time scale."""
+    figure, axes = _core_panels(figure, signs.sizes["core"])
+    colours = ListedColormap(list(_SIGNS.values()))
+    for ax, sign in zip(axes, signs["sign"], strict=True):
+        ax.pcolormesh(
+            signs["age"], np.log10(signs["scale"]), sign, cmap=colours, vmin=-1.5, vmax=1.5
+        )
+        ticks = [
+            t
+            for p in range(-2, 7)
+            for t in (10.0**p, 3 * 10.0**p)
+            if signs["scale"][0] <= t <= signs["scale"][-1]
+        ]
+        ax.set_yticks(np.log10(ticks), [f"{tick:,g}" for tick in ticks])
+        title(ax, sign["core"].item())
+    for label, colour in _SIGNS.items():
+        axes[0].fill_between([], [], color=colour, label=label)
+    return finish(figure, run, AGE_LABEL, "Time scale (years)")

@@ -1,0 +1,119 @@
+"""Figures of the taxa."""
+
+from collections.abc import Sequence
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from pollenclim.analysis.predictive import spaced
+from pollenclim.analysis.run import Run
+from pollenclim.arrays import Array
+from pollenclim.classical.tuning import shares
+from pollenclim.errors import PollenclimError, suggestion
+from pollenclim.model.responses import expected_shares, one_draw
+from pollenclim.plots import style
+from pollenclim.plots.histories import core_number
+from pollenclim.plots.style import finish, panels, plain, title
+from pollenclim.result.draws import response_draws
+from pollenclim.result.stored import Stored
+
+_DRAWS, _POINTS = 100, 60
+
+
+def chosen_taxa(run: Stored, taxa: Sequence[str] | int, counts: Array) -> list[int]:
+    """Return the columns of the named taxa, or of so many of the commonest."""
+    known = run.data.training.taxa
+    if isinstance(taxa, int):
+        return list(np.argsort(-shares(counts).mean(axis=0), kind="stable")[:taxa])
+    for name in set(taxa) - set(known):
+        raise PollenclimError(f"There is no taxon '{name}'. {suggestion(name, known)}")
+    return [known.index(name) for name in taxa]
+
+
+def plot_responses(
+    run: Stored,
+    taxa: Sequence[str] | int = 12,
+    core: str | None = None,
+    *,
+    figure: Figure | None = None,
+) -> Figure:
+    """Draw each taxon's expected share over the training data, for a run or a calibration.
+
+    Any other axes are held at zero. `core` chooses among responses that each core has of its own.
+    """
+    training, climate = run.data.training, run.data.training.climate
+    columns = chosen_taxa(run, taxa, np.vstack([training.counts, run.data.counts]))
+    responses = response_draws(run.posterior, core or next(iter(run.data.names), None))
+    x = np.linspace(
+        climate.min() - np.ptp(climate) / 8, climate.max() + np.ptp(climate) / 8, _POINTS
+    )
+    numbers = spaced(len(responses["optimum"]), _DRAWS)
+    curves = 100 * np.array([expected_shares(one_draw(responses, number), x) for number in numbers])
+    figure, axes = panels(figure, len(columns), 4, (2.5, 1.7), sharex=True)
+    for ax, j in zip(axes, columns, strict=True):
+        lower, middle, upper = np.quantile(curves[..., j], [0.025, 0.5, 0.975], axis=0)
+        ax.plot(
+            climate,
+            100 * shares(training.counts)[:, j],
+            ".",
+            color=style.GREY,
+            ms=3,
+            label="Training site",
+        )
+        ax.fill_between(
+            x, lower, upper, color=style.INTERVAL, lw=0, alpha=0.8, zorder=2, label="95% interval"
+        )
+        ax.plot(x, middle, color=style.INK, lw=1.4, label="Response")
+        ax.yaxis.set_major_locator(MaxNLocator(3))
+        title(ax, training.taxa[j])
+    return finish(
+        figure, run if isinstance(run, Run) else None, training.label, "Share of the count (%)"
+    )
+
+
+def plot_pollen_diagram(
+    run: Run,
+    core: str | None = None,
+    taxa: Sequence[str] | int = 10,
+    *,
+    figure: Figure | None = None,
+) -> Figure:
+    """Draw a core's main taxa against age, beside its reconstruction."""
+    c = core_number(run, core)
+    name, own = run.data.names[c], np.flatnonzero(run.data.core_index == c)
+    own = own[np.argsort(run.data.ages[own])]
+    ages, percent = run.data.ages[own], 100 * shares(run.data.counts[own])
+    columns = chosen_taxa(run, taxa, run.data.counts[own])
+    widths = np.maximum(10 * np.ceil(percent[:, columns].max(axis=0) / 10), 20)
+    figure = figure or plt.figure(figsize=(11, 6), layout="constrained")
+    *axes, last = figure.subplots(
+        1, len(columns) + 1, sharey=True, width_ratios=[*widths, widths.sum() / 3]
+    )
+    for ax, j, width in zip(axes, columns, widths, strict=True):
+        ax.fill_betweenx(ages, percent[:, j], color=style.GREY, lw=0)
+        ax.set(xlim=(0, width), xticks=np.arange(0, width, 20 if width > 20 else 10), xlabel="%")
+        ax.text(
+            0,
+            1.01,
+            plain(run.data.training.taxa[j]),
+            rotation=60,
+            fontsize=9,
+            transform=ax.transAxes,
+        )
+    rows = run.table[run.table["core"] == name]
+    last.fill_betweenx(
+        rows["age"], rows["hdi_lower"], rows["hdi_upper"], color=style.INTERVAL, lw=0
+    )
+    last.plot(rows["mean"], rows["age"], color=style.INK)
+    last.set_xlabel(plain(run.data.training.label))
+    last.set_title("Mean and 95% HDI", fontsize=9)
+    for ax in (*axes, last):
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.tick_params(labelsize=8)
+    axes[0].set(ylabel=style.AGE_LABEL, ylim=(ages[-1] + 1, ages[0] - 1))
+    figure.suptitle(
+        plain(name) + (" (simulated data)" if run.truth is not None else ""), fontweight="bold"
+    )
+    return figure

@@ -1,0 +1,1 @@
+"""The one page that is read and sent on."""

@@ -1,0 +1,65 @@
+"""Filling in the report. Everything that comes from the user is escaped."""
+
+import base64
+import json
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from pollenclim import plots
+from pollenclim.analysis.run import Run
+from pollenclim.classical.tuning import TITLES
+from pollenclim.plots.style import save_figure
+from pollenclim.report.methods import CITATION, methods_paragraph
+
+
+def render(run: Run, picture: bytes | None = None) -> str:
+    """Return the page. `picture` is the reconstruction's figure, if it has been drawn already."""
+    figures: dict[str, Any] = {
+        "analogues": lambda: plots.plot_analogues(run).figure,
+        "traces": lambda: plots.plot_traces(run),
+        "responses": lambda: plots.plot_responses(run, 8),
+        "predictive": lambda: plots.plot_predictive(run, 8, 30),
+    }
+    if run.data.training.places is not None:
+        figures["map"] = lambda: plots.plot_map(run).figure
+    images = {name: save_figure(draw()) for name, draw in figures.items()}
+    images["reconstruction"] = picture or save_figure(plots.plot_reconstruction(run))
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    classical = json.loads(run.tree.attrs["classical"])
+    return environment.get_template("report.html.j2").render(
+        run=run,
+        training=run.data.training,
+        diagnostics=run.diagnostics,
+        cores=_cores(run),
+        classical={TITLES[name]: settings for name, settings in classical.items()},
+        images={name: base64.b64encode(png).decode() for name, png in images.items()},
+        methods=methods_paragraph(run),
+        citation=CITATION,
+    )
+
+
+def _cores(run: Run) -> list[dict[str, Any]]:
+    rows = []
+    for name, modern in zip(run.data.names, run.data.modern, strict=True):
+        samples = run.samples[run.samples["core"] == name]
+        table = run.table[(run.table["core"] == name) & run.table["has_sample"]]
+        rows.append(
+            {
+                "name": name,
+                "samples": len(samples),
+                "span": f"{samples['age'].min():,.0f} to {samples['age'].max():,.0f}",
+                "modern": "none" if np.isnan(modern) else f"{modern:.3g}",
+                "range": f"{table['mean'].min():.3g} to {table['mean'].max():.3g}",
+                "width": f"± {(table['hdi_upper'] - table['hdi_lower']).median() / 2:.2g}",
+                "used": f"{np.average(samples['share_used'], weights=samples['grains']):.1%}",
+                "poor": f"{samples['poor_analogue'].mean():.0%}",
+                "outside": f"{samples['extrapolated'].mean():.0%}",
+            }
+        )
+    return rows

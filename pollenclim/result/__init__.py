@@ -1,0 +1,1 @@
+"""Finished runs and calibrations, as ArviZ DataTrees."""

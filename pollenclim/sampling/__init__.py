@@ -1,0 +1,1 @@
+"""Step methods, the compound step that joins them, and the running of chains."""

@@ -1,0 +1,44 @@
+"""Refusing, before it starts, a run that will not fit in memory."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import psutil
+
+from pollenclim.errors import PollenclimError
+from pollenclim.model.problem import Problem
+from pollenclim.sampling.schedule import Schedule
+from pollenclim.sampling.workers import local_workers
+
+_COPIES = 3  # of the draws, while they are joined and summarised
+_BANDS = 4  # held at once by a worker
+_PROCESS_BYTES = 300e6
+_CGROUP_LIMIT = Path("/sys/fs/cgroup/memory.max")
+
+
+def available_bytes() -> float:
+    limit = _CGROUP_LIMIT.read_text().strip() if _CGROUP_LIMIT.is_file() else ""
+    return min(psutil.virtual_memory().available, float(limit) if limit.isdecimal() else 1e30)
+
+
+def check_memory(problems: Sequence[Problem], schedule: Schedule) -> None:
+    per_draw = working = 0.0
+    for problem in problems:
+        cores, taxa = len(problem.dataset.cores), len(problem.dataset.training.taxa)
+        per_draw += 8 * taxa * (3 + problem.spec.responses.axes)
+        band = 0
+        if cores:
+            columns, ages = cores * (1 + problem.spec.lake_error.enabled), problem.chronology
+            per_draw += 4 * columns * ages.reported.sum() + 20 * len(problem.dataset.ages)
+            band = 8 * len(ages.nodes) * columns * (columns + cores)
+        working = max(working, _BANDS * band + 8 * 30 * problem.counts.size)
+    per_draw *= _COPIES * schedule.chains
+    fixed = (working + _PROCESS_BYTES) * min(schedule.chains, local_workers())
+    needed, free = fixed + per_draw * schedule.draws, available_bytes()
+    if needed > free:
+        fitting = int((free - fixed) / per_draw)
+        cure = f"--draws {fitting} would fit" if fitting >= 100 else "use a coarser time.resolution"
+        raise PollenclimError(
+            f"This run needs about {needed / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB is "
+            f"free: {cure}. A larger --step stores fewer ages."
+        )

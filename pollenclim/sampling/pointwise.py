@@ -1,0 +1,83 @@
+"""Each fossil sample's log-likelihood with its own temperature integrated out, for PSIS-LOO.
+
+The integral runs along a line in the state that raises the core at that sample and tapers to
+nothing at the neighbouring samples. Any other sample that the line moves is conditioned on.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from pollenclim.arrays import Array, Values
+from pollenclim.model.responses import kernel_arguments
+from pollenclim.numerics import curves
+from pollenclim.numerics.banded import observed_variance
+from pollenclim.numerics.likelihood import pack_counts
+from pollenclim.numerics.lines import log_integrals
+from pollenclim.numerics.walk import log_kernel
+from pollenclim.sampling.evidence import CurveEvidence
+from pollenclim.sampling.target import Target
+
+
+def pointwise(target: Target, values: Values) -> Values:
+    """Return `log_likelihood`, and for a cut `log_predictive`, given only the other data."""
+    walk, apparent = target.walk(values), target.apparent(values)
+    table, core = _curves(target, values, apparent), target.problem.dataset.core_index
+    member = int(values.get("age_draw", 0))
+    lines, steps, anchors, moved = target.cached("lines", member, lambda: _lines(target, values))
+    precision = (steps @ walk.weight) * walk.step.diagonal()[core]
+    precision += anchors * walk.anchor.diagonal()[core]
+    centre = lines @ log_kernel(walk, target.state(values))[1] / precision
+    result = {"log_likelihood": _conditional(table, apparent, moved, centre, precision)}
+    if "calibration_draw" in values or "age_draw" in values:
+        (seen, linear, curvature), gaussian = target.surrogate(values), target.gaussian(values)
+        variance = observed_variance(gaussian.factor.band, seen.column, seen.weight)
+        precision = np.maximum(1 / variance - curvature, 1e-6 / variance)
+        mean = seen.read(gaussian.mean)
+        centre = (curvature * mean - linear) / precision
+        alone = sparse.eye_array(len(mean), format="csr")
+        result["log_predictive"] = _conditional(table, mean, alone, centre, precision)
+    return result
+
+
+def _conditional(
+    table: curves.Curves, start: Array, moved: sparse.csr_array, centre: Array, precision: Array
+) -> Array:
+    pattern = moved.indptr.astype(np.int64), moved.indices.astype(np.int64), moved.data
+    return log_integrals(table, start, *pattern, centre, precision)
+
+
+def _curves(target: Target, values: Values, apparent: Array) -> curves.Curves:
+    if isinstance(target.evidence, CurveEvidence):
+        return target.evidence.curves(values)
+    problem, fossil = target.problem, slice(target.problem.sites, None)
+    counts = target.cached(
+        "fossil counts", 0, lambda: pack_counts(problem.counts[fossil], problem.included[fossil])
+    )
+    margin, number = 2.5 * problem.dataset.training.climate.std(), len(problem.curve_nodes)
+    nodes = np.linspace(apparent.min() - margin, apparent.max() + margin, number)
+    draw = target.transforms.natural({name: values[name] for name in target.evidence.names})
+    return curves.curves_at(*kernel_arguments(draw), counts, nodes)
+
+
+def _lines(
+    target: Target, values: Values
+) -> tuple[sparse.csr_array, sparse.csr_array, Array, sparse.csr_array]:
+    """Return the lines, their squared steps and anchored entries, and the samples they move."""
+    problem, (seen, _) = target.problem, target.observations(values)
+    columns, ages = target.cores * len(target.state_names), len(problem.anchored)
+    node, core = np.divmod(seen.column[:, 0], columns)
+    clock = np.concatenate([[0.0], np.cumsum(problem.step_variance)])
+    hats = []
+    for c in range(target.cores):
+        knots = np.union1d(node[core == c], np.flatnonzero(problem.anchored))
+        position = np.interp(clock, clock[knots], np.arange(len(knots)))
+        rows = np.concatenate([np.floor(position), np.ceil(position)]).astype(int)
+        heights = np.concatenate([1 - position % 1, position % 1])
+        by_knot = sparse.csr_array((heights, (rows, np.tile(np.arange(ages), 2))))
+        hats.append(by_knot[np.searchsorted(knots, node[core == c])])
+    hat = sparse.vstack(hats, format="csr")
+    entries = hat.tocoo()
+    place = entries.row, entries.col * columns + core[entries.row]
+    lines = sparse.csr_array((entries.data, place), shape=(len(node), seen.size))
+    steps = (hat[:, 1:] - hat[:, :-1]).power(2)
+    return lines, steps, hat.power(2) @ problem.anchored, (lines @ seen.matrix().T).tocsr()

@@ -1,0 +1,57 @@
+"""Which sampler runs, and for how long."""
+
+from dataclasses import dataclass
+
+from pollenclim.errors import PollenclimError, suggestion
+
+SAMPLERS = ("compound", "nuts", "paper")
+DEFAULT_SEED = 1
+# Tuning iterations, kept draws and thinning, in each chain.
+_LENGTHS = {"compound": (500, 1000, 1), "nuts": (1000, 1000, 1), "paper": (15_000, 3000, 5)}
+_COMPOUND_LENGTHS = {
+    "calibration": (300, 500, 2),
+    "second stage": (40, 500, 1),
+    "fold": (200, 100, 2),
+}
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The sampler's settings, all filled in."""
+
+    sampler: str
+    chains: int
+    tune: int
+    draws: int
+    seed: int
+    thin: int = 1
+
+    def __post_init__(self) -> None:
+        for name, least in (("chains", 1), ("tune", 0), ("draws", 4), ("seed", 0)):
+            if (value := getattr(self, name)) < least:
+                raise PollenclimError(f"{name} is {value}. Give a whole number of {least} or more.")
+
+    @property
+    def adapt(self) -> int:
+        """The paper adapts for 10,000 of the 15,000 iterations that it discards."""
+        return 2 * self.tune // 3 if self.sampler == "paper" else self.tune
+
+    @property
+    def iterations(self) -> int:
+        return self.tune + self.draws * self.thin
+
+    def keeps(self, iteration: int) -> bool:
+        return iteration > self.tune and (iteration - self.tune) % self.thin == 0
+
+
+def plan(
+    sampler: str, chains: int, tune: int | None, draws: int | None, seed: int, stage: str = "joint"
+) -> Schedule:
+    """Fill in the lengths that suit a sampler and a stage."""
+    if sampler not in SAMPLERS:
+        raise PollenclimError(f"There is no sampler '{sampler}'. {suggestion(sampler, SAMPLERS)}")
+    usual = _LENGTHS[sampler]
+    if sampler == "compound":
+        usual = _COMPOUND_LENGTHS.get(stage, usual)
+    tune, draws = usual[0] if tune is None else tune, usual[1] if draws is None else draws
+    return Schedule(sampler, chains, tune, draws, seed, usual[2])

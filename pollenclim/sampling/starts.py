@@ -1,0 +1,81 @@
+"""Where chains begin."""
+
+import numpy as np
+
+from pollenclim.arrays import Values
+from pollenclim.sampling.target import Target
+
+_PAPER_SPREAD = 1.5
+_NEWTON_STEPS = 6
+
+
+def dispersed_start(target: Target, rng: np.random.Generator) -> Values:
+    """Draw values from around the prior, with each core's temperatures at a level of its own."""
+    problem, spec = target.problem, target.problem.spec
+    values = target.transforms.unconstrained(_shared_start(target, rng, optimum_spread=0.3))
+    for name, prior in problem.hyperpriors.items():
+        if name != "nugget":  # the middle of three draws is dispersed, and never absurd
+            middle = np.median([prior.draw(rng) for _ in range(3)])
+            values |= target.transforms.unconstrained({name: np.asarray(middle)})
+    values |= {name: np.asarray(rng.integers(size)) for name, size in target.cut_sizes.items()}
+    if not target.cores:
+        return values
+    shape = target.cores, len(problem.chronology.nodes)
+    offset = 0.5 * problem.dataset.training.climate.std() * rng.standard_normal(target.cores)
+    values["temperature"] = (problem.anchor_mean + offset)[:, None] + np.zeros(shape)
+    if spec.lake_error.enabled:
+        values["lake_error"] = np.zeros(shape)
+    if spec.time.heavy_tails:
+        values["volatility"] = np.zeros(len(problem.epochs[0]))
+    # A flat path is no draw from any walk, and carrying it would mislead the first moves of κ.
+    for _ in range(1 if problem.responses is None else _NEWTON_STEPS):
+        target.learn(values)
+        values |= target.draw_state(values, rng)
+    target.restore({})
+    return values
+
+
+def paper_start(target: Target, rng: np.random.Generator) -> Values:
+    """Draw the starting values that the paper describes."""
+    problem = target.problem
+    start = _shared_start(target, rng, optimum_spread=1.0)
+    if target.cores:
+        noise = rng.standard_normal((target.cores, len(problem.chronology.nodes)))
+        start["temperature"] = problem.anchor_mean[:, None] + _PAPER_SPREAD * noise
+    for name in sorted({"smoothness", "range", "local_share"} & set(problem.hyperpriors)):
+        start[name] = np.asarray(problem.hyperpriors[name].draw(rng))
+    return target.transforms.unconstrained(start)
+
+
+def _shared_start(target: Target, rng: np.random.Generator, optimum_spread: float) -> Values:
+    problem, spec = target.problem, target.problem.spec.responses
+    start: Values = {}
+    if problem.covariance == "field":
+        sill, nugget = problem.spec.space.partial_sill, problem.spec.space.nugget
+        start["trend"] = rng.normal(*problem.trend_prior)
+        start["partial_sill"] = np.asarray(sill.scale / (sill.shape + 1) * problem.unit**2)
+        mean_nugget = nugget.shape * nugget.scale * problem.unit**2
+        start["nugget"] = np.asarray(problem.nugget_floor + mean_nugget)
+    if problem.responses is not None:
+        return start
+    rows, taxa = problem.counts.shape
+    shares = problem.counts / problem.counts.sum(axis=1, keepdims=True)
+    start["optimum"] = rng.normal(problem.optimum_mean, optimum_spread * problem.optimum_sd)
+    start["tolerance"] = np.array([problem.tolerance_prior.draw(rng) for _ in range(taxa)])
+    if spec.normalised:
+        level = np.log(shares.mean(axis=0))
+        start["level"] = level - level.mean()
+        start["precision"] = np.asarray(spec.precision.median * np.exp(rng.uniform(-1, 0)))
+    else:
+        lower, upper = spec.abundance.lower, spec.abundance.upper
+        margin = 1e-3 * (upper - lower)
+        start["abundance"] = np.clip(50 * shares.max(axis=0), lower + margin, upper - margin)
+    if spec.axes:
+        start["loading"] = rng.normal(0, spec.loading_sd / 2, (spec.axes, taxa))
+        start["axis_score"] = rng.normal(0, 0.5, (spec.axes, rows))
+    if problem.joint_error:
+        start["lake_error_sd"] = np.asarray(problem.error_prior.draw(rng))
+        start["site_error"] = rng.normal(0, 0.1, problem.sites)
+    if problem.spec.counts.probabilities == "explicit":
+        start["log_weight"] = np.log(problem.counts + 0.01)
+    return start

@@ -1,0 +1,1 @@
+"""PyMC step methods, one to a file."""

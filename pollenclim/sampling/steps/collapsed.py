@@ -1,0 +1,58 @@
+"""Metropolis for κ and ν with the temperatures integrated out, then the temperatures' own draw.
+
+This is the second stage of a cut whose curves are Gaussian. The temperatures are drawn exactly,
+so only the few hyperparameters have to settle after each new calibration draw.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pollenclim.arrays import Array, Values
+from pollenclim.numerics import kalman
+from pollenclim.numerics.proposals import ShapedWalk, metropolis
+from pollenclim.sampling.steps.base import Stats, Step
+from pollenclim.sampling.target import Target
+
+
+class CollapsedMetropolis(Step):
+    """Enough moves for the hyperparameters to forget the last calibration draw."""
+
+    name = "collapsed_metropolis"
+    stats_dtypes_shapes = {"hyper_acceptance": (float, [])}  # noqa: RUF012
+
+    @classmethod
+    def updated(cls, target: Target) -> Sequence[str]:
+        return (*target.problem.hyperpriors, *target.state_names) if target.is_gaussian else ()
+
+    def update(self, values: Values) -> tuple[Values, Stats]:
+        target, problem = self.target, self.target.problem
+        names, readings = list(problem.hyperpriors), self._readings(values)
+        fixed = problem.anchor_mean, problem.anchored
+
+        def named(position: Array) -> Values:
+            return {name: position[k, ...] for k, name in enumerate(names)}
+
+        def log_density(position: Array) -> tuple[float, None]:
+            moved = values | named(position)
+            hyper = target.hyperparameters(moved)
+            covariances = target.covariances(moved, hyper)
+            logp = kalman.log_marginal(readings, *fixed, *covariances, problem.error_decay)
+            return logp + target.hyper_density(moved, hyper), None
+
+        start = np.array([values[name] for name in names])
+        proposal, moves = ShapedWalk(self.memory, len(names)), target.settling_moves
+        position, _, acceptance = metropolis(
+            log_density, start, log_density(start), proposal, moves, self.tune, self.rng
+        )
+        changes = named(position)
+        state = target.draw_state(values | changes, self.rng)
+        return changes | state, {"hyper_acceptance": acceptance}
+
+    def _readings(self, values: Values) -> kalman.Readings:
+        problem, (_, linear, curvature) = self.target.problem, self.target.surrogate(values)
+        node = problem.chronology.locate(int(values.get("age_draw", 0)))
+        order = np.argsort(node, kind="stable")
+        columns = node, problem.dataset.core_index, linear / curvature, 1 / curvature
+        error_sd = self.target.evidence.error_sd(values, np.zeros(0))
+        return kalman.Readings(*(column[order] for column in columns), error_sd)  # type: ignore[call-arg]

@@ -1,0 +1,38 @@
+"""The cut: taking the next calibration draw and age model, without asking the fossils.
+
+The rest of the chain must then settle before a draw is kept. Carrying the temperatures from the
+old Gaussian approximation to the new one does most of that at once, and the Metropolis and NUTS
+steps that follow finish it.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pollenclim.arrays import Values
+from pollenclim.sampling.steps.base import Stats, Step
+from pollenclim.sampling.target import Target
+
+
+class Cut(Step):
+    """Visit the draws in order, so that each chain takes a different stretch of them."""
+
+    name = "cut"
+    follows_additions = False
+
+    @classmethod
+    def updated(cls, target: Target) -> Sequence[str]:
+        names = tuple(target.cut_sizes)
+        return names and (*names, *target.state_names)
+
+    def update(self, values: Values) -> tuple[Values, Stats]:
+        target, changes = self.target, {}
+        for name, size in target.cut_sizes.items():
+            # pm.sample starts every chain at one value, so the first move is to a random one.
+            move = 1 if self.iteration or "placed" in self.memory else self.rng.integers(size)
+            changes[name] = np.asarray((values[name] + move) % size)
+        if target.is_gaussian and not self.context.additions:
+            return changes, {}  # the temperatures are about to be drawn afresh
+        standard = target.gaussian(values).standardise(target.state(values))
+        state = target.gaussian(values | changes).restore(standard)
+        return changes | target.state_values(state), {}

@@ -1,0 +1,93 @@
+"""NUTS for the responses and the temperatures together."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pollenclim.arrays import Array, Values
+from pollenclim.numerics import nuts
+from pollenclim.numerics.information import BLOCKS
+from pollenclim.numerics.metric import Blocks, JointMetric, schur_complement
+from pollenclim.sampling.steps.base import Stats, Step
+from pollenclim.sampling.target import Target
+
+_ACCEPTANCE = 0.8
+_FIRST_STEP_SIZE = 0.1
+_METRIC_SHARE = 0.7  # of tuning; the step size is averaged over the rest
+_EARLY, _INTERVAL = 20, 5  # the metric is refreshed at each early iteration, then at intervals
+
+
+class LaplaceNUTS(Step):
+    """NUTS whose metric is the posterior's approximate precision, not an estimate from draws."""
+
+    name = "laplace_nuts"
+    stats_dtypes_shapes = {  # noqa: RUF012
+        "diverging": (bool, []),
+        "energy": (float, []),
+        "tree_depth": (int, []),
+        "n_steps": (int, []),
+        "acceptance_rate": (float, []),
+        "step_size": (float, []),
+    }
+
+    @classmethod
+    def updated(cls, target: Target) -> Sequence[str]:
+        return () if target.is_gaussian else (*target.evidence.names, *target.state_names)
+
+    def update(self, values: Values) -> tuple[Values, Stats]:
+        target, evidence = self.target, self.target.evidence
+        self._tune_metric(values)
+        vector = evidence.pack(values)
+        size, walk = len(vector), target.walk(values) if target.cores else None
+
+        def log_density(position: Array) -> tuple[float, Array]:
+            if walk is None:
+                return evidence.log_density(values, position, position[:0], position[:0])[:2]
+            logp, *gradients = target.log_density(values, walk, position[:size], position[size:])
+            return logp, np.concatenate(gradients)
+
+        log_step = self.memory.setdefault("log_step", np.log(_FIRST_STEP_SIZE))
+        if not self.tune:
+            log_step = self.memory.get("mean_log_step", log_step)
+        start = np.concatenate([vector, target.state(values)])
+        end, stats = nuts.transition(
+            log_density, self._metric(values), start, float(np.exp(log_step)), self.rng
+        )
+        if self.tune:
+            self._tune_step_size(stats["acceptance_rate"])
+        state = target.state_values(end[size:]) if target.cores else {}
+        return evidence.unpack(end[:size]) | state, stats
+
+    def _metric(self, values: Values) -> nuts.Metric:
+        target, tuned = self.target, self.target.memory["tuned"]
+
+        def make_blocks() -> Blocks:
+            stacks = tuned | ({"taxa": self.memory["schur"]} if "schur" in self.memory else {})
+            return Blocks([stacks[name] for name in BLOCKS if name in stacks])
+
+        blocks = target.cached("blocks", int(self.memory["refreshed"]), make_blocks)
+        if not target.cores:
+            return blocks
+        x, z = target.observations(values)
+        observation = x.plus(z, float(tuned.get("error_sd", 0.0)))
+        return JointMetric(blocks, target.gaussian(values).factor, observation, tuned.get("cross"))
+
+    def _tune_metric(self, values: Values) -> None:
+        t, target = self.iteration, self.target
+        due = (t < _EARLY or t % _INTERVAL == 0) and t < _METRIC_SHARE * self.context.adapt
+        if t and not (self.tune and due):
+            return
+        # Weights that forget the first, distant iterations.
+        tuned = target.learn(values, 1.0 if t < _EARLY else min(1.0, 4 * _INTERVAL / t))
+        self.memory["refreshed"] = np.asarray(t)
+        if "cross" in tuned and target.cores:
+            factor, observation = target.gaussian(values).factor, target.surrogate(values)[0]
+            schur = schur_complement(tuned["taxa"][0], tuned["cross"], factor, observation)
+            self.memory["schur"] = schur[None]
+
+    def _tune_step_size(self, acceptance: float) -> None:
+        t, memory = self.iteration, self.memory
+        memory["log_step"] = memory["log_step"] + 3 * (acceptance - _ACCEPTANCE) / (t + 5) ** 0.6
+        weight = 1 / max(1.0, t + 1 - _METRIC_SHARE * self.context.adapt)
+        mean = memory.get("mean_log_step", 0.0)
+        memory["mean_log_step"] = (1 - weight) * mean + weight * memory["log_step"]

@@ -1,0 +1,56 @@
+"""Metropolis for κ and ν, carrying the temperatures along.
+
+Given the temperatures, κ can barely move. So the move holds z = Lᵀ(x − m) fixed instead, where m
+and L Lᵀ are the mean and precision of the Gaussian approximation at the proposed values. Were
+the likelihood Gaussian, this would sample κ and ν with the temperatures integrated out.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pollenclim.arrays import Array, Values
+from pollenclim.numerics.proposals import FittedMixture, ShapedWalk, metropolis
+from pollenclim.numerics.walk import log_normaliser
+from pollenclim.sampling.steps.base import Stats, Step
+from pollenclim.sampling.target import Gaussian, Target, approximate
+
+_Carried = tuple[Values, Gaussian, Array]
+
+
+class CarriedMetropolis(Step):
+    """Several Metropolis moves of all the hyperparameters at once."""
+
+    name = "carried_metropolis"
+    stats_dtypes_shapes = {"hyper_acceptance": (float, [])}  # noqa: RUF012
+
+    @classmethod
+    def updated(cls, target: Target) -> Sequence[str]:
+        names = tuple(target.problem.hyperpriors)
+        return (*names, *target.state_names) if names and not target.is_gaussian else ()
+
+    def update(self, values: Values) -> tuple[Values, Stats]:
+        target, names = self.target, list(self.target.problem.hyperpriors)
+        surrogate, vector = target.surrogate(values), target.evidence.pack(values)
+        standard = target.gaussian(values).standardise(target.state(values))
+
+        def log_density(position: Array, known: Gaussian | None = None) -> tuple[float, _Carried]:
+            moved = values | {name: position[k, ...] for k, name in enumerate(names)}
+            walk = target.walk(moved)
+            gaussian = known or approximate(walk, surrogate)
+            state = gaussian.restore(standard)
+            logp = target.log_density(moved, walk, vector, state)[0] + log_normaliser(walk)
+            logp += target.hyper_density(moved) - gaussian.factor.log_determinant()
+            return logp, (moved, gaussian, state)
+
+        start = np.array([values[name] for name in names])
+        proposal, moves = FittedMixture(self.memory, len(names)), len(names) + 1
+        if target.cut_sizes:
+            proposal, moves = ShapedWalk(self.memory, len(names)), target.settling_moves
+        current = log_density(start, target.gaussian(values))
+        _, (moved, gaussian, state), acceptance = metropolis(
+            log_density, start, current, proposal, moves, self.tune, self.rng
+        )
+        target.keep(moved, gaussian)
+        changes = {name: moved[name] for name in names}
+        return changes | target.state_values(state), {"hyper_acceptance": acceptance}

@@ -1,0 +1,34 @@
+"""The conjugate draw of temperatures at the ages where a core has no sample."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pollenclim.arrays import Values
+from pollenclim.numerics import banded
+from pollenclim.numerics.walk import log_kernel, precision_band
+from pollenclim.sampling.steps.base import Stats, Step
+from pollenclim.sampling.target import Target
+
+
+class UnobservedGibbs(Step):
+    """Given the observed temperatures, the others have only their Gaussian prior."""
+
+    name = "unobserved_gibbs"
+
+    @classmethod
+    def updated(cls, target: Target) -> Sequence[str]:
+        # In the second stage of a cut, NUTS alone already gives independent draws of them.
+        return target.state_names if target.problem.responses is None else ()
+
+    def update(self, values: Values) -> tuple[Values, Stats]:
+        target = self.target
+        walk, state = target.walk(values), target.state(values)
+        observed = np.zeros(len(state), dtype=bool)
+        for observation in target.observations(values):
+            observed[observation.column] = True
+        band = precision_band(walk)
+        banded.pin(band, observed)
+        factor = banded.factorise(band)
+        pull = log_kernel(walk, state)[1] + factor.momentum(self.rng.standard_normal(len(state)))
+        return target.state_values(state + factor.solve(np.where(observed, 0.0, pull))), {}

@@ -1,0 +1,113 @@
+"""Where work runs: on local processes, in this process, or on a Dask cluster."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future
+from contextlib import contextmanager
+from typing import Any
+
+import loky
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
+
+from pollenclim.errors import PollenclimError
+
+LOCAL, SERIAL = "processes", "serial"
+_MOST_WORKERS = 8
+_IDLE_SECONDS = 60
+_CONNECT_SECONDS = 10
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class _Serial(Executor):
+    def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        future.set_result(function(*args, **kwargs))
+        return future
+
+
+def _serve(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and never outlive it."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
+    import pollenclim.sampling.chain  # noqa: F401
+
+
+def local_workers() -> int:
+    return min(loky.cpu_count(), _MOST_WORKERS)
+
+
+def _local_pool() -> Executor:
+    # loky starts fresh interpreters, as `spawn` does, but needs no `__main__` guard in scripts.
+    return loky.get_reusable_executor(
+        local_workers(),
+        timeout=_IDLE_SECONDS,
+        initializer=_serve,
+        initargs=(os.getpid(),),
+        env=_ONE_THREAD,
+    )
+
+
+@contextmanager
+def warmed_up(scheduler: str) -> Iterator[None]:
+    """Start any local workers early, so that they import PyMC while the files are read."""
+    with workers(LOCAL if scheduler == LOCAL else SERIAL) as executor:
+        executor.submit(int)
+        yield
+
+
+@contextmanager
+def workers(scheduler: str) -> Iterator[Executor]:
+    """Give an executor for "processes", "serial" or a Dask scheduler's address."""
+    if scheduler == SERIAL:
+        yield _Serial()
+    elif scheduler == LOCAL:
+        pool: Any = _local_pool()
+        try:
+            yield pool
+        except loky.BrokenProcessPool:
+            raise PollenclimError(
+                "A worker process died, most likely for lack of memory. Free some, or use "
+                "--scheduler serial. --resume carries on from the last checkpoint."
+            ) from None
+        except BaseException:
+            pool.shutdown(wait=False, kill_workers=True)
+            raise
+    else:
+        with _client(scheduler) as client:
+            yield client.get_executor(pure=False)
+
+
+def _client(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise PollenclimError(
+            "A cluster needs Dask. Install pollenclim with its extra: pip install '.[dask]'."
+        ) from None
+    try:
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise PollenclimError(
+            f"No Dask scheduler answers at {address} ({error}). Check the address, or use "
+            f"--scheduler {LOCAL}."
+        ) from None
+
+
+@contextmanager
+def progress_bar(title: str, total: int, shown: bool) -> Iterator[Callable[[int], None]]:
+    """Give a function that adds finished work to a bar on standard error."""
+    columns = "{task.description}", BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+    with Progress(*columns, console=Console(stderr=True), disable=not shown) as bar:
+        task = bar.add_task(title, total=total)
+        yield lambda done: bar.advance(task, done)
