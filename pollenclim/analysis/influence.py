@@ -8,7 +8,6 @@ from pollenclim.arrays import Array
 from pollenclim.model.problem import Problem
 from pollenclim.model.responses import kernel_arguments, one_draw
 from pollenclim.numerics import curves
-from pollenclim.numerics.likelihood import pack_counts
 from pollenclim.result.draws import response_draws
 from pollenclim.result.stored import Stored
 
@@ -43,6 +42,6 @@ def taxon_influence(run: Stored, draws: int = 10) -> pd.DataFrame:
 def _estimates(
     problem: Problem, kernels: list[tuple[Array, float]], counts: Array, included: Array
 ) -> Array:
-    packed = pack_counts(counts, included)
+    packed = curves.in_blocks(counts, included)
     tables = (curves.curves_at(*kernel, packed, problem.curve_nodes) for kernel in kernels)
     return np.mean([curves.moments(table, *problem.climate_prior)[1] for table in tables], axis=0)

@@ -22,7 +22,7 @@ def declare_prior(name: str, prior: priors.Prior, floor: float = 0.0, **shape: A
     match prior:
         case priors.Gamma() if floor:
             gamma = pm.Gamma.dist(alpha=prior.shape, beta=1 / prior.scale)
-            return pm.Truncated(name, gamma, lower=floor, initval=floor + prior.shape * prior.scale)
+            return pm.Truncated(name, gamma, lower=floor)
         case priors.Gamma():
             return pm.Gamma(name, alpha=prior.shape, beta=1 / prior.scale, **shape)
         case priors.InverseGamma():

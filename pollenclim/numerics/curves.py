@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pollenclim.arrays import Array
-from pollenclim.numerics.likelihood import LOADINGS, Counts, predictor, score
+from pollenclim.numerics.likelihood import LOADINGS, Counts, pack_counts, predictor, score
 from pollenclim.numerics.special import compiled, exp, information_weight, inlined, log
 
 _LONGEST_STEP = 3.0  # in prior standard deviations of the scores
@@ -13,6 +13,7 @@ _SETTLED = 0.3  # the root mean square gain in log density that may be left to a
 _NEGLIGIBLE = 15.0  # a curve this far below its top need not be settled
 _MOST_STEPS = 20
 _TAIL_NODES = 12
+_BLOCK = 64
 _WIDEST = 0.95  # of the reference variance, so that every parabola has a top
 
 
@@ -24,13 +25,25 @@ class Curves(NamedTuple):
     table: Array
 
 
-def curves_at(taxa: Array, precision: float, counts: Counts, nodes: Array) -> Curves:
+def in_blocks(counts: Array, included: Array | None = None) -> list[Counts]:
+    """Pack neighbouring samples together. They are alike, so they settle and die away together."""
+    rows = [slice(start, start + _BLOCK) for start in range(0, len(counts), _BLOCK)]
+    return [pack_counts(counts[r], None if included is None else included[r]) for r in rows]
+
+
+def curves_at(taxa: Array, precision: float, blocks: list[Counts], nodes: Array) -> Curves:
     """Tabulate the curves at equally spaced nodes."""
-    return Curves(nodes[0], nodes[1] - nodes[0], _tabulate(taxa, precision, counts, nodes))
+    loading = taxa[LOADINGS:]
+    k, m = np.tril_indices(len(loading))
+    products = np.vstack([np.ones(taxa.shape[1]), loading, loading[k] * loading[m]])
+    table = np.hstack([_tabulate(taxa, products, precision, block, nodes) for block in blocks])
+    return Curves(nodes[0], nodes[1] - nodes[0], table)
 
 
 @compiled
-def _tabulate(taxa: Array, precision: float, counts: Counts, nodes: Array) -> Array:
+def _tabulate(
+    taxa: Array, products: Array, precision: float, counts: Counts, nodes: Array
+) -> Array:
     """Integrate the standard normal axis scores out at each node, by Laplace's method.
 
     The nodes are visited outwards from the middle, so each search starts close to its answer.
@@ -52,7 +65,7 @@ def _tabulate(taxa: Array, precision: float, counts: Counts, nodes: Array) -> Ar
                 u[k, i] = last if visit == 1 else 2 * last - modes[g + 2 * back, k, i]
         x = np.full(n, nodes[g])
         for _ in range(_MOST_STEPS):
-            gain = _scoring_step(taxa, precision, counts, x, u, table[g])
+            gain = _scoring_step(taxa, products, precision, counts, x, u, table[g])
             unsettled = 0.0
             for i in range(n):
                 unsettled += gain[i] ** 2 * (table[g, i] > top[i] - _NEGLIGIBLE)
@@ -75,13 +88,13 @@ def _died_away(table: Array, g: int, back: int, top: Array) -> bool:
 
 @compiled
 def _scoring_step(
-    taxa: Array, precision: float, counts: Counts, x: Array, u: Array, out: Array
+    taxa: Array, products: Array, precision: float, counts: Counts, x: Array, u: Array, out: Array
 ) -> Array:
     """Move u by Fisher scoring, write the integral's estimate, and return the expected gain."""
     axes, n = u.shape
     g = predictor(taxa, x, u, counts.offset)
     logp, share, total, _ = score(g, precision, counts)
-    step, factor = _gradient_and_information(taxa, counts.total, u, g, share, total)
+    step, factor = _gradient_and_information(products, counts.total, u, g, share, total)
 
     # Cholesky factors and both substitutions, for all samples side by side.
     gain = np.zeros(n)
@@ -113,40 +126,33 @@ def _scoring_step(
 
 @compiled
 def _gradient_and_information(
-    taxa: Array, grains: Array, u: Array, g: Array, share: Array, total: Array
+    products: Array, grains: Array, u: Array, g: Array, share: Array, total: Array
 ) -> tuple[Array, Array]:
-    """Return the gradient in u, and the lower triangle of its information, prior included."""
+    """Return the gradient in u, and the lower triangle of its information, prior included.
+
+    The rows of `products` are 1, the loadings, and their products in pairs.
+    """
     axes, n = u.shape
-    gradient, information = np.empty((axes, n)), np.zeros((axes, axes, n))
-    weight, weight_sum, mean = np.empty(n), np.zeros(n), np.zeros((axes, n))
+    information = np.empty((axes, axes, n))
+    if not axes:
+        return u, information
     counted, rare_rate = np.empty(n), np.empty(n)
     for i in range(n):
         counted[i] = grains[i] / (grains[i] + total[i])
         rare_rate[i] = log(1 + grains[i] / total[i])
-    for k in range(axes):
-        for i in range(n):
-            gradient[k, i] = -u[k, i]
-            information[k, k, i] = 1.0
-    for j in range(len(g) if axes else 0):
+    for j in range(len(g)):
         for i in range(n):
             # A taxon that is far scarcer than expected bends the density more than on average.
             expected = information_weight(total[i] * share[j, i], counted[i], rare_rate[i])
-            weight[i] = max(expected, -g[j, i])
-            weight_sum[i] += weight[i]
-        for k in range(axes):
-            v = taxa[LOADINGS + k, j]
-            for i in range(n):
-                gradient[k, i] += v * g[j, i]
-                mean[k, i] += v * weight[i]
-            for m in range(k + 1):
-                product = v * taxa[LOADINGS + m, j]
-                for i in range(n):
-                    information[k, m, i] += product * weight[i]
+            share[j, i] = max(expected, -g[j, i])
+    sums, pair = products @ share, 1 + axes
     for k in range(axes):
         for m in range(k + 1):
             for i in range(n):
-                information[k, m, i] -= mean[k, i] * mean[m, i] / weight_sum[i]
-    return gradient, information
+                centring = sums[1 + k, i] * sums[1 + m, i] / sums[0, i]
+                information[k, m, i] = (k == m) + sums[pair, i] - centring
+            pair += 1
+    return products[1 : 1 + axes] @ g - u, information
 
 
 @inlined

@@ -40,11 +40,13 @@ def information(vector: Array, prior: ResponsePrior, counts: Counts, apparent: A
     bend = 2 * taxa[CURVATURE, :, None] * gap
     along_x = taxa[SLOPE, :, None] - bend
     if prior.normalised:
-        first = [np.ones_like(gap), gap]
+        to_slope = np.exp(-prior.rarity * own[:, 2])[:, None]
+        lean = (prior.rarity * taxa[SLOPE])[:, None]
+        by_own = [np.ones_like(gap), gap * to_slope, (bend - lean) * gap]
     else:
         rate = (prior.upper - prior.lower) * _logistic_slope(own[:, 0]) / np.exp(taxa[LEVEL])
-        first = [rate[:, None] + 0 * gap, bend]
-    by_taxon = np.stack(np.broadcast_arrays(*first, bend * gap, *scores), axis=1)
+        by_own = [rate[:, None], bend, bend * gap]
+    by_taxon = np.stack(np.broadcast_arrays(*by_own, *scores), axis=1)
     by_sample = np.stack(np.broadcast_arrays(*taxa[LOADINGS:, :, None], along_x), axis=1).T
 
     pull = by_sample @ z.T[:, :, None]
@@ -90,11 +92,12 @@ def _prior_information(own: Array, prior: ResponsePrior) -> Array:
         return diagonal[:, :, None] * np.eye(own.shape[1])
     diagonal[:, :2] = 0.0
     blocks = diagonal[:, :, None] * np.eye(own.shape[1])
-    half_square = 0.5 * np.exp(2 * own[:, 2])
-    shift = own[:, 1] * half_square
-    d_peak = np.column_stack([np.ones(len(own)), shift, own[:, 1] * shift]) / prior.level_sd
-    d_shift = np.column_stack([np.zeros(len(own)), half_square, 2 * shift]) / prior.optimum_sd
-    for d in (d_peak, d_shift):
+    to_slope, rarity = np.exp(-prior.rarity * own[:, 2]), prior.rarity
+    to_shift = 0.5 * np.exp(2 * own[:, 2]) * to_slope
+    slope, shift = own[:, 1] * to_slope, own[:, 1] * to_shift
+    d_peak = np.column_stack([np.ones(len(own)), shift * to_slope, (1 - rarity) * slope * shift])
+    d_shift = np.column_stack([np.zeros(len(own)), to_shift, (2 - rarity) * shift])
+    for d in (d_peak / prior.level_sd, d_shift / prior.optimum_sd):
         blocks[:, :3, :3] += d[:, :, None] * d[:, None, :]
     return blocks
 

@@ -115,7 +115,9 @@ def score(eta: Array, precision: float, counts: Counts) -> tuple[Array, Array, A
     for c in range(len(cell)):
         term[c] = flat[cell[c]] - normaliser[sample[c]]
     for c in range(len(cell)):
-        term[c], slope[c] = log_rising(term[c], exp(term[c]), count[c])
+        slope[c] = exp(term[c])
+    for c in range(len(cell)):
+        term[c], slope[c] = log_rising(term[c], slope[c], count[c])
     pull = np.zeros(n)
     for c in range(len(cell)):
         logp[sample[c]] += term[c]

@@ -15,6 +15,8 @@ from pollenclim.arrays import Array
 LogDensity = Callable[[Array], tuple[float, Array]]
 _DIVERGENCE = 1000.0
 _MAX_DEPTH = 9
+# Under a good metric a path turns back after a time of about π. One far longer has missed that.
+_LONGEST_TIME = 8.0
 
 
 class Metric(Protocol):
@@ -113,7 +115,7 @@ def transition(
     start = _Point(position, momentum, velocity, gradient, metric.velocity(gradient), energy)
     path = _Trajectory(log_density, metric, rng, energy)
     tree, direction, depth = _Tree(start, start, start, momentum, 0.0), 1.0, 0
-    while depth < _MAX_DEPTH:
+    while depth < _MAX_DEPTH and (depth < 2 or step_size * 2**depth < _LONGEST_TIME):
         if rng.random() < 0.5:
             tree, direction = tree._replace(first=tree.last, last=tree.first), -direction
         near, far = tree, path.grow(tree.last, direction * step_size, depth)

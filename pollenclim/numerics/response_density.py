@@ -5,7 +5,9 @@ model has them; then each training lake's axis scores and error; then each fossi
 
 The paper's responses have coordinates (logit α, β, log γ). Normalised ones have the level and
 slope at the prior optimum, and log γ: the counts fix differences among taxa far better than the
-taxa themselves, and in these coordinates that ridge is straight.
+taxa themselves, and in these coordinates that ridge is straight. A rare taxon's slope follows its
+prior instead, which makes a funnel with γ, so the vector holds slope × γ^rarity. A rarity of 1
+is half way back to the optimum, which has a funnel of its own at small γ.
 """
 
 from typing import NamedTuple
@@ -34,6 +36,7 @@ class ResponsePrior(NamedTuple):
     axes: int
     climate: Array
     optimum_mean: Array
+    rarity: Array
     optimum_sd: float
     lower: float
     upper: float
@@ -73,7 +76,8 @@ def arguments(
     for j in range(len(own)):
         if prior.normalised:
             taxa[CENTRE, j] = prior.optimum_mean[j]
-            taxa[LEVEL, j], taxa[SLOPE, j] = own[j, 0], own[j, 1]
+            taxa[LEVEL, j] = own[j, 0]
+            taxa[SLOPE, j] = own[j, 1] * np.exp(-prior.rarity[j] * own[j, 2])
         else:
             alpha = prior.lower + (prior.upper - prior.lower) / (1 + np.exp(-own[j, 0]))
             taxa[CENTRE, j], taxa[LEVEL, j] = own[j, 1], np.log(alpha)
@@ -134,13 +138,16 @@ def _taxon(q: Array, out: Array, taxa: Array, d_taxa: Array, j: int, prior: Resp
     out[2] = prior.tolerance_shape - tolerance / prior.tolerance_scale
     out[2] -= 2 * taxa[CURVATURE, j] * d_taxa[CURVATURE, j]
     if prior.normalised:
-        shift = 0.5 * q[1] * tolerance**2  # optimum − prior optimum
-        peak = q[0] + 0.5 * q[1] * shift
+        rarity = prior.rarity[j]
+        to_slope = np.exp(-rarity * q[2])
+        slope = q[1] * to_slope
+        shift = 0.5 * slope * tolerance**2  # optimum − prior optimum
+        peak = q[0] + 0.5 * slope * shift
         d_shift, d_peak = -shift / prior.optimum_sd**2, -peak / prior.level_sd**2
-        logp += 0.5 * (shift * d_shift + peak * d_peak) + 2 * q[2]
-        out[0] = d_taxa[LEVEL, j] + d_peak
-        out[1] = d_taxa[SLOPE, j] + d_peak * shift + 0.5 * d_shift * tolerance**2
-        out[2] += shift * (d_peak * q[1] + 2 * d_shift) + 2
+        d_slope = d_taxa[SLOPE, j] + d_peak * shift + 0.5 * d_shift * tolerance**2
+        logp += 0.5 * (shift * d_shift + peak * d_peak) + (2 - rarity) * q[2]
+        out[0], out[1] = d_taxa[LEVEL, j] + d_peak, d_slope * to_slope
+        out[2] += shift * (d_peak * slope + 2 * d_shift) + 2 - rarity * (1 + d_slope * slope)
     else:
         share = 1 / (1 + np.exp(-q[0]))
         gap = (q[1] - prior.optimum_mean[j]) / prior.optimum_sd

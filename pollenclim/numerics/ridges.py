@@ -43,13 +43,16 @@ def _move(vector: Array, prior: ResponsePrior, ridge: int, t: float) -> float:
         w = (prior.optimum_mean[j] - middle) / spread
         own[j, 0] += amount * w**power
         if power:
-            own[j, 1] += amount * power * w ** (power - 1) / spread
-        if power == 2:
-            kept = 1 - amount * np.exp(2 * own[j, 2]) / spread**2
+            kept = 1 - (power == 2) * amount * np.exp(2 * own[j, 2]) / spread**2
             if kept <= 0:
                 return -np.inf
-            own[j, 2] -= 0.5 * np.log(kept)
-            log_jacobian -= np.log(kept)
+            widening = -0.5 * np.log(kept)
+            own[j, 1] += (
+                amount * power * w ** (power - 1) / spread * np.exp(prior.rarity[j] * own[j, 2])
+            )
+            own[j, 1] *= np.exp(prior.rarity[j] * widening)
+            own[j, 2] += widening
+            log_jacobian += (2 + prior.rarity[j]) * widening
     return log_jacobian
 
 

@@ -28,11 +28,14 @@ def inlined(function: F) -> F:
 def exp(x: float) -> float:
     """Return e^x, held within e^±600 so that products of results stay finite and normal."""
     x = min(max(x, -600.0), 600.0)
-    k = np.floor(x / _LN2 + 0.5)
+    k = np.floor(x * (1 / _LN2) + 0.5)
     r = x - k * _LN2
-    series = 1 / 362880 + r * (1 / 3628800 + r * (1 / 39916800 + r / 479001600))
-    series = 1 / 120 + r * (1 / 720 + r * (1 / 5040 + r * (1 / 40320 + r * series)))
-    series = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * series))))
+    r2 = r * r
+    r4 = r2 * r2  # Taylor's series in three short chains, which a processor overlaps
+    low = 1 + r + r2 * (1 / 2 + r * (1 / 6))
+    middle = 1 / 24 + r * (1 / 120) + r2 * (1 / 720 + r * (1 / 5040))
+    high = 1 / 40320 + r * (1 / 362880) + r2 * (1 / 3628800 + r * (1 / 39916800))
+    series = low + r4 * (middle + r4 * high)
     return series * np.int64((np.int32(k) + 1023) << 52).view(np.float64)
 
 
@@ -44,8 +47,11 @@ def log(x: float) -> float:
     m = np.int64(bits - (k << 52)).view(np.float64)
     s = (m - 1) / (m + 1)
     z = s * s
-    series = 1 / 11 + z * (1 / 13 + z * (1 / 15 + z * (1 / 17 + z / 19)))
-    series = 1 + z * (1 / 3 + z * (1 / 5 + z * (1 / 7 + z * (1 / 9 + z * series))))
+    z2 = z * z
+    z4 = z2 * z2
+    low = 1 + z * (1 / 3) + z2 * (1 / 5 + z * (1 / 7))
+    high = 1 / 9 + z * (1 / 11) + z2 * (1 / 13 + z * (1 / 15))
+    series = low + z4 * (high + z4 * (1 / 17))
     return 2 * s * series + np.int32(k) * _LN2
 
 

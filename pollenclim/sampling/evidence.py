@@ -14,6 +14,8 @@ from pollenclim.numerics import curves, response_density
 from pollenclim.numerics.information import information
 from pollenclim.numerics.likelihood import pack_counts
 
+_RARE = 15  # the number of samples in which a taxon's counts begin to outweigh its prior
+
 
 class Evidence(Protocol):
     """A likelihood of apparent temperatures, with any parameters of its own in one vector."""
@@ -61,6 +63,7 @@ class CountEvidence:
             spec.axes,
             np.array(problem.dataset.training.climate),
             problem.optimum_mean,
+            1 / (1 + ((problem.counts > 0).sum(axis=0) / _RARE) ** 2),
             *map(float, numbers),
         )
         self._shared = ("precision",) * spec.normalised + ("lake_error_sd",) * errors
@@ -75,8 +78,8 @@ class CountEvidence:
         first, second = values[self.names[0]], values["optimum"]
         if prior.normalised:
             shift = second - prior.optimum_mean
-            second = 2 * shift * np.exp(-2 * values["tolerance"])
-            first = first - 0.5 * second * shift
+            second = 2 * shift * np.exp((prior.rarity - 2) * values["tolerance"])
+            first = first - shift**2 * np.exp(-2 * values["tolerance"])
         own = np.column_stack([first, second, values["tolerance"], *values.get("loading", ())])
         scores = values.get("axis_score", np.zeros((0, sites + self._samples))).T
         lakes = np.column_stack([scores[:sites], *([values["site_error"]] if prior.errors else [])])
@@ -88,8 +91,8 @@ class CountEvidence:
         own, shared, lakes, fossils = response_density.split(vector, prior, self._samples)
         first, optimum = own[:, 0], own[:, 1]
         if prior.normalised:
-            shift = 0.5 * own[:, 1] * np.exp(2 * own[:, 2])
-            first, optimum = first + 0.5 * own[:, 1] * shift, prior.optimum_mean + shift
+            shift = 0.5 * own[:, 1] * np.exp((2 - prior.rarity) * own[:, 2])
+            first, optimum = first + shift**2 * np.exp(-2 * own[:, 2]), prior.optimum_mean + shift
         found = [first, optimum, own[:, 2], *shared]
         if prior.axes:
             found += [own[:, 3:].T, np.vstack([lakes[:, : prior.axes], fossils]).T]

@@ -10,7 +10,6 @@ import numpy as np
 from pollenclim.arrays import Array, Values
 from pollenclim.model.responses import kernel_arguments
 from pollenclim.numerics import curves
-from pollenclim.numerics.likelihood import pack_counts
 from pollenclim.sampling.target import Target
 
 _NODES = 13
@@ -20,7 +19,7 @@ _LEAST = 0.01  # of the training set's standard deviation
 def measured_error(target: Target, draw: Values, rng: np.random.Generator) -> Array:
     """Draw τ for one draw of the responses."""
     problem, climate = target.problem, target.problem.dataset.training.climate
-    counts = target.cached("training counts", 0, lambda: pack_counts(problem.counts))
+    counts = target.cached("training counts", 0, lambda: curves.in_blocks(problem.counts))
     margin = 0.5 * np.ptp(climate)
     nodes = np.linspace(climate.min() - margin, climate.max() + margin, _NODES)
     table = curves.curves_at(*kernel_arguments(draw), counts, nodes)

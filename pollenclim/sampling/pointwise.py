@@ -11,7 +11,6 @@ from pollenclim.arrays import Array, Values
 from pollenclim.model.responses import kernel_arguments
 from pollenclim.numerics import curves
 from pollenclim.numerics.banded import observed_variance
-from pollenclim.numerics.likelihood import pack_counts
 from pollenclim.numerics.lines import log_integrals
 from pollenclim.numerics.walk import log_kernel
 from pollenclim.sampling.evidence import CurveEvidence
@@ -51,7 +50,9 @@ def _curves(target: Target, values: Values, apparent: Array) -> curves.Curves:
         return target.evidence.curves(values)
     problem, fossil = target.problem, slice(target.problem.sites, None)
     counts = target.cached(
-        "fossil counts", 0, lambda: pack_counts(problem.counts[fossil], problem.included[fossil])
+        "fossil counts",
+        0,
+        lambda: curves.in_blocks(problem.counts[fossil], problem.included[fossil]),
     )
     margin, number = 2.5 * problem.dataset.training.climate.std(), len(problem.curve_nodes)
     nodes = np.linspace(apparent.min() - margin, apparent.max() + margin, number)

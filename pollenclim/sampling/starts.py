@@ -6,7 +6,7 @@ from pollenclim.arrays import Values
 from pollenclim.sampling.target import Target
 
 _PAPER_SPREAD = 1.5
-_NEWTON_STEPS = 6
+_LEVEL_SPREAD = 0.2  # of the training set's standard deviation
 
 
 def dispersed_start(target: Target, rng: np.random.Generator) -> Values:
@@ -20,18 +20,13 @@ def dispersed_start(target: Target, rng: np.random.Generator) -> Values:
     values |= {name: np.asarray(rng.integers(size)) for name, size in target.cut_sizes.items()}
     if not target.cores:
         return values
-    shape = target.cores, len(problem.chronology.nodes)
-    offset = 0.5 * problem.dataset.training.climate.std() * rng.standard_normal(target.cores)
-    values["temperature"] = (problem.anchor_mean + offset)[:, None] + np.zeros(shape)
+    flat = np.outer(problem.anchor_mean, np.ones(len(problem.chronology.nodes)))
+    spread = _LEVEL_SPREAD * problem.dataset.training.climate.std()
+    values["temperature"] = flat + rng.normal(0, spread, (target.cores, 1))
     if spec.lake_error.enabled:
-        values["lake_error"] = np.zeros(shape)
+        values["lake_error"] = np.zeros(flat.shape)
     if spec.time.heavy_tails:
         values["volatility"] = np.zeros(len(problem.epochs[0]))
-    # A flat path is no draw from any walk, and carrying it would mislead the first moves of κ.
-    for _ in range(1 if problem.responses is None else _NEWTON_STEPS):
-        target.learn(values)
-        values |= target.draw_state(values, rng)
-    target.restore({})
     return values
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.optimize import minimize
 
 from pollenclim.arrays import Array, Values
 from pollenclim.numerics import nuts
@@ -12,6 +13,8 @@ from pollenclim.sampling.steps.base import Stats, Step
 from pollenclim.sampling.target import Target
 
 _ACCEPTANCE = 0.8
+_ACCEPTANCE_NORMALISED = 0.9  # the rarest taxa need a shorter step
+_FITTING_STEPS = 150
 _FIRST_STEP_SIZE = 0.1
 _METRIC_SHARE = 0.7  # of tuning; the step size is averaged over the rest
 _EARLY, _INTERVAL = 20, 5  # the metric is refreshed at each early iteration, then at intervals
@@ -36,6 +39,8 @@ class LaplaceNUTS(Step):
 
     def update(self, values: Values) -> tuple[Values, Stats]:
         target, evidence = self.target, self.target.evidence
+        if self.tune and self.iteration == 0 and target.cores and evidence.names:
+            values = values | self._fitted(values)
         self._tune_metric(values)
         vector = evidence.pack(values)
         size, walk = len(vector), target.walk(values) if target.cores else None
@@ -57,6 +62,19 @@ class LaplaceNUTS(Step):
             self._tune_step_size(stats["acceptance_rate"])
         state = target.state_values(end[size:]) if target.cores else {}
         return evidence.unpack(end[:size]) | state, stats
+
+    def _fitted(self, values: Values) -> Values:
+        """Fit the responses to the starting temperatures, so that wild ones do not drag those."""
+        evidence, state = self.target.evidence, self.target.state(values)
+        x, z = (observation.read(state) for observation in self.target.observations(values))
+
+        def loss(vector: Array) -> tuple[float, Array]:
+            logp, gradient, _ = evidence.log_density(values, vector, x, z)
+            return -logp, -gradient
+
+        options = {"maxiter": _FITTING_STEPS}
+        found = minimize(loss, evidence.pack(values), jac=True, method="L-BFGS-B", options=options)
+        return evidence.unpack(found.x)
 
     def _metric(self, values: Values) -> nuts.Metric:
         target, tuned = self.target, self.target.memory["tuned"]
@@ -87,7 +105,9 @@ class LaplaceNUTS(Step):
 
     def _tune_step_size(self, acceptance: float) -> None:
         t, memory = self.iteration, self.memory
-        memory["log_step"] = memory["log_step"] + 3 * (acceptance - _ACCEPTANCE) / (t + 5) ** 0.6
+        normalised = self.target.problem.spec.responses.normalised
+        surplus = acceptance - (_ACCEPTANCE_NORMALISED if normalised else _ACCEPTANCE)
+        memory["log_step"] = memory["log_step"] + 2 * surplus / (t + 5) ** 0.6
         weight = 1 / max(1.0, t + 1 - _METRIC_SHARE * self.context.adapt)
         mean = memory.get("mean_log_step", 0.0)
         memory["mean_log_step"] = (1 - weight) * mean + weight * memory["log_step"]

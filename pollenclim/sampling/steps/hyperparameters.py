@@ -15,6 +15,8 @@ from pollenclim.numerics.walk import log_normaliser
 from pollenclim.sampling.steps.base import Stats, Step
 from pollenclim.sampling.target import Gaussian, Target, approximate
 
+_ANNEALING = 25
+_STIFF, _LOOSE = 0.4, 2.5  # prior sd of the change over the whole record, in training sds
 _Carried = tuple[Values, Gaussian, Array]
 
 
@@ -31,6 +33,10 @@ class CarriedMetropolis(Step):
 
     def update(self, values: Values) -> tuple[Values, Stats]:
         target, names = self.target, list(self.target.problem.hyperpriors)
+        if self.tune and target.evidence.names and "smoothness" in names:
+            length = min(_ANNEALING, self.context.adapt // 4)
+            if self.iteration < length:
+                return self._annealed(values, self.iteration / length), {"hyper_acceptance": 0.0}
         surrogate, vector = target.surrogate(values), target.evidence.pack(values)
         standard = target.gaussian(values).standardise(target.state(values))
 
@@ -54,3 +60,17 @@ class CarriedMetropolis(Step):
         target.keep(moved, gaussian)
         changes = {name: moved[name] for name in names}
         return changes | target.state_values(state), {"hyper_acceptance": acceptance}
+
+    def _annealed(self, values: Values, progress: float) -> Values:
+        """Set κ for the first iterations of tuning, from a stiff walk to a loose one.
+
+        Where fossils help to fit the responses, an odd stretch of a core can be explained as very
+        hot or as very cold. A loose start decides that by chance, stretch by stretch, and stays in
+        a mode of far lower density.
+        """
+        target = self.target
+        hyper = target.hyperparameters(values) | {"smoothness": 1.0}
+        _, variance, among_cores = target.covariances(values, hyper)
+        sd = target.problem.dataset.training.climate.std() * _STIFF * (_LOOSE / _STIFF) ** progress
+        smoothness = variance.sum() * among_cores[0, 0] / sd**2
+        return {"smoothness": np.asarray(np.log(smoothness))} if smoothness else {}

@@ -10,7 +10,7 @@ from pollenclim.sampling.evidence import CountEvidence
 from pollenclim.sampling.steps.base import Stats, Step
 from pollenclim.sampling.target import Target
 
-_VISITS = 6
+_VISITS = 3
 _ACCEPTANCE = 0.44
 _FIRST_SCALE = 0.1
 

@@ -1,0 +1,173 @@
+"""Both presets on the real example: convergence, plausibility, and what should not matter."""
+
+import pandas as pd
+from common import (
+    ALL_CORES,
+    DATA,
+    EXAMPLE,
+    MODERN,
+    NORDIC,
+    OUT,
+    calibration,
+    curve,
+    earlier,
+    gap,
+    main,
+    reconstructed,
+    rms,
+    show,
+)
+
+import pollenclim
+
+VARIANTS = ("spatiotemporal", "spatially-independent", "independent")
+
+
+def mid_holocene(run):
+    means = pollenclim.ask.mean(run, (5000, 8000))
+    return dict(zip(means["core"][: len(run.data.cores)], means["mean"], strict=False))
+
+
+def against_published(run, name):
+    rows = []
+    for core in {"Flarken", "Raigastvere", "Laihalampi"} & set(run.data.names):
+        published = pd.read_csv(DATA / "published" / f"{core}.csv")
+        own = run.table[(run.table["core"] == core) & run.table["has_sample"]]
+        rows.append(
+            {"run": name, "core": core, "5000-8000": mid_holocene(run)[core]}
+            | {"before 10700": own["mean"][own["age"] > 10_700].mean()}
+            | {"rms": rms(curve(run, core, published["age"]) - published["temperature"])}
+        )
+    return rows
+
+
+def variants(name, *flags):
+    made = [reconstructed(f"{name}-{v}", "--variant", v, *flags) for v in VARIANTS]
+    show(figures | mid_holocene(run) for run, figures in made)
+    print(pollenclim.compare([run for run, _ in made]), flush=True)
+
+
+def paper():
+    variants("paper", "--model", "paper")
+
+
+def robust():
+    variants("robust", "--calibration", calibration())
+
+
+def seeds():
+    made = [reconstructed(f"seed{seed}", "--seed", seed) for seed in (1, 2, 3)]
+    show(figures | mid_holocene(run) for run, figures in made)
+    show(row for run, figures in made for row in against_published(run, figures["run"]))
+
+
+def laihalampi():
+    names = [*pd.read_csv(EXAMPLE)["core"], "Laihalampi"]
+    only = [flag for name in names for flag in ("--core", name)]
+    run, figures = reconstructed("five", "--calibration", calibration(), *only, cores=ALL_CORES)
+    show([figures])
+    show(against_published(run, "five"))
+
+
+def fahrenheit():
+    for source in (MODERN, EXAMPLE):
+        table = pd.read_csv(source)
+        table["temperature"] = 1.8 * table["temperature"] + 32
+        if "file" in table:
+            table["file"] = [NORDIC / name for name in table["file"]]
+        table.to_csv(OUT / f"fahrenheit-{source.name}", index=False)
+    modern, cores = OUT / "fahrenheit-modern.csv", OUT / "fahrenheit-example.csv"
+    run, celsius = reconstructed("fahrenheit", "--modern", modern, cores=cores)[0], earlier("seed1")
+    difference = (run.table["mean"] - 32) / 1.8 - celsius.table["mean"]
+    print(f"Fahrenheit against Celsius: {rms(difference):.3f} °C RMS")
+    print(
+        f"Seed 2 against seed 1: {rms(earlier('seed2', '--seed', 2).table['mean'] - celsius.table['mean']):.3f}"
+    )
+
+
+def unharmonised():
+    cores = pd.read_csv(EXAMPLE)
+    cores["file"] = [NORDIC / "unharmonised" / f"{name}.csv" for name in cores["core"]]
+    cores.to_csv(OUT / "unharmonised.csv", index=False)
+    modern = NORDIC / "unharmonised" / "modern.csv"
+    run, figures = reconstructed("unharmonised", "--modern", modern, cores=OUT / "unharmonised.csv")
+    show([figures])
+    gaps, records = gap(run, earlier("seed1")), zip(run.data.cores, run.data.grains, strict=True)
+    show(
+        {"core": c.name, "used": c.counts.sum() / n.sum(), "rms": gaps[c.name]} for c, n in records
+    )
+
+
+def left_out():
+    """Predict each core's change from the other three, and set it against its own pollen."""
+    saved, cores, rows = pollenclim.load(calibration()), pollenclim.read_cores(EXAMPLE), []
+    alone = earlier(
+        "robust-independent", "--variant", "independent", "--calibration", calibration()
+    )
+    for core in cores:
+        others = [other for other in cores if other is not core]
+        run = pollenclim.reconstruct(saved, others, draws=250, progress=False)
+        ages = core.ages[(core.ages > 0) & (core.ages < run.table["age"].max())]
+        found = pollenclim.ask.field(run, core.place[:1], core.place[1:], ages).squeeze()
+        own = curve(alone, core.name, found["age"]) - core.modern["temperature"]
+        error = found["change"].to_numpy() - own
+        inside = float((abs(error) < 1.96 * found["change_sd"]).mean())
+        rows.append(
+            {"core": core.name, "rms": rms(error), "coverage95": inside, "no change": rms(own)}
+        )
+    show(rows)
+
+
+def age_bounds():
+    chronologies = pd.read_csv(NORDIC / "all_chronologies.csv").dropna(subset="ageolder")
+    cores = pd.read_csv(EXAMPLE)
+    for row in cores.itertuples():
+        bounds = chronologies[chronologies["core"] == row.core].set_index("depth")
+        table = pd.read_csv(NORDIC / row.file)
+        if len(bounds):
+            columns = {"age": "age", "age min": "ageyounger", "age max": "ageolder"}
+            table = table.assign(
+                **{new: table["depth"].map(bounds[old]) for new, old in columns.items()}
+            )
+        table.to_csv(OUT / f"bounded-{row.core}.csv", index=False)
+    cores.assign(file="bounded-" + cores["core"] + ".csv").to_csv(OUT / "bounded.csv", index=False)
+    flags = ("--calibration", calibration())
+    show(
+        reconstructed(name, *flags, *more, cores=OUT / "bounded.csv")[1]
+        for name, more in (("fixed-ages", ["--fixed-ages"]), ("uncertain-ages", []))
+    )
+
+
+def heavy_tails():
+    flags = ("--calibration", calibration())
+    run, figures = reconstructed("heavy", *flags, "--heavy-tails")
+    show([figures | mid_holocene(run)])
+    print(pollenclim.compare({"heavy": run, "normal": earlier("robust-spatiotemporal", *flags)}))
+
+
+def approximations():
+    """Measure what a regular grid and Gaussian curves cost, against the run without them."""
+    flags = ("--calibration", calibration())
+    usual = earlier("robust-spatiotemporal", *flags)
+    for name, text, length in (
+        ("grid", "[time]\nresolution = 100", ()),
+        ("exact-curves", '[responses]\ncurves = "exact"', ("--tune", 100, "--draws", 150)),
+    ):
+        (OUT / f"{name}.toml").write_text(f'preset = "robust"\n{text}\n')
+        run, figures = reconstructed(name, *flags, "--model", OUT / f"{name}.toml", *length)
+        show([figures | gap(usual, run)])
+
+
+if __name__ == "__main__":
+    main(
+        paper,
+        robust,
+        seeds,
+        laihalampi,
+        fahrenheit,
+        unharmonised,
+        left_out,
+        age_bounds,
+        heavy_tails,
+        approximations,
+    )
