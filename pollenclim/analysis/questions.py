@@ -43,7 +43,8 @@ def _within(run: Stored, *periods: Period) -> Iterator[tuple[str, Array, Array, 
     """Yield the series that reach the periods, and whether their own samples do."""
     ages = run.posterior["age"].to_numpy()
     slack = np.diff(ages).max(initial=0.0)
-    youngest, oldest = np.min(periods, initial=np.inf), np.max(periods, initial=-np.inf)
+    ends = np.array(periods, dtype=float)
+    youngest, oldest = ends.min(initial=np.inf), ends.max(initial=-np.inf)
     reaching = [
         s for s in series(run) if s[1][0] - slack <= youngest and oldest <= s[1][-1] + slack
     ]

@@ -106,7 +106,7 @@ def reconstruct(
         jobs = [Job(part, schedule, stream) for stream, part in enumerate(problem.parts(), 1)]
         stage_one = None if calibration is None else calibration.tree
         groups = draw_groups(problem, runner.run(jobs, "Reconstructing"), stage_one)
-        diverged = groups["sample_stats"]["diverging"].sum()
+        diverged = np.sum(groups["sample_stats"].get("diverging", 0))
         earlier = 0 if calibration is None else calibration.diagnostics["divergences"]
         diagnostics = convergence(groups["posterior"], max(int(diverged), earlier), executor)
         samples, settings = classical.result()

@@ -32,6 +32,10 @@ def read_counts(
     left_out: dict[str, list[str]] = {}
     columns, ignored = [], set(map(spelling, options.ignore))
     for c, name in enumerate(table.header):
+        for r, cell in enumerate(table.texts(c) if c and not name else ()):
+            if is_numeric(cell):
+                table.complain(r, c, "has no header. Name its column, or remove a stray separator")
+                break
         if c not in used:
             if reason := "as asked" if spelling(name) in ignored else _reason(table, c):
                 left_out.setdefault(reason, []).append(name or "a column with no name")
@@ -64,9 +68,6 @@ def read_counts(
 def _reason(table: Table, column: int) -> str | None:
     """Return why a column is no taxon, if it is not."""
     name, cells = table.header[column], [cell for cell in table.texts(column) if cell]
-    if not name and column and any(map(is_numeric, cells)):
-        row = next(r for r, cell in enumerate(table.texts(column)) if cell)
-        table.complain(row, column, "has no header. Name the column, or remove a stray separator")
     if (role := headers.role(name)) != "taxon":
         return _REASONS.get(role, "not a taxon")
     if any(

@@ -4,9 +4,9 @@ import csv
 import io
 import re
 import warnings
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
 from typing import Any
 
 import pandas as pd
@@ -123,13 +123,17 @@ def delimited(text: str, source: str, first_line: int = 1) -> Sheet:
 
 
 def _separator(lines: list[str]) -> str:
+    """Choose the separator with the longest run of lines that it splits alike."""
     bare = [re.sub(r'"[^"]*"', "", line) for line in lines]
-    for separator in _SEPARATORS:
-        counts = Counter(line.count(separator) for line in bare)
-        if counts.total() - counts[0] > len(bare) / 2:
-            return separator
-    last = "".join(bare[-1:])
-    return next((separator for separator in _SEPARATORS if separator in last), " ")
+
+    def fit(separator: str) -> tuple[bool, int]:
+        counts = [line.count(separator) for line in bare]
+        runs = [len(list(run)) for count, run in groupby(counts) if count]
+        return 2 * sum(runs) >= len(bare), max(runs, default=0)
+
+    best = max(_SEPARATORS, key=fit)
+    spaced = not fit(best)[0] and fit(" ")[1] > max(2, fit(best)[1])
+    return " " if spaced else best
 
 
 def from_frame(frame: pd.DataFrame, source: str) -> Sheet:

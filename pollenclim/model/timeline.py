@@ -35,13 +35,17 @@ def choose_chronology(dataset: Dataset, time: Time) -> tuple[Chronology, list[st
         drawn = [age_members(core, time.age_correlation, rng) for core in dataset.cores]
         members = np.hstack(drawn)[:, dataset.has_evidence]
     for spacing in (time.step, time.resolution):
-        if not isinstance(spacing, str) and np.ptp(own) / spacing > _MOST_AGES:
+        if (
+            not isinstance(spacing, str)
+            and (np.ptp(own) + abs(own[0] - time.present)) / spacing > _MOST_AGES
+        ):
             raise PollenclimError(
                 f"A step of {spacing:g} years gives over {_MOST_AGES:,} ages. Use a larger one."
             )
 
-    asked = own if time.step == "samples" else regular_ages(own[0], own[-1], time.step)
     present = [time.present] if time.walk == "brownian" else []
+    youngest = min([own[0], *present])
+    asked = own if time.step == "samples" else regular_ages(youngest, own[-1], time.step)
     nodes = np.unique([*own, *asked, *present])
     large = time.walk == "brownian" and len(nodes) * len(dataset.cores) ** 3 > _LARGEST_EXACT
     if time.resolution == "exact" or (time.resolution == "auto" and not (uncertain or large)):
@@ -49,7 +53,7 @@ def choose_chronology(dataset: Dataset, time: Time) -> tuple[Chronology, list[st
 
     spacing = _spacing(dataset, time)
     if time.step == "samples":
-        asked = regular_ages(own[0], own[-1], spacing)
+        asked = regular_ages(youngest, own[-1], spacing)
     span = [members.min(), members.max(), asked[0], asked[-1]]
     nodes = np.unique([*regular_ages(min(span), max(span), spacing), *asked, *present])
     why = "ages are uncertain" if uncertain else "there are many cores"

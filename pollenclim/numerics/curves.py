@@ -159,8 +159,8 @@ def _gradient_and_information(
 def evaluate(curves: Curves, i: int, x: float) -> tuple[float, float]:
     """Return the value and slope of sample i's curve.
 
-    Catmull-Rom cubics reproduce a parabola exactly. Past the ends the curve goes on as a
-    parabola, or else falls along a straight line, so no value is ever clipped.
+    Cubics with five-point slopes reproduce a parabola exactly. Past the ends the curve goes on
+    as a parabola, or else falls along a straight line, so no value is ever clipped.
     """
     table = curves.table
     position = (x - curves.first) / curves.spacing
@@ -168,9 +168,12 @@ def evaluate(curves: Curves, i: int, x: float) -> tuple[float, float]:
     g = min(int(inside), len(table) - 3)
     t = inside - g
     y0, y1, y2, y3 = table[g - 1, i], table[g, i], table[g + 1, i], table[g + 2, i]
-    a = 0.5 * (y2 - y0)
-    b = y0 - 2.5 * y1 + 2 * y2 - 0.5 * y3
-    c = 0.5 * (y3 - y0) + 1.5 * (y1 - y2)
+    a, end = 0.5 * (y2 - y0), 0.5 * (y3 - y1)
+    if g > 1:
+        a += (2 * (y2 - y0) - (y3 - table[g - 2, i])) / 12
+    if g < len(table) - 3:
+        end += (2 * (y3 - y1) - (table[g + 3, i] - y0)) / 12
+    b, c = 3 * (y2 - y1) - 2 * a - end, 2 * (y1 - y2) + a + end
     rate = a + t * (2 * b + 3 * t * c)
     value, beyond = y1 + t * (a + t * (b + t * c)), position - inside
     if beyond:

@@ -7,6 +7,7 @@ from pollenclim.arrays import Array
 from pollenclim.numerics import likelihood
 
 _SMALLEST_SHAPE = 1e-250
+_LOWEST_TOP = -100.0
 
 
 def draw_log_gamma(shape: Array, rng: np.random.Generator) -> Array:
@@ -25,7 +26,10 @@ def concentration(taxa: Array, precision: float, x: Array, scores: Array, includ
     """Return λ, sample by taxon, and 0 for taxa that are not included."""
     eta = likelihood.predictor(taxa, np.array(x), np.array(scores, order="C"), np.zeros((0, 0)))
     eta = np.where(included, eta.T, -np.inf)
-    return np.exp(eta) if precision == likelihood.UNNORMALISED else precision * softmax(eta, axis=1)
+    if precision != likelihood.UNNORMALISED:
+        return precision * softmax(eta, axis=1)
+    # Once every λ is tiny only their ratios matter, so they are lifted together out of underflow.
+    return np.exp(eta - np.minimum(eta.max(axis=1, keepdims=True) - _LOWEST_TOP, 0.0))
 
 
 def draw_assemblages(concentrations: Array, totals: Array, rng: np.random.Generator) -> Array:

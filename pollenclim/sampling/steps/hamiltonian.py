@@ -26,11 +26,11 @@ class LaplaceNUTS(Step):
     name = "laplace_nuts"
     stats_dtypes_shapes = {  # noqa: RUF012
         "diverging": (bool, []),
-        "energy": (float, []),
-        "tree_depth": (int, []),
-        "n_steps": (int, []),
-        "acceptance_rate": (float, []),
-        "step_size": (float, []),
+        "energy": (np.float64, []),
+        "tree_depth": (np.int64, []),
+        "n_steps": (np.int64, []),
+        "acceptance_rate": (np.float64, []),
+        "step_size": (np.float64, []),
     }
 
     @classmethod

@@ -20,6 +20,7 @@ class OneAtATime(Step):
     """Random-walk updates of the observed temperatures, then α, β and γ, then κ and ν."""
 
     name = "one_at_a_time"
+    stats_dtypes_shapes = {"acceptance_rate": (np.float64, [])}  # noqa: RUF012
 
     @classmethod
     def updated(cls, target: Target) -> Sequence[str]:
@@ -32,8 +33,10 @@ class OneAtATime(Step):
         natural = target.transforms.natural({name: values[name] for name in _RESPONSES})
         responses = np.array(list(natural.values()))
         changes = self._temperatures(values, responses, *given) if target.cores else {}
+        before = responses.copy()
         changes |= self._responses(values | changes, responses, *given)
-        return changes | self._hyperparameters(values | changes), {}
+        changes |= self._hyperparameters(values | changes)
+        return changes, {"acceptance_rate": (responses != before).mean()}
 
     def _moves(self, name: str, shape: tuple[int, ...]) -> tuple[Array, Array]:
         """Return proposed moves, and the log-uniform thresholds that they must beat."""

@@ -1,0 +1,60 @@
+"""Small simulated data and runs, made once for each test process."""
+
+import os
+
+os.environ["MPLBACKEND"] = "Agg"
+
+import hypothesis
+import matplotlib.pyplot as plt
+import pytest
+
+import pollenclim
+from tests.support import DATA, QUICK, write_inputs
+
+hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+hypothesis.settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _closed_figures():
+    yield
+    plt.close("all")
+
+
+@pytest.fixture(scope="session")
+def real():
+    if not DATA.is_dir():
+        pytest.skip(f"no real data in {DATA}; set POLLENCLIM_DATA")
+    return DATA
+
+
+@pytest.fixture(scope="session")
+def small():
+    return pollenclim.simulate(3, sites=50, taxa=10, cores=3, samples=20)
+
+
+@pytest.fixture(scope="session")
+def calibration(small):
+    return pollenclim.calibrate(small.training, **QUICK)
+
+
+@pytest.fixture(scope="session")
+def run(small, calibration):
+    return pollenclim.reconstruct(calibration, small.cores, **QUICK)
+
+
+@pytest.fixture(scope="session")
+def paper_run(small):
+    return pollenclim.reconstruct(small.training, small.cores, model="paper", **QUICK)
+
+
+@pytest.fixture(scope="session")
+def saved(run, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("saved") / "run"
+    run.save(folder)
+    return folder
+
+
+@pytest.fixture
+def inputs(small, tmp_path):
+    return write_inputs(small.training, small.cores, tmp_path)

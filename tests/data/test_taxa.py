@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+
+import pollenclim
+from pollenclim.data.dataset import assemble
+from pollenclim.io.settings import read_taxa, taxa_sheet
+from pollenclim.io.writing import write_csv
+
+
+def matched(modern, fossil, own=None):
+    counts = np.arange(1.0, 1 + 5 * len(modern)).reshape(5, -1)
+    training = pollenclim.TrainingSet(tuple("abcde"), modern, counts, np.arange(5))
+    return assemble(training, [pollenclim.Core("A", [0], fossil, np.ones((1, len(fossil))))], own)
+
+
+@pytest.mark.parametrize(
+    ("name", "modern", "taxon"),
+    [
+        ("Umbelliferae undiff.", ("Apiaceae",), "Apiaceae"),
+        ("Pinus", ("Pinus sylvestris-type",), "Pinus sylvestris-type"),
+        ("cf. Secale cereale", ("Poaceae", "Cerealia"), "Cerealia"),
+        ("Quercus ilex", ("Quercus robur",), ""),
+        ("Calluna vulgaris", ("Ericaceae", "Calluna"), "Calluna"),
+        ("Betula/Corylus/Myrica", ("Betula", "Corylus"), ""),
+        ("AC013A", ("AC013B",), ""),
+    ],
+)
+def test_a_name_takes_a_broader_or_narrower_taxon_and_never_a_sibling(name, modern, taxon):
+    table = matched((*modern, "Salix"), (name, "Salix")).taxon_table
+    assert table.set_index(["in", "source_name"]).loc[("A", name), "harmonised_name"] == taxon
+
+
+def test_training_taxa_are_pooled_where_a_core_does_not_tell_them_apart():
+    data = matched(
+        ("Rumex acetosa", "Rumex acetosella", "Salix", "Sphagnum"),
+        ("Rumex", "Rumex acetosa", "Salix"),
+    )
+    assert data.training.taxa == ("Rumex", "Salix")
+    assert (data.training.counts[0].tolist(), data.counts.tolist()) == ([3, 3], [[2, 1]])
+    assert "left out Sphagnum (no core counts spores)" in " ".join(data.notes)
+
+
+def test_the_table_that_was_used_can_be_read_back(tmp_path):
+    names = (
+        ("Rumex acetosa", "Rumex acetosella", "Poaceae", "=1+1", "Sphagnum"),
+        ("Rumex", "Gramineae", "=1+1", "Carya"),
+    )
+    first = matched(*names)
+    write_csv(taxa_sheet(first.taxon_table), tmp_path / "taxa.csv")
+    second = matched(*names, read_taxa(tmp_path / "taxa.csv"))
+    assert second.training.taxa == first.training.taxa
+    np.testing.assert_array_equal(second.counts, first.counts)
+
+
+def test_source_names_keep_nearly_all_of_the_real_grains(real):
+    folder = real / "fennoscandia" / "unharmonised"
+    cores = {
+        name: folder / f"{name}.csv"
+        for name in ("Hirvilampi", "Flarken", "Raigastvere", "Verijarv")
+    }
+    data = assemble(pollenclim.read_training(folder / "modern.csv"), pollenclim.read_cores(cores))
+    assert all(
+        core.counts.sum() > 0.97 * n.sum() for core, n in zip(data.cores, data.grains, strict=True)
+    )

@@ -1,0 +1,102 @@
+"""Downloads, from a server on loopback that these tests start."""
+
+import threading
+from collections import Counter
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pooch.core
+import pytest
+
+import pollenclim
+from tests.samples import FORMATS
+from tests.support import DATA, cli
+
+
+@pytest.fixture
+def server(monkeypatch, tmp_path):
+    state = SimpleNamespace(
+        asked=Counter(), replies={"/neotoma/7": FORMATS["json"].encode()}, failures=0
+    )
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            state.asked[self.path] += 1
+            service, _, name = self.path[1:].partition("/")
+            path = DATA / (
+                "empd2/" + name if service == "empd" else f"formats/neotoma_api_{name}.json"
+            )
+            content = state.replies.get(self.path) or (path.is_file() and path.read_bytes())
+            state.failures -= 1
+            self.send_response(503 if state.failures >= 0 else 200 if content else 404)
+            self.end_headers()
+            self.wfile.write(content or b"")
+
+        def log_message(self, *arguments):
+            pass
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as state.http:
+        for service in ("empd", "neotoma"):
+            url = f"http://127.0.0.1:{state.http.server_port}/{service}"
+            monkeypatch.setenv(f"POLLENCLIM_{service.upper()}_URL", url)
+        monkeypatch.setenv("POLLENCLIM_CACHE", str(tmp_path / "cache"))
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        monkeypatch.setattr(pooch.core, "time", SimpleNamespace(sleep=lambda _: None))
+        threading.Thread(target=state.http.serve_forever, args=(0.01,), daemon=True).start()
+        yield state
+        state.http.shutdown()
+
+
+def test_the_example_is_rebuilt_from_its_sources(real, server, tmp_path):
+    out, folder = tmp_path / "example", real / "fennoscandia"
+    assert cli("fetch", "example", "--out", out) == 0
+    expected = pd.read_csv(folder / "unharmonised" / "modern.csv")
+    pd.testing.assert_frame_equal(
+        pd.read_csv(out / "modern.csv"), expected, check_like=True, check_dtype=False
+    )
+    pairs = zip(
+        *(pollenclim.read_cores(path) for path in (out / "cores.csv", folder / "example.csv")),
+        strict=True,
+    )
+    for fetched, kept in pairs:
+        assert (fetched.name, fetched.modern) == (kept.name, kept.modern)
+        np.testing.assert_allclose(
+            [*fetched.ages, *fetched.place], [*kept.ages, *kept.place], atol=1e-4
+        )
+    assert all(
+        name in (out / "CREDITS.txt").read_text() for name in ("Seppä", "Digerfeldt", "CC BY")
+    )
+    assert cli("check", "--modern", out / "modern.csv", "--cores", out / "cores.csv") == 0
+
+
+def test_a_core_is_retried_and_then_cached(server, tmp_path):
+    server.failures = 2
+    for name in ("first", "second"):
+        assert cli("fetch", "neotoma", 7, "--out", tmp_path / name) == 0
+        assert pollenclim.read_cores(tmp_path / name / "cores.csv")[0].name == "Made-up Lake"
+    assert server.asked == {"/neotoma/7": 3}
+
+
+def test_retries_are_bounded_and_an_empty_reply_is_not_cached(server, tmp_path, capsys):
+    server.replies["/neotoma/9"] = b'{"status": "success", "data": []}'
+    for dataset, message in (
+        (8, "was refused"),
+        (9, "0 Neotoma datasets"),
+        (9, "0 Neotoma datasets"),
+    ):
+        assert cli("fetch", "neotoma", dataset, "--out", tmp_path / "out") == 2
+        assert message in capsys.readouterr().err
+    assert server.asked == {"/neotoma/8": 3, "/neotoma/9": 2}
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_wrong_checksum_and_being_offline_are_explained(server, tmp_path, capsys):
+    server.replies["/empd/tab-delimited/metadata.tsv"] = b"something else"
+    assert cli("fetch", "example", "--out", tmp_path / "out") == 2
+    assert "does not match its checksum" in capsys.readouterr().err
+    server.http.shutdown()
+    server.http.server_close()
+    assert cli("fetch", "neotoma", 7, "--out", tmp_path / "out") == 2
+    assert "Check that you are online" in capsys.readouterr().err

@@ -1,0 +1,152 @@
+"""With a Gaussian likelihood swapped in, the posterior is known, and the steps must find it."""
+
+import numpy as np
+import pymc as pm
+import pytest
+from scipy import stats
+from scipy.special import softmax
+
+import pollenclim
+from pollenclim.sampling.compound import context_of, steps_of
+from pollenclim.sampling.starts import dispersed_start
+from tests import dense
+from tests.support import assert_mean
+
+NOISE = 0.5
+
+
+class GaussianEvidence:
+    """y = x + θ + noise, where the offset θ ~ N(0, 1) stands in for the responses."""
+
+    names = ("optimum",)
+
+    def __init__(self, y):
+        self.y = y
+
+    def pack(self, values):
+        return values["optimum"][:1]
+
+    def unpack(self, vector):
+        return {"optimum": np.resize(vector, 2)}
+
+    def error_sd(self, values, vector):
+        return 0.0
+
+    def log_density(self, values, vector, x, z):
+        slope = (self.y - x - vector) / NOISE**2
+        return -0.5 * (NOISE**2 * slope @ slope + vector @ vector), slope.sum() - vector, slope
+
+    def information(self, values, apparent):
+        h = np.full((len(self.y), 1), NOISE**-2)
+        return {"taxa": (1 + h.sum()).reshape(1, 1, 1), "cross": h}
+
+    def quadratic(self, values, tuned):
+        """A poor approximation on purpose: the steps must not rely on it."""
+        return 0.7 * (self.y + 0.2) / NOISE**2, np.full(len(self.y), 0.7 / NOISE**2)
+
+
+def chain(model, evidence, names, length, seed=0):
+    context = context_of(model, model.pollenclim.parts[0], 300, evidence=evidence)
+    step, rng = pm.CompoundStep(steps_of(context, "compound")), np.random.default_rng(seed)
+    point, draws = context.point(dispersed_start(context.target, rng)), []
+    for iteration in range(300 + length):
+        for method in step.methods:
+            method.rng, method.tune = rng, iteration < 300
+        point, _ = step.step(point)
+        draws.append(context.target.transforms.natural(context.values(point)))
+    return {name: np.array([[draw[name] for draw in draws[300:]]]) for name in names}
+
+
+@pytest.fixture(scope="module")
+def case():
+    data = pollenclim.simulate(2, sites=12, taxa=2, cores=2, samples=5, span=400)
+    ages = np.unique([core.ages for core in data.cores])
+    seen = np.concatenate(
+        [c * len(ages) + np.searchsorted(ages, core.ages) for c, core in enumerate(data.cores)]
+    )
+    mu = np.repeat([core.modern["temperature"] for core in data.cores], len(ages))
+    return data, ages, seen, mu, mu[seen] + np.random.default_rng(1).normal(0, 1.2, len(seen))
+
+
+def conditional(sigma, seen, mu, y):
+    """Return the marginal log-likelihood, and the first two moments of the temperatures."""
+    marginal = sigma[np.ix_(seen, seen)] + 1 + NOISE**2 * np.eye(len(y))
+    gain = np.linalg.solve(marginal, sigma[seen]).T
+    mean = mu + gain @ (y - mu[seen])
+    logp = stats.multivariate_normal(mu[seen], marginal).logpdf(y)
+    return logp, mean, mean**2 + np.diag(sigma - gain @ sigma[seen])
+
+
+def check(draws, log_prior, results):
+    logp, first, second = map(np.array, zip(*results, strict=True))
+    weight, x = softmax(log_prior + logp), draws["temperature"].reshape(1, -1, first.shape[1])
+    assert_mean(x, weight @ first)
+    assert_mean(x**2, weight @ second)
+    return weight
+
+
+def test_temperatures_and_kappa_match_quadrature(case):
+    data, ages, seen, mu, y = case
+    model = pollenclim.build_model(
+        data.training, data.cores, model="paper", variant="spatially-independent"
+    )
+    draws = chain(model, GaussianEvidence(y), ("temperature", "smoothness"), 4000)
+    kappa = np.geomspace(20, 1e4, 200)
+    results = [conditional(np.kron(np.eye(2), dense.temporal(ages, k)), seen, mu, y) for k in kappa]
+    weight = check(draws, stats.gamma(4, scale=240).logpdf(kappa) + np.log(kappa), results)
+    assert_mean(np.log(draws["smoothness"]), weight @ np.log(kappa))
+
+
+def test_the_spatial_hyperparameters_and_trend_match_importance_sampling(case):
+    data, ages, seen, mu, y = case
+    training, nugget = data.training, {"shape": 2, "scale": 0.05}
+    spec = pollenclim.read_spec("paper").replace(
+        space={"nugget": nugget, "partial_sill": {"shape": 3, "scale": 0.6}}
+    )
+    model = pollenclim.build_model(training, data.cores, model=spec)
+    names = ("smoothness", "partial_sill", "range", "nugget")
+    draws = chain(model, GaussianEvidence(y), ("temperature", "trend", *names), 3000)
+
+    priors = (
+        stats.gamma(1.1, scale=274),
+        stats.invgamma(3, scale=0.6),
+        stats.invgauss(0.4, scale=500),
+        stats.gamma(2, scale=0.05),
+    )
+    points = stats.qmc.Sobol(4, seed=2).random(8192)
+    hyper = np.column_stack(
+        [prior.ppf(column) for prior, column in zip(priors, points.T, strict=True)]
+    )
+    design, trend_prior = np.column_stack([np.ones(12), training.places]), np.diag([9, 0.25, 0.25])
+    residual, field, trends, results = training.climate - design @ [47, -1, 0], [], [], []
+    for kappa, *nu in hyper:
+        marginal = dense.spatial(training.places, *nu) + design @ trend_prior @ design.T
+        solved = np.linalg.solve(marginal, residual)
+        field.append(-0.5 * (residual @ solved + np.linalg.slogdet(marginal)[1]))
+        trends.append([47, -1, 0] + trend_prior @ design.T @ solved)
+        sigma = np.kron(
+            dense.spatial([c.place for c in data.cores], *nu), dense.temporal(ages, kappa)
+        )
+        results.append(conditional(sigma, seen, mu, y))
+    weight = check(draws, np.array(field), results)
+    assert_mean(np.log(np.stack([draws[name] for name in names], axis=2)), weight @ np.log(hyper))
+    assert_mean(draws["trend"], weight @ trends)
+
+
+def test_heavy_tails_match_importance_sampling(case):
+    data, ages, seen, mu, y = case
+    time = {"walk": "brownian", "present": ages[0], "heavy_tails": True, "epoch": 200}
+    time["smoothness"] = {"family": "gamma", "shape": 50, "scale": 4}
+    spec = pollenclim.read_spec("paper").replace(variant="spatially-independent", time=time)
+    model = pollenclim.build_model(data.training, data.cores, model=spec)
+    draws = chain(model, GaussianEvidence(y), ("temperature", "volatility"), 4000)
+    points = stats.qmc.Sobol(3, seed=3).random(4096)
+    kappa, volatility = (
+        stats.gamma(50, scale=4).ppf(points[:, 0]),
+        stats.invgamma(1.5, scale=1.5).ppf(points[:, 1:]),
+    )
+    epoch, results = ((ages[:-1] + ages[1:]) / 2 > 200).astype(int), []
+    for k, factors in zip(kappa, volatility, strict=True):
+        clock = np.cumsum([0, *(np.diff(ages) * factors[epoch])])
+        results.append(conditional(np.kron(np.eye(2), 1 + dense.brownian(clock, k)), seen, mu, y))
+    assert_mean(np.log(draws["volatility"]), check(draws, 0.0, results) @ np.log(volatility))

@@ -1,0 +1,156 @@
+"""Reproducibility wherever chains run, and runs that are stopped, killed or short of space."""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+
+import psutil
+import pytest
+import xarray as xr
+
+import pollenclim
+from pollenclim.sampling import memory, runner
+from tests.support import HERE, TINY, TINY_FLAGS, cli
+
+LONG = ("--model", "paper", "--chains", 2, "--tune", 200, "--draws", 900, "--quiet")
+posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
+
+
+def assert_same_draws(one, other):
+    for group in ("posterior", "sample_stats", "log_likelihood"):
+        xr.testing.assert_equal(one.tree[group].to_dataset(), other.tree[group].to_dataset())
+
+
+@pytest.mark.parametrize("model", ["robust", "paper"])
+def test_the_seed_alone_decides_the_draws(small, model, monkeypatch):
+    def sampled(**options):
+        settings = {"chains": 2, "tune": 60, "draws": 10, **HERE} | options
+        return pollenclim.reconstruct(small.training, small.cores, model=model, **settings)
+
+    whole = sampled()
+    assert_same_draws(whole, sampled(scheduler="processes"))
+    assert not whole.posterior.equals(sampled(seed=2).posterior)
+    assert not whole.posterior.isel(chain=0, drop=True).equals(
+        whole.posterior.isel(chain=1, drop=True)
+    )
+    monkeypatch.setattr(runner, "_LONGEST_SECONDS", 0.0)  # one iteration in each piece
+    assert_same_draws(whole, sampled())
+
+
+def test_a_cluster_gives_the_same_draws_when_it_loses_a_worker(small, monkeypatch):
+    distributed = pytest.importorskip("distributed", reason="needs the dask extra")
+    options = {"model": "paper", "chains": 3, "tune": 150, "draws": 150, "progress": False}
+    here = pollenclim.reconstruct(small.training, small.cores, scheduler="serial", **options)
+    monkeypatch.setattr(runner, "_LONGEST_SECONDS", 0.3)
+    settings = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with distributed.LocalCluster(n_workers=2, **settings) as cluster:
+        killed = []
+
+        def kill_a_busy_worker():
+            for _ in range(6000):
+                for nanny in cluster.workers.values():
+                    state = cluster.scheduler.workers.get(nanny.worker_address)
+                    if state and any(
+                        "_advance" in str(task.key) for task in list(state.processing)
+                    ):
+                        killed.append(nanny.pid)
+                        return psutil.Process(nanny.pid).kill()
+                time.sleep(0.01)
+
+        killer = threading.Thread(target=kill_a_busy_worker)
+        killer.start()
+        there = pollenclim.reconstruct(
+            small.training, small.cores, scheduler=cluster.scheduler_address, **options
+        )
+        killer.join()
+    assert killed
+    assert_same_draws(here, there)
+
+
+def started(*arguments, **options):
+    command = [sys.executable, "-m", "pollenclim", *map(str, arguments)]
+    return subprocess.Popen(
+        command, stderr=subprocess.PIPE, text=True, start_new_session=True, **options
+    )
+
+
+@posix
+@pytest.mark.parametrize("stop", ["SIGINT", "SIGKILL"])
+def test_a_stopped_run_resumes_to_the_same_draws(stop, inputs, tmp_path, capsys):
+    out, partial = tmp_path / "run", tmp_path / "run.partial"
+    command = ("reconstruct", *inputs, "--out", out, *LONG)
+    process = started(*command)
+    while process.poll() is None and not list(partial.glob("*.npz")):
+        time.sleep(0.02)
+    children = psutil.Process(process.pid).children()
+    (os.killpg if stop == "SIGINT" else os.kill)(process.pid, getattr(signal, stop))
+    said = process.communicate(timeout=60)[1]
+    assert not out.exists()
+    assert all(child.status() == "zombie" for child in psutil.wait_procs(children, timeout=5)[1])
+    if stop == "SIGINT":
+        assert process.returncode == 130
+        assert "--resume" in said
+        assert "Traceback" not in said
+
+    serial = (*command, "--scheduler", "serial")
+    assert cli(*serial) == 2
+    assert "unfinished run" in capsys.readouterr().err
+    core = tmp_path / "core0.csv"
+    text = core.read_text()
+    core.write_text(text.rstrip() + "1\n")
+    assert cli(*serial, "--resume") == 2
+    assert "have changed" in capsys.readouterr().err
+    core.write_text(text)
+    assert cli(*serial, "--resume") == 0
+    assert "afresh" not in capsys.readouterr().err
+    assert not partial.exists()
+    assert cli(*serial, "--out", tmp_path / "whole") == 0
+    assert_same_draws(pollenclim.load(out), pollenclim.load(tmp_path / "whole"))
+
+
+@posix
+def test_a_full_disk_harms_no_earlier_run(inputs, tmp_path):
+    import resource
+
+    command = ("reconstruct", *inputs, "--out", tmp_path / "run", *TINY_FLAGS)
+    assert cli(*command) == 0
+    before = {path.name: path.read_bytes() for path in (tmp_path / "run").iterdir()}
+    limit = len(before["posterior.nc"]) - 1000
+    full = started(
+        *command,
+        "--force",
+        "--seed",
+        2,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)),
+    )
+    said = full.communicate(timeout=200)[1]
+    assert full.returncode == 2
+    assert "run could not be written" in said
+    assert "Traceback" not in said
+    assert {path.name: path.read_bytes() for path in (tmp_path / "run").iterdir()} == before
+
+
+@posix
+def test_a_crash_while_saving_leaves_nothing_that_loads(saved, tmp_path):
+    script = (
+        "import os, sys, pollenclim; from pollenclim.report import page;"
+        "page.render = lambda *_: os.kill(os.getpid(), 9);"
+        "pollenclim.load(sys.argv[1]).save(sys.argv[2], force=True)"
+    )
+    before = (saved / "posterior.nc").read_bytes()
+    for target in (tmp_path / "new", saved):
+        assert subprocess.run([sys.executable, "-c", script, saved, target]).returncode == -9
+    assert not (tmp_path / "new").exists()
+    assert (saved / "posterior.nc").read_bytes() == before
+    (left,) = tmp_path.iterdir()
+    with pytest.raises(pollenclim.PollenclimError):
+        pollenclim.load(left)
+
+
+def test_a_run_that_will_not_fit_is_refused_with_a_setting_that_does(small, monkeypatch):
+    monkeypatch.setattr(memory, "available_bytes", lambda: 1e9)
+    with pytest.raises(pollenclim.PollenclimError, match=r"--draws \d+ would fit"):
+        pollenclim.reconstruct(small.training, small.cores, **TINY | {"draws": 10**7})
