@@ -5,8 +5,10 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
+import loky
 import numpy as np
 import pandas as pd
 import psutil
@@ -92,3 +94,10 @@ def gap(run, other):
     """Return each core's RMS difference between two runs' means, at the first one's samples."""
     ages = {core.name: core.ages for core in run.data.cores}
     return {name: rms(curve(run, name, at) - curve(other, name, at)) for name, at in ages.items()}
+
+
+def replicates(function, count, **options):
+    """Call function(seed) for seeds 1 to count, on all cores, and stack its rows."""
+    pool = loky.get_reusable_executor(env={"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"})
+    results = pool.map(partial(function, **options), range(1, count + 1))
+    return pd.DataFrame([row for rows in results for row in rows])

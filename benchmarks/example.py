@@ -80,9 +80,8 @@ def fahrenheit():
     run, celsius = reconstructed("fahrenheit", "--modern", modern, cores=cores)[0], earlier("seed1")
     difference = (run.table["mean"] - 32) / 1.8 - celsius.table["mean"]
     print(f"Fahrenheit against Celsius: {rms(difference):.3f} °C RMS")
-    print(
-        f"Seed 2 against seed 1: {rms(earlier('seed2', '--seed', 2).table['mean'] - celsius.table['mean']):.3f}"
-    )
+    difference = earlier("seed2", "--seed", 2).table["mean"] - celsius.table["mean"]
+    print(f"Seed 2 against seed 1: {rms(difference):.3f} °C RMS")
 
 
 def unharmonised():

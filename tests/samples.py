@@ -51,15 +51,18 @@ FORMATS = {
     + "".join(_column(number, cells) for number, cells in _TILIA_COLUMNS.items())
     + "</SpreadSheet><Site><LatNorth>62</LatNorth><LatSouth>60</LatSouth><LongEast>26</LongEast>"
     "<LongWest>24</LongWest></Site><AgeModels><AgeModel><ChronNumber>2</ChronNumber>"
-    "<AgeUnits>Calendar years BP</AgeUnits><Default>True</Default></AgeModel></AgeModels></TiliaFile>",
+    "<AgeUnits>Calendar years BP</AgeUnits><Default>True</Default>"
+    "</AgeModel></AgeModels></TiliaFile>",
     "pangaea": "/* DATA DESCRIPTION:\nCoverage:\tLATITUDE: 61.000000 * LONGITUDE: 25.000000\n"
     "Parameter(s):\tDEPTH, sediment/rock [m] (Depth sed) * GEOCODE\n\tAGE [ka BP] (Age) * GEOCODE\n"
     "\tBetula [#] (Bet) * METHOD: Counting\n\tPinus [#] (Pin)\n\tSample mass [g] (Samp m)\n*/\n"
-    "Depth sed [m]\tAge [ka BP]\tBet [#]\tPin [#]\tSamp m [g]\n0.1\t0.1\t5\t7\t2\n0.2\t0.2\t0\t8\t2\n",
+    "Depth sed [m]\tAge [ka BP]\tBet [#]\tPin [#]\tSamp m [g]\n"
+    "0.1\t0.1\t5\t7\t2\n0.2\t0.2\t0\t8\t2\n",
     "explorer": '"name","group","element","units","context","S1","S2"\nDepth,,,,,10,20\n'
     f"New,{_CALIBRATED},,,,--/100/--,--/200/--\n"
     "Betula,Vascular plants,pollen,NISP,,5,\nPinus,Vascular plants,pollen,NISP,,7,8\n"
     "Typha,Vascular plants,pollen,NISP,,1,1\n",
-    "cornell": "A title\n(I3,2(I3,F5.1))\n2\n  1  1   50  2  7.0\n  2  2   80\n  0\nBetula  Pinus\nd10     d20\n",
+    "cornell": "A title\n(I3,2(I3,F5.1))\n2\n  1  1   50  2  7.0\n  2  2   80\n  0\n"
+    "Betula  Pinus\nd10     d20\n",
     "table": "depth,age,Betula,Pinus\n10,100,5,7\n20,200,0,8\n",
 }

@@ -12,7 +12,7 @@ from pollenclim.errors import listing
 MOST_RHAT = 1.01
 LEAST_ESS = 400
 # Hundreds of parameters that matter only through the curves which they make together.
-_LOOSE = ("level", "abundance", "optimum", "tolerance", "loading", "site_error", "volatility")
+_LOOSE = ("level", "abundance", "optimum", "tolerance", "loading", "volatility")
 _UNCHECKED = ("lake_error",)
 _MOST_LOOSE_RHAT = 1.05
 _APART = 3.0  # the gap between chains' means, in their own sds, that marks different modes

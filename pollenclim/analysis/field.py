@@ -43,7 +43,7 @@ def field(run: Stored, lat: ArrayLike, lon: ArrayLike, ages: ArrayLike) -> xr.Da
     first, second, prior = np.zeros((3, len(ages), len(places)))
     for number in numbers:
         draw = {name: values[number] for name, values in draws.items()}
-        sill, reach, nugget = problem.nu(draw) or ()
+        sill, reach, nugget = problem.nu(draw)
         steps = problem.step_variance / draw["smoothness"]
         if "volatility" in draw:
             steps = steps * draw["volatility"][problem.epochs[1]]

@@ -11,6 +11,8 @@ from pollenclim.arrays import Array
 from pollenclim.model.problem import Problem
 from pollenclim.model.responses import kernel_arguments, one_draw
 from pollenclim.numerics.draws import concentration, draw_assemblages, draw_log_gamma
+from pollenclim.numerics.likelihood import pack_counts
+from pollenclim.numerics.scores import draw_scores
 from pollenclim.result.draws import flat, response_draws
 from pollenclim.result.stored import Stored
 
@@ -20,20 +22,26 @@ def spaced(total: int, wanted: int) -> Array:
     return np.unique(np.linspace(0, total - 1, min(wanted, total)).astype(int))
 
 
-def _concentrations(run: Stored, numbers: Array, rng: np.random.Generator) -> Iterator[Array]:
-    """Yield λ, sample by taxon. A cut stores no axis scores, so they are drawn anew."""
-    data, latent, problem = run.data, run.tree["latent"].to_dataset(), Problem(run.spec, run.data)
-    apparent, included = flat(latent["apparent"]), problem.included[problem.sites :]
-    stored = flat(latent["axis_score"]) if "axis_score" in latent else None
+def _concentrations(
+    run: Stored, numbers: Array, rng: np.random.Generator, given_counts: bool
+) -> Iterator[Array]:
+    """Yield λ, sample by taxon, with axis scores from their posterior or else from their prior."""
+    data, problem = run.data, Problem(run.spec, run.data)
+    counts, included = problem.counts[problem.sites :], problem.included[problem.sites :]
+    apparent = flat(run.tree["latent"].to_dataset()["apparent"])
+    rows = [data.core_index == c for c in range(len(data.cores))]
     responses = [response_draws(run.posterior, name) for name in data.names]
     for number in numbers:
         lam = np.empty(included.shape)
-        shape = run.spec.responses.axes, len(lam)
-        scores = rng.standard_normal(shape) if stored is None else stored[number].astype(float)
-        for c, draws in enumerate(responses):
-            own, arguments = data.core_index == c, kernel_arguments(one_draw(draws, number))
-            x = apparent[number, own].astype(float)
-            lam[own] = concentration(*arguments, x, scores[:, own], included[own])
+        for own, draws in zip(rows, responses, strict=True):
+            arguments, x = (
+                kernel_arguments(one_draw(draws, number)),
+                apparent[number, own].astype(float),
+            )
+            scores = rng.standard_normal((run.spec.responses.axes, len(x)))
+            if given_counts and scores.size:
+                scores = draw_scores(*arguments, pack_counts(counts[own], included[own]), x, rng)
+            lam[own] = concentration(*arguments, x, scores, included[own])
         yield lam
 
 
@@ -51,14 +59,14 @@ def _numbers(run: Stored, draws: int) -> Array:
 def posterior_counts(run: Stored, draws: int, rng: np.random.Generator) -> xr.DataArray:
     """Draw new counts for each fossil sample, at its reconstructed temperature."""
     totals = run.tree["observed_data"]["counts"].to_numpy().sum(axis=1)
-    lams = _concentrations(run, _numbers(run, draws), rng)
+    lams = _concentrations(run, _numbers(run, draws), rng, given_counts=False)
     return _labelled(run, [draw_assemblages(lam, totals, rng) for lam in lams])
 
 
 def probabilities(run: Stored, draws: int, rng: np.random.Generator) -> xr.DataArray:
     """Draw each fossil sample's taxon probabilities from their conjugate Dirichlet(y + λ)."""
     counts = run.tree["observed_data"]["counts"].to_numpy()
-    lams = _concentrations(run, _numbers(run, draws), rng)
+    lams = _concentrations(run, _numbers(run, draws), rng, given_counts=True)
     return _labelled(run, [softmax(draw_log_gamma(counts + lam, rng), axis=1) for lam in lams])
 
 

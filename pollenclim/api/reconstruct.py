@@ -3,7 +3,7 @@
 import json
 import time
 from collections.abc import Iterator
-from dataclasses import fields, replace
+from dataclasses import replace
 from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
@@ -144,7 +144,7 @@ def _identity(problem: Problem, schedule: Schedule, tune: int | None) -> Iterato
     yield from (version("pollenclim"), problem.spec, schedule, tune)
     yield from (problem.responses or {}).values()
     for record in (problem.dataset.training, *problem.dataset.cores):
-        yield from (getattr(record, item.name) for item in fields(record) if item.name != "notes")
+        yield from (value for name, value in vars(record).items() if name != "notes")
 
 
 def _with_data(

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from pollenclim.api.calibration import Calibration, as_training, responses_of
 from pollenclim.data.dataset import Dataset, assemble
@@ -18,8 +18,8 @@ from pollenclim.model.spec import Spec
 if TYPE_CHECKING:
     import pymc as pm
 
-Training = TrainingSet | Calibration | Source
-Cores = Sequence[Core] | Core | Source | Mapping[str, Source]
+Training: TypeAlias = TrainingSet | Calibration | Source
+Cores: TypeAlias = Sequence[Core] | Core | Source | Mapping[str, Source]
 _SECOND_STAGE_ONLY = {"curves", "settling"}
 
 
@@ -28,7 +28,7 @@ def as_cores(cores: Cores) -> tuple[Core, ...]:
         return (cores,)
     if isinstance(cores, list | tuple) and all(isinstance(core, Core) for core in cores):
         return tuple(cores)
-    return read_cores(cores)  # type: ignore[arg-type]
+    return read_cores(cores)
 
 
 def prepare(

@@ -32,9 +32,10 @@ def check(flags: Namespace) -> None:
     ]
     for core, grains, modern in zip(data.cores, data.grains, data.modern, strict=True):
         place = "no coordinates" if core.place is None else "at {:g}, {:g}".format(*core.place)
+        used = core.counts.sum() / grains.sum()
         lines.append(
-            f"{core.name}: {len(core.ages)} samples, {core.ages.min():g} to {core.ages.max():g} BP; "
-            f"{core.counts.sum() / grains.sum():.1%} of {grains.sum():,.0f} grains used; {place}"
+            f"{core.name}: {len(core.ages)} samples, {core.ages.min():g} to "
+            f"{core.ages.max():g} BP; {used:.1%} of {grains.sum():,.0f} grains used; {place}"
             + ("" if np.isnan(modern) else f"; {modern:g} today")
         )
     lines += [f"note: {note}" for note in data.notes] + [f"warning: {w}" for w in data.warnings]
@@ -45,8 +46,7 @@ def check(flags: Namespace) -> None:
 
 
 def convert(flags: Namespace) -> None:
-    options = reading_options(flags) | {"ignore": tuple(flags.ignore)}
-    table, notes = tidy(flags.file, Options(**options), flags.sheet)
+    table, notes = tidy(flags.file, Options(**reading_options(flags)), flags.sheet)
     say(*notes, kind="note")
     sys.stdout.write(csv_text(table, digits=12))
 

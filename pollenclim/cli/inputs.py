@@ -28,8 +28,8 @@ class Inputs:
 
 
 def reading_options(flags: Namespace) -> dict[str, Any]:
-    names = ("count_size", "ignore", "age_unit", "chronology", "allow_radiocarbon")
-    return {name: getattr(flags, name) for name in names}
+    names = ("count_size", "age_unit", "chronology", "allow_radiocarbon")
+    return {name: getattr(flags, name) for name in names} | {"ignore": tuple(flags.ignore)}
 
 
 def read_inputs(flags: Namespace, model: str | None) -> Inputs:

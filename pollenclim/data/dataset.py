@@ -125,7 +125,7 @@ def _uses(cores: Sequence[Core], name: str) -> int:
 
 
 def _present(record: TrainingSet | Core) -> list[str]:
-    return [name for name, any_ in zip(record.taxa, record.counts.any(axis=0), strict=True) if any_]
+    return [record.taxa[j] for j in np.flatnonzero(record.counts.any(axis=0))]
 
 
 def _pooled(
@@ -151,7 +151,7 @@ def _matched_training(
             notes.append(f"Training set: left out {listing(gone)} ({reason}).")
         if moved := [f"{name} as {taxon}" for name, taxon in changed.items() if taxon]:
             notes.append(f"Training set: read {listing(moved)} ({reason}).")
-    barren = ~matched.counts.any(axis=1)
+    barren = matched.counts.sum(axis=1) == 0
     if barren.any():
         notes.append(
             f"Training set: left out {listing(matched.subset(barren).sites)}, with no grains."

@@ -137,7 +137,9 @@ def _listed(table: Table, folder: Path, frames: list[Any] | None) -> list[_Entry
         entry.extras = {word: row[c] for word, c in extras.items() if row[c]}
         if "ages" in entry.extras:
             entry.extras["ages"] = str(folder / entry.extras["ages"].replace("\\", "/"))
-        entry.notes = table.notes
+        entry.notes = list(table.notes)
+        if not (names and row[names[0]]):
+            entry.notes.append(f"{table.source}: '{entry.name}' is named after its file.")
         entries.append(entry)
     return entries
 

@@ -22,6 +22,15 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_STRAY_BYTES = "pollenclim-windows-1252"
+
+
+def _as_windows(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
+
+
+codecs.register_error(_STRAY_BYTES, _as_windows)
 
 
 def read_bytes(path: Path) -> bytes:
@@ -91,10 +100,10 @@ def decode(content: bytes, source: str) -> tuple[str, list[str]]:
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
+        text = content.decode("utf-8", errors=_STRAY_BYTES)
         notes.append(
-            f"{source} is not UTF-8, so it was read as Windows-1252. If accented names look "
-            "wrong, save it as UTF-8."
+            f"{source} has bytes that are not UTF-8, which were read as Windows-1252. If accented "
+            "names look wrong, save it as UTF-8."
         )
     text = text.rstrip("\0\x1a")
     if "\0" in text:

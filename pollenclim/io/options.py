@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -11,7 +12,7 @@ from pollenclim.io.files import read_bytes
 from pollenclim.io.headers import AGE_UNITS
 from pollenclim.io.sheets import Sheet, from_frame, read_sheets
 
-Source = str | PathLike[str] | pd.DataFrame
+Source: TypeAlias = str | PathLike[str] | pd.DataFrame
 USUAL_COUNT = 300.0
 
 

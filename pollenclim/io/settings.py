@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -16,7 +17,7 @@ from pollenclim.model.presets import DEFAULT, PRESETS, spec_from_toml
 from pollenclim.model.spec import Spec
 
 Model = Spec | str | PathLike[str]
-Taxa = Source | Mapping[str, str] | None
+Taxa: TypeAlias = Source | Mapping[str, str] | None
 
 
 def read_spec(model: Model = DEFAULT) -> Spec:

@@ -15,7 +15,7 @@ from pollenclim.errors import PollenclimError, suggestion
 from pollenclim.io.files import check_shape, damaged, decode, open_zip
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u2060\u00ad"))
+_LOOKALIKES = str.maketrans("０１２３４５６７８９．－", "0123456789.-", "\u200b\u2060\u00ad")
 _SEPARATORS = "\t;|,"
 
 
@@ -31,7 +31,8 @@ class Sheet:
 
     @classmethod
     def of(cls, source: str, rows: Iterable[Sequence[Any]], first_line: int = 1) -> "Sheet":
-        kept, lines, width = [], [], 0
+        kept: list[list[str]] = []
+        lines, width = [], 0
         for line, row in enumerate(rows, start=first_line):
             check_shape(source, line, 1)
             check_shape(source, len(kept) + 1, max(width, len(row)))
@@ -55,7 +56,7 @@ def _text(cell: Any) -> str:
             return f"{text}e0" if re.fullmatch(r"-?\d{1,3}\.\d{3}", text) else text
         cell = str(cell)
     if not cell.isascii():
-        cell = cell.translate(_INVISIBLE)
+        cell = cell.translate(_LOOKALIKES)
     text = " ".join(cell.split())
     return text[1:] if re.match(r"'[-=+@\d]", text) else text  # a spreadsheet's mark of text
 

@@ -126,13 +126,18 @@ def _table(
             continue
         if r == top + 1 and _holds_units(header, rows[r]):
             header = [_with_unit(*pair) for pair in zip(header, rows[r], strict=True)]
+            notes.append(
+                f"{sheet.source}: {listing(cells, 4)} are read as units."
+            )
         elif remarks and _is_aside(cells, len(header)):
             skipped.append(f"{lines[r]} ('{cells[0][:30]}')")
         else:
             kept.append(r)
     if skipped:
         line = "column" if transposed else "row"
-        notes.append(f"{sheet.source}: left out {line} {listing(skipped)}, as a total or a remark.")
+        notes.append(
+            f"{sheet.source}: left out {line} {listing(skipped)}, as a total or no record."
+        )
     if not kept:
         raise PollenclimError(f"{sheet.source} has a header and no records. Export it again.")
     used = [c for c, name in enumerate(header) if name or any(rows[r][c] for r in kept)]
@@ -143,11 +148,12 @@ def _table(
 
 
 def _holds_units(header: list[str], row: list[str]) -> bool:
-    return not any(map(is_numeric, row)) and any(
-        cell == "%" or "°" in cell or headers.depth_scale(cell) or headers.age_unit(cell)
-        for name, cell in zip(header, row, strict=True)
-        if headers.role(name) not in ("site", "core", "file", "latitude", "longitude")
-    )
+    """Say whether a row has words, and no numbers, under headers that call for numbers."""
+    numeric = ("age", "depth", "temperature", "climate", "taxon")
+    cells = [c for name, c in zip(header, row, strict=True) if headers.role(name) in numeric]
+    known = any(headers.role(name) in numeric[:-1] for name in header)
+    worded = any(cell.lower() not in MISSING for cell in cells)
+    return known and worded and not any(is_numeric(cell) or "." in cell[1:-1] for cell in row)
 
 
 def _with_unit(name: str, unit: str) -> str:
@@ -157,4 +163,5 @@ def _with_unit(name: str, unit: str) -> str:
 def _is_aside(cells: list[str], width: int) -> bool:
     total = headers.words(cells[0]) in ("total", "totals", "sum", "grand total", "mean", "average")
     remark = len(cells) == 1 and width > 2 and not is_numeric(cells[0])
-    return total or remark or (cells[0].startswith("# ") and len(cells) < width)
+    blank = all(cell.lower() in MISSING for cell in cells)
+    return total or remark or blank or (cells[0].startswith("# ") and len(cells) < width)

@@ -108,8 +108,6 @@ class _Hierarchy:
     def spatial_covariance(self, hyper: dict[str, Tensor]) -> Tensor:
         """C_S = ν₁ exp(−r / ν₂) + ν₃ I."""
         nu = self.problem.nu(hyper)
-        if nu is None:
-            return np.eye(self.cores)
         if self.problem.covariance == "field":
             self.modern_field(nu)
         return _exponential(self.problem.distances, *nu)

@@ -66,13 +66,13 @@ def smoothness_prior(spec: Spec, core: str) -> Gamma | LogNormal:
 def spec_from_toml(text: str, source: str) -> Spec:
     """Read a model file: its `preset`, changed by whatever else it sets."""
     try:
-        settings = tomllib.loads(text)
+        settings = tomllib.loads(text.replace("\u00a0", " "))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise PollenclimError(
             f"{source}: not valid TOML: {error}. Compare it with `pollenclim model {DEFAULT}`."
         ) from None
     version = settings.pop("format_version", FORMAT_VERSION)
-    if version != FORMAT_VERSION:
+    if str(version) != str(FORMAT_VERSION):
         raise PollenclimError(
             f"{source}: format_version is {version!r}, and this pollenclim reads "
             f"{FORMAT_VERSION}. Upgrade pollenclim."

@@ -167,6 +167,9 @@ class Problem:
 
     @cached_property
     def distances(self) -> Array:
+        """The km between cores, or zeros where the covariance takes no account of them."""
+        if self.covariance is None:
+            return np.zeros((len(self.dataset.cores),) * 2)
         places = np.array([core.place for core in self.dataset.cores])
         return great_circle(places, places)
 
@@ -179,8 +182,8 @@ class Problem:
         """The estimated-GLS ν."""
         return self.field.estimate()[0]
 
-    def nu(self, hyper: Mapping[str, Any]) -> tuple[Any, Any, Any] | None:
-        """Return the partial sill, range and nugget of C_S, or None where it is the identity."""
+    def nu(self, hyper: Mapping[str, Any]) -> tuple[Any, Any, Any]:
+        """Return the partial sill, range and nugget of C_S."""
         match self.covariance:
             case "field":
                 return hyper["partial_sill"], hyper["range"], hyper["nugget"]
@@ -188,7 +191,7 @@ class Problem:
                 return 1 - hyper["local_share"], hyper["range"], hyper["local_share"]
             case "gls":
                 return tuple(self.fixed_covariance)
-        return None
+        return 0.0, 1.0, 1.0
 
     @cached_property
     def trend_prior(self) -> tuple[Array, Array]:

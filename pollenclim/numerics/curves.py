@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pollenclim.arrays import Array
-from pollenclim.numerics.likelihood import LOADINGS, Counts, pack_counts, predictor, score
-from pollenclim.numerics.special import compiled, exp, information_weight, inlined, log
+from pollenclim.numerics.likelihood import LOADINGS, Counts, pack_counts
+from pollenclim.numerics.scores import loading_products, scoring_step
+from pollenclim.numerics.special import compiled, exp, inlined
 
-_LONGEST_STEP = 3.0  # in prior standard deviations of the scores
 _SETTLED = 0.3  # the root mean square gain in log density that may be left to a last step
 _NEGLIGIBLE = 15.0  # a curve this far below its top need not be settled
 _MOST_STEPS = 20
@@ -33,9 +33,7 @@ def in_blocks(counts: Array, included: Array | None = None) -> list[Counts]:
 
 def curves_at(taxa: Array, precision: float, blocks: list[Counts], nodes: Array) -> Curves:
     """Tabulate the curves at equally spaced nodes."""
-    loading = taxa[LOADINGS:]
-    k, m = np.tril_indices(len(loading))
-    products = np.vstack([np.ones(taxa.shape[1]), loading, loading[k] * loading[m]])
+    products = loading_products(taxa)
     table = np.hstack([_tabulate(taxa, products, precision, block, nodes) for block in blocks])
     return Curves(nodes[0], nodes[1] - nodes[0], table)
 
@@ -50,7 +48,7 @@ def _tabulate(
     """
     n, axes = len(counts.total), len(taxa) - LOADINGS
     table = np.empty((len(nodes), n))
-    modes = np.zeros((len(nodes), axes, n))
+    modes, still = np.zeros((len(nodes), axes, n)), np.zeros((axes, n))
     middle, top = len(nodes) // 2, np.full(n, -np.inf)
     for visit in range(len(nodes)):
         upwards = middle + visit < len(nodes)
@@ -65,7 +63,7 @@ def _tabulate(
                 u[k, i] = last if visit == 1 else 2 * last - modes[g + 2 * back, k, i]
         x = np.full(n, nodes[g])
         for _ in range(_MOST_STEPS):
-            gain = _scoring_step(taxa, products, precision, counts, x, u, table[g])
+            table[g], gain = scoring_step(taxa, products, precision, counts, x, u, still)
             unsettled = 0.0
             for i in range(n):
                 unsettled += gain[i] ** 2 * (table[g, i] > top[i] - _NEGLIGIBLE)
@@ -84,75 +82,6 @@ def _died_away(table: Array, g: int, back: int, top: Array) -> bool:
             return False
         table[g, i] = 2 * last - before
     return True
-
-
-@compiled
-def _scoring_step(
-    taxa: Array, products: Array, precision: float, counts: Counts, x: Array, u: Array, out: Array
-) -> Array:
-    """Move u by Fisher scoring, write the integral's estimate, and return the expected gain."""
-    axes, n = u.shape
-    g = predictor(taxa, x, u, counts.offset)
-    logp, share, total, _ = score(g, precision, counts)
-    step, factor = _gradient_and_information(products, counts.total, u, g, share, total)
-
-    # Cholesky factors and both substitutions, for all samples side by side.
-    gain = np.zeros(n)
-    for k in range(axes):
-        for m in range(k + 1):
-            for p in range(m):
-                for i in range(n):
-                    factor[k, m, i] -= factor[k, p, i] * factor[m, p, i]
-            if m < k:
-                for i in range(n):
-                    factor[k, m, i] /= factor[m, m, i]
-                    step[k, i] -= factor[k, m, i] * step[m, i]
-        for i in range(n):
-            factor[k, k, i] = np.sqrt(factor[k, k, i])
-            step[k, i] /= factor[k, k, i]
-            gain[i] += 0.5 * step[k, i] ** 2
-            logp[i] -= 0.5 * u[k, i] ** 2 + log(factor[k, k, i])
-    for k in range(axes - 1, -1, -1):
-        for m in range(k + 1, axes):
-            for i in range(n):
-                step[k, i] -= factor[m, k, i] * step[m, i]
-        for i in range(n):
-            step[k, i] /= factor[k, k, i]
-            u[k, i] += min(max(step[k, i], -_LONGEST_STEP), _LONGEST_STEP)
-    for i in range(n):
-        out[i] = logp[i] + gain[i]
-    return gain
-
-
-@compiled
-def _gradient_and_information(
-    products: Array, grains: Array, u: Array, g: Array, share: Array, total: Array
-) -> tuple[Array, Array]:
-    """Return the gradient in u, and the lower triangle of its information, prior included.
-
-    The rows of `products` are 1, the loadings, and their products in pairs.
-    """
-    axes, n = u.shape
-    information = np.empty((axes, axes, n))
-    if not axes:
-        return u, information
-    counted, rare_rate = np.empty(n), np.empty(n)
-    for i in range(n):
-        counted[i] = grains[i] / (grains[i] + total[i])
-        rare_rate[i] = log(1 + grains[i] / total[i])
-    for j in range(len(g)):
-        for i in range(n):
-            # A taxon that is far scarcer than expected bends the density more than on average.
-            expected = information_weight(total[i] * share[j, i], counted[i], rare_rate[i])
-            share[j, i] = max(expected, -g[j, i])
-    sums, pair = products @ share, 1 + axes
-    for k in range(axes):
-        for m in range(k + 1):
-            for i in range(n):
-                centring = sums[1 + k, i] * sums[1 + m, i] / sums[0, i]
-                information[k, m, i] = (k == m) + sums[pair, i] - centring
-            pair += 1
-    return products[1 : 1 + axes] @ g - u, information
 
 
 @inlined
@@ -212,10 +141,10 @@ def moments(curves: Curves, mean: float, sd: float) -> tuple[Array, Array, Array
     table = curves.table
     out = np.empty((3, table.shape[1]))
     for i in range(table.shape[1]):
-        best = min(max(table[:, i].argmax(), 1), len(table) - 2)
+        best = min(max(int(table[:, i].argmax()), 1), len(table) - 2)
         top = table[best, i]
         bend = 2 * top - table[best - 1, i] - table[best + 1, i]
-        parts = int(min(2 + 1.5 * np.sqrt(max(bend, 0.0)), 100))
+        parts = int(min(2 + 1.5 * np.sqrt(max(float(bend), 0.0)), 100))
         step, peak = curves.spacing / parts, -np.inf
         m0 = m1 = m2 = 0.0
         for g in range(-_TAIL_NODES, len(table) + _TAIL_NODES):

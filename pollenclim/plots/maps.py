@@ -51,7 +51,7 @@ def plot_map(run: Run, *, ax: Axes | None = None) -> Axes:
     places, training = _training_places(run), run.data.training
     ax = style.one_panel(ax, (6.0, 5.0))
     dots = ax.scatter(
-        *places.T[::-1], c=training.climate, cmap="cividis", s=18, label="Training site"
+        places[:, 1], places[:, 0], c=training.climate, cmap="cividis", s=18, label="Training site"
     )
     _draw_cores(ax, run, places[:, 0], named=True)
     ax.figure.colorbar(dots, ax=ax, label=plain(training.label), shrink=0.8)
@@ -76,7 +76,7 @@ def plot_variogram(run: Run, *, ax: Axes | None = None) -> Axes:
     hyper = {name: flat(run.posterior[name]) for name in problem.hyperpriors}
     distance, curves = np.linspace(0, 1.05 * lag.max(), 100), []
     for number in spaced(run.posterior.sizes["chain"] * run.posterior.sizes["draw"], 500):
-        sill, reach, nugget = problem.nu({name: v[number] for name, v in hyper.items()}) or ()
+        sill, reach, nugget = problem.nu({name: v[number] for name, v in hyper.items()})
         curves.append(nugget - sill * np.expm1(-distance / reach))
     scale = 1.0 if problem.follows_field else residual.var()
     lower, middle, upper = scale * np.quantile(curves, [0.025, 0.5, 0.975], axis=0)

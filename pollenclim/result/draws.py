@@ -18,14 +18,11 @@ _DIMS = {
     **dict.fromkeys(("temperature", "lake_error"), (dim.CORE, dim.AGE)),
     **dict.fromkeys(("level", "abundance", "optimum", "tolerance"), (dim.TAXON,)),
     "loading": (dim.AXIS, dim.TAXON),
-    "axis_score": (dim.AXIS, dim.SAMPLE),
-    "site_error": (dim.SITE,),
     "trend": (dim.COEFFICIENT,),
     "volatility": (dim.EPOCH,),
     "apparent": (dim.SAMPLE,),
     "counts": (dim.SAMPLE,),
 }
-_LATENT = ("apparent", "axis_score")
 _CUT = ("calibration_draw", "age_draw")
 _ALIGNMENTS = 3
 
@@ -54,10 +51,9 @@ def _part(problem: Problem, trace: Trace) -> dict[str, xr.Dataset]:
     draws, training = dict(trace.draws), problem.dataset.training
     stats = trace.stats | {name: draws.pop(name) for name in _CUT if name in draws}
     if "loading" in draws:
-        draws |= _aligned(draws, problem.sites)
+        draws["loading"] = _aligned(draws["loading"])
     coords: dict[str, Any] = {
         dim.TAXON: labels(training.taxa),
-        dim.SITE: labels(training.sites),
         dim.AXIS: np.arange(1, problem.spec.responses.axes + 1),
         dim.COEFFICIENT: labels(COEFFICIENTS),
     }
@@ -70,7 +66,7 @@ def _part(problem: Problem, trace: Trace) -> dict[str, xr.Dataset]:
         if "log_predictive" in draws:
             pointwise = _corrected_for_cut(pointwise, draws.pop("log_predictive"))
         groups["log_likelihood"] = {"counts": pointwise}
-        groups["latent"] = {name: draws.pop(name) for name in _LATENT if name in draws}
+        groups["latent"] = {"apparent": draws.pop("apparent")}
     chains, length = trace.draws[next(iter(trace.draws))].shape[:2]
     coords |= {"chain": np.arange(chains), "draw": np.arange(length)}
     built = {name: _dataset(values, coords) for name, values in groups.items()}
@@ -108,18 +104,14 @@ def _pooled_stats(stats: xr.Dataset) -> xr.Dataset:
     return xr.Dataset({n: getattr(v, how.get(str(n), "mean"))(dim.CORE) for n, v in stats.items()})
 
 
-def _aligned(draws: Values, sites: int) -> Values:
+def _aligned(loading: Array) -> Array:
     """Rotate each draw's axes onto a common set, since the model fixes them only up to rotation."""
-    loading = draws["loading"]
     reference, turn = loading[0, 0], np.zeros(0)
     for _ in range(_ALIGNMENTS):
         left, _, right = np.linalg.svd(reference @ loading.mT)
         turn = left @ right
         reference = (turn @ loading).mean(axis=(0, 1))
-    aligned = {"loading": turn @ loading}
-    if "axis_score" in draws:
-        aligned["axis_score"] = turn @ draws["axis_score"][..., sites:]
-    return aligned
+    return turn @ loading
 
 
 def _corrected_for_cut(log_likelihood: Array, log_predictive: Array) -> Array:

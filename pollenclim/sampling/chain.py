@@ -21,8 +21,8 @@ from pollenclim.sampling.starts import dispersed_start, paper_start
 from pollenclim.sampling.steps.base import Context
 from pollenclim.sampling.target import Target
 
-_UNSTORED = ("log_weight",)
-_LARGE = ("temperature", "lake_error", "apparent", "axis_score")
+_UNSTORED = ("log_weight", "axis_score", "site_error")
+_LARGE = ("temperature", "lake_error", "apparent")
 _built = threading.local()
 
 
@@ -59,14 +59,11 @@ def kept(target: Target, values: Values, rng: np.random.Generator) -> Values:
     """Return what is stored of a draw: the variables on their own scales, at the reported ages."""
     draw = target.transforms.natural({k: v for k, v in values.items() if k not in _UNSTORED})
     if target.cores:
-        draw.pop("site_error", None)
         for name in target.state_names:
             draw[name] = draw[name][:, target.problem.chronology.reported]
         draw |= pointwise(target, values) | {"apparent": target.apparent(values)}
     elif target.problem.spec.lake_error.enabled and not target.problem.joint_error:
         draw["lake_error_sd"] = measured_error(target, draw, rng)
-    if not target.cores:
-        draw.pop("axis_score", None)
     return {k: v.astype(np.float32) if k in _LARGE else v for k, v in draw.items()}
 
 

@@ -127,9 +127,8 @@ class Target:
 
     def covariances(self, values: Values, hyper: dict[str, float]) -> tuple[Array, Array, Array]:
         """Return the anchor's covariance, each step's variance, and its covariance among cores."""
-        problem, among_cores = self.problem, self._identity
-        if (nu := problem.nu(hyper)) is not None:
-            among_cores = spatial.exponential_covariance(problem.distances, *nu)
+        problem = self.problem
+        among_cores = spatial.exponential_covariance(problem.distances, *problem.nu(hyper))
         anchor = problem.anchor_scale * (among_cores if problem.follows_field else self._identity)
         variance = problem.step_variance * (
             1 / hyper["smoothness"] if "smoothness" in hyper else np.inf

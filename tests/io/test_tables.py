@@ -19,6 +19,7 @@ FORMS = {
     "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
     "utf-16 with no mark": CLEAN.encode("utf-16-le"),
     "windows": CLEAN.replace("\n", "\r\n").encode("cp1252"),
+    "one stray byte": CLEAN.encode() + b"Counted by K\xe4rn\n",
     "old mac line ends": CLEAN.replace("\n", "\r"),
     "decimal commas": EUROPEAN,
     "thousands points": EUROPEAN.replace("1200", "1.200"),

@@ -115,8 +115,7 @@ def test_explicit_probabilities_are_dirichlet_and_multinomial(tiny):
         y, y.sum(axis=1), np.exp(log_softmax(weight, axis=1))
     ).sum()
     logp = model.compile_logp([model["log_weight"], model["counts"]], **UNCOMPILED)
-    point = {key: value for key, value in context.point(values).items()}
-    assert logp(point) == pytest.approx(expected)
+    assert logp(context.point(values)) == pytest.approx(expected)
 
 
 def test_prior_draws_have_the_kronecker_covariance(tiny):

@@ -7,6 +7,7 @@ from scipy.special import digamma, gammaln, logsumexp
 
 from pollenclim.numerics import curves, likelihood, special
 from pollenclim.numerics.draws import draw_assemblages, draw_log_gamma
+from pollenclim.numerics.scores import draw_scores
 from tests import dense
 
 
@@ -85,3 +86,20 @@ def test_log_gamma_draws_do_not_underflow():
     draws = draw_log_gamma(np.full(4000, 1e-4), np.random.default_rng(2))
     assert np.isfinite(draws).all()
     assert stats.kstest(draws, stats.loggamma(1e-4).cdf).pvalue > 0.01
+
+
+def test_scores_are_drawn_from_their_posterior():
+    rng, u = np.random.default_rng(3), np.linspace(-5, 5, 501)
+    v = responses(rng, 12, 1) | {"precision": 200.0}
+    y = draw_assemblages(
+        dense.normalised_concentration(v, 0.5, np.array([[1.5]])), np.array([300]), rng
+    )
+    lam = dense.normalised_concentration(v, 0.5, u[:, None])
+    p = stats.dirichlet_multinomial.pmf(y[0].astype(int), lam, 300) * stats.norm.pdf(u)
+    mean = np.average(u, weights=p)
+    taxa = likelihood.gaussian_taxa(v["level"], v["optimum"], v["tolerance"], v["loading"])
+    draws = draw_scores(
+        taxa, 200.0, likelihood.pack_counts(np.tile(y, (3000, 1))), np.full(3000, 0.5), rng
+    )
+    assert draws.mean() == pytest.approx(mean, abs=0.03)
+    assert draws.var() == pytest.approx(np.average((u - mean) ** 2, weights=p), rel=0.2)

@@ -12,6 +12,7 @@ from pollenclim.arrays import Values
 from pollenclim.sampling.target import Target
 
 Stats = dict[str, float]
+Shapes = dict[str, tuple[type, list[int]]]
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,14 @@ so only the few hyperparameters have to settle after each new calibration draw.
 """
 
 from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 
 from pollenclim.arrays import Array, Values
 from pollenclim.numerics import kalman
 from pollenclim.numerics.proposals import ShapedWalk, metropolis
-from pollenclim.sampling.steps.base import Stats, Step
+from pollenclim.sampling.steps.base import Shapes, Stats, Step
 from pollenclim.sampling.target import Target
 
 
@@ -19,7 +20,7 @@ class CollapsedMetropolis(Step):
     """Enough moves for the hyperparameters to forget the last calibration draw."""
 
     name = "collapsed_metropolis"
-    stats_dtypes_shapes = {"hyper_acceptance": (float, [])}  # noqa: RUF012
+    stats_dtypes_shapes: ClassVar[Shapes] = {"hyper_acceptance": (np.float64, [])}
 
     @classmethod
     def updated(cls, target: Target) -> Sequence[str]:
@@ -53,6 +54,6 @@ class CollapsedMetropolis(Step):
         problem, (_, linear, curvature) = self.target.problem, self.target.surrogate(values)
         node = problem.chronology.locate(int(values.get("age_draw", 0)))
         order = np.argsort(node, kind="stable")
-        columns = node, problem.dataset.core_index, linear / curvature, 1 / curvature
+        core, variance = problem.dataset.core_index[order], 1 / curvature[order]
         error_sd = self.target.evidence.error_sd(values, np.zeros(0))
-        return kalman.Readings(*(column[order] for column in columns), error_sd)  # type: ignore[call-arg]
+        return kalman.Readings(node[order], core, linear[order] * variance, variance, error_sd)

@@ -1,6 +1,7 @@
 """NUTS for the responses and the temperatures together."""
 
 from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 from scipy.optimize import minimize
@@ -9,7 +10,7 @@ from pollenclim.arrays import Array, Values
 from pollenclim.numerics import nuts
 from pollenclim.numerics.information import BLOCKS
 from pollenclim.numerics.metric import Blocks, JointMetric, schur_complement
-from pollenclim.sampling.steps.base import Stats, Step
+from pollenclim.sampling.steps.base import Shapes, Stats, Step
 from pollenclim.sampling.target import Target
 
 _ACCEPTANCE = 0.8
@@ -24,7 +25,7 @@ class LaplaceNUTS(Step):
     """NUTS whose metric is the posterior's approximate precision, not an estimate from draws."""
 
     name = "laplace_nuts"
-    stats_dtypes_shapes = {  # noqa: RUF012
+    stats_dtypes_shapes: ClassVar[Shapes] = {
         "diverging": (bool, []),
         "energy": (np.float64, []),
         "tree_depth": (np.int64, []),

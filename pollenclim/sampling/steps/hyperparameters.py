@@ -6,13 +6,14 @@ the likelihood Gaussian, this would sample κ and ν with the temperatures integ
 """
 
 from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 
 from pollenclim.arrays import Array, Values
 from pollenclim.numerics.proposals import FittedMixture, ShapedWalk, metropolis
 from pollenclim.numerics.walk import log_normaliser
-from pollenclim.sampling.steps.base import Stats, Step
+from pollenclim.sampling.steps.base import Shapes, Stats, Step
 from pollenclim.sampling.target import Gaussian, Target, approximate
 
 _ANNEALING = 25
@@ -24,7 +25,7 @@ class CarriedMetropolis(Step):
     """Several Metropolis moves of all the hyperparameters at once."""
 
     name = "carried_metropolis"
-    stats_dtypes_shapes = {"hyper_acceptance": (float, [])}  # noqa: RUF012
+    stats_dtypes_shapes: ClassVar[Shapes] = {"hyper_acceptance": (np.float64, [])}
 
     @classmethod
     def updated(cls, target: Target) -> Sequence[str]:
@@ -50,7 +51,8 @@ class CarriedMetropolis(Step):
             return logp, (moved, gaussian, state)
 
         start = np.array([values[name] for name in names])
-        proposal, moves = FittedMixture(self.memory, len(names)), len(names) + 1
+        proposal: ShapedWalk = FittedMixture(self.memory, len(names))
+        moves = len(names) + 1
         if target.cut_sizes:
             proposal, moves = ShapedWalk(self.memory, len(names)), target.settling_moves
         current = log_density(start, target.gaussian(values))

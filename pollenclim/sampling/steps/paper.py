@@ -1,6 +1,7 @@
 """The paper's adaptive Metropolis-within-Gibbs: one variable at a time, given the probabilities."""
 
 from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import log_softmax
@@ -8,7 +9,7 @@ from scipy.special import log_softmax
 from pollenclim.arrays import Array, Values
 from pollenclim.numerics import sweeps
 from pollenclim.numerics.walk import log_kernel, log_normaliser, precision_band
-from pollenclim.sampling.steps.base import Stats, Step
+from pollenclim.sampling.steps.base import Shapes, Stats, Step
 from pollenclim.sampling.target import Target
 
 _ACCEPTANCE = 0.44
@@ -20,7 +21,7 @@ class OneAtATime(Step):
     """Random-walk updates of the observed temperatures, then α, β and γ, then κ and ν."""
 
     name = "one_at_a_time"
-    stats_dtypes_shapes = {"acceptance_rate": (np.float64, [])}  # noqa: RUF012
+    stats_dtypes_shapes: ClassVar[Shapes] = {"acceptance_rate": (np.float64, [])}
 
     @classmethod
     def updated(cls, target: Target) -> Sequence[str]:

@@ -1,0 +1,156 @@
+"""Speed on the example: the kernel, the samplers side by side, and whole commands."""
+
+import resource
+import tempfile
+import time
+import timeit
+from concurrent.futures import ThreadPoolExecutor
+
+import loky
+import numpy as np
+from common import EXAMPLE, MODERN, calibration, main, reconstructed, show
+
+import pollenclim
+from pollenclim.analysis.convergence import rhat_and_ess
+from pollenclim.api.setup import prepare
+from pollenclim.numerics import likelihood
+from pollenclim.sampling.job import Job
+from pollenclim.sampling.schedule import plan
+
+SLOW = {"tune": 300, "draws": 200}
+
+
+def kernel():
+    """Time the value and gradient of the counts' log-likelihood."""
+    import pytensor
+    import pytensor.tensor as pt
+    from plain import count_density
+
+    problem = prepare(MODERN, EXAMPLE, "paper")
+    rows, taxa = problem.counts.shape
+    values = [
+        np.full(taxa, 5.0),
+        problem.optimum_mean,
+        np.full(taxa, 4.0),
+        np.linspace(-2, 8, rows),
+    ]
+    counts, none = likelihood.pack_counts(problem.counts, problem.included), np.zeros((0, rows))
+
+    def fused():
+        responses = likelihood.gaussian_taxa(np.log(values[0]), *values[1:3], np.zeros((0, taxa)))
+        return likelihood.log_likelihood(responses, 0.0, values[3], none, counts)
+
+    calls, inputs = {"fused kernel": fused}, pt.dvectors(4)
+    for name, dense in (("dense graph", True), ("non-zero graph", False)):
+        logp = count_density(problem, *inputs, dense=dense)
+        graph = pytensor.function(inputs, [logp, *pt.grad(logp, inputs)])
+        np.testing.assert_allclose(graph(*values)[4], fused()[3], rtol=1e-7, atol=1e-8)
+        calls[name] = lambda graph=graph: graph(*values)
+    ms = {
+        name: 20 * np.median(timeit.repeat(call, number=50, repeat=9))
+        for name, call in calls.items()
+    }
+    show(
+        {"form": name, "ms": t, "over the kernel": t / ms["fused kernel"]} for name, t in ms.items()
+    )
+
+
+def _paper(problem):
+    from pollenclim.sampling.chain import advance
+
+    advance(Job(problem, plan("paper", 1, 2, 4, 1)), 0, None)
+    job = Job(problem, plan("paper", 1, None, None, 1))
+    return lambda: advance(job, 0, None).draws["temperature"]
+
+
+def _pymc(model, step, **lengths):
+    import pymc as pm
+
+    options = {
+        "chains": 1,
+        "random_seed": 1,
+        "progressbar": False,
+        "compute_convergence_checks": False,
+    }
+    pm.sample(2, tune=2, step=step(), model=model, **options)
+    ready = step()
+    return lambda: pm.sample(step=ready, model=model, **lengths, **options).posterior[
+        "temperature"
+    ][0]
+
+
+def _compound(problem):
+    model = pollenclim.build_model(MODERN, EXAMPLE, model="paper")
+    return _pymc(model, lambda: pollenclim.compound_step(model, tune=600), tune=600, draws=1000)
+
+
+def _stock(problem):
+    import pymc as pm
+    from plain import plain_model
+
+    model = plain_model(problem, centred=False)
+    return _pymc(model, lambda: pm.NUTS(model=model), **SLOW)
+
+
+def _nutpie(problem, centred):
+    import nutpie
+    from plain import plain_model
+
+    compiled = nutpie.compile_pymc_model(plain_model(problem, centred))
+    options = {"chains": 1, "seed": 1, "progress_bar": False, **SLOW}
+    return lambda: nutpie.sample(compiled, **options).posterior["temperature"][0]
+
+
+SAMPLERS = {
+    "nutpie, non-centred": lambda problem: _nutpie(problem, centred=False),
+    "PyMC NUTS, non-centred": _stock,
+    "nutpie, centred": lambda problem: _nutpie(problem, centred=True),
+    "compound": _compound,
+    "paper": _paper,
+}
+
+
+def _timed(name):
+    problem, start = prepare(MODERN, EXAMPLE, "paper"), time.monotonic()
+    sample, compiled = SAMPLERS[name](problem), time.monotonic()
+    draws = np.asarray(sample())
+    seconds, ess = time.monotonic() - compiled, rhat_and_ess(draws.reshape(1, len(draws), -1))[1]
+    ages = problem.chronology.nodes
+    row = {
+        "sampler": name,
+        "compile_s": compiled - start,
+        "seconds": seconds,
+        "peak_gb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6,
+        "median_ess": np.median(ess),
+        "median_ess/s": np.median(ess) / seconds,
+        "least_ess/s": ess.min() / seconds,
+        "first core, 5000-8000": draws[:, 0, (ages > 5000) & (ages < 8000)].mean(),
+    }
+    show([row])
+    return row
+
+
+def samplers():
+    """Run one chain of each on the paper's model, two at a time. Seconds include tuning."""
+
+    def in_own_process(name):
+        with loky.ProcessPoolExecutor(
+            1, env={"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+        ) as pool:
+            return pool.submit(_timed, name).result()
+
+    with ThreadPoolExecutor(2) as threads:
+        show(list(threads.map(in_own_process, SAMPLERS)))
+
+
+def commands():
+    """Time the default run with its report: on first use, warm, and from a saved calibration."""
+    saved = calibration()
+    with tempfile.TemporaryDirectory() as empty:
+        env = {"NUMBA_CACHE_DIR": empty, "PYTENSOR_FLAGS": f"base_compiledir={empty}"}
+        rows = [reconstructed(name, env=env)[1] for name in ("first-use", "warm")]
+    show([*rows, reconstructed("from-calibration", "--calibration", saved)[1]])
+
+
+if __name__ == "__main__":
+    main(kernel, samplers, commands)
