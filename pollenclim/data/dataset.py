@@ -84,8 +84,7 @@ def assemble(
     if calibrated is not None:
         kept = {name: matching.Match(name, matching.BY_NAME) for name in training.taxa}
     else:
-        present = (name for core in cores for name in _present(core))
-        kept = matching.match_training(training.taxa, dict.fromkeys(present), own)
+        kept = matching.match_training(training.taxa, list(map(_present, cores)), own)
         for name in set(training.taxa) - set(_present(training)):
             kept[name] = matching.Match("", "only zeros")
     matched, notes = _matched_training(training, kept)

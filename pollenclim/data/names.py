@@ -62,3 +62,8 @@ def outside_sum(name: str) -> str | None:
     """Return "spores" or "aquatics" for such a type."""
     kinds = _table("outside_sum")
     return next((kinds[step] for step in lineage(name) if step in kinds), None)
+
+
+def always_counted(name: str) -> bool:
+    """Say whether analysts keep this type apart from its family, so that its absence is real."""
+    return name in _table("distinctive")

@@ -1,15 +1,17 @@
 """Matching the cores' taxon names to the training set's."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 from typing import NamedTuple
 
-from pollenclim.data.names import lineage, outside_sum, spelling
+from pollenclim.data.names import always_counted, lineage, outside_sum, spelling
 
 BY_NAME = "same name"
 BY_USER = "your table"
 BY_SYNONYM = "built-in synonym (model-labelled)"
 POOLED = "pooled to match a core (model-labelled)"
+_OPEN = (BY_NAME, POOLED)
 
 
 class Match(NamedTuple):
@@ -20,35 +22,59 @@ class Match(NamedTuple):
 
 
 def match_training(
-    names: Sequence[str], fossil_names: Iterable[str], own: Mapping[str, str]
+    names: Sequence[str], cores: Sequence[Sequence[str]], own: Mapping[str, str]
 ) -> dict[str, Match]:
-    """Decide the training set's taxa, given the names that the cores use.
+    """Decide the training set's taxa, given the names that each core uses.
 
-    Spores and aquatics go where no core counts any. Taxa are pooled where a core's name covers
-    several of them and nothing says which is meant.
+    Spores and aquatics go where no core counts any. Where a core's names are not the training
+    set's, taxa that it does not tell apart are pooled: their zeros there would be no evidence.
     """
     own = {spelling(source): taxon.strip() for source, taxon in own.items()}
-    fossil = [own.get(spelling(name), name) for name in fossil_names]
-    counted = {outside_sum(name) for name in fossil}
+    cores = [[own.get(spelling(name), name) for name in core] for core in cores]
+    counted = {outside_sum(name) for core in cores for name in core}
     matches: dict[str, Match] = {}
     first: dict[str, str] = {}
     for name in names:
         kind = outside_sum(name)
         if spelling(name) in own:
             taxon, reason = own[spelling(name)], BY_USER
-        elif fossil and kind and kind not in counted:
+        elif cores and kind and kind not in counted:
             taxon, reason = "", f"no core counts {kind}"
         else:
             taxon, reason = name, BY_NAME
         matches[name] = Match(first.setdefault(spelling(taxon), taxon), reason)
-    for name in filter(None, fossil):
-        taxa = _distinct(matches)
-        candidates, level = _candidates(name, taxa)
-        chosen = {match.taxon for match in matches.values() if match.reason == BY_USER}
-        if len(candidates) > 1 and level == lineage(name)[0] and not chosen & set(candidates):
-            pooled = Match(level.capitalize(), POOLED)
-            matches = {n: pooled if m.taxon in candidates else m for n, m in matches.items()}
+    foreign = [
+        core
+        for core in cores
+        if any(n and spelling(n) not in first and _candidates(n, list(first)) for n in core)
+    ]
+    for core in foreign:
+        for level in _unsplit(core, matches):
+            under = [
+                n for n, m in matches.items() if m.reason in _OPEN and _falls_under(m.taxon, level)
+            ]
+            if len({matches[name].taxon for name in under}) > 1:
+                matches |= dict.fromkeys(
+                    under, Match(level.title() if "/" in level else level.capitalize(), POOLED)
+                )
     return matches
+
+
+def _falls_under(taxon: str, level: str) -> bool:
+    line = lineage(taxon)
+    return level in line and not any(map(always_counted, line[: line.index(level)]))
+
+
+def _unsplit(core: Sequence[str], matches: Mapping[str, Match]) -> list[str]:
+    """Return the broad types in a core that cover training taxa which it never names."""
+    named = {lineage(name)[0] for name in core if name}
+    unnamed = [m.taxon for m in matches.values() if m.taxon and lineage(m.taxon)[0] not in named]
+    levels = [level for level in named if any(_falls_under(taxon, level) for taxon in unnamed)]
+    equal = Counter(lineage(taxon)[0] for taxon in {m.taxon for m in matches.values() if m.taxon})
+    return sorted(
+        {*levels, *(level for level in named if equal[level] > 1)},
+        key=lambda n: (-len(lineage(n)), n),
+    )
 
 
 def match_fossil(
@@ -68,7 +94,7 @@ def match_fossil(
         if taxon not in taxa:
             return Match("", "left out of the training set, or only zeros there")
         return Match(taxon, BY_NAME if spelling(taxon) == spelling(name) else POOLED)
-    candidates, _ = _candidates(name, taxa)
+    candidates = _candidates(name, taxa)
     if len(candidates) == 1:
         return Match(candidates[0], BY_SYNONYM)
     near = candidates or [known[key] for key in get_close_matches(spelling(name), known, 1, 0.85)]
@@ -76,22 +102,18 @@ def match_fossil(
     return Match("", f"not in the training set{hint}")
 
 
-def _distinct(matches: Mapping[str, Match]) -> list[str]:
-    return list(dict.fromkeys(match.taxon for match in matches.values() if match.taxon))
-
-
-def _candidates(name: str, taxa: Sequence[str]) -> tuple[list[str], str]:
-    """Return the taxa that a name may mean, and the level of its lineage that found them.
+def _candidates(name: str, taxa: Sequence[str]) -> list[str]:
+    """Return the taxa that a name may mean.
 
     A name may take a broader taxon, or narrower ones. It never takes a sibling.
     """
     if same := [taxon for taxon in taxa if spelling(taxon) == spelling(name)]:
-        return same, ""
+        return same
     line = lineage(name)
     for depth, level in enumerate(line):
         if equal := [taxon for taxon in taxa if lineage(taxon)[0] == level]:
-            return equal, level
+            return equal
         if depth == 0 and (below := [taxon for taxon in taxa if level in lineage(taxon)]):
             nearest = min(lineage(taxon).index(level) for taxon in below)
-            return [taxon for taxon in below if lineage(taxon).index(level) == nearest], level
-    return [], ""
+            return [taxon for taxon in below if lineage(taxon).index(level) == nearest]
+    return []

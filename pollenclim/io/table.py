@@ -126,9 +126,7 @@ def _table(
             continue
         if r == top + 1 and _holds_units(header, rows[r]):
             header = [_with_unit(*pair) for pair in zip(header, rows[r], strict=True)]
-            notes.append(
-                f"{sheet.source}: {listing(cells, 4)} are read as units."
-            )
+            notes.append(f"{sheet.source}: {listing(cells, 4)} are read as units.")
         elif remarks and _is_aside(cells, len(header)):
             skipped.append(f"{lines[r]} ('{cells[0][:30]}')")
         else:

@@ -23,7 +23,12 @@ _MOST_AUTO_AGES = 400
 def choose_chronology(dataset: Dataset, time: Time) -> tuple[Chronology, list[str]]:
     """Return the union chronology, or a regular grid where one is needed, with a note of it."""
     own = np.unique(rounded(np.concatenate([core.ages for core in dataset.cores])))
-    uncertain = time.age_uncertainty and any(has_age_error(core) for core in dataset.cores)
+    has_errors, notes = any(has_age_error(core) for core in dataset.cores), []
+    uncertain = time.age_uncertainty and has_errors
+    if has_errors and not uncertain:
+        notes.append("The ages' errors are not used, since time.age_uncertainty is false.")
+    if time.walk == "paper" and (uncertain or (time.step, time.resolution) != ("samples", "auto")):
+        notes.append("The paper's walk depends on its grid, so other ages change the prior of κ.")
     if uncertain and (time.resolution == "exact" or time.walk == "none"):
         raise PollenclimError(
             "Uncertain ages need a walk on a regular grid. Set time.resolution to 'auto' and "
@@ -49,7 +54,7 @@ def choose_chronology(dataset: Dataset, time: Time) -> tuple[Chronology, list[st
     nodes = np.unique([*own, *asked, *present])
     large = time.walk == "brownian" and len(nodes) * len(dataset.cores) ** 3 > _LARGEST_EXACT
     if time.resolution == "exact" or (time.resolution == "auto" and not (uncertain or large)):
-        return Chronology(nodes, np.isin(nodes, asked), members), []
+        return Chronology(nodes, np.isin(nodes, asked), members), notes
 
     spacing = _spacing(dataset, time)
     if time.step == "samples":
@@ -59,7 +64,7 @@ def choose_chronology(dataset: Dataset, time: Time) -> tuple[Chronology, list[st
     why = "ages are uncertain" if uncertain else "there are many cores"
     note = f"Values are held every {spacing:g} years, and each sample informs the nearest"
     note += f", because {why}." if time.resolution == "auto" else "."
-    return Chronology(nodes, np.isin(nodes, asked), members), [note]
+    return Chronology(nodes, np.isin(nodes, asked), members), [*notes, note]
 
 
 def _spacing(dataset: Dataset, time: Time) -> float:

@@ -7,7 +7,14 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from pollenclim import plots
+from pollenclim.plots import (
+    plot_analogues,
+    plot_map,
+    plot_predictive,
+    plot_reconstruction,
+    plot_responses,
+    plot_traces,
+)
 from pollenclim.analysis.run import Run
 from pollenclim.classical.tuning import TITLES
 from pollenclim.plots.style import save_figure
@@ -17,15 +24,15 @@ from pollenclim.report.methods import CITATION, methods_paragraph
 def render(run: Run, picture: bytes | None = None) -> str:
     """Return the page. `picture` is the reconstruction's figure, if it has been drawn already."""
     figures: dict[str, Any] = {
-        "analogues": lambda: plots.plot_analogues(run).figure,
-        "traces": lambda: plots.plot_traces(run),
-        "responses": lambda: plots.plot_responses(run, 8),
-        "predictive": lambda: plots.plot_predictive(run, 8, 30),
+        "analogues": lambda: plot_analogues(run).figure,
+        "traces": lambda: plot_traces(run),
+        "responses": lambda: plot_responses(run, 8),
+        "predictive": lambda: plot_predictive(run, 8, 30),
     }
     if run.data.training.places is not None:
-        figures["map"] = lambda: plots.plot_map(run).figure
+        figures["map"] = lambda: plot_map(run).figure
     images = {name: save_figure(draw()) for name, draw in figures.items()}
-    images["reconstruction"] = picture or save_figure(plots.plot_reconstruction(run))
+    images["reconstruction"] = picture or save_figure(plot_reconstruction(run))
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."),
         autoescape=True,

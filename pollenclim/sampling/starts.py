@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pollenclim.arrays import Values
+from pollenclim.arrays import Array, Values
+from pollenclim.model.problem import Problem
 from pollenclim.sampling.target import Target
 
 _PAPER_SPREAD = 1.5
@@ -53,7 +54,7 @@ def _shared_start(target: Target, rng: np.random.Generator, optimum_spread: floa
         start["nugget"] = np.asarray(problem.nugget_floor + mean_nugget)
     if problem.responses is not None:
         return start
-    rows, taxa = problem.counts.shape
+    taxa = problem.counts.shape[1]
     shares = problem.counts / problem.counts.sum(axis=1, keepdims=True)
     start["optimum"] = rng.normal(problem.optimum_mean, optimum_spread * problem.optimum_sd)
     start["tolerance"] = np.array([problem.tolerance_prior.draw(rng) for _ in range(taxa)])
@@ -66,11 +67,28 @@ def _shared_start(target: Target, rng: np.random.Generator, optimum_spread: floa
         margin = 1e-3 * (upper - lower)
         start["abundance"] = np.clip(50 * shares.max(axis=0), lower + margin, upper - margin)
     if spec.axes:
-        start["loading"] = rng.normal(0, spec.loading_sd / 2, (spec.axes, taxa))
-        start["axis_score"] = rng.normal(0, 0.5, (spec.axes, rows))
+        start["loading"], start["axis_score"] = _principal_axes(problem, shares, rng)
     if problem.joint_error:
         start["lake_error_sd"] = np.asarray(problem.error_prior.draw(rng))
         start["site_error"] = rng.normal(0, 0.1, problem.sites)
     if problem.spec.counts.probabilities == "explicit":
         start["log_weight"] = np.log(problem.counts + 0.01)
     return start
+
+
+def _principal_axes(
+    problem: Problem, shares: Array, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Return loadings and scores scattered around the main gradients that climate leaves over.
+
+    Random axes can settle on a minor gradient, in a mode of far lower density.
+    """
+    spec, climate = problem.spec.responses, problem.dataset.training.climate
+    roots, scores = np.sqrt(shares[: problem.sites]), np.zeros((spec.axes, len(shares)))
+    design = np.vander((climate - climate.mean()) / climate.std(), 3)
+    residual = roots - design @ np.linalg.lstsq(design, roots)[0]
+    leading = np.linalg.svd(residual, full_matrices=False)[0].T[: spec.axes] * np.sqrt(len(roots))
+    scores[: len(leading), : problem.sites] = leading
+    slope = 2 * scores[:, : problem.sites] @ residual / len(roots) / np.sqrt(shares.mean(axis=0))
+    loading = np.clip(slope, -2 * spec.loading_sd, 2 * spec.loading_sd)
+    return rng.normal(loading, spec.loading_sd / 3), rng.normal(scores, 0.3)
