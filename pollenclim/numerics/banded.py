@@ -71,11 +71,12 @@ def observed_variance(factor: Array, index: Array, weight: Array) -> Array:
         reach = min(width, n - i)
         row = inverse[i]
         for p in range(1, reach):
-            below, entry = inverse[i + p], factor[i, p]
-            across = below[0] * entry
-            for d in range(1, reach - p):
-                across += below[d] * factor[i, p + d]
-                row[p + d] += below[d] * entry
+            below, entry = inverse[i + p, 1:], factor[i, p]
+            later, target = factor[i, p + 1 : reach], row[p + 1 : reach]
+            across = inverse[i + p, 0] * entry
+            for d in range(len(later)):
+                across += below[d] * later[d]
+                target[d] += below[d] * entry
             row[p] += across
         diagonal = 1 / factor[i, 0]
         for p in range(1, reach):

@@ -68,8 +68,9 @@ def _predict(m: Array, p: Array, step: Array, waited: float, kept: float) -> Non
     for a in range(cores):
         for b in range(cores):
             p[a, b] += waited * step[a, b]
-        for b in range(cores, size):
-            p[a, b] *= kept
+        errors = p[a, cores:]
+        for b in range(len(errors)):
+            errors[b] *= kept
     for a in range(cores, size):
         m[a] *= kept
         for b in range(size):
