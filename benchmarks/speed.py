@@ -18,6 +18,7 @@ from pollenclim.sampling.job import Job
 from pollenclim.sampling.schedule import plan
 
 SLOW = {"tune": 300, "draws": 200}
+SLOWEST = {"tune": 100, "draws": 50}
 
 
 def kernel():
@@ -89,7 +90,7 @@ def _stock(problem):
     from plain import plain_model
 
     model = plain_model(problem, centred=False)
-    return _pymc(model, lambda: pm.NUTS(model=model), **SLOW)
+    return _pymc(model, lambda: pm.NUTS(model=model), **SLOWEST)
 
 
 def _nutpie(problem, centred):

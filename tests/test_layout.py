@@ -3,7 +3,10 @@ import ast
 import pollenclim
 from tests.support import ROOT
 
-LAYERS = "errors arrays numerics data classical model io sampling result analysis plots report api ask cli"
+LAYERS = (
+    "errors arrays numerics data classical model io sampling result analysis plots report "
+    "api ask cli"
+)
 
 
 def test_imports_point_one_way():

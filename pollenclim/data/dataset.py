@@ -81,10 +81,16 @@ def assemble(
     A calibrated training set keeps its taxa: `calibrated` maps its source names to them.
     """
     own = taxa or {}
+    kept = matching.match_training(training.taxa, list(map(_present, cores)), own)
+    warnings = []
     if calibrated is not None:
+        if fixed := [name for name, match in kept.items() if match.taxon != name]:
+            warnings.append(
+                f"These cores call for pooling or leaving out {listing(fixed)}, which a saved "
+                "calibration cannot do. Calibrate again with --cores and any --taxa."
+            )
         kept = {name: matching.Match(name, matching.BY_NAME) for name in training.taxa}
     else:
-        kept = matching.match_training(training.taxa, list(map(_present, cores)), own)
         for name in set(training.taxa) - set(_present(training)):
             kept[name] = matching.Match("", "only zeros")
     matched, notes = _matched_training(training, kept)
@@ -93,7 +99,7 @@ def assemble(
     found = {name: matching.match_fossil(name, known, matched.taxa, own) for name in names}
 
     rows = _table_rows("training set", training, kept)
-    problems, warnings, matched_cores = [], [], []
+    problems, matched_cores = [], []
     if repeated := [name for name in {c.name for c in cores} if _uses(cores, name) > 1]:
         problems.append(f"Two cores are named {listing(repeated)}. Give each its own name.")
     for core in cores:

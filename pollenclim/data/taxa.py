@@ -43,21 +43,19 @@ def match_training(
         else:
             taxon, reason = name, BY_NAME
         matches[name] = Match(first.setdefault(spelling(taxon), taxon), reason)
-    foreign = [
-        core
-        for core in cores
-        if any(n and spelling(n) not in first and _candidates(n, list(first)) for n in core)
-    ]
-    for core in foreign:
-        for level in _unsplit(core, matches):
-            under = [
-                n for n, m in matches.items() if m.reason in _OPEN and _falls_under(m.taxon, level)
-            ]
-            if len({matches[name].taxon for name in under}) > 1:
-                matches |= dict.fromkeys(
-                    under, Match(level.title() if "/" in level else level.capitalize(), POOLED)
-                )
+    for core in cores:
+        if any(n and spelling(n) not in first and _candidates(n, list(first)) for n in core):
+            for level in _unsplit(core, matches):
+                matches |= _pooled(level, matches)
     return matches
+
+
+def _pooled(level: str, matches: Mapping[str, Match]) -> dict[str, Match]:
+    """Return the names that become one taxon at this level. The user's own choices stand."""
+    under = {n: m for n, m in matches.items() if m.reason in _OPEN and _falls_under(m.taxon, level)}
+    taxon = level.title() if "/" in level else level.capitalize()
+    several = len({match.taxon for match in under.values()}) > 1
+    return dict.fromkeys(under, Match(taxon, POOLED)) if several else {}
 
 
 def _falls_under(taxon: str, level: str) -> bool:
@@ -71,10 +69,8 @@ def _unsplit(core: Sequence[str], matches: Mapping[str, Match]) -> list[str]:
     unnamed = [m.taxon for m in matches.values() if m.taxon and lineage(m.taxon)[0] not in named]
     levels = [level for level in named if any(_falls_under(taxon, level) for taxon in unnamed)]
     equal = Counter(lineage(taxon)[0] for taxon in {m.taxon for m in matches.values() if m.taxon})
-    return sorted(
-        {*levels, *(level for level in named if equal[level] > 1)},
-        key=lambda n: (-len(lineage(n)), n),
-    )
+    levels += [level for level in named if equal[level] > 1]
+    return sorted(set(levels), key=lambda level: (-len(lineage(level)), level))  # narrowest first
 
 
 def match_fossil(

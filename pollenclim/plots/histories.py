@@ -1,6 +1,7 @@
 """Figures of climate through time."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,17 @@ from pollenclim.errors import PollenclimError, suggestion
 from pollenclim.plots import style
 from pollenclim.plots.style import AGE_LABEL, finish, panels, plain, title
 
+_BANDS = (
+    ("band", "95% simultaneous band", style.BAND),
+    ("hdi", "95% pointwise HDI", style.INTERVAL),
+)
+_FLAGS = (
+    ("poor_analogue", "Poor analogue", "|", style.INK, 0.025),
+    ("extrapolated", "Extrapolated", "x", style.PURPLE, 0.07),
+)
+_MEAN: dict[str, Any] = {"color": style.INK, "lw": 1.6, "zorder": 3}
+_TRUTH: dict[str, Any] = {"color": style.GREEN, "lw": 1.4, "zorder": 4}
+_MODERN: dict[str, Any] = {"color": style.INK, "mfc": "white", "zorder": 5}
 _SIGNS = {"Credible cooling": style.BLUE, "Neither": "#eeeeee", "Credible warming": style.ORANGE}
 
 
@@ -34,92 +46,45 @@ def _core_panels(figure: Figure | None, count: int) -> tuple[Figure, list[Axes]]
 
 def draw_bands(ax: Axes, rows: pd.DataFrame) -> None:
     age, width = rows["age"], 0 if len(rows) > 1 else 6  # one age has no area to fill
-    ax.fill_between(
-        age,
-        rows["band_lower"],
-        rows["band_upper"],
-        color=style.BAND,
-        lw=width,
-        label="95% simultaneous band",
-    )
-    ax.fill_between(
-        age,
-        rows["hdi_lower"],
-        rows["hdi_upper"],
-        color=style.INTERVAL,
-        lw=width,
-        label="95% pointwise HDI",
-    )
-    ax.plot(
-        age,
-        rows["mean"],
-        color=style.INK,
-        lw=1.6,
-        marker="_" if width else "",
-        label="Posterior mean",
-        zorder=3,
-    )
+    for name, label, colour in _BANDS:
+        ax.fill_between(
+            age, rows[f"{name}_lower"], rows[f"{name}_upper"], color=colour, lw=width, label=label
+        )
+    ax.plot(age, rows["mean"], "_" if width else "-", label="Posterior mean", **_MEAN)
 
 
 def plot_reconstruction(
     run: Run, cores: Sequence[str] | None = None, *, figure: Figure | None = None
 ) -> Figure:
-    """Draw the paper's figure for each core, with ticks under the samples that are flagged."""
+    """Draw the paper's figure for each core, with marks under the samples that are flagged."""
     names = cores or run.data.names
     figure, axes = _core_panels(figure, len(names))
-    climate, truth = run.data.training.climate, run.truth
     for ax, name in zip(axes, names, strict=True):
-        modern = run.data.modern[core_number(run, name)]
-        rows = run.table[run.table["core"] == name]
-        samples = run.samples[run.samples["core"] == name].sort_values("age")
-        draw_bands(ax, rows)
-        ax.plot(samples["age"], samples["wapls"], color=style.VERMILION, lw=0.7, label="WA-PLS")
-        if truth is not None:
-            true = truth[truth["core"] == name]
-            ax.plot(
-                true["age"],
-                true["temperature"],
-                "--",
-                color=style.GREEN,
-                lw=1.4,
-                label="Truth",
-                zorder=4,
-            )
-        if np.isfinite(modern):
-            ax.plot(
-                run.spec.time.present,
-                modern,
-                "o",
-                color=style.INK,
-                mfc="white",
-                label="Modern value",
-                zorder=5,
-            )
-        ax.axvline(samples["age"].max(), color=style.INK, lw=0.8, label="Core's oldest sample")
-        for edge in (climate.min(), climate.max()):
-            if rows["band_lower"].min() < edge < rows["band_upper"].max():
-                ax.axhline(
-                    edge, color=style.GREY, lw=0.7, ls=":", label="Limit of the training set"
-                )
-        flags = (
-            ("poor_analogue", "Poor analogue", "|", style.INK, 0.025),
-            ("extrapolated", "Extrapolated", "x", style.PURPLE, 0.07),
-        )
-        for column, label, marker, colour, height in flags:
-            if len(ages := samples["age"][samples[column]]):
-                ax.plot(
-                    ages,
-                    np.full(len(ages), height),
-                    marker,
-                    color=colour,
-                    ms=4,
-                    mew=0.7,
-                    label=label,
-                    transform=ax.get_xaxis_transform(),
-                )
-        ax.margins(x=0.02, y=0.12)
-        title(ax, name)
+        _draw_core(ax, run, name)
     return finish(figure, run, AGE_LABEL, run.data.training.label)
+
+
+def _draw_core(ax: Axes, run: Run, name: str) -> None:
+    modern, climate = run.data.modern[core_number(run, name)], run.data.training.climate
+    rows = run.table[run.table["core"] == name]
+    samples = run.samples[run.samples["core"] == name].sort_values("age")
+    draw_bands(ax, rows)
+    ax.plot(samples["age"], samples["wapls"], color=style.VERMILION, lw=0.7, label="WA-PLS")
+    if run.truth is not None:
+        true = run.truth[run.truth["core"] == name]
+        ax.plot(true["age"], true["temperature"], "--", label="Truth", **_TRUTH)
+    if np.isfinite(modern):
+        ax.plot(run.spec.time.present, modern, "o", label="Modern value", **_MODERN)
+    ax.axvline(samples["age"].max(), color=style.INK, lw=0.8, label="Core's oldest sample")
+    for edge in (climate.min(), climate.max()):
+        if rows["band_lower"].min() < edge < rows["band_upper"].max():
+            ax.axhline(edge, color=style.GREY, lw=0.7, ls=":", label="Limit of the training set")
+    along_axis: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "ms": 4, "mew": 0.7}
+    for column, label, marker, colour, height in _FLAGS:
+        if len(ages := samples["age"][samples[column]]):
+            ax.plot(ages, 0 * ages + height, marker, color=colour, label=label, **along_axis)
+    ax.margins(x=0.02, y=0.12)
+    title(ax, name)
 
 
 def plot_variants(
@@ -131,10 +96,8 @@ def plot_variants(
     figure, axes = _core_panels(figure, len(cores))
     for ax, core in zip(axes, cores, strict=True):
         for k, (name, run) in enumerate(named):
-            rows, (colour, dashes) = (
-                run.table[run.table["core"] == core],
-                style.LINES[k % len(style.LINES)],
-            )
+            rows = run.table[run.table["core"] == core]
+            colour, dashes = style.LINES[k % len(style.LINES)]
             ax.fill_between(
                 rows["age"], rows["hdi_lower"], rows["hdi_upper"], color=colour, alpha=0.12, lw=0
             )

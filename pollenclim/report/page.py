@@ -7,6 +7,8 @@ from typing import Any
 import jinja2
 import numpy as np
 
+from pollenclim.analysis.run import Run
+from pollenclim.classical.tuning import TITLES
 from pollenclim.plots import (
     plot_analogues,
     plot_map,
@@ -15,8 +17,6 @@ from pollenclim.plots import (
     plot_responses,
     plot_traces,
 )
-from pollenclim.analysis.run import Run
-from pollenclim.classical.tuning import TITLES
 from pollenclim.plots.style import save_figure
 from pollenclim.report.methods import CITATION, methods_paragraph
 

@@ -62,3 +62,13 @@ def test_source_names_keep_nearly_all_of_the_real_grains(real):
     assert all(
         core.counts.sum() > 0.97 * n.sum() for core, n in zip(data.cores, data.grains, strict=True)
     )
+
+
+def test_a_core_that_lumps_a_family_pools_it_but_not_its_distinctive_members():
+    modern = ("Gramineae", "Carex-type", "Cyperaceae undiff.", "Calluna", "Vaccinium", "Ericaceae")
+    data = matched(modern, ("Poaceae", "Cyperaceae", "Ericales"))
+    assert data.training.taxa == ("Gramineae", "Cyperaceae", "Calluna", "Ericaceae")
+    whole = matched(modern, modern)
+    assert whole.training.taxa == modern
+    lumping = [pollenclim.Core("A", [0], ("Poaceae", "Cyperaceae"), [[5, 5]])]
+    assert "Calibrate again" in assemble(whole.training, lumping, calibrated={}).warnings[0]

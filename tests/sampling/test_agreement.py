@@ -77,7 +77,6 @@ def test_an_extended_model_is_honoured_under_spawn(data, reference):
             mp_ctx="spawn",
             step=step,
             random_seed=4,
-            progressbar=False,
         )
     expected = np.average(before, weights=np.exp(-0.5 * (reading - before) ** 2))
     after = trace.posterior["temperature"][:, :, 0, -1]

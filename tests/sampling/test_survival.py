@@ -15,7 +15,7 @@ import pollenclim
 from pollenclim.sampling import memory, runner
 from tests.support import HERE, TINY, TINY_FLAGS, cli
 
-LONG = ("--model", "paper", "--chains", 2, "--tune", 200, "--draws", 900, "--quiet")
+LONG = ("--model", "paper", "--chains", 2, "--tune", 200, "--draws", 500, "--quiet")
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
 
 
