@@ -128,15 +128,14 @@ def _abrupt(seed):
         history = _with_event if event else holocene
         data, saved = calibrated(seed, history=history, roughness=0.2, samples=80)
         models = {on: ROBUST.replace(time={"heavy_tails": on}) for on in (False, True)}
+        length = SHORT | {"draws": 100}
         runs = {
-            on: pollenclim.reconstruct(
-                saved, data.cores, model=m, step=100, **SHORT | {"draws": 100}
-            )
+            on: pollenclim.reconstruct(saved, data.cores, model=m, **length)
             for on, m in models.items()
         }
         loo = pollenclim.compare({str(on): run for on, run in runs.items()}).table.set_index("run")
         for on, run in runs.items():
-            table = scored(run, data).query("age <= 11000")
+            table = scored(run, data)
             near = (table["age"] - EVENT).abs() <= 400
             errors = {
                 "at the event": rms(table["error"][near]),
@@ -148,7 +147,11 @@ def _abrupt(seed):
 
 
 def abrupt():
-    """RMS errors with and without a cooling of 2 °C that lasts 400 years."""
+    """RMS errors with and without a cooling of 2 °C that lasts 400 years.
+
+    They are taken at all the samples' ages. A 100-year grid has points exactly on both jumps,
+    where any estimate is about 1 °C out, and those two would decide the score.
+    """
     means(replicates(_abrupt, 6), "event", "heavy tails")
 
 
