@@ -63,6 +63,18 @@ def add_observations(band: Array, index: Array, weight: Array, precision: Array)
 
 
 @compiled
+def _dot(a: Array, b: Array) -> float:
+    """Sum products over the length of `a`, in four chains that a processor can overlap."""
+    s0 = s1 = s2 = s3 = 0.0
+    for d in range(0, len(a) - 3, 4):
+        s0, s1 = s0 + a[d] * b[d], s1 + a[d + 1] * b[d + 1]
+        s2, s3 = s2 + a[d + 2] * b[d + 2], s3 + a[d + 3] * b[d + 3]
+    for d in range(len(a) - len(a) % 4, len(a)):
+        s0 += a[d] * b[d]
+    return s0 + s1 + s2 + s3
+
+
+@compiled
 def observed_variance(factor: Array, index: Array, weight: Array) -> Array:
     """Return the diagonal of A (L Lᵀ)⁻¹ Aᵀ, by Takahashi's recursion within the band."""
     n, width = factor.shape
@@ -73,11 +85,9 @@ def observed_variance(factor: Array, index: Array, weight: Array) -> Array:
         for p in range(1, reach):
             below, entry = inverse[i + p, 1:], factor[i, p]
             later, target = factor[i, p + 1 : reach], row[p + 1 : reach]
-            across = inverse[i + p, 0] * entry
             for d in range(len(later)):
-                across += below[d] * later[d]
                 target[d] += below[d] * entry
-            row[p] += across
+            row[p] += inverse[i + p, 0] * entry + _dot(later, below)
         diagonal = 1 / factor[i, 0]
         for p in range(1, reach):
             row[p] /= -factor[i, 0]

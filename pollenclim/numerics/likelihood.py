@@ -144,26 +144,27 @@ def log_likelihood(
     """Return each sample's log-likelihood, and the gradient of the sum in taxa, log φ, x and u."""
     g = predictor(taxa, x, u, counts.offset)
     logp, _, _, d_precision = score(g, precision, counts)
-    d_taxa, d_x, d_u = np.empty(taxa.shape), np.zeros(len(x)), np.zeros(u.shape)
+    # η is linear in 1, d, d² and u, so every sum over samples or taxa is one matrix product.
+    middle, axes = x.mean(), len(u)
+    design, along = np.empty((3 + axes, len(x))), np.empty((2 + axes, len(g)))
+    for i in range(len(x)):
+        design[0, i], design[1, i], design[2, i] = 1.0, x[i] - middle, (x[i] - middle) ** 2
+        for k in range(axes):
+            design[3 + k, i] = u[k, i]
+    sums, d_taxa = design @ g.T, np.empty(taxa.shape)
     for j in range(len(g)):
-        row = g[j]
-        centre, slope, curvature = taxa[CENTRE, j], taxa[SLOPE, j], taxa[CURVATURE, j]
-        m0 = m1 = m2 = 0.0
-        for i in range(len(x)):
-            d = x[i] - centre
-            m0 += row[i]
-            m1 += row[i] * d
-            m2 += row[i] * d * d
-            d_x[i] += row[i] * (slope - 2 * curvature * d)
+        offset, slope, curvature = middle - taxa[CENTRE, j], taxa[SLOPE, j], taxa[CURVATURE, j]
+        m0, m1 = sums[0, j], sums[1, j] + offset * sums[0, j]
         d_taxa[CENTRE, j] = 2 * curvature * m1 - slope * m0
-        d_taxa[LEVEL, j], d_taxa[SLOPE, j], d_taxa[CURVATURE, j] = m0, m1, -m2
-        for k in range(len(u)):
-            loading, d_loading = taxa[LOADINGS + k, j], 0.0
-            for i in range(len(x)):
-                d_loading += row[i] * u[k, i]
-                d_u[k, i] += row[i] * loading
-            d_taxa[LOADINGS + k, j] = d_loading
-    return logp, d_taxa, d_precision, d_x, d_u
+        d_taxa[LEVEL, j], d_taxa[SLOPE, j] = m0, m1
+        d_taxa[CURVATURE, j] = -sums[2, j] - offset * (sums[1, j] + m1)
+        along[0, j], along[1, j] = slope - 2 * curvature * offset, -2 * curvature
+        for k in range(axes):
+            d_taxa[LOADINGS + k, j], along[2 + k, j] = sums[3 + k, j], taxa[LOADINGS + k, j]
+    pulls = along @ g
+    for i in range(len(x)):
+        pulls[0, i] += design[1, i] * pulls[1, i]
+    return logp, d_taxa, d_precision, pulls[0], pulls[2:]
 
 
 def gaussian_taxa(level: Array, optimum: Array, tolerance: Array, loading: Array) -> Array:

@@ -1,41 +1,55 @@
-"""Special functions without branches or library calls, so that loops over them vectorise."""
+"""Special functions without branches or library calls, so that loops over them vectorise.
+
+No kernel uses Numba's fastmath. With it, freshly compiled code rounds differently from the same
+code loaded from the cache, and a seed no longer decides the draws. Multiply-adds are fused by hand.
+"""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import intrinsic
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# Infinities and NaN keep their meaning: samplers rely on them to reject a move.
-_FAST = {"contract", "reassoc", "arcp", "nsz"}
 _LN2 = 0.6931471805599453
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 
 
 def compiled(function: F) -> F:
     """Compile a kernel on first use and cache it on disk."""
-    return cast(F, numba.njit(cache=True, fastmath=_FAST, error_model="numpy")(function))
+    return cast(F, numba.njit(cache=True, error_model="numpy")(function))
 
 
 def inlined(function: F) -> F:
     """Compile a scalar function into the loops that call it."""
-    return cast(F, numba.njit(forceinline=True, fastmath=_FAST, error_model="numpy")(function))
+    return cast(F, numba.njit(forceinline=True, error_model="numpy")(function))
+
+
+@intrinsic
+def _fma(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """Return a × b + c, rounded once."""
+    real = numba.float64
+    return real(real, real, real), lambda context, builder, signature, terms: builder.fma(*terms)
+
+
+@inlined
+def _cubic(x: float, a: float, b: float, c: float, d: float) -> float:
+    """Return a + b x + c x² + d x³, in short chains that a processor can overlap."""
+    return _fma(x * x, _fma(x, d, c), _fma(x, b, a))
 
 
 @inlined
 def exp(x: float) -> float:
     """Return e^x, held within e^±600 so that products of results stay finite and normal."""
     x = min(max(x, -600.0), 600.0)
-    k = np.floor(x * (1 / _LN2) + 0.5)
-    r = x - k * _LN2
-    r2 = r * r
-    r4 = r2 * r2  # Taylor's series in three short chains, which a processor overlaps
-    low = 1 + r + r2 * (1 / 2 + r * (1 / 6))
-    middle = 1 / 24 + r * (1 / 120) + r2 * (1 / 720 + r * (1 / 5040))
-    high = 1 / 40320 + r * (1 / 362880) + r2 * (1 / 3628800 + r * (1 / 39916800))
-    series = low + r4 * (middle + r4 * high)
+    k = np.floor(_fma(x, 1 / _LN2, 0.5))
+    r = _fma(k, -_LN2, x)
+    r4 = (r * r) * (r * r)
+    high = _cubic(r, 1 / 40320, 1 / 362880, 1 / 3628800, 1 / 39916800)
+    middle = _fma(r4, high, _cubic(r, 1 / 24, 1 / 120, 1 / 720, 1 / 5040))
+    series = _fma(r4, middle, _cubic(r, 1.0, 1.0, 1 / 2, 1 / 6))
     return series * np.int64((np.int32(k) + 1023) << 52).view(np.float64)
 
 
@@ -47,25 +61,22 @@ def log(x: float) -> float:
     m = np.int64(bits - (k << 52)).view(np.float64)
     s = (m - 1) / (m + 1)
     z = s * s
-    z2 = z * z
-    z4 = z2 * z2
-    low = 1 + z * (1 / 3) + z2 * (1 / 5 + z * (1 / 7))
-    high = 1 / 9 + z * (1 / 11) + z2 * (1 / 13 + z * (1 / 15))
-    series = low + z4 * (high + z4 * (1 / 17))
-    return 2 * s * series + np.int32(k) * _LN2
+    z4 = (z * z) * (z * z)
+    high = _fma(z4, 2 / 17, _cubic(z, 2 / 9, 2 / 11, 2 / 13, 2 / 15))
+    return _fma(s, _fma(z4, high, _cubic(z, 2.0, 2 / 3, 2 / 5, 2 / 7)), np.int32(k) * _LN2)
 
 
 @inlined
 def _stirling(z: float) -> tuple[float, float]:
     """Return log Γ(z) − ½ log 2π and ψ(z), for z of six or more."""
-    log_z = log(z)
-    r = 1 / z
+    log_z, r = log(z), 1 / z
     w = r * r
-    gamma = 1 / 1260 - w * (1 / 1680 - w * (1 / 1188 - w * (691 / 360360 - w / 156)))
-    gamma = r * (1 / 12 - w * (1 / 360 - w * gamma))
-    psi = 1 / 252 - w * (1 / 240 - w * (1 / 132 - w * (691 / 32760 - w / 12)))
-    psi = w * (1 / 12 - w * (1 / 120 - w * psi))
-    return (z - 0.5) * log_z - z + gamma, log_z - 0.5 * r - psi
+    w4 = (w * w) * (w * w)
+    gamma = _cubic(w, 1 / 12, -1 / 360, 1 / 1260, -1 / 1680)
+    gamma = _fma(w4, _fma(w, _fma(w, 1 / 156, -691 / 360360), 1 / 1188), gamma)
+    psi = _cubic(w, 1 / 12, -1 / 120, 1 / 252, -1 / 240)
+    psi = _fma(w4, _fma(w, _fma(w, 1 / 12, -691 / 32760), 1 / 132), psi)
+    return _fma(z - 0.5, log_z, _fma(r, gamma, -z)), _fma(-w, psi, _fma(r, -0.5, log_z))
 
 
 @inlined
@@ -91,8 +102,9 @@ def log_rising(log_a: float, a: float, y: float) -> tuple[float, float]:
     lower, lower_psi = _stirling(a + 7)
     p, dp = _six_factors(a + y)
     q, dq = _six_factors(a + 1)
-    value = log_a + upper - lower + log(q / p)
-    return value, 1 + a * (upper_psi - lower_psi - dp / p + dq / q)
+    over_p = 1 / p
+    value = log_a + upper - lower + log(q * over_p)
+    return value, _fma(a, upper_psi - lower_psi - dp * over_p + dq / q, 1.0)
 
 
 @inlined

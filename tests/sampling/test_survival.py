@@ -15,7 +15,7 @@ import pollenclim
 from pollenclim.sampling import memory, runner
 from tests.support import HERE, TINY, TINY_FLAGS, cli
 
-LONG = ("--model", "paper", "--chains", 2, "--tune", 200, "--draws", 500, "--quiet")
+LONG = ("--model", "paper", "--chains", 2, "--tune", 200, "--draws", 900, "--quiet")
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
 
 
@@ -82,7 +82,8 @@ def started(*arguments, **options):
 def test_a_stopped_run_resumes_to_the_same_draws(stop, inputs, tmp_path, capsys):
     out, partial = tmp_path / "run", tmp_path / "run.partial"
     command = ("reconstruct", *inputs, "--out", out, *LONG)
-    process = started(*command)
+    # A shell that runs the tests in the background has told its children to ignore Ctrl-C.
+    process = started(*command, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
     while process.poll() is None and not list(partial.glob("*.npz")):
         time.sleep(0.02)
     children = psutil.Process(process.pid).children()

@@ -24,7 +24,8 @@ class VolatilityGibbs(Step):
     def update(self, values: Values) -> tuple[Values, Stats]:
         changes = self._volatility(values)
         # In a cut they must settle, and with Gaussian curves a round is cheap.
-        for _ in range(_SETTLING_ROUNDS if self.target.is_gaussian else 0):
+        rounds = round(_SETTLING_ROUNDS * self.target.problem.spec.responses.settling)
+        for _ in range(rounds if self.target.is_gaussian else 0):
             changes |= self.target.draw_state(values | changes, self.rng)
             changes |= self._volatility(values | changes)
         return changes, {}
