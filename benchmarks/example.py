@@ -51,6 +51,13 @@ def paper():
     variants("paper", "--model", "paper")
 
 
+def paper_sampler():
+    run, figures = reconstructed(
+        "paper-sampler", "--model", "paper", "--sampler", "paper", "--chains", 2
+    )
+    show([figures | mid_holocene(run)])
+
+
 def robust():
     variants("robust", "--calibration", calibration())
 
@@ -160,6 +167,7 @@ def approximations():
 if __name__ == "__main__":
     main(
         paper,
+        paper_sampler,
         robust,
         seeds,
         laihalampi,

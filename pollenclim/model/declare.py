@@ -241,4 +241,4 @@ def _exponential(distance: Array, sill: Tensor, reach: Tensor, nugget: Tensor) -
 
 
 def _log_shares(log_weight: Tensor, included: Array) -> Tensor:
-    return pt.special.log_softmax(pt.where(included, log_weight, -1e300), axis=1)
+    return pt.special.log_softmax(pt.where(included, log_weight, -1e30), axis=1)
