@@ -1,10 +1,12 @@
 """Whether the chains can be trusted, from ArviZ's R-hat and effective sample size."""
 
+from collections.abc import Mapping
 from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy.special import ndtri
 
 from pollenclim.arrays import Array
 from pollenclim.errors import listing
@@ -20,20 +22,39 @@ _BATCH = 250
 
 
 def rhat_and_ess(draws: Array) -> Array:
-    """Return both for each column of a chain-by-draw-by-column array."""
+    """Return the rank R-hat and bulk ESS of each column of a chain-by-draw-by-column array.
+
+    These are ArviZ's defaults. The chains are split and ranked here, all columns at once, since
+    ArviZ spends most of its time ranking one column after another.
+    """
     from arviz_stats.base import array_stats
 
-    draws = np.ascontiguousarray(np.moveaxis(draws, 2, 0), dtype=float)
-    halves = draws
-    if draws.shape[1] == 1:  # ArviZ wants two chains, so one is compared with itself
-        half = draws.shape[2] // 2
-        halves = np.concatenate([draws[..., :half], draws[..., -half:]], axis=1)
+    draws, half = np.moveaxis(draws, 2, 0), draws.shape[1] // 2
+    halves = np.concatenate([draws[..., :half], draws[..., -half:]], axis=1, dtype=float)
+    folded = np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True))
+    bulk, tails = _normal_ranks(halves), _normal_ranks(folded)
     with np.errstate(all="ignore"):
-        return np.array([array_stats.rhat(halves), array_stats.ess(draws, method="bulk")])
+        rhat = np.fmax(*(array_stats.rhat(z, method="identity") for z in (bulk, tails)))
+        return np.array([rhat, array_stats.ess(bulk, method="identity")])
 
 
-def convergence(posterior: xr.Dataset, divergences: int, executor: Executor) -> dict[str, Any]:
-    """Return the figures, `converged`, a `summary` sentence, and `warnings`."""
+def _normal_ranks(chains: Array) -> Array:
+    """Replace each column's draws by the normal quantiles of their ranks (Vehtari et al. 2021)."""
+    from scipy.stats import rankdata
+
+    ranks = rankdata(chains.reshape(len(chains), -1), axis=1)
+    return ndtri((ranks - 3 / 8) / (ranks.shape[1] + 1 / 4)).reshape(chains.shape)
+
+
+def convergence(
+    groups: Mapping[str, xr.Dataset], executor: Executor, earlier: int = 0
+) -> dict[str, Any]:
+    """Return the figures, `converged`, a `summary` sentence, and `warnings`.
+
+    `earlier` counts a calibration's divergences, of which a cut's draws may show only some.
+    """
+    posterior = groups["posterior"]
+    divergences = max(int(np.sum(groups["sample_stats"].get("diverging", 0))), earlier)
     columns = {str(n): _columns(v) for n, v in posterior.items() if n not in _UNCHECKED}
     batches = {
         name: [

@@ -11,7 +11,7 @@ from pollenclim.analysis.convergence import rhat_and_ess
 from pollenclim.analysis.scores import gridded_scores, normal_scores
 from pollenclim.arrays import Array, Values
 from pollenclim.classical.tuning import estimate
-from pollenclim.data.dataset import Dataset, assemble
+from pollenclim.data.dataset import Dataset, assemble, attach
 from pollenclim.data.records import Core, TrainingSet
 from pollenclim.model.problem import Problem
 from pollenclim.model.responses import CurveMaker
@@ -40,7 +40,8 @@ class Prediction(NamedTuple):
 
 def predict(method: str | Spec, fold: Fold, schedule: Schedule) -> Prediction:
     """Predict each held-out sample on its own. One with no known taxon gets the training mean."""
-    training = assemble(fold.training).training
+    fitted = assemble(fold.training)
+    training = fitted.training
     counts = fold.counts[:, [fold.training.taxa.index(taxon) for taxon in training.taxa]]
     usable, everywhere = counts.any(axis=1), np.ones(len(counts))
     mean, sd = training.climate.mean() * everywhere, training.climate.std() * everywhere
@@ -50,9 +51,7 @@ def predict(method: str | Spec, fold: Fold, schedule: Schedule) -> Prediction:
     truth = fold.truth[usable]
     if isinstance(method, Spec):
         held_out = Core("held out", np.zeros(len(truth)), training.taxa, counts[usable])
-        found = _bayesian(
-            method, assemble(training, [held_out], calibrated={}), truth, schedule, fold.number
-        )
+        found = _bayesian(method, attach(fitted, [held_out]), truth, schedule, fold.number)
     else:
         value, error, _ = estimate(
             method, training.counts, training.climate, counts[usable], schedule.seed

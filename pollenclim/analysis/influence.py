@@ -20,8 +20,7 @@ def taxon_influence(run: Stored, draws: int = 10) -> pd.DataFrame:
     """
     problem, data, rows = Problem(run.spec, run.data), run.data, []
     for c, name in enumerate(data.names):
-        own = problem.sites + np.flatnonzero(data.core_index == c)
-        counts, included = problem.counts[own], problem.included[own]
+        counts, included = (table[data.core_index == c] for table in problem.fossils)
         responses = response_draws(run.posterior, name)
         numbers = spaced(len(responses["optimum"]), draws)
         kernels = [kernel_arguments(one_draw(responses, number)) for number in numbers]

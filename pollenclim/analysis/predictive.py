@@ -26,21 +26,19 @@ def _concentrations(
     run: Stored, numbers: Array, rng: np.random.Generator, given_counts: bool
 ) -> Iterator[Array]:
     """Yield λ, sample by taxon, with axis scores from their posterior or else from their prior."""
-    data, problem = run.data, Problem(run.spec, run.data)
-    counts, included = problem.counts[problem.sites :], problem.included[problem.sites :]
+    data, (counts, included) = run.data, Problem(run.spec, run.data).fossils
     apparent = flat(run.tree["latent"].to_dataset()["apparent"])
     rows = [data.core_index == c for c in range(len(data.cores))]
+    packed = [pack_counts(counts[own], included[own]) for own in rows]
     responses = [response_draws(run.posterior, name) for name in data.names]
     for number in numbers:
         lam = np.empty(included.shape)
-        for own, draws in zip(rows, responses, strict=True):
-            arguments, x = (
-                kernel_arguments(one_draw(draws, number)),
-                apparent[number, own].astype(float),
-            )
+        for own, seen, draws in zip(rows, packed, responses, strict=True):
+            arguments = kernel_arguments(one_draw(draws, number))
+            x = apparent[number, own].astype(float)
             scores = rng.standard_normal((run.spec.responses.axes, len(x)))
             if given_counts and scores.size:
-                scores = draw_scores(*arguments, pack_counts(counts[own], included[own]), x, rng)
+                scores = draw_scores(*arguments, seen, x, rng)
             lam[own] = concentration(*arguments, x, scores, included[own])
         yield lam
 

@@ -88,8 +88,7 @@ def run_calibration(
 ) -> Calibration:
     start, problem = time.monotonic(), Problem(spec, dataset.only([]))
     groups = draw_groups(problem, runner.run([Job(problem, schedule)], "Calibrating"))
-    divergences = int(groups["sample_stats"]["diverging"].sum())
-    diagnostics = convergence(groups["posterior"], divergences, runner.executor)
+    diagnostics = convergence(groups, runner.executor)
     diagnostics["seconds"] = time.monotonic() - start
     attrs = root_attributes("calibration", spec, schedule) | {
         "diagnostics": json.dumps(diagnostics)

@@ -130,7 +130,7 @@ def _difference(a: Run, b: Run) -> str | None:
     order = [b.data.training.taxa.index(taxon) for taxon in a.data.training.taxa]
     if not np.allclose(a.data.counts, b.data.counts[:, order]):
         return "their counts differ"
-    included = [Problem(run.spec, run.data).included[-len(a.data.ages) :] for run in (a, b)]
+    included = [Problem(run.spec, run.data).fossils[1] for run in (a, b)]
     if not np.array_equal(included[0], included[1][:, order]):
         return "one leaves out the taxa that a core lacks, and the other counts them as zeros"
     return None

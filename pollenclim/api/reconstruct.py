@@ -84,10 +84,30 @@ def reconstruct(
     >>> run = pollenclim.reconstruct(data.training, data.cores)  # doctest: +SKIP
     >>> run.plot()  # doctest: +SKIP
     """
-    start, problem = time.monotonic(), prepare(training, cores, model, variant, step, taxa)
-    spec, cut = problem.spec, not problem.spec.responses.feedback
+    problem = prepare(training, cores, model, variant, step, taxa)
+    calibration = training if isinstance(training, Calibration) else None
+    lengths = sampler, chains, tune, draws, seed
+    return run_problem(problem, calibration, *lengths, scheduler, checkpoints, resume, progress)
+
+
+def run_problem(
+    problem: Problem,
+    calibration: Calibration | None,
+    sampler: str,
+    chains: int,
+    tune: int | None,
+    draws: int | None,
+    seed: int,
+    scheduler: str,
+    checkpoints: str | PathLike[str] | None,
+    resume: bool,
+    progress: bool,
+) -> Reconstruction:
+    """Sample a prepared problem, after calibrating it if it is a cut with no `calibration`."""
+    start, spec = time.monotonic(), problem.spec
     _check(problem, sampler)
-    schedule = plan(sampler, chains, tune, draws, seed, _stage(problem))
+    stage = "second stage" if problem.is_gaussian else "joint"
+    schedule = plan(sampler, chains, tune, draws, seed, stage)
     check_memory(problem.parts(), schedule)
     saved = None
     if checkpoints is not None:
@@ -95,20 +115,18 @@ def reconstruct(
             Path(checkpoints), fingerprint(_identity(problem, schedule, tune)), resume
         )
 
-    calibration = training if isinstance(training, Calibration) else None
     with workers(scheduler) as executor:
         runner = Runner(executor, progress, saved)
         classical = executor.submit(sample_table, problem.dataset, seed)
-        if cut and calibration is None:
+        if calibration is None and not spec.responses.feedback:
             first = plan(sampler, chains, tune, draws, seed, "calibration")
             calibration = run_calibration(spec, problem.dataset, first, runner)
             problem = replace(problem, responses=responses_of(calibration))
         jobs = [Job(part, schedule, stream) for stream, part in enumerate(problem.parts(), 1)]
         stage_one = None if calibration is None else calibration.tree
         groups = draw_groups(problem, runner.run(jobs, "Reconstructing"), stage_one)
-        diverged = np.sum(groups["sample_stats"].get("diverging", 0))
         earlier = 0 if calibration is None else calibration.diagnostics["divergences"]
-        diagnostics = convergence(groups["posterior"], max(int(diverged), earlier), executor)
+        diagnostics = convergence(groups, executor, earlier)
         samples, settings = classical.result()
 
     table = result_table(groups["posterior"], samples, problem.dataset)
@@ -118,12 +136,6 @@ def reconstruct(
     attrs |= {"diagnostics": json.dumps(diagnostics), "classical": json.dumps(settings)}
     groups = _with_data(groups, problem, samples) | {"/": xr.Dataset(attrs=attrs)}
     return Reconstruction(xr.DataTree.from_dict(groups))
-
-
-def _stage(problem: Problem) -> str:
-    spec = problem.spec
-    quick = spec.responses.curves == "gaussian" and spec.time.walk != "none"
-    return "second stage" if quick and not spec.responses.feedback else "joint"
 
 
 def _check(problem: Problem, sampler: str) -> None:
@@ -151,7 +163,7 @@ def _with_data(
     groups: dict[str, xr.Dataset], problem: Problem, samples: pd.DataFrame
 ) -> dict[str, xr.Dataset]:
     """Add the observations, the table of samples and the inputs."""
-    training, counts = problem.dataset.training, problem.counts[problem.sites :]
+    training, counts = problem.dataset.training, problem.fossils[0]
     groups["posterior"]["temperature"].attrs = {
         "long_name": training.variable,
         "units": training.unit,

@@ -42,8 +42,7 @@ def sensitivity(
             problem = _rescaled(original, factor)
             jobs = [Job(part, schedule, stream) for stream, part in enumerate(problem.parts(), 1)]
             groups = draw_groups(problem, Runner(executor, progress).run(jobs, f"κ × {factor:g}"))
-            posterior, diverged = groups["posterior"], groups["sample_stats"].get("diverging", 0)
-            converged = convergence(posterior, int(np.sum(diverged)), executor)["converged"]
+            posterior, converged = groups["posterior"], convergence(groups, executor)["converged"]
             for name, _, draws in histories(posterior):
                 before = run.table[run.table["core"] == name]
                 shift = (draws.mean(axis=0) - before["mean"])[before["has_sample"]].abs()

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from pollenclim.api.calibration import Calibration, as_training, responses_of
-from pollenclim.data.dataset import Dataset, assemble
+from pollenclim.data.dataset import assemble, attach
 from pollenclim.data.records import Core, TrainingSet
 from pollenclim.errors import PollenclimError, listing
 from pollenclim.io.cores import read_cores
@@ -46,21 +46,12 @@ def prepare(
     spec = spec.replace(**changes, time={} if step is None else {"step": step})
     if isinstance(training, Calibration):
         _check_same_responses(spec, training.spec)
-        dataset = _calibrated(training.data, as_cores(cores), read_taxa(taxa))
+        dataset = attach(training.data, as_cores(cores), read_taxa(taxa))
         problem = Problem(spec, dataset, responses_of(training))
     else:
         problem = Problem(spec, assemble(as_training(training), as_cores(cores), read_taxa(taxa)))
     notes = dict.fromkeys([*problem.dataset.notes, *problem.check()])
     return replace(problem, dataset=replace(problem.dataset, notes=tuple(notes)))
-
-
-def _calibrated(stored: Dataset, cores: Sequence[Core], taxa: dict[str, str]) -> Dataset:
-    """Match cores to a calibration's taxa, under the names that its training set had too."""
-    table = stored.taxon_table
-    own = table[table["in"] == "training set"]
-    known = dict(zip(own["source_name"], own["harmonised_name"], strict=True))
-    training = replace(stored.training, notes=stored.notes)
-    return assemble(training, cores, taxa, calibrated=known)
 
 
 def _check_same_responses(spec: Spec, calibrated: Spec) -> None:

@@ -3,11 +3,11 @@
 import os
 import sys
 from collections.abc import Sequence
-from importlib import import_module
 from typing import TextIO
 
 from pollenclim.cli.parser import build_parser
 from pollenclim.errors import PollenclimError
+from pollenclim.sampling.workers import SERIAL, lasting_import, warmed_up
 
 _BAD_INPUT, _INTERRUPTED = 2, 130
 
@@ -24,7 +24,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     os.environ.setdefault("MPLBACKEND", "Agg")
     module, function = arguments.action.split(".")
     try:
-        getattr(import_module(f"pollenclim.cli.{module}"), function)(arguments)
+        with warmed_up(getattr(arguments, "scheduler", SERIAL)):
+            getattr(lasting_import(f"pollenclim.cli.{module}"), function)(arguments)
     except PollenclimError as error:
         say(*error.problems, kind="error")
         return _BAD_INPUT

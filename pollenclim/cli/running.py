@@ -6,6 +6,7 @@ from typing import Any
 
 import pollenclim
 from pollenclim.api.calibration import Calibration
+from pollenclim.api.reconstruct import run_problem
 from pollenclim.api.reconstruction import Reconstruction
 from pollenclim.api.setup import prepare
 from pollenclim.cli.inputs import read_inputs
@@ -14,7 +15,6 @@ from pollenclim.errors import PollenclimError
 from pollenclim.io.writing import check_destination
 from pollenclim.result.stored import Stored
 from pollenclim.sampling.checkpoints import discard
-from pollenclim.sampling.workers import warmed_up
 
 
 def _sampling(flags: Namespace) -> dict[str, Any]:
@@ -38,22 +38,18 @@ def reconstruct(flags: Namespace) -> None:
     check_destination(flags.out, flags.force)
     if flags.predictive < 0:
         raise PollenclimError(f"--predictive is {flags.predictive}. Give a number of draws.")
-    with warmed_up(flags.scheduler):
-        _reconstruct(flags)
-
-
-def _reconstruct(flags: Namespace) -> None:
     inputs = read_inputs(flags, flags.model)
-    given: dict[str, Any] = {"model": inputs.spec, "taxa": inputs.taxa}
-    if not flags.quiet:
-        say(*prepare(inputs.training, inputs.cores, **given).dataset.notes, kind="note")
+    problem = prepare(inputs.training, inputs.cores, inputs.spec, taxa=inputs.taxa)
+    say(*(() if flags.quiet else problem.dataset.notes), kind="note")
     unfinished = flags.out.resolve().with_name(f"{flags.out.resolve().name}.partial")
     if flags.force and not flags.resume:
         discard(unfinished)
     if flags.resume and not unfinished.exists():
         say(f"There is no checkpoint in {unfinished}, so the run starts afresh.", kind="note")
-    given |= {"checkpoints": unfinished, "resume": flags.resume}
-    run = pollenclim.reconstruct(inputs.training, inputs.cores, **given, **_sampling(flags))
+    calibration = inputs.training if isinstance(inputs.training, Calibration) else None
+    run = run_problem(
+        problem, calibration, checkpoints=unfinished, resume=flags.resume, **_sampling(flags)
+    )
     _save(run.with_predictive(flags.predictive, flags.seed) if flags.predictive else run, flags)
     discard(unfinished)
 

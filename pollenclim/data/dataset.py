@@ -14,7 +14,8 @@ from pollenclim.data.records import Core, TrainingSet
 from pollenclim.errors import PollenclimError, listing
 
 FEWEST_SITES = 5
-LARGE_LOSS = 0.1
+_LARGE_LOSS = 0.1
+_TRAINING = "training set"
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,36 +71,49 @@ class Dataset:
 
 
 def assemble(
-    training: TrainingSet,
-    cores: Sequence[Core] = (),
-    taxa: Mapping[str, str] | None = None,
-    *,
-    calibrated: Mapping[str, str] | None = None,
+    training: TrainingSet, cores: Sequence[Core] = (), taxa: Mapping[str, str] | None = None
 ) -> Dataset:
-    """Match taxa and say what was left out.
+    """Match the taxa of a training set and cores, and say what was left out."""
+    kept = matching.match_training(training.taxa, list(map(_present, cores)), taxa or {})
+    for name in set(training.taxa) - set(_present(training)):
+        kept[name] = matching.Match("", "only zeros")
+    known = {name: match.taxon for name, match in kept.items()}
+    return _assembled(training, kept, known, cores, taxa or {})
 
-    A calibrated training set keeps its taxa: `calibrated` maps its source names to them.
-    """
-    own = taxa or {}
-    kept = matching.match_training(training.taxa, list(map(_present, cores)), own)
-    warnings = []
-    if calibrated is not None:
-        if fixed := [name for name, match in kept.items() if match.taxon != name]:
-            warnings.append(
-                f"These cores call for pooling or leaving out {listing(fixed)}, which a saved "
-                "calibration cannot do. Calibrate again with --cores and any --taxa."
-            )
-        kept = {name: matching.Match(name, matching.BY_NAME) for name in training.taxa}
-    else:
-        for name in set(training.taxa) - set(_present(training)):
-            kept[name] = matching.Match("", "only zeros")
+
+def attach(
+    calibrated: Dataset, cores: Sequence[Core], taxa: Mapping[str, str] | None = None
+) -> Dataset:
+    """Match cores to a training set whose taxa are fixed, under their source names too."""
+    training, table = replace(calibrated.training, notes=calibrated.notes), calibrated.taxon_table
+    kept = {name: matching.Match(name, matching.BY_NAME) for name in training.taxa}
+    rows = table[table["in"] == _TRAINING]
+    known = dict(zip(rows["source_name"], rows["harmonised_name"], strict=True))
+    dataset = _assembled(training, kept, known, cores, taxa or {})
+    wanted = matching.match_training(training.taxa, list(map(_present, cores)), taxa or {})
+    if fixed := [name for name, match in wanted.items() if match.taxon != name]:
+        warning = (
+            f"These cores call for pooling or leaving out {listing(fixed)}, which a saved "
+            "calibration cannot do. Calibrate again with --cores and any --taxa."
+        )
+        return replace(dataset, warnings=(warning, *dataset.warnings))
+    return dataset
+
+
+def _assembled(
+    training: TrainingSet,
+    kept: Mapping[str, matching.Match],
+    known: Mapping[str, str],
+    cores: Sequence[Core],
+    own: Mapping[str, str],
+) -> Dataset:
+    """`kept` says what becomes of each training taxon, and `known` what a source name means."""
     matched, notes = _matched_training(training, kept)
     names = dict.fromkeys(name for core in cores for name in _present(core))
-    known = {name: match.taxon for name, match in kept.items()} | dict(calibrated or {})
     found = {name: matching.match_fossil(name, known, matched.taxa, own) for name in names}
 
-    rows = _table_rows("training set", training, kept)
-    problems, matched_cores = [], []
+    rows = _table_rows(_TRAINING, training, kept)
+    problems, warnings, matched_cores = [], [], []
     if repeated := [name for name in {c.name for c in cores} if _uses(cores, name) > 1]:
         problems.append(f"Two cores are named {listing(repeated)}. Give each its own name.")
     for core in cores:
@@ -113,7 +127,7 @@ def assemble(
             )
             continue
         notes += [*core.notes, *_core_notes(core, counts, found)]
-        if (lost := 1 - counts.sum() / core.counts.sum()) > LARGE_LOSS:
+        if (lost := 1 - counts.sum() / core.counts.sum()) > _LARGE_LOSS:
             warnings.append(
                 f"{core.name}: {lost:.0%} of its grains are of taxa that were left out. "
                 "Link their names to the training set's with --taxa."

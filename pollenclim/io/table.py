@@ -151,7 +151,11 @@ def _holds_units(header: list[str], row: list[str]) -> bool:
     cells = [c for name, c in zip(header, row, strict=True) if headers.role(name) in numeric]
     known = any(headers.role(name) in numeric[:-1] for name in header)
     worded = any(cell.lower() not in MISSING for cell in cells)
-    return known and worded and not any(is_numeric(cell) or "." in cell[1:-1] for cell in row)
+    record = any(
+        is_numeric(cell) or "." in cell[1:-1] or (cell and headers.role(name) == "file")
+        for name, cell in zip(header, row, strict=True)
+    )
+    return known and worded and not record
 
 
 def _with_unit(name: str, unit: str) -> str:

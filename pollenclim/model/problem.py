@@ -40,6 +40,13 @@ class Problem:
         scaled = self.spec.prior_units == "training-sd"
         return float(self.dataset.training.climate.std()) if scaled else 1.0
 
+    @cached_property
+    def is_gaussian(self) -> bool:
+        """Whether the temperatures are Gaussian given the hyperparameters and a cut's draw."""
+        responses = self.spec.responses
+        parabolas = responses.curves == "gaussian" and not responses.feedback
+        return parabolas and bool(self.dataset.cores) and self.spec.time.walk != "none"
+
     # Counts and responses
 
     @property
@@ -62,6 +69,11 @@ class Problem:
             occurs = np.array([core.counts.any(axis=0) for core in self.dataset.cores])
             included[self.sites :] = occurs[self.dataset.core_index]
         return included
+
+    @property
+    def fossils(self) -> tuple[Array, Array]:
+        """The fossil samples' rows of `counts` and of `included`."""
+        return self.counts[self.sites :], self.included[self.sites :]
 
     @cached_property
     def optimum_mean(self) -> Array:

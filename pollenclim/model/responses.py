@@ -34,7 +34,7 @@ class CurveMaker:
     def __init__(self, problem: Problem) -> None:
         assert problem.responses is not None
         self.responses = problem.responses
-        self._counts = curves.in_blocks(problem.counts, problem.included)
+        self._counts = curves.in_blocks(*problem.fossils)
         self._nodes = problem.curve_nodes
         self._bell = problem.climate_prior if problem.spec.responses.curves == "gaussian" else None
         self._last: tuple[int, curves.Curves] | None = None

@@ -7,10 +7,13 @@ transpose is LAPACK's lower band storage, so nothing is copied.
 from typing import NamedTuple
 
 import numpy as np
+from numba import uint64 as unsigned  # an index of this type needs no test for a negative value
 from scipy.linalg import blas, lapack
 
 from pollenclim.arrays import Array
-from pollenclim.numerics.special import compiled
+from pollenclim.numerics.special import compiled, fma
+
+_NARROW = 32  # below this width, plain loops are about three times as fast as LAPACK
 
 
 class Factor(NamedTuple):
@@ -19,7 +22,9 @@ class Factor(NamedTuple):
     band: Array
 
     def solve(self, vector: Array) -> Array:
-        """Return (L Lᵀ)⁻¹ vector, for one vector or for columns."""
+        """Return (L Lᵀ)⁻¹ vector."""
+        if self.band.shape[1] <= _NARROW:
+            return _solve(self.band, vector)
         return lapack.dpbtrs(self.band.T, vector, lower=1)[0]
 
     def whiten(self, vector: Array) -> Array:
@@ -38,6 +43,10 @@ class Factor(NamedTuple):
         """Return log |L|."""
         return float(np.log(self.band[:, 0]).sum())
 
+    def covariance(self) -> Array:
+        """Return the band of (L Lᵀ)⁻¹, by Takahashi's recursion."""
+        return _inverse_band(self.band)
+
     @property
     def _width(self) -> int:
         return self.band.shape[1] - 1
@@ -45,61 +54,69 @@ class Factor(NamedTuple):
 
 def factorise(band: Array) -> Factor:
     """Factorise a precision in place."""
-    lower, failed = lapack.dpbtrf(band.T, lower=1, overwrite_ab=1)
+    if band.shape[1] <= _NARROW:
+        failed = _factorise(band)
+    else:
+        lower, failed = lapack.dpbtrf(band.T, lower=1, overwrite_ab=1)
+        band = lower.T
     if failed:
         raise np.linalg.LinAlgError("the precision is not positive definite")
-    return Factor(lower.T)
+    return Factor(band)
 
 
 @compiled
-def add_observations(band: Array, index: Array, weight: Array, precision: Array) -> None:
-    """Add Aᵀ diag(precision) A, where row r of A has `weight[r]` in the columns `index[r]`."""
-    for r in range(len(index)):
-        for p in range(index.shape[1]):
-            for q in range(index.shape[1]):
-                d = index[r, q] - index[r, p]
-                if d >= 0:
-                    band[index[r, p], d] += precision[r] * weight[r, p] * weight[r, q]
+def _factorise(band: Array) -> bool:
+    n, width = band.shape
+    for i in range(n):
+        if not band[i, 0] > 0:
+            return True
+        scale, reach = 1 / np.sqrt(band[i, 0]), min(width, n - i)
+        for d in range(reach):
+            band[i, d] *= scale
+        for d in range(1, reach):
+            entry = band[i, d]
+            for k in range(reach - d):
+                band[unsigned(i + d), k] -= entry * band[i, unsigned(d + k)]
+    return False
 
 
 @compiled
-def _dot(a: Array, b: Array) -> float:
-    """Sum products over the length of `a`, in four chains that a processor can overlap."""
-    s0 = s1 = s2 = s3 = 0.0
-    for d in range(0, len(a) - 3, 4):
-        s0, s1 = s0 + a[d] * b[d], s1 + a[d + 1] * b[d + 1]
-        s2, s3 = s2 + a[d + 2] * b[d + 2], s3 + a[d + 3] * b[d + 3]
-    for d in range(len(a) - len(a) % 4, len(a)):
-        s0 += a[d] * b[d]
-    return s0 + s1 + s2 + s3
-
-
-@compiled
-def observed_variance(factor: Array, index: Array, weight: Array) -> Array:
-    """Return the diagonal of A (L Lᵀ)⁻¹ Aᵀ, by Takahashi's recursion within the band."""
+def _solve(factor: Array, vector: Array) -> Array:
     n, width = factor.shape
-    inverse = np.zeros((n, width))
+    out = np.empty(n)
+    # The newest entry comes last in each sum, so that the next sum can start without it.
+    for i in range(n):
+        total = vector[i]
+        for d in range(min(width - 1, i), 0, -1):
+            total = fma(-factor[unsigned(i - d), unsigned(d)], out[unsigned(i - d)], total)
+        out[i] = total * (1 / factor[i, 0])
     for i in range(n - 1, -1, -1):
-        reach = min(width, n - i)
-        row = inverse[i]
-        for p in range(1, reach):
-            below, entry = inverse[i + p, 1:], factor[i, p]
-            later, target = factor[i, p + 1 : reach], row[p + 1 : reach]
-            for d in range(len(later)):
-                target[d] += below[d] * entry
-            row[p] += inverse[i + p, 0] * entry + _dot(later, below)
-        diagonal = 1 / factor[i, 0]
-        for p in range(1, reach):
-            row[p] /= -factor[i, 0]
-            diagonal -= row[p] * factor[i, p]
-        row[0] = diagonal / factor[i, 0]
-    variance = np.zeros(len(index))
-    for r in range(len(index)):
-        for p in range(index.shape[1]):
-            for q in range(index.shape[1]):
-                a, b = index[r, p], index[r, q]
-                variance[r] += weight[r, p] * weight[r, q] * inverse[min(a, b), abs(a - b)]
-    return variance
+        total = out[unsigned(i)]
+        for d in range(min(width, n - i) - 1, 0, -1):
+            total = fma(-factor[unsigned(i), unsigned(d)], out[unsigned(i + d)], total)
+        out[unsigned(i)] = total * (1 / factor[unsigned(i), 0])
+    return out
+
+
+@compiled
+def _inverse_band(factor: Array) -> Array:
+    """Work upwards, keeping both sides of the band, so that each inner loop runs along a row."""
+    n, width = factor.shape
+    middle = width - 1
+    both, row = np.zeros((n, middle + width)), np.empty(middle)
+    for i in range(n - 1, -1, -1):
+        reach, scale = min(middle, n - 1 - i), 1 / factor[i, 0]
+        row[:] = 0.0
+        for p in range(reach):
+            entry, below = -scale * factor[i, p + 1], unsigned(i + p + 1)
+            for q in range(reach):
+                row[q] = fma(entry, both[below, unsigned(middle - p + q)], row[q])
+        diagonal = scale
+        for q in range(reach):
+            both[i, width + q] = both[i + q + 1, middle - q - 1] = row[q]
+            diagonal -= row[q] * factor[i, q + 1]
+        both[i, middle] = scale * diagonal
+    return both[:, middle:]
 
 
 @compiled

@@ -90,5 +90,5 @@ class JointMetric:
 
 def schur_complement(dense: Array, cross: Array, factor: Factor, observation: Observation) -> Array:
     """Return R − Bᵀ D⁻¹ B."""
-    linked = observation.matrix().T @ cross
-    return dense - linked.T @ factor.solve(linked)
+    solved = [observation.read(factor.solve(observation.spread(column))) for column in cross.T]
+    return dense - np.array(solved) @ cross

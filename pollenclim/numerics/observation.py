@@ -1,53 +1,48 @@
-"""The sparse matrix A that reads a state at the fossil samples."""
+"""The sparse matrix A that reads x + τ z at the fossil samples, from a state."""
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from pollenclim.arrays import Array
-from pollenclim.numerics.special import compiled
 
 
 class Observation(NamedTuple):
-    """Row r of A has `weight[r]` in the columns `column[r]`, of `size` in all."""
+    """Sample r has its temperature x at `column[r]` of a state, and its lake's error z `gap` later.
+
+    Where lakes have no errors, `gap` and `error_sd` are both 0.
+    """
 
     column: Array
-    weight: Array
+    gap: int
     size: int
+    error_sd: float = 0.0
+
+    def parts(self, state: Array) -> tuple[Array, Array]:
+        """Return x and z."""
+        return state[self.column], state[self.gap :][self.column]
 
     def read(self, state: Array) -> Array:
         """Return A state."""
-        return _read(self.column, self.weight, state)
+        x, z = self.parts(state)
+        return x + self.error_sd * z
 
     def spread(self, values: Array) -> Array:
         """Return Aᵀ values."""
-        return _spread(self.column, self.weight, values, self.size)
+        total: Array = np.bincount(self.column, values, self.size)
+        if self.gap:
+            total[self.gap :] += self.error_sd * total[: -self.gap]
+        return total
 
-    def plus(self, other: "Observation", factor: float) -> "Observation":
-        """Return A + factor × other."""
-        column = np.hstack([self.column, other.column])
-        return Observation(column, np.hstack([self.weight, factor * other.weight]), self.size)
+    def add_to(self, band: Array, precision: Array) -> None:
+        """Add Aᵀ diag(precision) A to a band."""
+        total = np.bincount(self.column, precision, self.size)
+        band[:, 0] += total
+        if self.gap:
+            band[:, self.gap] += self.error_sd * total
+            band[self.gap :, 0] += self.error_sd**2 * total[: -self.gap]
 
-    def matrix(self) -> sparse.csr_array:
-        rows, width = self.column.shape
-        entries = self.weight.flatten(), self.column.flatten(), width * np.arange(rows + 1)
-        return sparse.csr_array(entries, shape=(rows, self.size))
-
-
-@compiled
-def _read(column: Array, weight: Array, state: Array) -> Array:
-    out = np.zeros(len(column))
-    for r in range(len(column)):
-        for p in range(column.shape[1]):
-            out[r] += weight[r, p] * state[column[r, p]]
-    return out
-
-
-@compiled
-def _spread(column: Array, weight: Array, values: Array, size: int) -> Array:
-    out = np.zeros(size)
-    for r in range(len(column)):
-        for p in range(column.shape[1]):
-            out[column[r, p]] += weight[r, p] * values[r]
-    return out
+    def variance(self, covariance: Array) -> Array:
+        """Return the diagonal of A covariance Aᵀ, given the covariance's band."""
+        of_x, of_z = self.parts(covariance[:, 0])
+        return of_x + self.error_sd * (2 * covariance[self.column, self.gap] + self.error_sd * of_z)

@@ -28,7 +28,7 @@ def inlined(function: F) -> F:
 
 
 @intrinsic
-def _fma(_: Any, a: Any, b: Any, c: Any) -> Any:
+def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     """Return a × b + c, rounded once."""
     real = numba.float64
     return real(real, real, real), lambda context, builder, signature, terms: builder.fma(*terms)
@@ -37,19 +37,19 @@ def _fma(_: Any, a: Any, b: Any, c: Any) -> Any:
 @inlined
 def _cubic(x: float, a: float, b: float, c: float, d: float) -> float:
     """Return a + b x + c x² + d x³, in short chains that a processor can overlap."""
-    return _fma(x * x, _fma(x, d, c), _fma(x, b, a))
+    return fma(x * x, fma(x, d, c), fma(x, b, a))
 
 
 @inlined
 def exp(x: float) -> float:
     """Return e^x, held within e^±600 so that products of results stay finite and normal."""
     x = min(max(x, -600.0), 600.0)
-    k = np.floor(_fma(x, 1 / _LN2, 0.5))
-    r = _fma(k, -_LN2, x)
+    k = np.floor(fma(x, 1 / _LN2, 0.5))
+    r = fma(k, -_LN2, x)
     r4 = (r * r) * (r * r)
     high = _cubic(r, 1 / 40320, 1 / 362880, 1 / 3628800, 1 / 39916800)
-    middle = _fma(r4, high, _cubic(r, 1 / 24, 1 / 120, 1 / 720, 1 / 5040))
-    series = _fma(r4, middle, _cubic(r, 1.0, 1.0, 1 / 2, 1 / 6))
+    middle = fma(r4, high, _cubic(r, 1 / 24, 1 / 120, 1 / 720, 1 / 5040))
+    series = fma(r4, middle, _cubic(r, 1.0, 1.0, 1 / 2, 1 / 6))
     return series * np.int64((np.int32(k) + 1023) << 52).view(np.float64)
 
 
@@ -62,8 +62,8 @@ def log(x: float) -> float:
     s = (m - 1) / (m + 1)
     z = s * s
     z4 = (z * z) * (z * z)
-    high = _fma(z4, 2 / 17, _cubic(z, 2 / 9, 2 / 11, 2 / 13, 2 / 15))
-    return _fma(s, _fma(z4, high, _cubic(z, 2.0, 2 / 3, 2 / 5, 2 / 7)), np.int32(k) * _LN2)
+    high = fma(z4, 2 / 17, _cubic(z, 2 / 9, 2 / 11, 2 / 13, 2 / 15))
+    return fma(s, fma(z4, high, _cubic(z, 2.0, 2 / 3, 2 / 5, 2 / 7)), np.int32(k) * _LN2)
 
 
 @inlined
@@ -73,10 +73,10 @@ def _stirling(z: float) -> tuple[float, float]:
     w = r * r
     w4 = (w * w) * (w * w)
     gamma = _cubic(w, 1 / 12, -1 / 360, 1 / 1260, -1 / 1680)
-    gamma = _fma(w4, _fma(w, _fma(w, 1 / 156, -691 / 360360), 1 / 1188), gamma)
+    gamma = fma(w4, fma(w, fma(w, 1 / 156, -691 / 360360), 1 / 1188), gamma)
     psi = _cubic(w, 1 / 12, -1 / 120, 1 / 252, -1 / 240)
-    psi = _fma(w4, _fma(w, _fma(w, 1 / 12, -691 / 32760), 1 / 132), psi)
-    return _fma(z - 0.5, log_z, _fma(r, gamma, -z)), _fma(-w, psi, _fma(r, -0.5, log_z))
+    psi = fma(w4, fma(w, fma(w, 1 / 12, -691 / 32760), 1 / 132), psi)
+    return fma(z - 0.5, log_z, fma(r, gamma, -z)), fma(-w, psi, fma(r, -0.5, log_z))
 
 
 @inlined
@@ -104,7 +104,7 @@ def log_rising(log_a: float, a: float, y: float) -> tuple[float, float]:
     q, dq = _six_factors(a + 1)
     over_p = 1 / p
     value = log_a + upper - lower + log(q * over_p)
-    return value, _fma(a, upper_psi - lower_psi - dp * over_p + dq / q, 1.0)
+    return value, fma(a, upper_psi - lower_psi - dp * over_p + dq / q, 1.0)
 
 
 @inlined

@@ -10,7 +10,6 @@ from scipy import sparse
 from pollenclim.arrays import Array, Values
 from pollenclim.model.responses import kernel_arguments
 from pollenclim.numerics import curves
-from pollenclim.numerics.banded import observed_variance
 from pollenclim.numerics.lines import log_integrals
 from pollenclim.numerics.walk import log_kernel
 from pollenclim.sampling.evidence import CurveEvidence
@@ -29,7 +28,7 @@ def pointwise(target: Target, values: Values) -> Values:
     result = {"log_likelihood": _conditional(table, apparent, moved, centre, precision)}
     if "calibration_draw" in values or "age_draw" in values:
         (seen, linear, curvature), gaussian = target.surrogate(values), target.gaussian(values)
-        variance = observed_variance(gaussian.factor.band, seen.column, seen.weight)
+        variance = seen.variance(gaussian.factor.covariance())
         precision = np.maximum(1 / variance - curvature, 1e-6 / variance)
         mean = seen.read(gaussian.mean)
         centre = (curvature * mean - linear) / precision
@@ -48,12 +47,8 @@ def _conditional(
 def _curves(target: Target, values: Values, apparent: Array) -> curves.Curves:
     if isinstance(target.evidence, CurveEvidence):
         return target.evidence.curves(values)
-    problem, fossil = target.problem, slice(target.problem.sites, None)
-    counts = target.cached(
-        "fossil counts",
-        0,
-        lambda: curves.in_blocks(problem.counts[fossil], problem.included[fossil]),
-    )
+    problem = target.problem
+    counts = target.cached("fossil counts", 0, lambda: curves.in_blocks(*problem.fossils))
     margin, number = 2.5 * problem.dataset.training.climate.std(), len(problem.curve_nodes)
     nodes = np.linspace(apparent.min() - margin, apparent.max() + margin, number)
     draw = target.transforms.natural({name: values[name] for name in target.evidence.names})
@@ -64,9 +59,9 @@ def _lines(
     target: Target, values: Values
 ) -> tuple[sparse.csr_array, sparse.csr_array, Array, sparse.csr_array]:
     """Return the lines, their squared steps and anchored entries, and the samples they move."""
-    problem, (seen, _) = target.problem, target.observations(values)
+    problem, seen = target.problem, target.observation(values)
     columns, ages = target.cores * len(target.state_names), len(problem.anchored)
-    node, core = np.divmod(seen.column[:, 0], columns)
+    node, core = np.divmod(seen.column, columns)
     clock = np.concatenate([[0.0], np.cumsum(problem.step_variance)])
     hats = []
     for c in range(target.cores):
@@ -81,4 +76,4 @@ def _lines(
     place = entries.row, entries.col * columns + core[entries.row]
     lines = sparse.csr_array((entries.data, place), shape=(len(node), seen.size))
     steps = (hat[:, 1:] - hat[:, :-1]).power(2)
-    return lines, steps, hat.power(2) @ problem.anchored, (lines @ seen.matrix().T).tocsr()
+    return lines, steps, hat.power(2) @ problem.anchored, lines[:, seen.column]

@@ -54,12 +54,6 @@ class Target:
         self.cores = len(problem.dataset.cores)
         errors = problem.spec.lake_error.enabled
         self.state_names = ("temperature", *("lake_error",) * errors) if self.cores else ()
-        self.is_gaussian = (
-            evidence is None
-            and problem.responses is not None
-            and problem.spec.responses.curves == "gaussian"
-            and problem.spec.time.walk != "none"
-        )
         self.memory: dict[str, Values] = {}
         self._identity = np.eye(self.cores)
         self._cache: dict[str, tuple[Any, Any]] = {}
@@ -98,28 +92,24 @@ class Target:
         columns = state.reshape(-1, len(self.state_names), self.cores)
         return {name: columns[:, k].T.copy() for k, name in enumerate(self.state_names)}
 
-    def observations(self, values: Values) -> tuple[Observation, Observation]:
-        """Return the matrices that read x and z at the samples."""
-        member = int(values.get("age_draw", 0))
+    def observation(self, values: Values, error_sd: float = 0.0) -> Observation:
+        """Return the matrix that reads x + τ z at the samples, for the given τ."""
+        problem, member = self.problem, int(values.get("age_draw", 0))
+        chronology, columns = problem.chronology, self.cores * len(self.state_names)
+        column = self.cached(
+            "column",
+            member,
+            lambda: chronology.locate(member) * columns + problem.dataset.core_index,
+        )
+        return Observation(column, columns - self.cores, columns * len(chronology.nodes), error_sd)
 
-        def make() -> tuple[Observation, Observation]:
-            chronology, columns = self.problem.chronology, self.cores * len(self.state_names)
-            column = (chronology.locate(member) * columns + self.problem.dataset.core_index)[
-                :, None
-            ]
-            x = Observation(column, np.ones(column.shape), columns * len(chronology.nodes))
-            if columns == self.cores:
-                return x, Observation(column[:, :0].copy(), x.weight[:, :0].copy(), x.size)
-            return x, x._replace(column=column + self.cores)
-
-        return self.cached("observations", member, make)
+    def error_sd(self, values: Values) -> float:
+        return self.evidence.error_sd(values, self.evidence.pack(values))
 
     def apparent(self, values: Values) -> Array:
         if not self.cores:
             return np.zeros(0)
-        state, (x, z) = self.state(values), self.observations(values)
-        error_sd = self.evidence.error_sd(values, self.evidence.pack(values))
-        return x.read(state) + error_sd * z.read(state)
+        return self.observation(values, self.error_sd(values)).read(self.state(values))
 
     def hyperparameters(self, values: Values) -> dict[str, float]:
         natural = self.transforms.natural_scalar
@@ -165,15 +155,10 @@ class Target:
         self, values: Values, walk: Walk, vector: Array, state: Array
     ) -> tuple[float, Array, Array]:
         """Return the terms that hold the evidence's vector or the state, and both gradients."""
-        x, z = self.observations(values)
-        logp, d_vector, slope = self.evidence.log_density(
-            values, vector, x.read(state), z.read(state)
-        )
+        seen = self.observation(values, self.evidence.error_sd(values, vector))
+        logp, d_vector, slope = self.evidence.log_density(values, vector, *seen.parts(state))
         prior, d_state = log_kernel(walk, state)
-        d_state += x.spread(slope)
-        if len(walk.decay):
-            d_state += z.spread(self.evidence.error_sd(values, vector) * slope)
-        return logp + prior, d_vector, d_state
+        return logp + prior, d_vector, d_state + seen.spread(slope)
 
     def learn(self, values: Values, weight: float = 1.0) -> Values:
         """Move the running averages behind the surrogate and the metric towards these values."""
@@ -181,19 +166,21 @@ class Target:
         new = self.evidence.information(values, apparent) | {"apparent": apparent}
         old = self.memory.get("tuned", new)
         self.memory["tuned"] = {k: (1 - weight) * old[k] + weight * new[k] for k in new}
-        self._cache.pop("gaussian", None)
+        for stale in ("surrogate", "gaussian"):
+            self._cache.pop(stale, None)
         return self.memory["tuned"]
 
     def surrogate(self, values: Values) -> Surrogate:
         """Return a Gaussian stand-in for the likelihood, which does not depend on the state."""
         tuned = self.memory.get("tuned") or self.learn(values)
-        linear, curvature = self.evidence.quadratic(values, tuned)
-        error_sd = tuned.get("error_sd")
-        if error_sd is None:
-            error_sd = np.asarray(self.evidence.error_sd(values, self.evidence.pack(values)))
-        x, z = self.observations(values)
-        observation = x.plus(z, float(error_sd))
-        return Surrogate(observation, linear, curvature)
+
+        def make() -> Surrogate:
+            error_sd = float(tuned["error_sd"]) if "error_sd" in tuned else self.error_sd(values)
+            observation = self.observation(values, error_sd)
+            return Surrogate(observation, *self.evidence.quadratic(values, tuned))
+
+        held = (*self.evidence.names, *self.cut_sizes)
+        return self.cached("surrogate", [values[name].tobytes() for name in held], make)
 
     def gaussian(self, values: Values) -> Gaussian:
         """Return the approximate posterior of the state, given everything else."""
@@ -204,7 +191,7 @@ class Target:
         )
 
     def draw_state(self, values: Values, rng: np.random.Generator) -> Values:
-        """Draw from that approximation, which is exact if `is_gaussian`."""
+        """Draw from that approximation, which is exact if the problem `is_gaussian`."""
         gaussian = self.gaussian(values)
         return self.state_values(gaussian.restore(rng.standard_normal(len(gaussian.mean))))
 
@@ -220,7 +207,7 @@ class Target:
 def approximate(walk: Walk, surrogate: Surrogate) -> Gaussian:
     """Combine the prior with the surrogate."""
     observation, band = surrogate.observation, precision_band(walk)
-    banded.add_observations(band, observation.column, observation.weight, surrogate.curvature)
+    observation.add_to(band, surrogate.curvature)
     factor = banded.factorise(band)
     pull = log_kernel(walk, np.zeros(len(band)))[1] + observation.spread(surrogate.linear)
     return Gaussian(factor.solve(pull), factor)

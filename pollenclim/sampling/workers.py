@@ -1,12 +1,16 @@
 """Where work runs: on local processes, in this process, or on a Dask cluster."""
 
+import gc
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
 from contextlib import contextmanager
+from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 import loky
@@ -29,6 +33,18 @@ class _Serial(Executor):
         return future
 
 
+def lasting_import(name: str) -> ModuleType:
+    """Import a module, and keep the garbage collector from searching it again and again."""
+    if name not in sys.modules:
+        gc.disable()
+        try:
+            import_module(name)
+        finally:
+            gc.freeze()
+            gc.enable()
+    return sys.modules[name]
+
+
 def _serve(parent: int) -> None:
     """Leave Ctrl-C to the parent, and never outlive it."""
 
@@ -40,7 +56,7 @@ def _serve(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
-    import pollenclim.sampling.chain  # noqa: F401
+    lasting_import("pollenclim.sampling.chain")
 
 
 def local_workers() -> int:
@@ -60,7 +76,7 @@ def _local_pool() -> Executor:
 
 @contextmanager
 def warmed_up(scheduler: str) -> Iterator[None]:
-    """Start any local workers early, so that they import PyMC while the files are read."""
+    """Start any local workers early, so that they import PyMC while this process starts."""
     with workers(LOCAL if scheduler == LOCAL else SERIAL) as executor:
         executor.submit(int)
         yield

@@ -2,11 +2,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from arviz_stats.base import array_stats
 from scipy import stats
 
 import pollenclim
 from pollenclim.analysis import bands, scores
-from pollenclim.analysis.convergence import convergence
+from pollenclim.analysis.convergence import convergence, rhat_and_ess
 from pollenclim.analysis.splits import splits
 from pollenclim.sampling.workers import workers
 from tests import dense
@@ -25,10 +26,20 @@ def test_the_band_of_independent_normals_is_sidaks():
 
 
 def verdict(draws, divergences=0):
+    posterior = xr.Dataset({"temperature": (("chain", "draw", "age"), draws)})
+    sample_stats = xr.Dataset({"diverging": ("draw", np.arange(50) < divergences)})
     with workers("serial") as executor:
-        return convergence(
-            xr.Dataset({"temperature": (("chain", "draw", "age"), draws)}), divergences, executor
-        )
+        return convergence({"posterior": posterior, "sample_stats": sample_stats}, executor)
+
+
+def test_rhat_and_ess_are_arvizs_defaults():
+    draws = np.random.default_rng(5).standard_t(3, size=(3, 101, 4))
+    draws[..., 1] = draws[..., 1].cumsum(axis=1)
+    draws[..., 2] = draws[..., 2].round()  # ties, as Metropolis makes
+    draws[0, :, 3] *= 4  # only the folded R-hat sees this
+    axes = {"chain_axis": 0, "draw_axis": 1}
+    expected = array_stats.rhat(draws, **axes), array_stats.ess(draws, **axes)
+    np.testing.assert_allclose(rhat_and_ess(draws), expected)
 
 
 def test_the_verdict_names_each_failure():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import pollenclim
-from pollenclim.data.dataset import assemble
+from pollenclim.data.dataset import assemble, attach
 from pollenclim.io.settings import read_taxa, taxa_sheet
 from pollenclim.io.writing import write_csv
 
@@ -71,4 +71,4 @@ def test_a_core_that_lumps_a_family_pools_it_but_not_its_distinctive_members():
     whole = matched(modern, modern)
     assert whole.training.taxa == modern
     lumping = [pollenclim.Core("A", [0], ("Poaceae", "Cyperaceae"), [[5, 5]])]
-    assert "Calibrate again" in assemble(whole.training, lumping, calibrated={}).warnings[0]
+    assert "Calibrate again" in attach(whole, lumping).warnings[0]

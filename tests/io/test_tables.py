@@ -109,6 +109,13 @@ def test_cores_come_from_dataframes_in_each_layout():
         pollenclim.read_cores(long, only=["C"])
 
 
+def test_a_first_core_with_no_number_is_not_taken_for_units(tmp_path):
+    (tmp_path / "counts").write_text(CLEAN)
+    rows = "A,60°35'N,24°5'E,,peat,counts\nB,58,13,5,gyttja,counts\n"
+    (tmp_path / "cores.csv").write_text(f"core,lat,lon,temperature,sediment,file\n{rows}", "utf-8")
+    assert [core.name for core in pollenclim.read_cores(tmp_path / "cores.csv")] == ["A", "B"]
+
+
 def test_limits_refuse_what_is_far_too_large(tmp_path, monkeypatch):
     book = openpyxl.Workbook()
     book.active["A1"], book.active["XFD1048576"] = "age", 1

@@ -16,9 +16,8 @@ DECAY = np.exp(-np.diff(AGES, prepend=-np.inf) / 500)
 ANCHORED = (AGES == 0).astype(float)
 WALK = Walk(MEAN, ANCHORED, np.linalg.inv(ANCHOR), 300 / np.diff(AGES), np.linalg.inv(AMONG), DECAY)
 NODE, CORE = np.array([0, 2, 2, 2, 4, 5]), np.array([1, 0, 0, 1, 1, 0])
-SEEN = Observation(
-    np.column_stack([4 * NODE + CORE, 4 * NODE + CORE + 2]), np.tile([1, 0.4], (6, 1)), 24
-)
+SEEN = Observation(4 * NODE + CORE, 2, 24, 0.4)
+A = np.eye(24)[4 * NODE + CORE] + 0.4 * np.eye(24)[4 * NODE + CORE + 2]
 
 
 def dense_prior(kappa=300):
@@ -31,9 +30,8 @@ def dense_prior(kappa=300):
 
 def posterior_factor():
     band = precision_band(WALK)
-    banded.add_observations(band, SEEN.column, SEEN.weight, np.arange(1.0, 7))
-    a = SEEN.matrix().toarray()
-    return banded.factorise(band), np.linalg.inv(dense_prior()[1]) + a.T * np.arange(1, 7) @ a
+    SEEN.add_to(band, np.arange(1.0, 7))
+    return banded.factorise(band), np.linalg.inv(dense_prior()[1]) + A.T * np.arange(1, 7) @ A
 
 
 def test_the_walk_has_the_dense_covariance():
@@ -43,25 +41,24 @@ def test_the_walk_has_the_dense_covariance():
     assert value == pytest.approx(0.5 * gradient @ (state - mean))
 
 
-def test_band_algebra_matches_dense_algebra():
+@pytest.mark.parametrize("narrow", [0, 32], ids=["LAPACK", "loops"])
+def test_band_algebra_matches_dense_algebra(narrow, monkeypatch):
+    monkeypatch.setattr(banded, "_NARROW", narrow)
+    with pytest.raises(np.linalg.LinAlgError):
+        banded.factorise(np.array([[1.0, 2.0], [1.0, 0.0]]))
     factor, precision = posterior_factor()
-    covariance, a = np.linalg.inv(precision), SEEN.matrix().toarray()
-    np.testing.assert_allclose(factor.solve(np.eye(24)), covariance, atol=1e-10)
+    covariance = np.linalg.inv(precision)
+    np.testing.assert_allclose(list(map(factor.solve, np.eye(24))), covariance, atol=1e-10)
     assert 2 * factor.log_determinant() == pytest.approx(np.linalg.slogdet(precision)[1])
-    variance = banded.observed_variance(factor.band, SEEN.column, SEEN.weight)
-    np.testing.assert_allclose(variance, np.diag(a @ covariance @ a.T))
+    np.testing.assert_allclose(SEEN.variance(factor.covariance()), np.diag(A @ covariance @ A.T))
 
 
 def test_the_kalman_filter_gives_the_dense_marginal_likelihood():
     value, variance = np.array([5.5, 2.0, 2.6, 4.0, 7.0, 1.0]), np.linspace(0.1, 0.6, 6)
-    readings, a, gaps = (
-        kalman.Readings(NODE, CORE, value, variance, 0.4),
-        SEEN.matrix().toarray(),
-        [],
-    )
+    readings, gaps = kalman.Readings(NODE, CORE, value, variance, 0.4), []
     for kappa in (30, 300, 9000):
         mean, covariance = dense_prior(kappa)
-        exact = stats.multivariate_normal(a @ mean, a @ covariance @ a.T + np.diag(variance))
+        exact = stats.multivariate_normal(A @ mean, A @ covariance @ A.T + np.diag(variance))
         found = kalman.log_marginal(
             readings, MEAN, ANCHORED, ANCHOR, np.diff(AGES) / kappa, AMONG, DECAY
         )
@@ -72,7 +69,7 @@ def test_the_kalman_filter_gives_the_dense_marginal_likelihood():
 def test_the_joint_metric_is_the_dense_precision():
     rng = np.random.default_rng(1)
     (factor, lower_right), cross = posterior_factor(), rng.normal(size=(6, 3))
-    corner, linked = 40 * np.eye(3) + 1, SEEN.matrix().T @ cross
+    corner, linked = 40 * np.eye(3) + 1, A.T @ cross
     whole = np.block([[corner, linked.T], [linked, lower_right]])
     blocks = Blocks([schur_complement(corner, cross, factor, SEEN)[None]])
     metric, vector = JointMetric(blocks, factor, SEEN, cross), rng.normal(size=27)

@@ -24,7 +24,9 @@ class CollapsedMetropolis(Step):
 
     @classmethod
     def updated(cls, target: Target) -> Sequence[str]:
-        return (*target.problem.hyperpriors, *target.state_names) if target.is_gaussian else ()
+        return (
+            (*target.problem.hyperpriors, *target.state_names) if target.problem.is_gaussian else ()
+        )
 
     def update(self, values: Values) -> tuple[Values, Stats]:
         target, problem = self.target, self.target.problem
@@ -51,9 +53,8 @@ class CollapsedMetropolis(Step):
         return changes | state, {"hyper_acceptance": acceptance}
 
     def _readings(self, values: Values) -> kalman.Readings:
-        problem, (_, linear, curvature) = self.target.problem, self.target.surrogate(values)
-        node = problem.chronology.locate(int(values.get("age_draw", 0)))
-        order = np.argsort(node, kind="stable")
-        core, variance = problem.dataset.core_index[order], 1 / curvature[order]
-        error_sd = self.target.evidence.error_sd(values, np.zeros(0))
-        return kalman.Readings(node[order], core, linear[order] * variance, variance, error_sd)
+        seen, linear, curvature = self.target.surrogate(values)
+        order = np.argsort(seen.column, kind="stable")
+        node, core = np.divmod(seen.column[order], self.target.cores + seen.gap)
+        variance = 1 / curvature[order]
+        return kalman.Readings(node, core, linear[order] * variance, variance, seen.error_sd)

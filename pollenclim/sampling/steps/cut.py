@@ -31,7 +31,7 @@ class Cut(Step):
             # pm.sample starts every chain at one value, so the first move is to a random one.
             move = 1 if self.iteration or "placed" in self.memory else self.rng.integers(size)
             changes[name] = np.asarray((values[name] + move) % size)
-        if target.is_gaussian and not self.context.additions:
+        if target.problem.is_gaussian and not self.context.additions:
             return changes, {}  # the temperatures are about to be drawn afresh
         standard = target.gaussian(values).standardise(target.state(values))
         state = target.gaussian(values | changes).restore(standard)

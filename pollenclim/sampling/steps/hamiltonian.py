@@ -36,7 +36,7 @@ class LaplaceNUTS(Step):
 
     @classmethod
     def updated(cls, target: Target) -> Sequence[str]:
-        return () if target.is_gaussian else (*target.evidence.names, *target.state_names)
+        return () if target.problem.is_gaussian else (*target.evidence.names, *target.state_names)
 
     def update(self, values: Values) -> tuple[Values, Stats]:
         target, evidence = self.target, self.target.evidence
@@ -67,7 +67,7 @@ class LaplaceNUTS(Step):
     def _fitted(self, values: Values) -> Values:
         """Fit the responses to the starting temperatures, so that wild ones do not drag those."""
         evidence, state = self.target.evidence, self.target.state(values)
-        x, z = (observation.read(state) for observation in self.target.observations(values))
+        x, z = self.target.observation(values).parts(state)
 
         def loss(vector: Array) -> tuple[float, Array]:
             logp, gradient, _ = evidence.log_density(values, vector, x, z)
@@ -87,8 +87,7 @@ class LaplaceNUTS(Step):
         blocks = target.cached("blocks", int(self.memory["refreshed"]), make_blocks)
         if not target.cores:
             return blocks
-        x, z = target.observations(values)
-        observation = x.plus(z, float(tuned.get("error_sd", 0.0)))
+        observation = target.observation(values, float(tuned.get("error_sd", 0.0)))
         return JointMetric(blocks, target.gaussian(values).factor, observation, tuned.get("cross"))
 
     def _tune_metric(self, values: Values) -> None:

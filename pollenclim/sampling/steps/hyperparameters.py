@@ -30,7 +30,7 @@ class CarriedMetropolis(Step):
     @classmethod
     def updated(cls, target: Target) -> Sequence[str]:
         names = tuple(target.problem.hyperpriors)
-        return (*names, *target.state_names) if names and not target.is_gaussian else ()
+        return (*names, *target.state_names) if names and not target.problem.is_gaussian else ()
 
     def update(self, values: Values) -> tuple[Values, Stats]:
         target, names = self.target, list(self.target.problem.hyperpriors)
@@ -52,7 +52,7 @@ class CarriedMetropolis(Step):
 
         start = np.array([values[name] for name in names])
         proposal: ShapedWalk = FittedMixture(self.memory, len(names))
-        moves = len(names) + 1
+        moves = len(names) // 2 + 1
         if target.cut_sizes:
             proposal, moves = ShapedWalk(self.memory, len(names)), target.settling_moves
         current = log_density(start, target.gaussian(values))

@@ -52,7 +52,7 @@ class OneAtATime(Step):
     def _temperatures(self, values: Values, responses: Array, log_p: Array, used: Array) -> Values:
         target, fossil = self.target, slice(self.target.problem.sites, None)
         state, walk = target.state(values), target.walk(values)
-        column = target.observations(values)[0].column[:, 0]
+        column = target.observation(values).column
         entries, entry = np.unique(column, return_inverse=True)
         moves, threshold = self._moves("temperature", entries.shape)
         given = log_p[:, fossil].copy(), used[:, fossil].copy()

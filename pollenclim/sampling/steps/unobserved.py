@@ -24,9 +24,8 @@ class UnobservedGibbs(Step):
     def update(self, values: Values) -> tuple[Values, Stats]:
         target = self.target
         walk, state = target.walk(values), target.state(values)
-        observed = np.zeros(len(state), dtype=bool)
-        for observation in target.observations(values):
-            observed[observation.column] = True
+        observed, seen = np.zeros(len(state), dtype=bool), target.observation(values)
+        observed[seen.column] = observed[seen.column + seen.gap] = True
         band = precision_band(walk)
         banded.pin(band, observed)
         factor = banded.factorise(band)

@@ -25,7 +25,7 @@ class VolatilityGibbs(Step):
         changes = self._volatility(values)
         # In a cut they must settle, and with Gaussian curves a round is cheap.
         rounds = round(_SETTLING_ROUNDS * self.target.problem.spec.responses.settling)
-        for _ in range(rounds if self.target.is_gaussian else 0):
+        for _ in range(rounds if self.target.problem.is_gaussian else 0):
             changes |= self.target.draw_state(values | changes, self.rng)
             changes |= self._volatility(values | changes)
         return changes, {}
