@@ -16,6 +16,7 @@ from pollenclim.errors import PollenclimError
 from pollenclim.io.settings import taxa_sheet
 from pollenclim.io.writing import new_folder, write_csv
 from pollenclim.result.storage import POSTERIOR, read_tree, write_tree
+from pollenclim.sampling.workers import SERIAL, nearby
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -53,25 +54,32 @@ class Reconstruction(Run):
 
     def save(self, folder: str | PathLike[str], *, force: bool = False) -> None:
         """Write the tables, the draws, the figure and the report: all of them, or nothing."""
-        from pollenclim.plots.style import save_figure
-        from pollenclim.report.page import render
-
-        with new_folder(Path(folder), force) as out:
-            write_tree(self.tree, out / POSTERIOR)
-            write_csv(self.table, out / "reconstruction.csv")
-            write_csv(self.samples, out / "samples.csv")
-            write_csv(taxa_sheet(self.data.taxon_table), out / "taxa.csv")
-            (out / "model.toml").write_text(self.spec.to_toml(), encoding="utf-8")
-            diagnostics = self.diagnostics | {"simulated": self.truth is not None}
-            (out / "diagnostics.json").write_text(json.dumps(diagnostics, indent=2) + "\n")
-            picture = save_figure(self.plot(), out / "reconstruction.png")
-            (out / "report.html").write_text(render(self, picture), encoding="utf-8")
+        write_run(self, Path(folder), force, SERIAL)
 
     def __repr__(self) -> str:
         cores = ", ".join(self.data.names)
         return (
             f"<Reconstruction of {cores}: {self.spec.preset}, {self.spec.variant}>\n{self.verdict}"
         )
+
+
+def write_run(run: Reconstruction, folder: Path, force: bool, scheduler: str) -> None:
+    """Write a run's folder. If the scheduler has local workers, one draws the report's checks."""
+    from pollenclim.plots.style import save_figure
+    from pollenclim.report.page import check_images, render
+
+    with new_folder(folder, force) as out, nearby(scheduler) as executor:
+        # A copy, since it is sent from another thread while this one fills the run's caches.
+        checks = executor.submit(check_images, Run(run.tree.copy()))
+        write_tree(run.tree, out / POSTERIOR)
+        write_csv(run.table, out / "reconstruction.csv")
+        write_csv(run.samples, out / "samples.csv")
+        write_csv(taxa_sheet(run.data.taxon_table), out / "taxa.csv")
+        (out / "model.toml").write_text(run.spec.to_toml(), encoding="utf-8")
+        diagnostics = run.diagnostics | {"simulated": run.truth is not None}
+        (out / "diagnostics.json").write_text(json.dumps(diagnostics, indent=2) + "\n")
+        picture = save_figure(run.plot(), out / "reconstruction.png")
+        (out / "report.html").write_text(render(run, picture, checks.result()), encoding="utf-8")
 
 
 def load(path: str | PathLike[str]) -> Reconstruction | Calibration:

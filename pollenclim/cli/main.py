@@ -7,7 +7,7 @@ from typing import TextIO
 
 from pollenclim.cli.parser import build_parser
 from pollenclim.errors import PollenclimError
-from pollenclim.sampling.workers import SERIAL, lasting_import, warmed_up
+from pollenclim.sampling.workers import SERIAL, lasting_import, nearby
 
 _BAD_INPUT, _INTERRUPTED = 2, 130
 
@@ -24,7 +24,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     os.environ.setdefault("MPLBACKEND", "Agg")
     module, function = arguments.action.split(".")
     try:
-        with warmed_up(getattr(arguments, "scheduler", SERIAL)):
+        with nearby(getattr(arguments, "scheduler", SERIAL)) as executor:
+            executor.submit(int)  # workers then import PyMC while this process reads the files
             getattr(lasting_import(f"pollenclim.cli.{module}"), function)(arguments)
     except PollenclimError as error:
         say(*error.problems, kind="error")

@@ -26,9 +26,12 @@ def opened(flags: Namespace) -> Run:
 
 
 def report(flags: Namespace) -> None:
-    from pollenclim.report.page import render
+    from pollenclim.plots import plot_reconstruction
+    from pollenclim.plots.style import save_figure
+    from pollenclim.report.page import check_images, render
 
-    page = render(load_run(flags.run))
+    run = load_run(flags.run)
+    page = render(run, save_figure(plot_reconstruction(run)), check_images(run))
     target = (flags.run if flags.run.is_dir() else flags.run.parent) / "report.html"
     with new_file(target) as path:
         path.write_text(page, encoding="utf-8")

@@ -7,7 +7,7 @@ from typing import Any
 import pollenclim
 from pollenclim.api.calibration import Calibration
 from pollenclim.api.reconstruct import run_problem
-from pollenclim.api.reconstruction import Reconstruction
+from pollenclim.api.reconstruction import Reconstruction, write_run
 from pollenclim.api.setup import prepare
 from pollenclim.cli.inputs import read_inputs
 from pollenclim.cli.main import say
@@ -30,7 +30,7 @@ def _conclude(result: Stored, written: Path) -> None:
 
 
 def _save(run: Reconstruction, flags: Namespace) -> None:
-    run.save(flags.out, force=flags.force)
+    write_run(run, flags.out, flags.force, flags.scheduler)
     _conclude(run, flags.out / "report.html")
 
 

@@ -12,6 +12,8 @@ from pollenclim.numerics.special import compiled, exp, inlined
 _SETTLED = 0.3  # the root mean square gain in log density that may be left to a last step
 _NEGLIGIBLE = 15.0  # a curve this far below its top need not be settled
 _MOST_STEPS = 20
+# Weights that carry the modes on from the last nodes: by none, one, two, or three of them.
+_ONWARD = ((0.0, 0.0, 0.0), (1.0, 0.0, 0.0), (2.0, -1.0, 0.0), (2.5, -2.0, 0.5))
 _TAIL_NODES = 12
 _BLOCK = 64
 _WIDEST = 0.95  # of the reference variance, so that every parabola has a top
@@ -57,10 +59,10 @@ def _tabulate(
         u = modes[g]
         if visit > 2 and abs(g - middle) > len(nodes) // 5 and _died_away(table, g, back, top):
             continue
-        for k in range(axes if visit else 0):
-            for i in range(n):
-                last = modes[g + back, k, i]
-                u[k, i] = last if visit == 1 else 2 * last - modes[g + 2 * back, k, i]
+        for distance, weight in enumerate(_ONWARD[min(visit, len(_ONWARD) - 1)], 1):
+            for k in range(axes if weight else 0):
+                for i in range(n):
+                    u[k, i] += weight * modes[g + distance * back, k, i]
         x = np.full(n, nodes[g])
         for _ in range(_MOST_STEPS):
             table[g], gain = scoring_step(taxa, products, precision, counts, x, u, still)

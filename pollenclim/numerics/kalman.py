@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pollenclim.arrays import Array
-from pollenclim.numerics.special import compiled
+from pollenclim.numerics.special import compiled, inlined
 
 _DIFFUSE = 1e6  # the variance before the anchor is reached, over the anchor's
 
@@ -62,7 +62,7 @@ def log_marginal(
     return logp
 
 
-@compiled
+@inlined
 def _predict(m: Array, p: Array, step: Array, waited: float, kept: float) -> None:
     cores, size = len(step), len(m)
     for a in range(cores):
@@ -78,7 +78,7 @@ def _predict(m: Array, p: Array, step: Array, waited: float, kept: float) -> Non
         p[a, a] += 1 - kept * kept
 
 
-@compiled
+@inlined
 def _update(m: Array, p: Array, gain: Array, miss: float, spread: float) -> float:
     for a in range(len(m)):
         share, row = gain[a] / spread, p[a]

@@ -23,8 +23,11 @@ def compiled(function: F) -> F:
 
 
 def inlined(function: F) -> F:
-    """Compile a scalar function into the loops that call it."""
-    return cast(F, numba.njit(forceinline=True, error_model="numpy")(function))
+    """Compile a function into the loops that call it. It may not allocate an array.
+
+    That lets Numba skip its reference counts, which cost more than such a function's own work.
+    """
+    return cast(F, numba.njit(forceinline=True, _nrt=False, error_model="numpy")(function))
 
 
 @intrinsic

@@ -3,7 +3,7 @@
 import io
 import math
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
@@ -89,9 +89,9 @@ def finish(
     return figure
 
 
-def save_figure(figure: Figure, path: Path | None = None) -> bytes:
+def save_figure(drawn: Figure | Axes, path: Path | None = None) -> bytes:
     """Return a figure as PNG, write it if a path is given, and close it."""
-    buffer = io.BytesIO()
+    figure, buffer = cast(Figure, drawn.figure), io.BytesIO()
     figure.savefig(buffer, format="png", dpi=_DPI, pil_kwargs={"compress_level": 4})
     plt.close(figure)
     if path is not None:

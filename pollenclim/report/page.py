@@ -13,7 +13,6 @@ from pollenclim.plots import (
     plot_analogues,
     plot_map,
     plot_predictive,
-    plot_reconstruction,
     plot_responses,
     plot_traces,
 )
@@ -21,18 +20,22 @@ from pollenclim.plots.style import save_figure
 from pollenclim.report.methods import CITATION, methods_paragraph
 
 
-def render(run: Run, picture: bytes | None = None) -> str:
-    """Return the page. `picture` is the reconstruction's figure, if it has been drawn already."""
-    figures: dict[str, Any] = {
-        "analogues": lambda: plot_analogues(run).figure,
-        "traces": lambda: plot_traces(run),
-        "responses": lambda: plot_responses(run, 8),
-        "predictive": lambda: plot_predictive(run, 8, 30),
+def check_images(run: Run) -> dict[str, bytes]:
+    """Draw the page's figures, other than the reconstruction itself."""
+    images = {
+        "analogues": save_figure(plot_analogues(run)),
+        "traces": save_figure(plot_traces(run)),
+        "responses": save_figure(plot_responses(run, 8)),
+        "predictive": save_figure(plot_predictive(run, 8, 30)),
     }
     if run.data.training.places is not None:
-        figures["map"] = lambda: plot_map(run).figure
-    images = {name: save_figure(draw()) for name, draw in figures.items()}
-    images["reconstruction"] = picture or save_figure(plot_reconstruction(run))
+        images["map"] = save_figure(plot_map(run))
+    return images
+
+
+def render(run: Run, picture: bytes, checks: dict[str, bytes]) -> str:
+    """Return the page, given the reconstruction's picture and the `check_images`."""
+    images = checks | {"reconstruction": picture}
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."),
         autoescape=True,

@@ -8,7 +8,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from importlib import import_module
 from types import ModuleType
 from typing import Any
@@ -74,12 +74,9 @@ def _local_pool() -> Executor:
     )
 
 
-@contextmanager
-def warmed_up(scheduler: str) -> Iterator[None]:
-    """Start any local workers early, so that they import PyMC while this process starts."""
-    with workers(LOCAL if scheduler == LOCAL else SERIAL) as executor:
-        executor.submit(int)
-        yield
+def nearby(scheduler: str) -> AbstractContextManager[Executor]:
+    """Give the local processes if the scheduler uses them, and else this process."""
+    return workers(LOCAL if scheduler == LOCAL else SERIAL)
 
 
 @contextmanager
