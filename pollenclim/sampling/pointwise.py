@@ -32,7 +32,7 @@ def pointwise(target: Target, values: Values) -> Values:
         precision = np.maximum(1 / variance - curvature, 1e-6 / variance)
         mean = seen.read(gaussian.mean)
         centre = (curvature * mean - linear) / precision
-        alone = sparse.eye_array(len(mean), format="csr")
+        alone = target.cached("alone", 0, lambda: sparse.eye_array(len(mean), format="csr"))
         result["log_predictive"] = _conditional(table, mean, alone, centre, precision)
     return result
 

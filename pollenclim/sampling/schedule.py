@@ -9,8 +9,8 @@ DEFAULT_SEED = 1
 # Tuning iterations, kept draws and thinning, in each chain.
 _LENGTHS = {"compound": (600, 1000, 1), "nuts": (1000, 1000, 1), "paper": (15_000, 3000, 5)}
 _COMPOUND_LENGTHS = {
-    "calibration": (200, 400, 3),
-    "second stage": (40, 400, 1),
+    "calibration": (200, 500, 3),
+    "second stage": (40, 500, 1),
     "fold": (200, 100, 2),
 }
 
