@@ -1,5 +1,6 @@
 """Both presets on the real example: convergence, plausibility, and what should not matter."""
 
+import numpy as np
 import pandas as pd
 from common import (
     ALL_CORES,
@@ -161,7 +162,29 @@ def approximations():
     ):
         (OUT / f"{name}.toml").write_text(f'preset = "robust"\n{text}\n')
         run, figures = reconstructed(name, *flags, "--model", OUT / f"{name}.toml", *length)
-        show([figures | gap(usual, run)])
+        show([figures | gap(usual, run) | {"sd over usual": mean_sd(run) / mean_sd(usual)}])
+
+
+def mean_sd(run):
+    return np.concatenate([curve(run, c.name, c.ages, "sd") for c in run.data.cores]).mean()
+
+
+def field_blocks():
+    """Measure what splitting the modern field into blocks costs, in the paper's model."""
+    (OUT / "blocks.toml").write_text('preset = "paper"\n[space]\nlargest_block = 100\n')
+    whole = earlier("paper-spatiotemporal", "--model", "paper")
+    split = reconstructed("blocks", "--model", OUT / "blocks.toml")[0]
+    show([gap(whole, split)])
+    show(
+        {
+            "field": label,
+            "name": name,
+            "mean": float(run.posterior[name].mean()),
+            "sd": float(run.posterior[name].std()),
+        }
+        for name in ("partial_sill", "range", "nugget")
+        for label, run in (("whole", whole), ("in blocks", split))
+    )
 
 
 if __name__ == "__main__":
@@ -177,4 +200,5 @@ if __name__ == "__main__":
         age_bounds,
         heavy_tails,
         approximations,
+        field_blocks,
     )

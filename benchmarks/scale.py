@@ -21,7 +21,7 @@ def _cost(model, size):
     small, data = pollenclim.simulate(sites=20, taxa=5, samples=5), pollenclim.simulate(**size)
     pollenclim.reconstruct(small.training, small.cores, tune=5, draws=5, **options)
     start = time.monotonic()
-    pollenclim.reconstruct(data.training, data.cores, tune=60, draws=30, **options)
+    pollenclim.reconstruct(data.training, data.cores, tune=100, draws=100, **options)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     return {"model": model, **size, "seconds": time.monotonic() - start, "peak_gb": peak}
 

@@ -17,7 +17,7 @@ from pollenclim.numerics import likelihood
 from pollenclim.sampling.job import Job
 from pollenclim.sampling.schedule import plan
 
-SLOW = {"tune": 300, "draws": 200}
+SLOW = {"tune": 400, "draws": 300}
 SLOWEST = {"tune": 100, "draws": 50}
 
 
@@ -104,8 +104,8 @@ def _nutpie(problem, centred):
 
 SAMPLERS = {
     "nutpie, non-centred": lambda problem: _nutpie(problem, centred=False),
-    "PyMC NUTS, non-centred": _stock,
     "nutpie, centred": lambda problem: _nutpie(problem, centred=True),
+    "PyMC NUTS, non-centred": _stock,
     "compound": _compound,
     "paper": _paper,
 }
@@ -141,7 +141,11 @@ def samplers():
             return pool.submit(_timed, name).result()
 
     with ThreadPoolExecutor(2) as threads:
-        show(list(threads.map(in_own_process, SAMPLERS)))
+        rows = dict(zip(SAMPLERS, threads.map(in_own_process, SAMPLERS), strict=True))
+    show(rows.values())
+    for key in ("median_ess/s", "least_ess/s"):
+        best = max(row[key] for name, row in rows.items() if name.startswith("nutpie"))
+        print(f"{key}: the compound step has {rows['compound'][key] / best:.0f} times nutpie's")
 
 
 def commands():

@@ -8,7 +8,7 @@ import pandas as pd
 from arviz_stats.base import array_stats
 
 from pollenclim.cli.main import main
-from pollenclim.io.writing import write_csv
+from pollenclim.io.export import write_csv
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("POLLENCLIM_DATA", ROOT.parent / "shared" / "data"))

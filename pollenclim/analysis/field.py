@@ -4,13 +4,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from pollenclim.analysis.predictive import spaced
 from pollenclim.analysis.questions import interpolation
 from pollenclim.arrays import Array
 from pollenclim.errors import PollenclimError
 from pollenclim.model.problem import Problem
 from pollenclim.numerics.spatial import exponential_covariance, great_circle
-from pollenclim.result.draws import flat
+from pollenclim.result.draws import flat, spaced
 from pollenclim.result.stored import Stored
 
 FORMAT_VERSION = 1

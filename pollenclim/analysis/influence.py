@@ -3,12 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from pollenclim.analysis.predictive import spaced
 from pollenclim.arrays import Array
 from pollenclim.model.problem import Problem
 from pollenclim.model.responses import kernel_arguments, one_draw
 from pollenclim.numerics import curves
-from pollenclim.result.draws import response_draws
+from pollenclim.result.draws import response_draws, spaced
 from pollenclim.result.stored import Stored
 
 

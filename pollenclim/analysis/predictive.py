@@ -13,13 +13,8 @@ from pollenclim.model.responses import kernel_arguments, one_draw
 from pollenclim.numerics.draws import concentration, draw_assemblages, draw_log_gamma
 from pollenclim.numerics.likelihood import pack_counts
 from pollenclim.numerics.scores import draw_scores
-from pollenclim.result.draws import flat, response_draws
+from pollenclim.result.draws import flat, response_draws, spaced
 from pollenclim.result.stored import Stored
-
-
-def spaced(total: int, wanted: int) -> Array:
-    """Return the numbers of some draws, evenly spread."""
-    return np.unique(np.linspace(0, total - 1, min(wanted, total)).astype(int))
 
 
 def _concentrations(

@@ -13,7 +13,8 @@ import pandas as pd
 from pollenclim.analysis.run import Run
 from pollenclim.api.reconstruction import load_run
 from pollenclim.errors import PollenclimError
-from pollenclim.io.writing import new_folder, write_csv
+from pollenclim.io.export import write_csv
+from pollenclim.io.writing import new_folder
 from pollenclim.model.problem import Problem
 
 if TYPE_CHECKING:

@@ -9,11 +9,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
 import xarray as xr
 
-from pollenclim import arrays as dim
 from pollenclim.analysis.convergence import convergence
 from pollenclim.analysis.samples import sample_table
 from pollenclim.analysis.tables import cautions, result_table
@@ -24,7 +21,7 @@ from pollenclim.errors import PollenclimError
 from pollenclim.io.settings import Model, Taxa
 from pollenclim.model.problem import Problem
 from pollenclim.result.draws import draw_groups
-from pollenclim.result.inputs import input_groups, labels
+from pollenclim.result.observed import with_observations
 from pollenclim.result.storage import root_attributes
 from pollenclim.sampling.checkpoints import Checkpoints, fingerprint
 from pollenclim.sampling.job import Job
@@ -108,18 +105,17 @@ def run_problem(
     _check(problem, sampler)
     stage = "second stage" if problem.is_gaussian else "joint"
     schedule = plan(sampler, chains, tune, draws, seed, stage)
+    first = plan(sampler, chains, tune, draws, seed, "calibration")
     check_memory(problem.parts(), schedule)
     saved = None
     if checkpoints is not None:
-        saved = Checkpoints(
-            Path(checkpoints), fingerprint(_identity(problem, schedule, tune)), resume
-        )
+        identity = fingerprint(_identity(problem, first, schedule))
+        saved = Checkpoints(Path(checkpoints), identity, resume)
 
     with workers(scheduler) as executor:
         runner = Runner(executor, progress, saved)
         classical = executor.submit(sample_table, problem.dataset, seed)
         if calibration is None and not spec.responses.feedback:
-            first = plan(sampler, chains, tune, draws, seed, "calibration")
             calibration = run_calibration(spec, problem.dataset, first, runner)
             problem = replace(problem, responses=responses_of(calibration))
         jobs = [Job(part, schedule, stream) for stream, part in enumerate(problem.parts(), 1)]
@@ -134,7 +130,7 @@ def run_problem(
     diagnostics["seconds"] = time.monotonic() - start
     attrs = root_attributes("reconstruction", spec, schedule)
     attrs |= {"diagnostics": json.dumps(diagnostics), "classical": json.dumps(settings)}
-    groups = _with_data(groups, problem, samples) | {"/": xr.Dataset(attrs=attrs)}
+    groups = with_observations(groups, problem, samples) | {"/": xr.Dataset(attrs=attrs)}
     return Reconstruction(xr.DataTree.from_dict(groups))
 
 
@@ -151,31 +147,9 @@ def _check(problem: Problem, sampler: str) -> None:
         )
 
 
-def _identity(problem: Problem, schedule: Schedule, tune: int | None) -> Iterator[Any]:
+def _identity(problem: Problem, *schedules: Schedule) -> Iterator[Any]:
     """Yield all that the draws depend on."""
-    yield from (version("pollenclim"), problem.spec, schedule, tune)
+    yield from (version("pollenclim"), problem.spec, *schedules)
     yield from (problem.responses or {}).values()
     for record in (problem.dataset.training, *problem.dataset.cores):
         yield from (value for name, value in vars(record).items() if name != "notes")
-
-
-def _with_data(
-    groups: dict[str, xr.Dataset], problem: Problem, samples: pd.DataFrame
-) -> dict[str, xr.Dataset]:
-    """Add the observations, the table of samples and the inputs."""
-    training, counts = problem.dataset.training, problem.fossils[0]
-    groups["posterior"]["temperature"].attrs = {
-        "long_name": training.variable,
-        "units": training.unit,
-    }
-    groups["posterior"][dim.AGE].attrs = {"long_name": "age in calendar years before 1950"}
-    observed = {"counts": ((dim.SAMPLE, dim.TAXON), counts)}
-    groups["observed_data"] = xr.Dataset(observed, {dim.TAXON: labels(training.taxa)})
-    groups["constant_data"] = xr.Dataset(
-        {n: (dim.SAMPLE, c.to_numpy()) for n, c in samples.items()}
-    )
-    numbered = {dim.SAMPLE: np.arange(len(counts))}
-    groups = {
-        n: g.assign_coords(numbered) if dim.SAMPLE in g.dims else g for n, g in groups.items()
-    }
-    return groups | input_groups(problem.dataset)

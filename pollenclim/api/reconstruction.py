@@ -13,8 +13,9 @@ from pollenclim.analysis import predictive
 from pollenclim.analysis.run import Run
 from pollenclim.api.calibration import Calibration
 from pollenclim.errors import PollenclimError
+from pollenclim.io.export import write_csv
 from pollenclim.io.settings import taxa_sheet
-from pollenclim.io.writing import new_folder, write_csv
+from pollenclim.io.writing import new_folder
 from pollenclim.result.storage import POSTERIOR, read_tree, write_tree
 from pollenclim.sampling.workers import SERIAL, nearby
 

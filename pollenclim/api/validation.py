@@ -19,12 +19,14 @@ from pollenclim.classical.tuning import METHODS
 from pollenclim.data.dataset import Dataset, assemble
 from pollenclim.data.records import TrainingSet
 from pollenclim.errors import PollenclimError, listing, suggestion
+from pollenclim.io.export import write_csv
 from pollenclim.io.options import Source
 from pollenclim.io.settings import Model, Taxa, read_spec, read_taxa
-from pollenclim.io.writing import new_folder, write_csv
+from pollenclim.io.writing import new_folder
 from pollenclim.model.spec import Spec
+from pollenclim.sampling.progress import progress_bar
 from pollenclim.sampling.schedule import DEFAULT_SEED, plan
-from pollenclim.sampling.workers import LOCAL, progress_bar, workers
+from pollenclim.sampling.workers import LOCAL, workers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

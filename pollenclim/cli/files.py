@@ -8,14 +8,15 @@ import numpy as np
 from pollenclim.analysis.elicitation import elicit_smoothness
 from pollenclim.api.setup import prepare
 from pollenclim.cli.inputs import read_inputs, reading_options
-from pollenclim.cli.main import say
+from pollenclim.cli.messages import say
 from pollenclim.errors import PollenclimError
 from pollenclim.io.cores import read_cores, tidy
+from pollenclim.io.export import csv_text, write_csv
 from pollenclim.io.options import Options
 from pollenclim.io.series import read_series
 from pollenclim.io.settings import read_spec, taxa_sheet
-from pollenclim.io.writing import check_destination, csv_text, new_file, new_folder, write_csv
-from pollenclim.sampling.workers import progress_bar
+from pollenclim.io.writing import check_destination, new_file, new_folder
+from pollenclim.sampling.progress import progress_bar
 
 
 def check(flags: Namespace) -> None:

@@ -3,20 +3,13 @@
 import os
 import sys
 from collections.abc import Sequence
-from typing import TextIO
 
+from pollenclim.cli.messages import say
 from pollenclim.cli.parser import build_parser
 from pollenclim.errors import PollenclimError
 from pollenclim.sampling.workers import SERIAL, lasting_import, nearby
 
 _BAD_INPUT, _INTERRUPTED = 2, 130
-
-
-def say(*lines: str, kind: str = "", stream: TextIO | None = None) -> None:
-    """Tell the user something on standard error, with no control characters from their files."""
-    for line in lines:
-        shown = "".join(c if c.isprintable() or c == "\n" else "?" for c in line)
-        print(f"{kind}: {shown}" if kind else shown, file=stream or sys.stderr)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

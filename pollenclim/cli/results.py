@@ -8,8 +8,9 @@ import pandas as pd
 import pollenclim
 from pollenclim.analysis.run import Run
 from pollenclim.api.reconstruction import load_run
-from pollenclim.cli.main import say
-from pollenclim.io.writing import check_destination, csv_text, new_file
+from pollenclim.cli.messages import say
+from pollenclim.io.export import csv_text
+from pollenclim.io.writing import check_destination, new_file
 
 
 def show(table: pd.DataFrame) -> None:

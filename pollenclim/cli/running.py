@@ -10,7 +10,7 @@ from pollenclim.api.reconstruct import run_problem
 from pollenclim.api.reconstruction import Reconstruction, write_run
 from pollenclim.api.setup import prepare
 from pollenclim.cli.inputs import read_inputs
-from pollenclim.cli.main import say
+from pollenclim.cli.messages import say
 from pollenclim.errors import PollenclimError
 from pollenclim.io.writing import check_destination
 from pollenclim.result.stored import Stored

@@ -1,20 +1,17 @@
 """Telling a table's taxa from its other columns, and percentages from counts."""
 
-from collections.abc import Callable, Collection, Sequence
-from typing import TypeVar
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from pollenclim.arrays import Array
 from pollenclim.data.names import spelling
-from pollenclim.errors import PollenclimError, Problems, listing
+from pollenclim.errors import PollenclimError, listing
 from pollenclim.io import headers
 from pollenclim.io.numbers import is_numeric
 from pollenclim.io.options import Options
-from pollenclim.io.sheets import Sheet
 from pollenclim.io.table import Table
 
-T = TypeVar("T")
 _REASONS = {
     "size": "sums",
     "sum": "sums",
@@ -170,26 +167,3 @@ def merged(
     twice = [taxon for taxon in taxa if labels.count(taxon) > 1]
     notes.append(f"{source}: {listing(twice)} stood more than once, and the counts were added.")
     return taxa, np.column_stack([counts[:, index == taxon].sum(axis=1) for taxon in taxa])
-
-
-def only_sheet(
-    sheets: list[Sheet], read: Callable[[Sheet], T], fits: Callable[[T], bool] = lambda _: True
-) -> T:
-    """Read the one sheet of a workbook that holds what is wanted."""
-    if len(sheets) == 1:
-        return read(sheets[0])
-    results, problems = {}, Problems()
-    for sheet in sheets:
-        sheet.notes.append(f"{sheet.source}: this is the only sheet that fits, so it was read.")
-        with problems.gather():
-            results[sheet.source] = read(sheet)
-    if len(results) > 1:
-        results = {source: result for source, result in results.items() if fits(result)} or results
-    if len(results) == 1:
-        return results.popitem()[1]
-    book, names = sheets[0].source.rpartition("#")[0], [s.source.rpartition("#")[2] for s in sheets]
-    raise PollenclimError(
-        f"{book}: {'several' if results else 'none'} of its sheets ({listing(names, 20)}) can be "
-        f"read as a table of counts. Name one, as in '{next(iter(results), sheets[0].source)}'.",
-        *([] if results else problems.found[:5]),
-    )

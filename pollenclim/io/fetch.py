@@ -12,10 +12,10 @@ import pooch
 import requests
 
 from pollenclim.errors import PollenclimError
+from pollenclim.io.export import write_csv
 from pollenclim.io.files import MOST_BYTES, decode, read_bytes
 from pollenclim.io.formats import neotoma_json
 from pollenclim.io.options import Options
-from pollenclim.io.writing import write_csv
 
 EMPD_COMMIT = "737b76eb269b071422edded6ac332654ff83c103"
 _SERVICES = {

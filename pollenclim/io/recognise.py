@@ -6,12 +6,11 @@ import numpy as np
 import pandas as pd
 
 from pollenclim.errors import PollenclimError
-from pollenclim.io.counts import only_sheet
 from pollenclim.io.files import decode, read_bytes
 from pollenclim.io.formats import cornell, lipd, neotoma_csv, neotoma_json, pangaea, plain, tilia
 from pollenclim.io.options import Options, Source, locate
 from pollenclim.io.profile import Profile
-from pollenclim.io.sheets import Sheet, from_frame, read_sheets
+from pollenclim.io.sheets import Sheet, from_frame, only_sheet, read_sheets
 from pollenclim.io.table import find_table
 
 _READERS = (

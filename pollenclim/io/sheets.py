@@ -4,16 +4,17 @@ import csv
 import io
 import re
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 
-from pollenclim.errors import PollenclimError, suggestion
+from pollenclim.errors import PollenclimError, Problems, listing, suggestion
 from pollenclim.io.files import check_shape, damaged, decode, open_zip
 
+T = TypeVar("T")
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _LOOKALIKES = str.maketrans("０１２３４５６７８９．－", "0123456789.-", "\u200b\u2060\u00ad")
 _SEPARATORS = "\t;|,"
@@ -142,3 +143,26 @@ def from_frame(frame: pd.DataFrame, source: str) -> Sheet:
     if frame.index.name is not None or not pd.api.types.is_integer_dtype(frame.index):
         frame = frame.rename_axis(frame.index.name or "").reset_index(allow_duplicates=True)
     return Sheet.of(source, [list(frame.columns), *frame.astype(object).to_numpy()], first_line=0)
+
+
+def only_sheet(
+    sheets: list[Sheet], read: Callable[[Sheet], T], fits: Callable[[T], bool] = lambda _: True
+) -> T:
+    """Read the one sheet of a workbook that holds what is wanted."""
+    if len(sheets) == 1:
+        return read(sheets[0])
+    results, problems = {}, Problems()
+    for sheet in sheets:
+        sheet.notes.append(f"{sheet.source}: this is the only sheet that fits, so it was read.")
+        with problems.gather():
+            results[sheet.source] = read(sheet)
+    if len(results) > 1:
+        results = {source: result for source, result in results.items() if fits(result)} or results
+    if len(results) == 1:
+        return results.popitem()[1]
+    book, names = sheets[0].source.rpartition("#")[0], [s.source.rpartition("#")[2] for s in sheets]
+    raise PollenclimError(
+        f"{book}: {'several' if results else 'none'} of its sheets ({listing(names, 20)}) can be "
+        f"read as a table of counts. Name one, as in '{next(iter(results), sheets[0].source)}'.",
+        *([] if results else problems.found[:5]),
+    )

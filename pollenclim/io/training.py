@@ -10,10 +10,10 @@ from pollenclim.data.names import spelling
 from pollenclim.data.records import TrainingSet
 from pollenclim.errors import PollenclimError, listing, suggestion
 from pollenclim.io import headers
-from pollenclim.io.counts import only_sheet, read_counts
+from pollenclim.io.counts import read_counts
 from pollenclim.io.numbers import is_numeric
 from pollenclim.io.options import USUAL_COUNT, Options, Source, sheets_of
-from pollenclim.io.sheets import Sheet
+from pollenclim.io.sheets import Sheet, only_sheet
 from pollenclim.io.table import Table, find_table
 
 _CELSIUS = (-40.0, 32.0)

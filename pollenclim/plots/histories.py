@@ -41,6 +41,7 @@ def _core_panels(figure: Figure | None, count: int) -> tuple[Figure, list[Axes]]
     size = {1: (8.0, 3.2), 2: (5.2, 2.8), 4: (3.6, 1.9)}[columns]
     figure, axes = panels(figure, count, columns, size, sharex=True, sharey=True)
     axes[0].invert_xaxis()
+    axes[0].locator_params(axis="x", nbins=5 if columns > 2 else 8)
     return figure, axes
 
 
@@ -61,7 +62,22 @@ def plot_reconstruction(
     figure, axes = _core_panels(figure, len(names))
     for ax, name in zip(axes, names, strict=True):
         _draw_core(ax, run, name)
+    axes[0].set_ylim(_sampled_limits(run, names))
     return finish(figure, run, AGE_LABEL, run.data.training.label)
+
+
+def _sampled_limits(run: Run, names: Sequence[str]) -> tuple[float, float]:
+    """Frame what the samples say. Far from any sample the bands widen, and may leave the panel."""
+    rows = run.table[run.table["core"].isin(names)]
+    shown = [
+        rows["mean"],
+        rows.loc[rows["has_sample"], ["band_lower", "band_upper"]],
+        run.samples["wapls"][run.samples["core"].isin(names)],
+        run.data.modern[np.isin(run.data.names, names)],
+    ]
+    values = np.concatenate([np.ravel(part) for part in shown])
+    low, high = np.nanmin(values), np.nanmax(values)
+    return low - 0.12 * (high - low), high + 0.05 * (high - low)
 
 
 def _draw_core(ax: Axes, run: Run, name: str) -> None:
@@ -83,7 +99,7 @@ def _draw_core(ax: Axes, run: Run, name: str) -> None:
     for column, label, marker, colour, height in _FLAGS:
         if len(ages := samples["age"][samples[column]]):
             ax.plot(ages, 0 * ages + height, marker, color=colour, label=label, **along_axis)
-    ax.margins(x=0.02, y=0.12)
+    ax.margins(x=0.02)
     title(ax, name)
 
 

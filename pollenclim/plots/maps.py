@@ -5,7 +5,6 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pollenclim.analysis.predictive import spaced
 from pollenclim.analysis.run import Run
 from pollenclim.arrays import Array
 from pollenclim.errors import PollenclimError
@@ -14,7 +13,7 @@ from pollenclim.model.problem import Problem
 from pollenclim.numerics import spatial
 from pollenclim.plots import style
 from pollenclim.plots.style import finish, panels, plain, title
-from pollenclim.result.draws import flat
+from pollenclim.result.draws import flat, spaced
 
 _LON, _LAT = "Longitude (°E)", "Latitude (°N)"
 _MOST_NAMED, _MOST_SLICES = 10, 6

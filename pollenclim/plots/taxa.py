@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from pollenclim.analysis.predictive import spaced
 from pollenclim.analysis.run import Run
 from pollenclim.arrays import Array
 from pollenclim.classical.tuning import shares
@@ -16,7 +15,7 @@ from pollenclim.model.responses import expected_shares, one_draw
 from pollenclim.plots import style
 from pollenclim.plots.histories import core_number
 from pollenclim.plots.style import finish, panels, plain, title
-from pollenclim.result.draws import response_draws
+from pollenclim.result.draws import response_draws, spaced
 from pollenclim.result.stored import Stored
 
 _DRAWS, _POINTS = 100, 60

@@ -130,6 +130,11 @@ def flat(array: xr.DataArray) -> Array:
     return array.to_numpy().reshape(-1, *array.shape[2:])
 
 
+def spaced(total: int, wanted: int) -> Array:
+    """Return the numbers of some draws, evenly spread."""
+    return np.unique(np.linspace(0, total - 1, min(wanted, total)).astype(int))
+
+
 def response_draws(posterior: Any, core: str | None = None) -> Values:
     """Return the responses' draws: those of one core, where each has its own."""
     held = [posterior[name] for name in RESPONSES if name in posterior]

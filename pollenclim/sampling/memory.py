@@ -10,7 +10,7 @@ from pollenclim.model.problem import Problem
 from pollenclim.sampling.schedule import Schedule
 from pollenclim.sampling.workers import local_workers
 
-_COPIES = 3  # of the draws, while they are joined and summarised
+_COPIES = 5  # of the draws, while they are joined, summarised, written and sent to be drawn
 _BANDS = 4  # held at once by a worker
 _PROCESS_BYTES = 300e6
 _CGROUP_LIMIT = Path("/sys/fs/cgroup/memory.max")

@@ -10,7 +10,7 @@ import numpy as np
 from pollenclim.arrays import Values
 from pollenclim.sampling.checkpoints import Checkpoints
 from pollenclim.sampling.job import ChainState, Job, Piece, Trace
-from pollenclim.sampling.workers import progress_bar
+from pollenclim.sampling.progress import progress_bar
 
 # A piece lasts longer as its chain goes on, so that long runs write few checkpoints.
 _FIRST_SECONDS, _LONGEST_SECONDS = 1.5, 30.0

@@ -14,8 +14,6 @@ from types import ModuleType
 from typing import Any
 
 import loky
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
 
 from pollenclim.errors import PollenclimError
 
@@ -115,12 +113,3 @@ def _client(address: str) -> Any:
             f"No Dask scheduler answers at {address} ({error}). Check the address, or use "
             f"--scheduler {LOCAL}."
         ) from None
-
-
-@contextmanager
-def progress_bar(title: str, total: int, shown: bool) -> Iterator[Callable[[int], None]]:
-    """Give a function that adds finished work to a bar on standard error."""
-    columns = "{task.description}", BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
-    with Progress(*columns, console=Console(stderr=True), disable=not shown) as bar:
-        task = bar.add_task(title, total=total)
-        yield lambda done: bar.advance(task, done)
