@@ -175,16 +175,9 @@ def field_blocks():
     whole = earlier("paper-spatiotemporal", "--model", "paper")
     split = reconstructed("blocks", "--model", OUT / "blocks.toml")[0]
     show([gap(whole, split)])
-    show(
-        {
-            "field": label,
-            "name": name,
-            "mean": float(run.posterior[name].mean()),
-            "sd": float(run.posterior[name].std()),
-        }
-        for name in ("partial_sill", "range", "nugget")
-        for label, run in (("whole", whole), ("in blocks", split))
-    )
+    for label, run in (("whole", whole), ("in blocks", split)):
+        draws = run.posterior[["partial_sill", "range", "nugget"]].to_dataframe()
+        print(label, draws.agg(["mean", "std"]).round(3), sep="\n")
 
 
 if __name__ == "__main__":

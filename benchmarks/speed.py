@@ -5,6 +5,7 @@ import tempfile
 import time
 import timeit
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import loky
 import numpy as np
@@ -81,8 +82,12 @@ def _pymc(model, step, **lengths):
 
 
 def _compound(problem):
-    model = pollenclim.build_model(MODERN, EXAMPLE, model="paper")
-    return _pymc(model, lambda: pollenclim.compound_step(model, tune=600), tune=600, draws=1000)
+    model, usual = (
+        pollenclim.build_model(MODERN, EXAMPLE, model="paper"),
+        plan("compound", 1, None, None, 1),
+    )
+    step = partial(pollenclim.compound_step, model, tune=usual.tune)
+    return _pymc(model, step, tune=usual.tune, draws=usual.draws)
 
 
 def _stock(problem):

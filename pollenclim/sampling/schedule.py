@@ -7,7 +7,7 @@ from pollenclim.errors import PollenclimError, suggestion
 SAMPLERS = ("compound", "nuts", "paper")
 DEFAULT_SEED = 1
 # Tuning iterations, kept draws and thinning, in each chain.
-_LENGTHS = {"compound": (600, 1000, 1), "nuts": (1000, 1000, 1), "paper": (15_000, 3000, 5)}
+_LENGTHS = {"compound": (500, 1000, 1), "nuts": (1000, 1000, 1), "paper": (15_000, 3000, 5)}
 _COMPOUND_LENGTHS = {
     "calibration": (200, 500, 3),
     "second stage": (40, 500, 1),
