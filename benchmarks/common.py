@@ -78,10 +78,10 @@ def earlier(name, *flags, **options):
     return pollenclim.load(OUT / name) if done else reconstructed(name, *flags, **options)[0]
 
 
-def calibration():
-    path = OUT / "calibration.nc"
+def calibration(seed=1):
+    path = OUT / f"calibration-{seed}.nc"
     if not path.exists():
-        command("calibrate", "--modern", MODERN, "--out", path)
+        command("calibrate", "--modern", MODERN, "--seed", seed, "--out", path)
     return path
 
 

@@ -61,6 +61,8 @@ def paper_sampler():
 
 def robust():
     variants("robust", "--calibration", calibration())
+    for seed in (2, 3):
+        variants(f"robust{seed}", "--calibration", calibration(seed), "--seed", seed)
 
 
 def seeds():

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import softmax
 
 from pollenclim.analysis.run import Run
 from pollenclim.api.reconstruction import load_run
@@ -16,12 +17,14 @@ from pollenclim.errors import PollenclimError
 from pollenclim.io.export import write_csv
 from pollenclim.io.writing import new_folder
 from pollenclim.model.problem import Problem
+from pollenclim.result.draws import flat
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 RunLike = Run | str | PathLike[str]
 _MOST_K = 0.7
+_FEWEST_DRAWS = 10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,7 +69,8 @@ def compare(runs: Mapping[str, RunLike] | Sequence[RunLike]) -> Comparison:
     """Rank runs by PSIS-LOO over their fossil samples, with stacking weights.
 
     Each sample's own temperature is integrated out. `elpd_diff` is the shortfall from the best
-    run, and `dse` its standard error.
+    run, and `dse` its standard error. A cut also has `elpd_by_draw`: the mean score over its
+    draws, each held fixed, which is steady where a few of them decide `elpd_loo`.
     """
     import arviz_stats
 
@@ -84,16 +88,23 @@ def compare(runs: Mapping[str, RunLike] | Sequence[RunLike]) -> Comparison:
         run, score = named[name], scores[name]
         elpd, k = score.elpd_i.to_numpy(), score.pareto_k.to_numpy()
         shortfall = scores[order[0]].elpd_i.to_numpy() - elpd
+        by_draw, thin = _by_draw(run)
         rows.append(
             {"run": name, "preset": run.spec.preset, "variant": run.spec.variant, "rank": rank}
             | {"elpd_loo": score.elpd, "se": score.se, "p_loo": score.p}
             | {"elpd_diff": shortfall.sum(), "dse": np.sqrt(len(k)) * shortfall.std()}
             | {"weight": weights[name], "max_pareto_k": k.max(), "share_k_ok": (k < _MOST_K).mean()}
-            | {"n": len(k), "converged": run.diagnostics["converged"]}
+            | {"n": len(k), "converged": run.diagnostics["converged"], "elpd_by_draw": by_draw}
         )
         pointwise.append(run.samples[["core", "age"]].assign(run=name, elpd_loo=elpd, pareto_k=k))
         if bad := int((~(k < _MOST_K)).sum()):
             cautions.append(f"{name}: Pareto k is over {_MOST_K} for {bad} of {len(k)} samples.")
+        if thin:
+            cautions.append(
+                f"{name}: {thin} of {len(k)} samples owe their score to under {_FEWEST_DRAWS} "
+                "draws of the cut, so elpd_loo and the ranks can change with the seed. Use "
+                "elpd_by_draw, among runs with the same calibration and seed."
+            )
         if not run.diagnostics["converged"]:
             cautions.append(f"{name}: its chains have not converged, so its score is unsure.")
     return Comparison(pd.DataFrame(rows), pd.concat(pointwise, ignore_index=True), tuple(cautions))
@@ -106,6 +117,16 @@ def _loo(run: Run) -> Any:
     ess = run.diagnostics["variables"]["temperature"]["median_ess_bulk"]
     efficiency = ess / (run.posterior.sizes["chain"] * run.posterior.sizes["draw"])
     return arviz_stats.loo(run.tree, pointwise=True, reff=min(max(efficiency, 0.01), 1.0))
+
+
+def _by_draw(run: Run) -> tuple[float, int]:
+    """Return a cut's mean score given its draw, and how many samples hang on a few draws."""
+    latent = run.tree["latent"].to_dataset()
+    if "log_predictive" not in latent:
+        return np.nan, 0
+    scores = flat(latent["log_predictive"]).astype(float)
+    effective = 1 / np.square(softmax(scores, axis=0)).sum(axis=0)
+    return scores.mean(axis=0).sum(), int((effective < _FEWEST_DRAWS).sum())
 
 
 def _check_same_observations(runs: dict[str, Run]) -> None:

@@ -20,8 +20,7 @@ _DIMS = {
     "loading": (dim.AXIS, dim.TAXON),
     "trend": (dim.COEFFICIENT,),
     "volatility": (dim.EPOCH,),
-    "apparent": (dim.SAMPLE,),
-    "counts": (dim.SAMPLE,),
+    **dict.fromkeys(("apparent", "log_predictive", "counts"), (dim.SAMPLE,)),
 }
 _CUT = ("calibration_draw", "age_draw")
 _ALIGNMENTS = 3
@@ -63,10 +62,11 @@ def _part(problem: Problem, trace: Trace) -> dict[str, xr.Dataset]:
         coords[dim.AGE] = problem.chronology.nodes[problem.chronology.reported]
         coords[dim.EPOCH] = problem.epochs[0]
         pointwise = draws.pop("log_likelihood")
-        if "log_predictive" in draws:
-            pointwise = _corrected_for_cut(pointwise, draws.pop("log_predictive"))
-        groups["log_likelihood"] = {"counts": pointwise}
         groups["latent"] = {"apparent": draws.pop("apparent")}
+        if (given_draw := draws.pop("log_predictive", None)) is not None:
+            pointwise = _corrected_for_cut(pointwise, given_draw)
+            groups["latent"]["log_predictive"] = given_draw.astype(np.float32)
+        groups["log_likelihood"] = {"counts": pointwise}
     chains, length = trace.draws[next(iter(trace.draws))].shape[:2]
     coords |= {"chain": np.arange(chains), "draw": np.arange(length)}
     built = {name: _dataset(values, coords) for name, values in groups.items()}

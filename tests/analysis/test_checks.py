@@ -71,6 +71,18 @@ def test_integrated_loo_matches_refits_of_the_cut(small, calibration):
         assert_matches_refit(loo.elpd_i[level], terms)
 
 
+def test_a_score_that_hangs_on_one_draw_of_the_cut_is_flagged(run):
+    tree = run.tree.copy(deep=True)
+    scores = tree["latent"]["log_predictive"].to_numpy()
+    scores[...] = -30.0
+    scores[0, 0, :7] = 0.0
+    found = pollenclim.compare({"a": pollenclim.Reconstruction(tree), "b": run})
+    assert any(line.startswith("a: 7 of 60 samples owe their score") for line in found.warnings)
+    by_draw = found.table.set_index("run")["elpd_by_draw"]
+    assert by_draw["a"] == pytest.approx(-30 * (60 - 7 / 300))
+    assert by_draw["b"] < found.table["elpd_loo"].min()  # by Jensen's inequality
+
+
 def test_variants_are_ranked_on_the_same_samples(small, calibration, run):
     alone = pollenclim.reconstruct(calibration, small.cores, variant="independent", **QUICK)
     found = pollenclim.compare([alone, run])

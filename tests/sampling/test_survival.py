@@ -6,7 +6,10 @@ import subprocess
 import sys
 import threading
 import time
+from dataclasses import replace
 
+import numpy as np
+import pandas as pd
 import psutil
 import pytest
 import xarray as xr
@@ -16,6 +19,7 @@ from pollenclim.sampling import memory, runner
 from tests.support import HERE, TINY, TINY_FLAGS, cli
 
 LONG = ("--model", "paper", "--chains", 2, "--tune", 200, "--draws", 900, "--quiet")
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
 
 
@@ -45,8 +49,7 @@ def test_a_cluster_gives_the_same_draws_when_it_loses_a_worker(small, monkeypatc
     options = {"model": "paper", "chains": 3, "tune": 150, "draws": 150, "progress": False}
     here = pollenclim.reconstruct(small.training, small.cores, scheduler="serial", **options)
     monkeypatch.setattr(runner, "_LONGEST_SECONDS", 0.3)
-    settings = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    with distributed.LocalCluster(n_workers=2, **settings) as cluster:
+    with distributed.LocalCluster(n_workers=2, **LOOPBACK) as cluster:
         killed = []
 
         def kill_a_busy_worker():
@@ -68,6 +71,22 @@ def test_a_cluster_gives_the_same_draws_when_it_loses_a_worker(small, monkeypatc
         killer.join()
     assert killed
     assert_same_draws(here, there)
+
+
+def test_a_cluster_gives_the_same_folds_and_age_models(small, calibration):
+    distributed = pytest.importorskip("distributed", reason="needs the dask extra")
+    cores = [replace(core, age_sd=np.full(len(core.ages), 200.0)) for core in small.cores]
+
+    def results(scheduler):
+        options = TINY | {"scheduler": scheduler, "chains": 2}
+        scores = pollenclim.validate(small.training, folds=3, models=["robust"], **options)
+        return scores.predictions, pollenclim.reconstruct(calibration, cores, **options)
+
+    with distributed.LocalCluster(n_workers=1, **LOOPBACK) as cluster:
+        here, there = results("serial"), results(cluster.scheduler_address)
+    pd.testing.assert_frame_equal(here[0], there[0])
+    assert_same_draws(here[1], there[1])
+    assert len(np.unique(there[1].tree["sample_stats"]["age_draw"])) == 20
 
 
 def started(*arguments, **options):
