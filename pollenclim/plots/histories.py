@@ -74,6 +74,7 @@ def _sampled_limits(run: Run, names: Sequence[str]) -> tuple[float, float]:
         rows.loc[rows["has_sample"], ["band_lower", "band_upper"]],
         run.samples["wapls"][run.samples["core"].isin(names)],
         run.data.modern[np.isin(run.data.names, names)],
+        [] if run.truth is None else run.truth["temperature"][run.truth["core"].isin(names)],
     ]
     values = np.concatenate([np.ravel(part) for part in shown])
     low, high = np.nanmin(values), np.nanmax(values)
