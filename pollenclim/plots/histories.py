@@ -69,7 +69,7 @@ def plot_reconstruction(
 def _sampled_limits(run: Run, names: Sequence[str]) -> tuple[float, float]:
     """Frame what the samples say. Far from any sample the bands widen, and may leave the panel."""
     rows = run.table[run.table["core"].isin(names)]
-    shown = [
+    shown: list[Any] = [
         rows["mean"],
         rows.loc[rows["has_sample"], ["band_lower", "band_upper"]],
         run.samples["wapls"][run.samples["core"].isin(names)],
