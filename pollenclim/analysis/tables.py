@@ -43,7 +43,7 @@ def result_table(posterior: xr.Dataset, samples: pd.DataFrame, dataset: Dataset)
     return pd.concat(parts, ignore_index=True)
 
 
-def cautions(table: pd.DataFrame, dataset: Dataset) -> list[str]:
+def cautions(table: pd.DataFrame, samples: pd.DataFrame, dataset: Dataset) -> list[str]:
     """Say where the result rests on little, whatever the chains did."""
     training, sampled = dataset.training, table[table["has_sample"]]
     low, high = training.climate.min(), training.climate.max()
@@ -61,7 +61,7 @@ def cautions(table: pd.DataFrame, dataset: Dataset) -> list[str]:
             f"The reconstruction lies far outside {span}: {listing(places)}. No training site "
             "supports such values, and the bands do not allow for that."
         )
-    poor = sampled.groupby("core", sort=False)["poor_analogue"].mean()
+    poor = samples.groupby("core", sort=False)["poor_analogue"].mean()
     if many := [f"{name} ({share:.0%})" for name, share in poor.items() if share > _MANY_POOR]:
         found.append(
             f"Most samples have no close modern analogue in {listing(many)}. Their values rest on "

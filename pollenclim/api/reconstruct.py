@@ -126,7 +126,7 @@ def run_problem(
         samples, settings = classical.result()
 
     table = result_table(groups["posterior"], samples, problem.dataset)
-    diagnostics["warnings"] += cautions(table, problem.dataset)
+    diagnostics["warnings"] += cautions(table, samples, problem.dataset)
     diagnostics["seconds"] = time.monotonic() - start
     attrs = root_attributes("reconstruction", spec, schedule)
     attrs |= {"diagnostics": json.dumps(diagnostics), "classical": json.dumps(settings)}

@@ -203,7 +203,8 @@ def _core_notes(core: Core, counts: Array, found: Mapping[str, matching.Match]) 
     if lost := [name for name in names if not found[name].taxon]:
         hinted = [name + "".join(found[name].reason.partition(";")[1:]) for name in lost]
         share = 1 - counts.sum() / core.counts.sum()
-        notes.append(f"{core.name}: left out {share:.1%} of the grains: {listing(hinted)}.")
+        amount = f"{share:.1%}" if share >= 0.001 else "under 0.1%"
+        notes.append(f"{core.name}: left out {amount} of the grains: {listing(hinted)}.")
     if barren := [f"{age:g}" for age in core.ages[~counts.any(axis=1)]]:
         notes.append(f"{core.name}: no usable grains, so no evidence, at {listing(barren)} BP.")
     return notes

@@ -70,6 +70,14 @@ def test_the_lake_error_stops_many_samples_from_giving_certainty(small, calibrat
     assert (wide.table["sd"] ** 2 - narrow.table["sd"] ** 2).mean() == pytest.approx(1, abs=0.3)
 
 
+def test_poor_analogues_are_counted_by_sample_on_a_coarse_grid(small, calibration):
+    counts = small.training.counts[:10].copy()
+    counts[:7] = 300 * np.eye(10)[-1]  # seven samples of the rarest taxon alone
+    core = pollenclim.Core("A", 100.0 * np.arange(10), small.training.taxa, counts)
+    model = ROBUST.replace(time={"step": 5000})
+    assert "in A (70%)" in pollenclim.reconstruct(calibration, core, model=model, **TINY).verdict
+
+
 def test_the_lake_error_is_measured():
     data = pollenclim.simulate(
         9, sites=150, taxa=20, cores=1, samples=1, lake_error=1.0, grains=1000
