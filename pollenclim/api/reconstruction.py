@@ -1,6 +1,7 @@
 """A finished run."""
 
 import json
+from copy import copy
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -70,11 +71,12 @@ def write_run(run: Reconstruction, folder: Path, force: bool, scheduler: str) ->
     from pollenclim.report.page import check_images, render
 
     with new_folder(folder, force) as out, nearby(scheduler) as executor:
-        # A copy, since it is sent from another thread while this one fills the run's caches.
-        checks = executor.submit(check_images, Run(run.tree.copy()))
+        samples = run.samples
+        # A copy, with its tables, since another thread sends it while this one goes on using it.
+        checks = executor.submit(check_images, copy(run))
         write_tree(run.tree, out / POSTERIOR)
         write_csv(run.table, out / "reconstruction.csv")
-        write_csv(run.samples, out / "samples.csv")
+        write_csv(samples, out / "samples.csv")
         write_csv(taxa_sheet(run.data.taxon_table), out / "taxa.csv")
         (out / "model.toml").write_text(run.spec.to_toml(), encoding="utf-8")
         diagnostics = run.diagnostics | {"simulated": run.truth is not None}

@@ -87,7 +87,7 @@ class LaplaceNUTS(Step):
         blocks = target.cached("blocks", int(self.memory["refreshed"]), make_blocks)
         if not target.cores:
             return blocks
-        observation = target.observation(values, float(tuned.get("error_sd", 0.0)))
+        observation = target.surrogate(values).observation
         return JointMetric(blocks, target.gaussian(values).factor, observation, tuned.get("cross"))
 
     def _tune_metric(self, values: Values) -> None:
