@@ -2,10 +2,13 @@
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Values = dict[str, Array]
+Dims = tuple[str, ...]
+Tensor = Any  # a PyTensor variable
 
 CORE = "core"
 AGE = "age"
@@ -18,3 +21,8 @@ ASSEMBLAGE = "assemblage"  # the training lakes, then the fossil samples
 LOCATION = "location"  # a distinct place among the training lakes
 COEFFICIENT = "coefficient"
 DRAWS = ("chain", "draw")
+
+
+def spaced(total: int, wanted: int) -> Array:
+    """Return the numbers of some of `total` things, evenly spread."""
+    return np.unique(np.linspace(0, total - 1, min(wanted, total)).astype(int))

@@ -1,4 +1,4 @@
-"""Whether the chains can be trusted, from ArviZ's R-hat and effective sample size."""
+"""Whether the chains can be trusted, from ArviZ's R-hat and effective sample sizes."""
 
 from collections.abc import Mapping
 from concurrent.futures import Executor
@@ -10,19 +10,19 @@ from scipy.special import ndtri
 
 from pollenclim.arrays import Array
 from pollenclim.errors import listing
+from pollenclim.model.members import Parameter
 
-MOST_RHAT = 1.01
+MOST_RHAT = {False: 1.01, True: 1.05}  # by whether a parameter is loose
 LEAST_ESS = 400
-# Hundreds of parameters that matter only through the curves which they make together.
-_LOOSE = ("level", "abundance", "optimum", "tolerance", "loading", "volatility")
-_UNCHECKED = ("lake_error",)
-_MOST_LOOSE_RHAT = 1.05
+INHERITED = "In the calibration: "
+_TAILS = (0.05, 0.95)
+_MOST_CUT_SHORT = 0.05  # the share of NUTS's paths that may reach its depth limit
 _APART = 3.0  # the gap between chains' means, in their own sds, that marks different modes
 _BATCH = 250
 
 
 def rhat_and_ess(draws: Array) -> Array:
-    """Return the rank R-hat and bulk ESS of each column of a chain-by-draw-by-column array.
+    """Return the rank R-hat, bulk ESS and tail ESS of each column of chain-by-draw-by-column draws.
 
     These are ArviZ's defaults. The chains are split and ranked here, all columns at once, since
     ArviZ spends most of its time ranking one column after another.
@@ -32,10 +32,14 @@ def rhat_and_ess(draws: Array) -> Array:
     draws, half = np.moveaxis(draws, 2, 0), draws.shape[1] // 2
     halves = np.concatenate([draws[..., :half], draws[..., -half:]], axis=1, dtype=float)
     folded = np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True))
-    bulk, tails = _normal_ranks(halves), _normal_ranks(folded)
+    ranks = _normal_ranks(halves), _normal_ranks(folded)
+    edges = np.quantile(draws, _TAILS, axis=(1, 2), keepdims=True)
     with np.errstate(all="ignore"):
-        rhat = np.fmax(*(array_stats.rhat(z, method="identity") for z in (bulk, tails)))
-        return np.array([rhat, array_stats.ess(bulk, method="identity")])
+        rhat = np.fmax(*(array_stats.rhat(z, method="identity") for z in ranks))
+        bulk, *ends = (
+            array_stats.ess(z, method="identity") for z in (ranks[0], *(1.0 * (halves <= edges)))
+        )
+    return np.array([rhat, bulk, np.minimum(*ends)])
 
 
 def _normal_ranks(chains: Array) -> Array:
@@ -47,42 +51,44 @@ def _normal_ranks(chains: Array) -> Array:
 
 
 def convergence(
-    groups: Mapping[str, xr.Dataset], executor: Executor, earlier: int = 0
+    groups: Mapping[str, xr.Dataset],
+    parameters: Mapping[str, Parameter],
+    executor: Executor,
+    calibration: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
     """Return the figures, `converged`, a `summary` sentence, and `warnings`.
 
-    `earlier` counts a calibration's divergences, of which a cut's draws may show only some.
+    The second stage of a cut inherits the diagnostics of its `calibration`, whatever they say.
     """
-    posterior = groups["posterior"]
-    divergences = max(int(np.sum(groups["sample_stats"].get("diverging", 0))), earlier)
-    columns = {str(n): _columns(v) for n, v in posterior.items() if n not in _UNCHECKED}
-    batches = {
-        name: [
-            executor.submit(rhat_and_ess, v[..., k : k + _BATCH])
-            for k in range(0, v.shape[2], _BATCH)
-        ]
-        for name, v in columns.items()
-    }
-    variables = {}
-    for name, futures in batches.items():
-        rhat, ess = np.hstack([future.result() for future in futures])
-        # A chain that never moved has no R-hat, and must not pass for converged.
-        rhat, ess = np.nan_to_num(rhat, nan=99.0, posinf=99.0), np.nan_to_num(ess)
-        variables[name] = {
-            "max_rhat": float(min(rhat.max(), 99.0)),
-            "min_ess_bulk": float(ess.min()),
-            "median_ess_bulk": float(np.median(ess)),
-        }
-    strict = [v for name, v in variables.items() if name not in _LOOSE] or list(variables.values())
-    rhat, ess = max(v["max_rhat"] for v in strict), min(v["min_ess_bulk"] for v in strict)
-    warnings = _warnings(variables, columns, divergences)
-    figures = f"largest R-hat {rhat:.3f}, least bulk ESS {ess:.0f}, {divergences} divergences"
+    earlier = calibration or {"variables": {}, "divergences": 0, "warnings": []}
+    posterior, stats = groups["posterior"], groups["sample_stats"]
+    columns = {str(n): _columns(v) for n, v in posterior.items() if n not in earlier["variables"]}
+    variables = _figures(columns, executor)
+    divergences = int(np.sum(stats.get("diverging", 0)))
+    loose = [name for name, own in parameters.items() if own.role == "loose"]
+    warnings = _warnings(variables, loose, columns, divergences)
+    if (short := float(np.mean(stats.get("reached_max_treedepth", 0)))) > _MOST_CUT_SHORT:
+        warnings.append(f"NUTS reached its depth limit in {short:.0%} of the draws. Raise --tune.")
+    warnings += [INHERITED + warning for warning in earlier["warnings"]]
+    variables, divergences = variables | earlier["variables"], divergences + earlier["divergences"]
+
+    main = [v for name, v in variables.items() if name not in loose] or list(variables.values())
+    rhat, overall = (max(v["max_rhat"] for v in own) for own in (main, variables.values()))
+    bulk, tail = (min(v[f"min_ess_{kind}"] for v in main) for kind in ("bulk", "tail"))
+    figures = f"largest R-hat {rhat:.3f}"
+    if overall > rhat:
+        worst = max(variables, key=lambda name: variables[name]["max_rhat"])
+        figures += f" on the main variables and {overall:.3f} on all ({worst})"
+    figures += f", least bulk ESS {bulk:.0f} and tail ESS {tail:.0f} on the main variables"
     return {
         "converged": not warnings,
         "max_rhat": rhat,
-        "min_ess_bulk": ess,
+        "max_rhat_all": overall,
+        "min_ess_bulk": bulk,
+        "min_ess_tail": tail,
         "divergences": divergences,
-        "summary": f"The chains {'have NOT' if warnings else 'have'} converged: {figures}.",
+        "summary": f"The chains {'have NOT' if warnings else 'have'} converged: {figures}, "
+        f"{divergences} divergences.",
         "warnings": warnings,
         "variables": variables,
     }
@@ -93,27 +99,44 @@ def _columns(variable: xr.DataArray) -> Array:
     return draws[..., ~np.isnan(draws).all(axis=(0, 1))]
 
 
-def _warnings(variables: dict[str, Any], columns: dict[str, Array], divergences: int) -> list[str]:
-    unmixed = [
-        f"{name} ({v['max_rhat']:.3f})"
-        for name, v in variables.items()
-        if v["max_rhat"] > (_MOST_LOOSE_RHAT if name in _LOOSE else MOST_RHAT)
-    ]
-    few = [
-        f"{name} ({v['min_ess_bulk']:.0f})"
-        for name, v in variables.items()
-        if name not in _LOOSE and v["min_ess_bulk"] < LEAST_ESS
-    ]
+def _figures(columns: dict[str, Array], executor: Executor) -> dict[str, dict[str, float]]:
+    batches = {
+        name: [
+            executor.submit(rhat_and_ess, v[..., k : k + _BATCH])
+            for k in range(0, v.shape[2], _BATCH)
+        ]
+        for name, v in columns.items()
+    }
+    variables = {}
+    for name, futures in batches.items():
+        rhat, *ess = np.hstack([future.result() for future in futures])
+        bulk, tail = np.nan_to_num(ess)
+        variables[name] = {
+            # A chain that never moved has no R-hat, and must not pass for converged.
+            "max_rhat": float(np.fmin(rhat, 99.0).max()),
+            "min_ess_bulk": float(bulk.min()),
+            "median_ess_bulk": float(np.median(bulk)),
+            "min_ess_tail": float(tail.min()),
+        }
+    return variables
+
+
+def _warnings(
+    variables: dict[str, Any], loose: list[str], columns: dict[str, Array], divergences: int
+) -> list[str]:
     warnings = []
     if apart := [name for name, draws in columns.items() if _in_different_modes(draws)]:
         warnings.append(
             f"The chains sit in different modes of {listing(apart)}. The bands blend histories "
             "that disagree, in arbitrary proportions: look at each chain on its own."
         )
-    if unmixed:
-        warnings.append(f"R-hat is too high for {listing(unmixed)}. Raise --tune and --draws.")
-    if few:
-        warnings.append(f"Bulk ESS is under {LEAST_ESS} for {listing(few)}. Raise --draws.")
+    rhats = {name: v["max_rhat"] for name, v in variables.items()}
+    if high := [f"{name} ({r:.3f})" for name, r in rhats.items() if r > MOST_RHAT[name in loose]]:
+        warnings.append(f"R-hat is too high for {listing(high)}. Raise --tune and --draws.")
+    for kind in ("Bulk", "Tail"):
+        sizes = {n: v[f"min_ess_{kind.lower()}"] for n, v in variables.items() if n not in loose}
+        if few := [f"{name} ({ess:.0f})" for name, ess in sizes.items() if ess < LEAST_ESS]:
+            warnings.append(f"{kind} ESS is under {LEAST_ESS} for {listing(few)}. Raise --draws.")
     if divergences:
         warnings.append(f"{divergences} transitions diverged and may bias the draws. Raise --tune.")
     if len(next(iter(columns.values()))) < 2:

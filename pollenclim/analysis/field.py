@@ -5,11 +5,10 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from pollenclim.analysis.questions import interpolation
-from pollenclim.arrays import Array
+from pollenclim.arrays import Array, spaced
 from pollenclim.errors import PollenclimError
-from pollenclim.model.problem import Problem
-from pollenclim.numerics.spatial import exponential_covariance, great_circle
-from pollenclim.result.draws import flat, spaced
+from pollenclim.numerics.spatial import great_circle
+from pollenclim.result.draws import flat
 from pollenclim.result.stored import Stored
 
 FORMAT_VERSION = 1
@@ -26,32 +25,32 @@ def field(run: Stored, lat: ArrayLike, lon: ArrayLike, ages: ArrayLike) -> xr.Da
     of the model's own covariance. `information` is the share of its prior variance that the data
     remove, and `mask` is 1 where that is under a quarter.
     """
-    problem = Problem(run.spec, run.data)
+    process = run.problem.parts()[0].process
+    if not (process and (space := process.space)) or run.spec.time.walk == "none":
+        raise PollenclimError(
+            "This run has no spatial covariance, so it says nothing of other places. Run two or "
+            "more cores with --variant spatiotemporal."
+        )
     lat, lon, ages = (np.unique(np.asarray(values, dtype=float)) for values in (lat, lon, ages))
     held = run.posterior["age"].to_numpy()
-    _check(problem, lat, lon, ages, held)
+    _check(run, lat, lon, ages, held)
     present = float(np.clip(run.spec.time.present, held[0], held[-1]))
     places = np.stack(np.meshgrid(lat, lon, indexing="ij"), axis=-1).reshape(-1, 2)
-    apart = great_circle(np.array([core.place for core in run.data.cores]), places)
+    apart = great_circle(space.places, places)
     wanted = np.append(ages, present)
-    to_ages, nodes = interpolation(held, wanted), problem.chronology.nodes
-    names = [*problem.hyperpriors, "temperature", *["volatility"] * run.spec.time.heavy_tails]
-    draws = {name: flat(run.posterior[name]) for name in names}
+    to_ages = interpolation(held, wanted)
+    draws = {name: flat(run.posterior[name]) for name in process.parameters}
     numbers = spaced(len(draws["temperature"]), _DRAWS)
 
     first, second, prior = np.zeros((3, len(ages), len(places)))
     for number in numbers:
         draw = {name: values[number] for name, values in draws.items()}
-        sill, reach, nugget = problem.nu(draw)
-        steps = problem.step_variance / draw["smoothness"]
-        if "volatility" in draw:
-            steps = steps * draw["volatility"][problem.epochs[1]]
-        clock = np.interp(wanted, nodes, np.cumsum([0, *steps]))
+        sill, reach, nugget = space.nu(draw)
+        _, steps, among_cores = process.covariances(draw)
+        clock = np.interp(wanted, process.ages, np.cumsum([0, *steps]))
         elapsed, values = np.abs(clock[:-1] - clock[-1]), draw["temperature"] @ to_ages
         shared = sill * np.exp(-apart / reach)
-        weights = np.linalg.solve(
-            exponential_covariance(problem.distances, sill, reach, nugget), shared
-        )
+        weights = np.linalg.solve(among_cores, shared)
         mean = (values[:, :-1] - values[:, -1:]).T @ weights
         first += mean / len(numbers)
         left = np.outer(elapsed, sill + nugget - (weights * shared).sum(axis=0))
@@ -63,19 +62,12 @@ def field(run: Stored, lat: ArrayLike, lon: ArrayLike, ages: ArrayLike) -> xr.Da
     return _described(run, fields, {"age": ages, "lat": lat, "lon": lon}, present)
 
 
-def _check(problem: Problem, lat: Array, lon: Array, ages: Array, held: Array) -> None:
-    if problem.covariance is None or problem.spec.time.walk == "none":
-        raise PollenclimError(
-            "This run has no spatial covariance, so it says nothing of other places. Run two or "
-            "more cores with --variant spatiotemporal."
-        )
-    if not 0 < lat.size * lon.size * max(ages.size, len(problem.dataset.cores)) <= _MOST_CELLS:
+def _check(run: Stored, lat: Array, lon: Array, ages: Array, held: Array) -> None:
+    if not 0 < lat.size * lon.size * max(ages.size, len(run.data.cores)) <= _MOST_CELLS:
         raise PollenclimError(f"The grid must have 1 to {_MOST_CELLS:,} cells. Change its spacing.")
     if not ((np.abs(lat) <= 90).all() and (np.abs(lon) <= 360).all()):
         raise PollenclimError("Latitudes lie within ±90 and longitudes within ±360. Correct them.")
-    if not (
-        ages.size and min(held[0], problem.spec.time.present) <= ages[0] and ages[-1] <= held[-1]
-    ):
+    if not (ages.size and min(held[0], run.spec.time.present) <= ages[0] and ages[-1] <= held[-1]):
         raise PollenclimError(
             f"The run covers {held[0]:,.0f} to {held[-1]:,.0f} BP. Ask for ages within it."
         )

@@ -8,13 +8,13 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.special import softmax
 
 from pollenclim.analysis.convergence import rhat_and_ess
-from pollenclim.analysis.scores import gridded_scores, normal_scores
-from pollenclim.arrays import Array, Values
+from pollenclim.analysis.skill import gridded_scores, normal_scores
+from pollenclim.analysis.splits import inner_blocks
+from pollenclim.arrays import Array
 from pollenclim.classical.tuning import estimate
 from pollenclim.data.dataset import Dataset, assemble, attach
 from pollenclim.data.records import Core, TrainingSet
 from pollenclim.model.problem import Problem
-from pollenclim.model.responses import CurveMaker
 from pollenclim.model.spec import Spec
 from pollenclim.numerics.curves import on_grid
 from pollenclim.sampling.job import Job
@@ -30,6 +30,7 @@ class Fold(NamedTuple):
     counts: Array
     truth: Array
     number: int
+    blocks: tuple[int, float] | None = None  # how many, and how far apart, where blocks are scored
 
 
 class Prediction(NamedTuple):
@@ -53,9 +54,9 @@ def predict(method: str | Spec, fold: Fold, schedule: Schedule) -> Prediction:
         held_out = Core("held out", np.zeros(len(truth)), training.taxa, counts[usable])
         found = _bayesian(method, attach(fitted, [held_out]), truth, schedule, fold.number)
     else:
-        value, error, _ = estimate(
-            method, training.counts, training.climate, counts[usable], schedule.seed
-        )
+        inner = inner_blocks(training, *fold.blocks) if fold.blocks else []
+        known = training.counts, training.climate
+        value, error, _ = estimate(method, *known, counts[usable], schedule.seed, inner)
         found = Prediction(normal_scores(value, error, truth))
     for name, values in found.scores.items():
         scores[name][usable] = values
@@ -76,7 +77,7 @@ def _bayesian(
     job = Job(Problem(spec, dataset.only([])), schedule, stream)
     pieces = [advance(job, chain, None) for chain in range(schedule.chains)]
     responses = {name: np.concatenate([p.draws[name] for p in pieces]) for name in pieces[0].draws}
-    grid, mass, means = single_samples(replace(job.problem, dataset=dataset, responses=responses))
+    grid, mass, means = single_samples(replace(job.problem, dataset=dataset, calibration=responses))
     rhat = rhat_and_ess(means.reshape(schedule.chains, schedule.draws, -1))[0].max()
     divergences = sum(int(piece.stats["diverging"].sum()) for piece in pieces)
     return Prediction(gridded_scores(grid, mass, truth), float(rhat), divergences)
@@ -87,15 +88,15 @@ def single_samples(problem: Problem) -> tuple[Array, Array, Array]:
 
     The samples are taken as separate lakes, each with its own error and no modern value.
     """
-    responses: Values = problem.responses or {}
-    grid = np.linspace(problem.curve_nodes[0], problem.curve_nodes[-1], _GRID)
-    (mean, sd), maker = problem.climate_prior, CurveMaker(problem)
+    evidence, scale = problem.evidence, problem.responses.scale
+    assert evidence
+    grid, (mean, sd) = np.linspace(scale.nodes[0], scale.nodes[-1], _GRID), scale.unknown
     prior = np.exp(-0.5 * ((grid - mean) / sd) ** 2)
-    total, means = np.zeros((len(problem.counts), _GRID)), []
-    for number in range(len(responses["optimum"])):
-        mass = softmax(on_grid(maker(number), grid), axis=1)
-        if "lake_error_sd" in responses:
-            mass = gaussian_filter1d(mass, responses["lake_error_sd"][number] / (grid[1] - grid[0]))
+    total, means = np.zeros((len(evidence.samples), _GRID)), []
+    for number, error_sd in enumerate(evidence.error_sds):
+        mass = softmax(on_grid(evidence.curves(number), grid), axis=1)
+        if error_sd:
+            mass = gaussian_filter1d(mass, error_sd / (grid[1] - grid[0]))
         mass *= prior
         mass /= mass.sum(axis=1, keepdims=True)
         total += mass

@@ -37,3 +37,8 @@ class Run(Stored):
     def truth(self) -> pd.DataFrame | None:
         """The true histories, if the data were simulated."""
         return self._frame("truth") if "truth" in self.tree.children else None
+
+    @property
+    def modes(self) -> pd.DataFrame | None:
+        """The history in each mode that a search found, if the model has a search."""
+        return self._frame("modes") if "modes" in self.tree.children else None

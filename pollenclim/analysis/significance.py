@@ -9,7 +9,7 @@ from pollenclim.analysis.run import Run
 from pollenclim.arrays import Array
 from pollenclim.classical.analogues import root_shares
 from pollenclim.classical.averaging import fit_wapls
-from pollenclim.classical.tuning import shares
+from pollenclim.data.records import shares
 from pollenclim.errors import PollenclimError
 
 

@@ -24,9 +24,25 @@ def splits(
     training: TrainingSet, scheme: str, folds: int, blocks: int, distance: float
 ) -> list[Split]:
     """Return the splits of "kfold", "loo", "block" or "h-block"."""
-    n = len(training.sites)
     if min(folds, blocks) < 2 or not distance >= 0:
         raise PollenclimError("Give at least 2 folds or blocks, and a distance of 0 km or more.")
+    made = _splits(training, scheme, folds, blocks, distance)
+    if (fewest := min(split.fitted.sum() for split in made)) < FEWEST_SITES:
+        raise PollenclimError(
+            f"One split leaves only {fewest} sites to learn from. Use a smaller --distance, or "
+            "more folds or blocks."
+        )
+    return made
+
+
+def inner_blocks(training: TrainingSet, blocks: int, distance: float) -> list[Split]:
+    """Return blocks within one split's own sites, on which a method's settings are chosen."""
+    made = _splits(training, "block", 0, blocks, distance)
+    return [split for split in made if split.fitted.sum() >= FEWEST_SITES]
+
+
+def _splits(training: TrainingSet, scheme: str, folds: int, blocks: int, gap: float) -> list[Split]:
+    n = len(training.sites)
     group = np.arange(n) % folds if scheme == "kfold" else np.arange(n)
     near = np.zeros((n, n), dtype=bool)
     if scheme in ("block", "h-block"):
@@ -35,16 +51,9 @@ def splits(
                 f"The {scheme} scheme needs the sites' lat and lon. Add them, or use kfold."
             )
         apart = great_circle(training.places, training.places)
-        near = apart < distance
+        near = apart < gap
         if scheme == "block":
-            group = fcluster(
-                linkage(squareform(apart, checks=False), "complete"), blocks, "maxclust"
-            )
+            tree = linkage(squareform(apart, checks=False), "complete")
+            group = fcluster(tree, blocks, "maxclust")
     masks = [group == g for g in np.unique(group)]
-    made = [Split(~mask & ~near[mask].any(axis=0), mask) for mask in masks]
-    if (fewest := min(split.fitted.sum() for split in made)) < FEWEST_SITES:
-        raise PollenclimError(
-            f"One split leaves only {fewest} sites to learn from. Use a smaller --distance, or "
-            "more folds or blocks."
-        )
-    return made
+    return [Split(~mask & ~near[mask].any(axis=0), mask) for mask in masks]

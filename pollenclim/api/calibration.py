@@ -3,13 +3,14 @@
 import json
 import time
 from collections.abc import Sequence
+from concurrent.futures import Executor
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
 from pollenclim.analysis.convergence import convergence
-from pollenclim.arrays import Values
 from pollenclim.data.dataset import Dataset, assemble
 from pollenclim.data.records import Core, TrainingSet
 from pollenclim.errors import PollenclimError
@@ -20,7 +21,7 @@ from pollenclim.io.writing import check_destination, new_file
 from pollenclim.model.presets import DEFAULT
 from pollenclim.model.problem import Problem
 from pollenclim.model.spec import Spec
-from pollenclim.result.draws import draw_groups, response_draws
+from pollenclim.result.draws import draw_groups
 from pollenclim.result.inputs import input_groups
 from pollenclim.result.storage import root_attributes, write_tree
 from pollenclim.result.stored import Stored
@@ -44,8 +45,12 @@ class Calibration(Stored):
         return f"<Calibration of {self.data.training!r}>\n{self.verdict}"
 
 
-def responses_of(calibration: Calibration) -> Values:
-    return response_draws(calibration.posterior)
+def diagnostics_of(calibration: Calibration, executor: Executor) -> dict[str, Any]:
+    """Return the stored diagnostics, or new ones where those lack a check that is made now."""
+    if "min_ess_tail" in (stored := calibration.diagnostics):
+        return stored
+    groups = {name: calibration.tree[name].to_dataset() for name in ("posterior", "sample_stats")}
+    return convergence(groups, calibration.problem.parameters, executor)
 
 
 def as_training(training: TrainingSet | Source) -> TrainingSet:
@@ -88,7 +93,7 @@ def run_calibration(
 ) -> Calibration:
     start, problem = time.monotonic(), Problem(spec, dataset.only([]))
     groups = draw_groups(problem, runner.run([Job(problem, schedule)], "Calibrating"))
-    diagnostics = convergence(groups, runner.executor)
+    diagnostics = convergence(groups, problem.parameters, runner.executor)
     diagnostics["seconds"] = time.monotonic() - start
     attrs = root_attributes("calibration", spec, schedule) | {
         "diagnostics": json.dumps(diagnostics)

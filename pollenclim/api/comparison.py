@@ -13,10 +13,10 @@ from scipy.special import softmax
 
 from pollenclim.analysis.run import Run
 from pollenclim.api.reconstruction import load_run
+from pollenclim.arrays import Array
 from pollenclim.errors import PollenclimError
 from pollenclim.io.export import write_csv
 from pollenclim.io.writing import new_folder
-from pollenclim.model.problem import Problem
 from pollenclim.result.draws import flat
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ class Comparison:
 
     def plot(self) -> "Figure":
         """Draw each run's shortfall from the best, and the Pareto k."""
-        from pollenclim.plots.scores import plot_comparison
+        from pollenclim.plots.validation import plot_comparison
 
         return plot_comparison(self.table, self.pointwise)
 
@@ -69,8 +69,9 @@ def compare(runs: Mapping[str, RunLike] | Sequence[RunLike]) -> Comparison:
     """Rank runs by PSIS-LOO over their fossil samples, with stacking weights.
 
     Each sample's own temperature is integrated out. `elpd_diff` is the shortfall from the best
-    run, and `dse` its standard error. A cut also has `elpd_by_draw`: the mean score over its
-    draws, each held fixed, which is steady where a few of them decide `elpd_loo`.
+    `elpd_loo`, and `dse` its standard error. A few draws of a cut can decide that score, so cuts
+    are ranked by `elpd_by_draw`: the mean score over their draws, each held fixed. `ranked_by`
+    names the score that was used, and `rank_diff` and `rank_dse` are the shortfall in it.
     """
     import arviz_stats
 
@@ -82,28 +83,36 @@ def compare(runs: Mapping[str, RunLike] | Sequence[RunLike]) -> Comparison:
         warnings.simplefilter("ignore")  # what ArviZ warns of is in the result
         scores = {name: _loo(run) for name, run in named.items()}
         weights = arviz_stats.compare(scores)["weight"]
-    order = sorted(scores, key=lambda name: -scores[name].elpd)
+    given = {name: _given_draw(run) for name, run in named.items()}
+    cuts = all(run.size for run in given.values())
+    ranking = {n: given[n] if cuts else s.elpd_i.to_numpy()[None] for n, s in scores.items()}
+    order = sorted(scores, key=lambda name: -ranking[name].mean(axis=0).sum())
+    best = max(scores.values(), key=lambda score: score.elpd)
     rows, pointwise, cautions = [], [], []
     for rank, name in enumerate(order, start=1):
         run, score = named[name], scores[name]
         elpd, k = score.elpd_i.to_numpy(), score.pareto_k.to_numpy()
-        shortfall = scores[order[0]].elpd_i.to_numpy() - elpd
-        by_draw, thin = _by_draw(run)
+        shortfall, by_draw = best.elpd_i.to_numpy() - elpd, given[name]
         rows.append(
             {"run": name, "preset": run.spec.preset, "variant": run.spec.variant, "rank": rank}
             | {"elpd_loo": score.elpd, "se": score.se, "p_loo": score.p}
             | {"elpd_diff": shortfall.sum(), "dse": np.sqrt(len(k)) * shortfall.std()}
             | {"weight": weights[name], "max_pareto_k": k.max(), "share_k_ok": (k < _MOST_K).mean()}
-            | {"n": len(k), "converged": run.diagnostics["converged"], "elpd_by_draw": by_draw}
+            | {"n": len(k), "converged": run.diagnostics["converged"]}
+            | {"elpd_by_draw": by_draw.sum() / len(by_draw) if by_draw.size else np.nan}
+            | {"ranked_by": "elpd_by_draw" if cuts else "elpd_loo"}
+            | _shortfall(ranking[order[0]], ranking[name])
         )
+        effective = 1 / np.square(softmax(by_draw, axis=0)).sum(axis=0) if by_draw.size else np.inf
+        thin = int(np.sum(effective < _FEWEST_DRAWS))
         pointwise.append(run.samples[["core", "age"]].assign(run=name, elpd_loo=elpd, pareto_k=k))
         if bad := int((~(k < _MOST_K)).sum()):
             cautions.append(f"{name}: Pareto k is over {_MOST_K} for {bad} of {len(k)} samples.")
         if thin:
             cautions.append(
                 f"{name}: {thin} of {len(k)} samples owe their score to under {_FEWEST_DRAWS} "
-                "draws of the cut, so elpd_loo and the ranks can change with the seed. Use "
-                "elpd_by_draw, among runs with the same calibration and seed."
+                "draws of the cut, so elpd_loo, elpd_diff and weight can change with the seed"
+                + (". The ranks do not use them." if cuts else ", and so can the ranks.")
             )
         if not run.diagnostics["converged"]:
             cautions.append(f"{name}: its chains have not converged, so its score is unsure.")
@@ -119,14 +128,20 @@ def _loo(run: Run) -> Any:
     return arviz_stats.loo(run.tree, pointwise=True, reff=min(max(efficiency, 0.01), 1.0))
 
 
-def _by_draw(run: Run) -> tuple[float, int]:
-    """Return a cut's mean score given its draw, and how many samples hang on a few draws."""
+def _given_draw(run: Run) -> Array:
+    """Return a cut's scores, draw by sample, or else an empty array."""
     latent = run.tree["latent"].to_dataset()
-    if "log_predictive" not in latent:
-        return np.nan, 0
-    scores = flat(latent["log_predictive"]).astype(float)
-    effective = 1 / np.square(softmax(scores, axis=0)).sum(axis=0)
-    return scores.mean(axis=0).sum(), int((effective < _FEWEST_DRAWS).sum())
+    return (
+        flat(latent["log_predictive"]).astype(float) if "log_predictive" in latent else np.zeros(0)
+    )
+
+
+def _shortfall(best: Array, other: Array) -> dict[str, float]:
+    """The standard error is over the samples and the draws, which are paired where they can be."""
+    gap, totals = best.mean(axis=0) - other.mean(axis=0), [best.sum(axis=1), other.sum(axis=1)]
+    totals = [totals[0] - totals[1]] if len(best) == len(other) else totals
+    variance = len(gap) * gap.var() + sum(total.var() / len(total) for total in totals)
+    return {"rank_diff": gap.sum(), "rank_dse": np.sqrt(variance)}
 
 
 def _check_same_observations(runs: dict[str, Run]) -> None:
@@ -152,7 +167,7 @@ def _difference(a: Run, b: Run) -> str | None:
     order = [b.data.training.taxa.index(taxon) for taxon in a.data.training.taxa]
     if not np.allclose(a.data.counts, b.data.counts[:, order]):
         return "their counts differ"
-    included = [Problem(run.spec, run.data).fossils[1] for run in (a, b)]
+    included = [run.problem.fossils.included for run in (a, b)]
     if not np.array_equal(included[0], included[1][:, order]):
         return "one leaves out the taxa that a core lacks, and the other counts them as zeros"
     return None

@@ -7,24 +7,24 @@ from dataclasses import replace
 from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import xarray as xr
 
 from pollenclim.analysis.convergence import convergence
+from pollenclim.analysis.modes import mode_table, mode_warnings
 from pollenclim.analysis.samples import sample_table
 from pollenclim.analysis.tables import cautions, result_table
-from pollenclim.api.calibration import Calibration, responses_of, run_calibration
+from pollenclim.api.calibration import Calibration, diagnostics_of, run_calibration
 from pollenclim.api.reconstruction import Reconstruction
 from pollenclim.api.setup import Cores, Training, prepare
 from pollenclim.errors import PollenclimError
 from pollenclim.io.settings import Model, Taxa
 from pollenclim.model.problem import Problem
-from pollenclim.result.draws import draw_groups
-from pollenclim.result.observed import with_observations
+from pollenclim.result.draws import draw_groups, with_calibration
+from pollenclim.result.observed import frame_group, with_observations
 from pollenclim.result.storage import root_attributes
 from pollenclim.sampling.checkpoints import Checkpoints, fingerprint
-from pollenclim.sampling.job import Job
 from pollenclim.sampling.memory import check_memory
 from pollenclim.sampling.runner import Runner
 from pollenclim.sampling.schedule import DEFAULT_SEED, Schedule, plan
@@ -83,50 +83,59 @@ def reconstruct(
     """
     problem = prepare(training, cores, model, variant, step, taxa)
     calibration = training if isinstance(training, Calibration) else None
-    lengths = sampler, chains, tune, draws, seed
-    return run_problem(problem, calibration, *lengths, scheduler, checkpoints, resume, progress)
+    options = Options(sampler, chains, tune, draws, seed, scheduler, progress, checkpoints, resume)
+    return run_problem(problem, calibration, options)
+
+
+class Options(NamedTuple):
+    """How a run is sampled, as `reconstruct` explains."""
+
+    sampler: str
+    chains: int
+    tune: int | None
+    draws: int | None
+    seed: int
+    scheduler: str
+    progress: bool
+    checkpoints: str | PathLike[str] | None
+    resume: bool
+
+    def schedule(self, stage: str) -> Schedule:
+        return plan(self.sampler, self.chains, self.tune, self.draws, self.seed, stage)
 
 
 def run_problem(
-    problem: Problem,
-    calibration: Calibration | None,
-    sampler: str,
-    chains: int,
-    tune: int | None,
-    draws: int | None,
-    seed: int,
-    scheduler: str,
-    checkpoints: str | PathLike[str] | None,
-    resume: bool,
-    progress: bool,
+    problem: Problem, calibration: Calibration | None, options: Options
 ) -> Reconstruction:
     """Sample a prepared problem, after calibrating it if it is a cut with no `calibration`."""
-    start, spec = time.monotonic(), problem.spec
-    _check(problem, sampler)
-    stage = "second stage" if problem.is_gaussian else "joint"
-    schedule = plan(sampler, chains, tune, draws, seed, stage)
-    first = plan(sampler, chains, tune, draws, seed, "calibration")
+    start, spec, data, saved = time.monotonic(), problem.spec, problem.dataset, None
+    _check(problem, options.sampler)
+    first = options.schedule("calibration")
+    schedule = options.schedule("second stage" if problem.is_gaussian else "joint")
     check_memory(problem.parts(), schedule)
-    saved = None
-    if checkpoints is not None:
+    if options.checkpoints is not None:
         identity = fingerprint(_identity(problem, first, schedule))
-        saved = Checkpoints(Path(checkpoints), identity, resume)
+        saved = Checkpoints(Path(options.checkpoints), identity, options.resume)
 
-    with workers(scheduler) as executor:
-        runner = Runner(executor, progress, saved)
-        classical = executor.submit(sample_table, problem.dataset, seed)
+    with workers(options.scheduler) as executor:
+        runner = Runner(executor, options.progress, saved)
+        classical = executor.submit(sample_table, data, options.seed)
         if calibration is None and not spec.responses.feedback:
-            calibration = run_calibration(spec, problem.dataset, first, runner)
-            problem = replace(problem, responses=responses_of(calibration))
-        jobs = [Job(part, schedule, stream) for stream, part in enumerate(problem.parts(), 1)]
-        stage_one = None if calibration is None else calibration.tree
-        groups = draw_groups(problem, runner.run(jobs, "Reconstructing"), stage_one)
-        earlier = 0 if calibration is None else calibration.diagnostics["divergences"]
-        diagnostics = convergence(groups, executor, earlier)
+            calibration = run_calibration(spec, data, first, runner)
+            problem = replace(problem, calibration=calibration.response_draws())
+        traces, modes = runner.histories(problem, schedule, "Reconstructing")
+        groups = draw_groups(problem, traces)
+        earlier = diagnostics_of(calibration, executor) if calibration else None
+        diagnostics = convergence(groups, problem.parameters, executor, earlier)
         samples, settings = classical.result()
 
-    table = result_table(groups["posterior"], samples, problem.dataset)
-    diagnostics["warnings"] += cautions(table, samples, problem.dataset)
+    groups = with_calibration(groups, calibration.tree) if calibration else groups
+    if modes:
+        groups["modes"] = frame_group(found := mode_table(problem, modes, traces), "row")
+        diagnostics["warnings"] += mode_warnings(found)
+    diagnostics["warnings"] += cautions(
+        result_table(groups["posterior"], samples, data), samples, data
+    )
     diagnostics["seconds"] = time.monotonic() - start
     attrs = root_attributes("reconstruction", spec, schedule)
     attrs |= {"diagnostics": json.dumps(diagnostics), "classical": json.dumps(settings)}
@@ -140,7 +149,8 @@ def _check(problem: Problem, sampler: str) -> None:
     spec, responses = problem.spec, problem.spec.responses
     departs = responses.normalised or responses.axes or not responses.feedback
     departs = departs or spec.lake_error.enabled or spec.time.heavy_tails
-    if sampler == "paper" and (departs or any(p.chronology.uncertain for p in problem.parts())):
+    uncertain = any(part.process and part.process.age_models > 1 for part in problem.parts())
+    if sampler == "paper" and (departs or uncertain or responses.model != "unimodal"):
         raise PollenclimError(
             "The paper's sampler runs the paper's model alone, with fixed ages. Add --model paper, "
             "or use --sampler compound."
@@ -150,6 +160,8 @@ def _check(problem: Problem, sampler: str) -> None:
 def _identity(problem: Problem, *schedules: Schedule) -> Iterator[Any]:
     """Yield all that the draws depend on."""
     yield from (version("pollenclim"), problem.spec, *schedules)
-    yield from (problem.responses or {}).values()
+    if problem.spec.responses.model != "unimodal":  # absent from version 1's first checkpoints
+        yield problem.spec.to_toml()
+    yield from (problem.calibration or {}).values()
     for record in (problem.dataset.training, *problem.dataset.cores):
         yield from (value for name, value in vars(record).items() if name != "notes")

@@ -6,7 +6,6 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -17,6 +16,7 @@ from pollenclim.errors import PollenclimError
 from pollenclim.io.export import write_csv
 from pollenclim.io.settings import taxa_sheet
 from pollenclim.io.writing import new_folder
+from pollenclim.result.observed import frame_group
 from pollenclim.result.storage import POSTERIOR, read_tree, write_tree
 from pollenclim.sampling.workers import SERIAL, nearby
 
@@ -38,20 +38,18 @@ class Reconstruction(Run):
         tree = self.tree.copy()
         tree["prior"], counts = predictive.prior_draws(self, draws, seed)
         tree["prior_predictive"] = counts.to_dataset(name="counts")
-        counts = predictive.posterior_counts(self, draws, np.random.default_rng(seed))
+        counts = predictive.posterior_counts(self, draws, seed)
         tree["posterior_predictive"] = counts.to_dataset(name="counts")
         return Reconstruction(tree)
 
     def probabilities(self, draws: int = 200, seed: int = 1) -> xr.DataArray:
         """Draw the fossil samples' taxon probabilities from their conjugate Dirichlet."""
-        return predictive.probabilities(self, draws, np.random.default_rng(seed))
+        return predictive.probabilities(self, draws, seed)
 
     def with_truth(self, truth: pd.DataFrame) -> "Reconstruction":
         """Return a copy that is labelled as simulated, and shows a simulation's `truth`."""
         tree = self.tree.copy()
-        tree["truth"] = xr.Dataset(
-            {name: ("row", column.to_numpy()) for name, column in truth.items()}
-        )
+        tree["truth"] = frame_group(truth, "row")
         return Reconstruction(tree)
 
     def save(self, folder: str | PathLike[str], *, force: bool = False) -> None:
@@ -71,12 +69,14 @@ def write_run(run: Reconstruction, folder: Path, force: bool, scheduler: str) ->
     from pollenclim.report.page import check_images, render
 
     with new_folder(folder, force) as out, nearby(scheduler) as executor:
-        samples = run.samples
-        # A copy, with its tables, since another thread sends it while this one goes on using it.
+        samples, _ = run.samples, run.spec
+        # A copy, with those two, since another thread sends it while this one goes on using it.
         checks = executor.submit(check_images, copy(run))
         write_tree(run.tree, out / POSTERIOR)
         write_csv(run.table, out / "reconstruction.csv")
         write_csv(samples, out / "samples.csv")
+        if run.modes is not None:
+            write_csv(run.modes, out / "modes.csv")
         write_csv(taxa_sheet(run.data.taxon_table), out / "taxa.csv")
         (out / "model.toml").write_text(run.spec.to_toml(), encoding="utf-8")
         diagnostics = run.diagnostics | {"simulated": run.truth is not None}

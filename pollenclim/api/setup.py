@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from pollenclim.api.calibration import Calibration, as_training, responses_of
+from pollenclim.api.calibration import Calibration, as_training
 from pollenclim.data.dataset import assemble, attach
 from pollenclim.data.records import Core, TrainingSet
 from pollenclim.errors import PollenclimError, listing
@@ -47,10 +47,10 @@ def prepare(
     if isinstance(training, Calibration):
         _check_same_responses(spec, training.spec)
         dataset = attach(training.data, as_cores(cores), read_taxa(taxa))
-        problem = Problem(spec, dataset, responses_of(training))
+        problem = Problem(spec, dataset, training.response_draws())
     else:
         problem = Problem(spec, assemble(as_training(training), as_cores(cores), read_taxa(taxa)))
-    notes = dict.fromkeys([*problem.dataset.notes, *problem.check()])
+    notes = dict.fromkeys([*problem.dataset.notes, *problem.notes()])
     return replace(problem, dataset=replace(problem.dataset, notes=tuple(notes)))
 
 
@@ -86,5 +86,7 @@ def build_model(
     variant, the variables of several cores are prefixed `core1_`, `core2_` and so on.
     """
     from pollenclim.model.declare import declare
+    from pollenclim.sampling.steps.held import offer
 
+    offer()
     return declare(prepare(training, cores, model, variant, step, taxa))

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pollenclim.analysis.folds import Fold, Prediction, predict
-from pollenclim.analysis.scores import skill
+from pollenclim.analysis.skill import skill
 from pollenclim.analysis.splits import splits
 from pollenclim.api.calibration import as_training
 from pollenclim.api.setup import Cores, as_cores
@@ -50,7 +50,7 @@ class Validation:
 
     def plot(self) -> "Figure":
         """Draw predicted against observed values, for each method."""
-        from pollenclim.plots.scores import plot_validation
+        from pollenclim.plots.validation import plot_validation
 
         return plot_validation(self.predictions, self.label)
 
@@ -109,13 +109,15 @@ def validate(
     if scheme == "core-tops":
         parts = [_core_tops(dataset, top_age, notes)]
     else:
+        inner = (blocks, distance) if "block" in scheme else None
         parts = [
             (
                 whole.subset(out).sites,
-                Fold(whole.subset(fit), whole.counts[out], whole.climate[out], k),
+                Fold(whole.subset(fit), whole.counts[out], whole.climate[out], k, inner),
             )
             for k, (fit, out) in enumerate(splits(whole, scheme, folds, blocks, distance))
         ]
+    notes += [f"{name} is scored {_note(own)}." for name, own in methods.items() if _note(own)]
     schedule = plan("compound", chains, tune, draws, seed, "fold")
     total = len(methods) * len(parts)
     with workers(scheduler) as executor, progress_bar("Validating", total, progress) as add:
@@ -129,7 +131,7 @@ def validate(
     tables = [
         pd.DataFrame(
             {"method": name, "scheme": scheme, "fold": fold.number + 1, "site": sites}
-            | {"observed": fold.truth, **found.scores}
+            | {"observed": fold.truth, **found.scores, "note": _note(methods[name])}
         )
         for name, own in results.items()
         for (sites, fold), found in zip(parts, own, strict=True)
@@ -146,6 +148,12 @@ def _methods(models: Sequence[Model]) -> dict[str, str | Spec]:
             name = f"{name} ({len(methods) + 1})"
         methods[name] = read_spec(model)
     return methods | {name: name for name in METHODS}
+
+
+def _note(method: str | Spec) -> str:
+    """Held-out sites have no core, so a model that learns from cores is scored without that."""
+    joint = isinstance(method, Spec) and (method.responses.feedback or method.counts.taxa == "core")
+    return "as a cut over all taxa, not as reconstruct runs it" if joint else ""
 
 
 def _core_tops(dataset: Dataset, top_age: float, notes: list[str]) -> tuple[tuple[str, ...], Fold]:

@@ -1,6 +1,6 @@
 """Each classical method at its best settings, with sample-specific prediction errors."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 from pollenclim.arrays import Array
 from pollenclim.classical.analogues import fit_mat
 from pollenclim.classical.averaging import fit_wa, fit_wapls
+from pollenclim.data.records import shares
 
 _FOLDS = 10
 _BOOTSTRAPS = 100
@@ -20,6 +21,7 @@ METHODS: dict[str, tuple[Callable[..., Any], dict[str, Any]]] = {
     "mat": (fit_mat, {"k": (1, 2, 3, 4, 5, 6, 8, 10), "weighted": _EITHER}),
 }
 TITLES = {"wa": "WA", "wapls": "WA-PLS", "mat": "Modern analogues"}
+Masks = Sequence[tuple[Array, Array]]  # the sites that each split fits, and those that it holds out
 
 
 class Estimate(NamedTuple):
@@ -28,15 +30,11 @@ class Estimate(NamedTuple):
     settings: dict[str, Any]
 
 
-def shares(counts: Array) -> Array:
-    return counts / counts.sum(axis=1, keepdims=True)
-
-
-def best_settings(method: str, y: Array, x: Array) -> dict[str, Any]:
-    """Choose a method's settings by ten-fold cross-validation within the training set."""
-    fit, choices = METHODS[method]
-    fold = np.arange(len(x)) % _FOLDS
-    splits = [(y[fold != f], x[fold != f], y[fold == f], x[fold == f]) for f in np.unique(fold)]
+def best_settings(method: str, y: Array, x: Array, masks: Masks = ()) -> dict[str, Any]:
+    """Choose a method's settings by cross-validation: on these splits, or else in ten folds."""
+    (fit, choices), fold = METHODS[method], np.arange(len(x)) % _FOLDS
+    masks = masks or [(fold != f, fold == f) for f in np.unique(fold)]
+    splits = [(y[fitted], x[fitted], y[held_out], x[held_out]) for fitted, held_out in masks]
     best: dict[str, Any] = {}
     least = np.inf
     for values in product(*choices.values()):
@@ -48,14 +46,16 @@ def best_settings(method: str, y: Array, x: Array) -> dict[str, Any]:
     return best
 
 
-def estimate(method: str, counts: Array, x: Array, new: Array, seed: int) -> Estimate:
+def estimate(
+    method: str, counts: Array, x: Array, new: Array, seed: int, masks: Masks = ()
+) -> Estimate:
     """Predict new samples, with the bootstrap error of Birks et al. (1990).
 
     Its square is the variance of a sample's bootstrap predictions, plus the mean squared error of
     the training sites' out-of-bag means.
     """
     y, new, rng = shares(counts), shares(new), np.random.default_rng(seed)
-    fit, settings = METHODS[method][0], best_settings(method, y, x)
+    fit, settings = METHODS[method][0], best_settings(method, y, x, masks)
     resampled, total, times = [], np.zeros(len(x)), np.zeros(len(x))
     for _ in range(_BOOTSTRAPS):
         rows = rng.integers(len(x), size=len(x))

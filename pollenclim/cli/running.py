@@ -6,7 +6,7 @@ from typing import Any
 
 import pollenclim
 from pollenclim.api.calibration import Calibration
-from pollenclim.api.reconstruct import run_problem
+from pollenclim.api.reconstruct import Options, run_problem
 from pollenclim.api.reconstruction import Reconstruction, write_run
 from pollenclim.api.setup import prepare
 from pollenclim.cli.inputs import read_inputs
@@ -47,9 +47,8 @@ def reconstruct(flags: Namespace) -> None:
     if flags.resume and not unfinished.exists():
         say(f"There is no checkpoint in {unfinished}, so the run starts afresh.", kind="note")
     calibration = inputs.training if isinstance(inputs.training, Calibration) else None
-    run = run_problem(
-        problem, calibration, checkpoints=unfinished, resume=flags.resume, **_sampling(flags)
-    )
+    options = Options(checkpoints=unfinished, resume=flags.resume, **_sampling(flags))
+    run = run_problem(problem, calibration, options)
     _save(run.with_predictive(flags.predictive, flags.seed) if flags.predictive else run, flags)
     discard(unfinished)
 

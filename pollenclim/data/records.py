@@ -9,6 +9,10 @@ from pollenclim.arrays import Array
 from pollenclim.errors import PollenclimError
 
 
+def shares(counts: Array) -> Array:
+    return counts / counts.sum(axis=1, keepdims=True)
+
+
 def _freeze(record: "TrainingSet | Core") -> None:
     """Hold read-only copies of the arrays, and tuples of the names."""
     for item in fields(record):

@@ -1,1 +1,4 @@
-"""The specification, and the PyMC declaration of the hierarchy."""
+"""The three parts of a reconstruction: response model, evidence and climate process."""
+
+from pollenclim.model.processes import kronecker as kronecker  # importing a member enrols it
+from pollenclim.model.responses.unimodal import model as model

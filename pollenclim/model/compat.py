@@ -18,3 +18,8 @@ class GradientHook:
         L_op = _hook
     else:
         pullback = _hook
+
+
+def list_observed_once(model: Any) -> None:
+    """PyMC 5's `sample_posterior_predictive` lists them again, after which `model.logp` fails."""
+    model.observed_RVs[:] = dict.fromkeys(model.observed_RVs)

@@ -4,35 +4,15 @@ PyMC's multinomial and Dirichlet-multinomial cut fractional counts to whole numb
 Dirichlet underflows when a concentration is tiny, so neither is used.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from pollenclim.arrays import Array
-from pollenclim.model import priors
+from pollenclim.arrays import Array, Dims, Tensor
 from pollenclim.numerics.draws import draw_counts, draw_log_gamma
-
-Tensor = Any
-
-
-def declare_prior(name: str, prior: priors.Prior, floor: float = 0.0, **shape: Any) -> Tensor:
-    """Declare a variable with a prior from the specification, cut off below at any `floor`."""
-    match prior:
-        case priors.Gamma() if floor:
-            gamma = pm.Gamma.dist(alpha=prior.shape, beta=1 / prior.scale)
-            return pm.Truncated(name, gamma, lower=floor)
-        case priors.Gamma():
-            return pm.Gamma(name, alpha=prior.shape, beta=1 / prior.scale, **shape)
-        case priors.InverseGamma():
-            return pm.InverseGamma(name, alpha=prior.shape, beta=prior.scale, **shape)
-        case priors.InverseGaussian():
-            return pm.Wald(name, mu=prior.mean, lam=prior.shape, **shape)
-        case priors.LogNormal():
-            return pm.LogNormal(name, mu=np.log(prior.median), sigma=prior.sigma, **shape)
-        case priors.Beta():
-            return pm.Beta(name, alpha=prior.alpha, beta=prior.beta, **shape)
 
 
 def _normal_rows(residual: Tensor, covariance: Tensor) -> Tensor:
@@ -50,7 +30,7 @@ def kronecker_walk(
     anchor: Tensor,
     step: Tensor,
     variance: Tensor,
-    dims: tuple[str, str],
+    dims: Dims,
 ) -> Tensor:
     """Declare N(μ, C_S ⊗ C_T) over cores and ages, through its independent steps.
 
@@ -90,7 +70,7 @@ def kronecker_walk(
     )
 
 
-def persistent_error(name: str, decay: Array, dims: tuple[str, str]) -> Tensor:
+def persistent_error(name: str, decay: Array, dims: Dims) -> Tensor:
     """Declare standard normal errors, each correlated with the one before by `decay`."""
     sd = np.sqrt(1 - decay**2)
 
@@ -106,7 +86,7 @@ def persistent_error(name: str, decay: Array, dims: tuple[str, str]) -> Tensor:
     return pm.CustomDist(name, logp=logp, random=random, dims=dims)
 
 
-def log_gamma(name: str, log_shape: Tensor, dims: tuple[str, str]) -> Tensor:
+def log_gamma(name: str, log_shape: Tensor, dims: Dims) -> Tensor:
     """Declare logarithms of Gamma(λ, 1) variables. Their softmax is Dirichlet(λ)."""
 
     def logp(z: Tensor, log_shape: Tensor) -> Tensor:
@@ -119,7 +99,7 @@ def log_gamma(name: str, log_shape: Tensor, dims: tuple[str, str]) -> Tensor:
     return pm.CustomDist(name, log_shape, logp=logp, random=random, dims=dims)
 
 
-def multinomial(name: str, log_probability: Tensor, counts: Array, dims: tuple[str, str]) -> Tensor:
+def multinomial(name: str, log_probability: Tensor, counts: Array, dims: Dims) -> Tensor:
     """Observe multinomial counts, which may be fractional."""
 
     def logp(y: Tensor, log_p: Tensor) -> Tensor:
@@ -138,3 +118,34 @@ def multinomial(name: str, log_probability: Tensor, counts: Array, dims: tuple[s
         observed=counts,
         dims=dims,
     )
+
+
+def exponential_covariance(distance: Array, sill: Tensor, reach: Tensor, nugget: Tensor) -> Tensor:
+    return sill * pt.exp(-distance / reach) + nugget * np.eye(len(distance))
+
+
+def observed_counts(
+    name: str,
+    parameters: dict[str, Tensor],
+    logp: Callable[..., Tensor],
+    draw: Callable[..., Array],
+    counts: Array,
+    dims: Dims,
+) -> Tensor:
+    """Observe a table of counts. Each parameter's key gives its axes, as in "(k,i)"."""
+    return pm.CustomDist(
+        name,
+        *parameters.values(),
+        logp=logp,
+        random=lambda *values, rng, size: draw(*values, rng),
+        signature=",".join(parameters) + "->(i,j)",
+        observed=counts,
+        dims=dims,
+    )
+
+
+def cut_variable(name: str, size: int) -> Tensor:
+    """Declare the number of a draw that the fossils may not choose. Samplers know it by its tag."""
+    number = pm.DiscreteUniform(name, 0, size - 1)
+    number.tag.cut_size = size
+    return number

@@ -1,7 +1,6 @@
 """The named specifications, and model files that start from them."""
 
 import tomllib
-import unicodedata
 
 from pollenclim.errors import PollenclimError, suggestion
 from pollenclim.model.priors import Gamma, LogNormal
@@ -38,29 +37,6 @@ PRESETS = {
         space={"covariance": "cores", "range": LogNormal(median=1000, sigma=1)},
     ),
 }
-
-_TABLE_1 = {
-    "arapisto": Gamma(shape=22, scale=215),
-    "flarken": Gamma(shape=412, scale=49),
-    "raigastvere": Gamma(shape=536, scale=43),
-    "rouge": Gamma(shape=19, scale=230),
-}
-_TABLE_1_WITHOUT_SPACE = Gamma(shape=4, scale=240)
-_TABLE_1_WITH_SPACE = Gamma(shape=1.1, scale=274)
-
-
-def smoothness_prior(spec: Spec, core: str) -> Gamma | LogNormal:
-    """Return the prior of κ. The core's name matters only in the independent variant."""
-    if spec.variant == "independent":
-        for own in spec.time.core_smoothness:
-            if own.core == core:
-                return own.prior
-    if spec.time.smoothness != "table-1":
-        return spec.time.smoothness
-    if spec.variant == "independent":
-        plain = unicodedata.normalize("NFKD", core).encode("ascii", "ignore").decode().lower()
-        return _TABLE_1.get(plain, _TABLE_1_WITHOUT_SPACE)
-    return _TABLE_1_WITH_SPACE if spec.variant == "spatiotemporal" else _TABLE_1_WITHOUT_SPACE
 
 
 def spec_from_toml(text: str, source: str) -> Spec:

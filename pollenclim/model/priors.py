@@ -1,7 +1,7 @@
 """Prior distributions, in the paper's parameters. Log densities leave out their constants."""
 
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, model_validator
@@ -31,6 +31,12 @@ class Gamma(Settings):
 
     def times(self, factor: float) -> "Gamma":
         return Gamma(shape=self.shape, scale=self.scale * factor)
+
+
+class FlooredGamma(Gamma):
+    """That distribution, cut off below `lower`."""
+
+    lower: Positive
 
 
 class InverseGamma(Settings):
@@ -109,4 +115,18 @@ class Uniform(Settings):
         return self
 
 
-Prior = Gamma | InverseGamma | InverseGaussian | LogNormal | Beta
+class Normal(NamedTuple):
+    """N(mean, sd²). Either may be an array."""
+
+    mean: Any = 0.0
+    sd: Any = 1.0
+
+
+Prior = Gamma | InverseGamma | InverseGaussian | LogNormal | Beta | Uniform | Normal
+
+
+def support(prior: Prior | None) -> tuple[float, float]:
+    if prior is None or isinstance(prior, Normal):
+        return -math.inf, math.inf
+    upper = 1.0 if isinstance(prior, Beta) else getattr(prior, "upper", math.inf)
+    return getattr(prior, "lower", 0.0), upper

@@ -4,7 +4,7 @@ import math
 from typing import Annotated, Any, Literal, Self
 
 import tomli_w
-from pydantic import Field, ValidationError, model_validator
+from pydantic import AfterValidator, Field, ValidationError, ValidationInfo, model_validator
 
 from pollenclim.errors import PollenclimError, suggestion
 from pollenclim.model.priors import (
@@ -20,6 +20,17 @@ from pollenclim.model.priors import (
 
 FORMAT_VERSION = 1
 Variant = Literal["independent", "spatially-independent", "spatiotemporal"]
+# The classes that `responses.model` and `time.walk` can name. Defining one adds it.
+MEMBERS: dict[str, dict[str, Any]] = {"model": {}, "walk": {}}
+
+
+def _known_member(name: str, info: ValidationInfo) -> str:
+    if name not in (known := MEMBERS[str(info.field_name)]):
+        raise ValueError(
+            f"there is no '{name}'. {suggestion(name, known)} For a member of your own, import "
+            "its module first"
+        )
+    return name
 
 
 class Counts(Settings):
@@ -33,6 +44,7 @@ class Counts(Settings):
 class Responses(Settings):
     """How taxa respond: abundance α, optimum β and tolerance γ, and the departures from that."""
 
+    model: Annotated[str, AfterValidator(_known_member), Field(repr=False)] = "unimodal"
     normalised: bool = False
     axes: Annotated[int, Field(ge=0, le=20)] = 0
     feedback: bool = True
@@ -65,7 +77,7 @@ class CoreSmoothness(Settings):
 class Time(Settings):
     """The prior through time, and the ages at which it is held and reported."""
 
-    walk: Literal["paper", "brownian", "none"] = "paper"
+    walk: Annotated[str, AfterValidator(_known_member)] = "paper"
     smoothness: Gamma | LogNormal | Literal["table-1"] = "table-1"
     core_smoothness: tuple[CoreSmoothness, ...] = ()
     modern_sd: Positive = 1.0
@@ -140,6 +152,16 @@ class Spec(Settings):
 
     def __str__(self) -> str:
         return self.to_toml()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Send the members' classes along, since a worker has not imported a user's own."""
+        return _received, (self.model_dump(), MEMBERS)
+
+
+def _received(settings: dict[str, Any], members: dict[str, dict[str, Any]]) -> Spec:
+    for part, classes in members.items():
+        MEMBERS[part] |= classes
+    return Spec.model_validate(settings)
 
 
 def _merged(base: dict[str, Any], changes: dict[str, Any], path: str) -> dict[str, Any]:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pollenclim.arrays import Array
+from pollenclim.numerics.axes import loading_products, scoring_step
 from pollenclim.numerics.likelihood import LOADINGS, Counts, pack_counts
-from pollenclim.numerics.scores import loading_products, scoring_step
 from pollenclim.numerics.special import compiled, exp, inlined
 
 _SETTLED = 0.3  # the root mean square gain in log density that may be left to a last step

@@ -5,6 +5,7 @@ from scipy.special import softmax
 
 from pollenclim.arrays import Array
 from pollenclim.numerics import likelihood
+from pollenclim.numerics.special import compiled, exp
 
 _SMALLEST_SHAPE = 1e-250
 _LOWEST_TOP = -100.0
@@ -16,10 +17,13 @@ def draw_log_gamma(shape: Array, rng: np.random.Generator) -> Array:
     return np.log(rng.standard_gamma(shape + 1)) - fall
 
 
+def whole_grains(totals: Array) -> Array:
+    return np.maximum(np.rint(totals), 1).astype(int)
+
+
 def draw_counts(log_weight: Array, totals: Array, rng: np.random.Generator) -> Array:
     """Draw multinomial counts, sample by taxon, with totals rounded to whole grains."""
-    grains = np.maximum(np.rint(totals), 1).astype(int)
-    return rng.multinomial(grains, softmax(log_weight, axis=-1)).astype(float)
+    return rng.multinomial(whole_grains(totals), softmax(log_weight, axis=-1)).astype(float)
 
 
 def concentration(taxa: Array, precision: float, x: Array, scores: Array, included: Array) -> Array:
@@ -36,3 +40,30 @@ def draw_assemblages(concentrations: Array, totals: Array, rng: np.random.Genera
     """Draw Dirichlet-multinomial counts."""
     log_weight = np.where(concentrations > 0, draw_log_gamma(concentrations, rng), -np.inf)
     return draw_counts(log_weight, totals, rng)
+
+
+@compiled
+def draw_shifts(shifts: Array, own: Array, stiffness: Array, uniform: Array) -> Array:
+    """Draw one δ_k from each row of `shifts`, by filtering forwards and sampling backwards.
+
+    The log density is Σ own_k(δ_k) − Σ stiffness_k (δ_{k+1} − δ_k)² / 2.
+    """
+    forward, chosen = own.copy(), np.empty(len(own))
+    for k in range(1, len(own)):
+        top, total = np.full(own.shape[1], -np.inf), np.zeros(own.shape[1])
+        for summing in (False, True):
+            for a in range(len(top)):
+                for b in range(len(top)):
+                    step = shifts[k, b] - shifts[k - 1, a]
+                    value = forward[k - 1, a] - 0.5 * stiffness[k - 1] * step * step
+                    if summing:
+                        total[b] += exp(value - top[b])
+                    else:
+                        top[b] = max(top[b], value)
+        forward[k] += top + np.log(total)
+    for k in range(len(own) - 1, -1, -1):
+        if k + 1 < len(own):
+            forward[k] -= 0.5 * stiffness[k] * (chosen[k + 1] - shifts[k]) ** 2
+        mass = np.cumsum(np.exp(forward[k] - forward[k].max()))
+        chosen[k] = shifts[k, np.searchsorted(mass, uniform[k] * mass[-1])]
+    return chosen

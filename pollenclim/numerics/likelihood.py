@@ -167,6 +167,15 @@ def log_likelihood(
     return logp, d_taxa, d_precision, pulls[0], pulls[2:]
 
 
+@compiled
+def at_each(taxa: Array, precision: float, x: Array, u: Array, counts: Counts) -> Array:
+    """Return each sample's log-likelihood under each row of x."""
+    table = np.empty(x.shape)
+    for g in range(len(x)):
+        table[g] = score(predictor(taxa, x[g].copy(), u, counts.offset), precision, counts)[0]
+    return table
+
+
 def gaussian_taxa(level: Array, optimum: Array, tolerance: Array, loading: Array) -> Array:
     """Return the kernel's `taxa` for the responses level − ((optimum − x) / tolerance)²."""
     return np.vstack([optimum, level, np.zeros_like(level), tolerance**-2.0, loading])

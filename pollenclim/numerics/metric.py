@@ -16,6 +16,7 @@ from pollenclim.numerics.banded import Factor
 from pollenclim.numerics.observation import Observation
 from pollenclim.numerics.special import compiled
 
+BLOCKS = ("taxa", "shared", "lakes", "fossils")  # in the order of a density's vector
 _LARGEST_SMALL_BLOCK = 32
 
 
@@ -23,7 +24,7 @@ class Blocks:
     """A block-diagonal matrix, from stacks of equally sized blocks."""
 
     def __init__(self, stacks: Sequence[Array]) -> None:
-        self._parts, self.size = [], 0
+        self._parts, self.size, self._log_determinant = [], 0, 0.0
         for stack in (stack for stack in stacks if stack.size):
             scale = np.sqrt(np.abs(np.einsum("bii->bi", stack)))[:, :, None]
             values, vectors = np.linalg.eigh(stack / scale / scale.mT)
@@ -32,6 +33,11 @@ class Blocks:
             span = slice(self.size, self.size + scale.size)
             self._parts.append((span, vectors * root * scale, inverse_root @ inverse_root.mT))
             self.size = span.stop
+            self._log_determinant += np.log(root).sum() + np.log(scale).sum()
+
+    def log_determinant(self) -> float:
+        """Return half the log determinant."""
+        return self._log_determinant
 
     def momentum(self, rng: np.random.Generator) -> Array:
         noise = rng.standard_normal(self.size)
@@ -70,7 +76,7 @@ class JointMetric:
     cross: Array | None
 
     def momentum(self, rng: np.random.Generator) -> Array:
-        noise = rng.standard_normal(len(self.factor.band))
+        noise = rng.standard_normal(self.observation.size)
         head = self.blocks.momentum(rng)
         if self.cross is not None:
             seen = self.observation.read(self.factor.colour(noise))

@@ -115,6 +115,7 @@ def transition(
     start = _Point(position, momentum, velocity, gradient, metric.velocity(gradient), energy)
     path = _Trajectory(log_density, metric, rng, energy)
     tree, direction, depth = _Tree(start, start, start, momentum, 0.0), 1.0, 0
+    cut_short = False
     while depth < _MAX_DEPTH and (depth < 2 or step_size * 2**depth < _LONGEST_TIME):
         if rng.random() < 0.5:
             tree, direction = tree._replace(first=tree.last, last=tree.first), -direction
@@ -125,10 +126,12 @@ def transition(
         tree = path.join(near, far, prefer_far=True)
         if _turned(near, far, tree.momentum):
             break
+        cut_short = depth == _MAX_DEPTH
     return tree.chosen.position, {
         "diverging": path.diverged,
         "energy": tree.chosen.energy,
         "tree_depth": depth,
+        "reached_max_treedepth": cut_short,
         "n_steps": path.steps,
         "acceptance_rate": path.acceptance / path.steps,
         "step_size": step_size,

@@ -93,4 +93,4 @@ def metropolis(
             position, current, taken = candidate, trial, taken + 1
         if tune:
             proposal.tune(position, noise, acceptance)
-    return position, current[1], taken / moves
+    return position, current[1], taken / max(moves, 1)

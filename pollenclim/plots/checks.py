@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from pollenclim.analysis.predictive import posterior_counts
 from pollenclim.analysis.run import Run
 from pollenclim.analysis.samples import POOR_PERCENTILE, training_distances
-from pollenclim.classical.tuning import shares
+from pollenclim.data.records import shares
 from pollenclim.plots import style
 from pollenclim.plots.style import finish, panels, title
 from pollenclim.plots.taxa import chosen_taxa
@@ -29,7 +29,7 @@ def plot_predictive(
 ) -> Figure:
     """Set each taxon's distribution over the fossil samples against that in predicted counts."""
     columns = chosen_taxa(run, taxa, run.data.counts)
-    new = posterior_counts(run, draws, np.random.default_rng(seed)).to_numpy()[0]
+    new = posterior_counts(run, draws, seed).to_numpy()[0]
     predicted = np.quantile(
         100 * new[..., columns] / new.sum(axis=2, keepdims=True), _QUANTILES, axis=1
     )

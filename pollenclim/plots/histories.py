@@ -125,6 +125,20 @@ def plot_variants(
     return finish(figure, named[0][1], AGE_LABEL, named[0][1].data.training.label)
 
 
+def plot_modes(run: Run, modes: pd.DataFrame) -> Figure:
+    figure, axes = _core_panels(None, len(run.data.names))
+    for ax, core in zip(axes, run.data.names, strict=True):
+        own = modes[(modes["core"] == core) & (modes["mode"] <= len(style.LINES))]
+        for k, (_, rows) in enumerate(own.groupby("mode")):
+            colour, dashes = style.LINES[k]
+            label = f"Mode {k + 1}, log odds {rows['log_odds'].iloc[0]:,.0f}"
+            ax.plot(
+                rows["age"], rows["temperature"], dashes, color=colour, lw=1 + (not k), label=label
+            )
+        title(ax, core)
+    return finish(figure, run, AGE_LABEL, run.data.training.label)
+
+
 def plot_prior_paths(
     run: Run, core: str | None = None, paths: int = 6, seed: int = 1, *, ax: Axes | None = None
 ) -> Axes:

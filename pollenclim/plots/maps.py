@@ -6,14 +6,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pollenclim.analysis.run import Run
-from pollenclim.arrays import Array
+from pollenclim.arrays import Array, spaced
 from pollenclim.errors import PollenclimError
-from pollenclim.model.modern_field import ModernField
-from pollenclim.model.problem import Problem
+from pollenclim.model.processes.modern_field import Locations
 from pollenclim.numerics import spatial
 from pollenclim.plots import style
 from pollenclim.plots.style import finish, panels, plain, title
-from pollenclim.result.draws import flat, spaced
+from pollenclim.result.draws import flat
 
 _LON, _LAT = "Longitude (°E)", "Latitude (°N)"
 _MOST_NAMED, _MOST_SLICES = 10, 6
@@ -67,17 +66,17 @@ def plot_variogram(run: Run, *, ax: Axes | None = None) -> Axes:
     Its curve is then scaled to the field's variance, so that the two reaches can be compared.
     """
     _training_places(run)
-    problem, field = Problem(run.spec, run.data), ModernField.of(run.data.training, 10**9)
-    if problem.covariance is None:
+    process, field = run.problem.parts()[0].process, Locations.of(run.data.training, 10**9)
+    if not (process and (space := process.space)):
         raise PollenclimError("This run has no spatial covariance. Use the spatiotemporal variant.")
     residual = field.values - field.design @ np.linalg.lstsq(field.design, field.values)[0]
     lag, semivariance, _ = spatial.variogram(field.distances[0], residual)
-    hyper = {name: flat(run.posterior[name]) for name in problem.hyperpriors}
+    hyper = {name: flat(run.posterior[name]) for name in process.hyperparameters}
     distance, curves = np.linspace(0, 1.05 * lag.max(), 100), []
     for number in spaced(run.posterior.sizes["chain"] * run.posterior.sizes["draw"], 500):
-        sill, reach, nugget = problem.nu({name: v[number] for name, v in hyper.items()})
+        sill, reach, nugget = space.nu({name: v[number] for name, v in hyper.items()})
         curves.append(nugget - sill * np.expm1(-distance / reach))
-    scale = 1.0 if problem.follows_field else residual.var()
+    scale = 1.0 if space.in_data_units else residual.var()
     lower, middle, upper = scale * np.quantile(curves, [0.025, 0.5, 0.975], axis=0)
     ax, unit = style.one_panel(ax), run.data.training.unit
     ax.fill_between(distance, lower, upper, color=style.INTERVAL, lw=0, label="95% interval")
@@ -85,7 +84,7 @@ def plot_variogram(run: Run, *, ax: Axes | None = None) -> Axes:
         distance,
         middle,
         color=style.INK,
-        label="Fitted" if problem.follows_field else "Past change, rescaled",
+        label="Fitted" if space.in_data_units else "Past change, rescaled",
     )
     ax.plot(lag, semivariance, "o", color=style.VERMILION, label="Training sites, less their trend")
     ax.set(

@@ -9,13 +9,12 @@ from matplotlib.ticker import MaxNLocator
 
 from pollenclim.analysis.run import Run
 from pollenclim.arrays import Array
-from pollenclim.classical.tuning import shares
+from pollenclim.data.records import shares
 from pollenclim.errors import PollenclimError, suggestion
-from pollenclim.model.responses import expected_shares, one_draw
+from pollenclim.model.responses.base import some_draws
 from pollenclim.plots import style
 from pollenclim.plots.histories import core_number
 from pollenclim.plots.style import finish, panels, plain, title
-from pollenclim.result.draws import response_draws, spaced
 from pollenclim.result.stored import Stored
 
 _DRAWS, _POINTS = 100, 60
@@ -44,12 +43,10 @@ def plot_responses(
     """
     training, climate = run.data.training, run.data.training.climate
     columns = chosen_taxa(run, taxa, np.vstack([training.counts, run.data.counts]))
-    responses = response_draws(run.posterior, core or next(iter(run.data.names), None))
-    x = np.linspace(
-        climate.min() - np.ptp(climate) / 8, climate.max() + np.ptp(climate) / 8, _POINTS
-    )
-    numbers = spaced(len(responses["optimum"]), _DRAWS)
-    curves = 100 * np.array([expected_shares(one_draw(responses, number), x) for number in numbers])
+    responses = run.response_draws(core or next(iter(run.data.names), None))
+    model = run.problem.responses
+    x = model.scale.grid(1 / 8, _POINTS)
+    curves = 100 * np.array([model.shares(d, x[:, None]) for d in some_draws(responses, _DRAWS)])
     figure, axes = panels(figure, len(columns), 4, (2.5, 1.7), sharex=True)
     for ax, j in zip(axes, columns, strict=True):
         lower, middle, upper = np.quantile(curves[..., j], [0.025, 0.5, 0.975], axis=0)

@@ -4,7 +4,6 @@ import json
 
 from pollenclim.analysis.run import Run
 from pollenclim.model.presets import PRESETS
-from pollenclim.model.problem import Problem
 
 CITATION = (
     "Holmström, L., Ilvonen, L., Seppä, H. & Veski, S. (2015). A Bayesian spatiotemporal model for "
@@ -16,11 +15,6 @@ _SAMPLERS = {
     "nuts": "PyMC's No-U-Turn sampler",
     "paper": "adaptive Metropolis-within-Gibbs",
 }
-_WALKS = {
-    "paper": "a random walk whose steps grow in proportion to the time between ages",
-    "brownian": "a Brownian walk",
-    "none": "independent normal priors at each age",
-}
 
 
 def methods_paragraph(run: Run) -> str:
@@ -30,38 +24,29 @@ def methods_paragraph(run: Run) -> str:
     edited = spec != PRESETS[spec.preset].replace(
         variant=spec.variant, time={"step": spec.time.step}
     )
-    counts = (
-        "Raw counts" if spec.counts.total == "raw" else f"Counts, scaled to {spec.counts.total:g},"
-    )
-    diagnostics = run.diagnostics
+    members = run.problem.parts()[0].members
     sentences = [
         f"We reconstructed {training.variable} from {len(data.ages):,} fossil samples in {cores} "
         f"with pollenclim {versions['pollenclim']} (PyMC {versions['pymc']}), which builds on the "
         f"model of Holmström et al. (2015). We used its '{spec.preset}' preset"
         f"{', with edited settings,' if edited else ''} in the {spec.variant} variant, and a "
         f"training set of {len(training.sites):,} sites and {len(training.taxa)} taxa.",
-        f"{counts} were Dirichlet-multinomial, with unimodal responses"
-        + (" normalised across taxa" if spec.responses.normalised else "")
-        + (
-            f" and {spec.responses.axes} latent axes for other gradients."
-            if spec.responses.axes
-            else "."
-        ),
+        members[0].describe(),
         "The responses were fitted to the training and fossil samples together."
         if spec.responses.feedback
         else "The responses were learnt from the training set alone, "
         "and their uncertainty was carried forward.",
-        f"Past values had as their prior {_WALKS[spec.time.walk]}"
-        + (" with heavy-tailed steps" if spec.time.heavy_tails else "")
-        + (", correlated among cores by distance." if Problem(spec, data).covariance else "."),
+        members[1].describe(),
         "Each lake had a persistent calibration error." if spec.lake_error.enabled else "",
         "Age uncertainty was carried into the intervals; the assemblages did not inform the ages."
         if "age_draw" in run.tree["sample_stats"]
         else "Ages were taken as exact.",
         f"We kept {sampling['draws']:,} draws from each of {sampling['chains']} chains of "
-        f"{_SAMPLERS[sampling['sampler']]} (seed {sampling['seed']}; largest R-hat "
-        f"{diagnostics['max_rhat']:.3f}, least bulk effective sample size "
-        f"{diagnostics['min_ess_bulk']:.0f}, {diagnostics['divergences']} divergences).",
+        f"{_SAMPLERS[sampling['sampler']]} (seed {sampling['seed']}).",
+        run.diagnostics["summary"].replace("ESS", "effective sample size").replace("NOT", "not"),
+        ""
+        if run.modes is None
+        else "The chains started in the most probable mode that a search found.",
         "Intervals are 95% highest-density intervals, and bands are 95% simultaneous.",
     ]
     return " ".join(filter(None, sentences))

@@ -16,6 +16,7 @@ from pollenclim.plots import (
     plot_responses,
     plot_traces,
 )
+from pollenclim.plots.histories import plot_modes
 from pollenclim.plots.style import save_figure
 from pollenclim.report.methods import CITATION, methods_paragraph
 
@@ -28,6 +29,8 @@ def check_images(run: Run) -> dict[str, bytes]:
         "responses": save_figure(plot_responses(run, 8)),
         "predictive": save_figure(plot_predictive(run, 8, 30)),
     }
+    if run.modes is not None and run.modes["mode"].max() > 1:
+        images["modes"] = save_figure(plot_modes(run, run.modes))
     if run.data.training.places is not None:
         images["map"] = save_figure(plot_map(run))
     return images

@@ -7,60 +7,43 @@ import numpy as np
 import xarray as xr
 
 from pollenclim import arrays as dim
-from pollenclim.arrays import Array, Values
-from pollenclim.model.modern_field import COEFFICIENTS
+from pollenclim.arrays import Array, Dims, Values
 from pollenclim.model.problem import Problem
 from pollenclim.result.inputs import labels
 from pollenclim.sampling.job import Trace
 
-RESPONSES = ("level", "abundance", "optimum", "tolerance", "loading", "precision", "lake_error_sd")
-_DIMS = {
-    **dict.fromkeys(("temperature", "lake_error"), (dim.CORE, dim.AGE)),
-    **dict.fromkeys(("level", "abundance", "optimum", "tolerance"), (dim.TAXON,)),
-    "loading": (dim.AXIS, dim.TAXON),
-    "trend": (dim.COEFFICIENT,),
-    "volatility": (dim.EPOCH,),
-    **dict.fromkeys(("apparent", "log_predictive", "counts"), (dim.SAMPLE,)),
-}
 _CUT = ("calibration_draw", "age_draw")
-_ALIGNMENTS = 3
 
 
-def draw_groups(
-    problem: Problem, traces: Sequence[Trace], calibration: xr.DataTree | None = None
-) -> dict[str, xr.Dataset]:
+def draw_groups(problem: Problem, traces: Sequence[Trace]) -> dict[str, xr.Dataset]:
     """Return `posterior` and `sample_stats`; with cores also `log_likelihood` and `latent`."""
     parts = [_part(*pair) for pair in zip(problem.parts(), traces, strict=True)]
     groups = {name: _joined([part[name] for part in parts]) for name in parts[0]}
     if len(parts) > 1:
         groups["sample_stats"] = _pooled_stats(groups["sample_stats"])
-    if calibration is not None:
-        # A draw of the cut is one draw of the responses, made by NUTS, and temperatures given it.
-        number = groups["sample_stats"]["calibration_draw"].drop_vars(dim.DRAWS)
-        length = calibration["posterior"].sizes["draw"]
-        chain, draw = number // length, number % length
-        for name in ("posterior", "sample_stats"):
-            taken = calibration[name].to_dataset().drop_vars(dim.DRAWS)
-            taken = taken.rename(chain="c", draw="d").isel(c=chain, d=draw)
-            groups[name] = groups[name].assign(taken.drop_vars(groups[name], errors="ignore"))
+    return groups
+
+
+def with_calibration(groups: dict[str, xr.Dataset], tree: xr.DataTree) -> dict[str, xr.Dataset]:
+    """Set beside each draw of a cut the calibration's draw that it was given."""
+    number = groups["sample_stats"]["calibration_draw"].drop_vars(dim.DRAWS)
+    length, groups = tree["posterior"].sizes["draw"], dict(groups)
+    for name in ("posterior", "sample_stats"):
+        taken = tree[name].to_dataset().drop_vars(dim.DRAWS).rename(chain="c", draw="d")
+        taken = taken.isel(c=number // length, d=number % length)
+        groups[name] = groups[name].assign(taken.drop_vars(groups[name], errors="ignore"))
     return groups
 
 
 def _part(problem: Problem, trace: Trace) -> dict[str, xr.Dataset]:
-    draws, training = dict(trace.draws), problem.dataset.training
+    draws = problem.responses.tidied(dict(trace.draws))
     stats = trace.stats | {name: draws.pop(name) for name in _CUT if name in draws}
-    if "loading" in draws:
-        draws["loading"] = _aligned(draws["loading"])
-    coords: dict[str, Any] = {
-        dim.TAXON: labels(training.taxa),
-        dim.AXIS: np.arange(1, problem.spec.responses.axes + 1),
-        dim.COEFFICIENT: labels(COEFFICIENTS),
-    }
+    coords = {name: v for member in problem.members for name, v in member.coords.items()}
+    dims = {name: own.dims for name, own in problem.parameters.items()}
+    dims |= dict.fromkeys(("apparent", "log_predictive", "counts"), (dim.SAMPLE,))
     groups = {"posterior": draws, "sample_stats": stats}
-    if problem.dataset.cores:
-        coords[dim.CORE] = labels(problem.dataset.names)
-        coords[dim.AGE] = problem.chronology.nodes[problem.chronology.reported]
-        coords[dim.EPOCH] = problem.epochs[0]
+    if process := problem.process:
+        coords[dim.AGE] = process.ages[process.chronology.reported]
         pointwise = draws.pop("log_likelihood")
         groups["latent"] = {"apparent": draws.pop("apparent")}
         if (given_draw := draws.pop("log_predictive", None)) is not None:
@@ -69,15 +52,18 @@ def _part(problem: Problem, trace: Trace) -> dict[str, xr.Dataset]:
         groups["log_likelihood"] = {"counts": pointwise}
     chains, length = trace.draws[next(iter(trace.draws))].shape[:2]
     coords |= {"chain": np.arange(chains), "draw": np.arange(length)}
-    built = {name: _dataset(values, coords) for name, values in groups.items()}
+    built = {name: _dataset(values, dims, coords) for name, values in groups.items()}
     for group in built.values():
         group.attrs["core"] = problem.dataset.names[:1]
     return built
 
 
-def _dataset(values: Values, coords: dict[str, Any]) -> xr.Dataset:
-    group = xr.Dataset({n: ((*dim.DRAWS, *_DIMS.get(n, ())), v) for n, v in values.items()})
-    return group.assign_coords({name: coords[name] for name in coords if name in group.dims})
+def _dataset(values: Values, dims: dict[str, Dims], coords: dict[str, Any]) -> xr.Dataset:
+    group = xr.Dataset({n: ((*dim.DRAWS, *dims.get(n, ())), v) for n, v in values.items()})
+    own = {name: v for name, v in coords.items() if name in group.dims}
+    return group.assign_coords(
+        {name: labels(v) if isinstance(v, list | tuple) else v for name, v in own.items()}
+    )
 
 
 def _joined(groups: list[xr.Dataset]) -> xr.Dataset:
@@ -100,18 +86,9 @@ def _joined(groups: list[xr.Dataset]) -> xr.Dataset:
 def _pooled_stats(stats: xr.Dataset) -> xr.Dataset:
     """Give the separate chains of the cores one set of statistics, as ArviZ expects."""
     how = {"energy": "sum", "n_steps": "sum", "diverging": "any", "tree_depth": "max"}
+    how["reached_max_treedepth"] = "any"
     how |= dict.fromkeys(_CUT, "min")
     return xr.Dataset({n: getattr(v, how.get(str(n), "mean"))(dim.CORE) for n, v in stats.items()})
-
-
-def _aligned(loading: Array) -> Array:
-    """Rotate each draw's axes onto a common set, since the model fixes them only up to rotation."""
-    reference, turn = loading[0, 0], np.zeros(0)
-    for _ in range(_ALIGNMENTS):
-        left, _, right = np.linalg.svd(reference @ loading.mT)
-        turn = left @ right
-        reference = (turn @ loading).mean(axis=(0, 1))
-    return turn @ loading
 
 
 def _corrected_for_cut(log_likelihood: Array, log_predictive: Array) -> Array:
@@ -128,14 +105,3 @@ def _corrected_for_cut(log_likelihood: Array, log_predictive: Array) -> Array:
 def flat(array: xr.DataArray) -> Array:
     """Return draws with the chains end to end."""
     return array.to_numpy().reshape(-1, *array.shape[2:])
-
-
-def spaced(total: int, wanted: int) -> Array:
-    """Return the numbers of some draws, evenly spread."""
-    return np.unique(np.linspace(0, total - 1, min(wanted, total)).astype(int))
-
-
-def response_draws(posterior: Any, core: str | None = None) -> Values:
-    """Return the responses' draws: those of one core, where each has its own."""
-    held = [posterior[name] for name in RESPONSES if name in posterior]
-    return {str(v.name): flat(v.sel({dim.CORE: core}) if dim.CORE in v.dims else v) for v in held}

@@ -7,9 +7,12 @@ from typing import Any
 
 import xarray as xr
 
+from pollenclim.arrays import CORE, Values
 from pollenclim.data.dataset import Dataset
 from pollenclim.model.presets import spec_from_toml
+from pollenclim.model.problem import Problem
 from pollenclim.model.spec import Spec
+from pollenclim.result.draws import flat
 from pollenclim.result.inputs import dataset_of
 
 
@@ -31,6 +34,15 @@ class Stored:
     def data(self) -> Dataset:
         """The inputs after taxa were matched, with the `notes` on what was read and left out."""
         return dataset_of(self.tree)
+
+    @cached_property
+    def problem(self) -> Problem:
+        return Problem(self.spec, self.data)
+
+    def response_draws(self, core: str | None = None) -> Values:
+        """Return the responses' draws: those of one core, where each has its own."""
+        held = [self.posterior[name] for name in self.problem.responses.stored]
+        return {str(v.name): flat(v.sel({CORE: core}) if CORE in v.dims else v) for v in held}
 
     @property
     def diagnostics(self) -> dict[str, Any]:

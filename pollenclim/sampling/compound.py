@@ -1,40 +1,33 @@
 """The step methods, joined into a compound step that `pm.sample` accepts."""
 
-from collections.abc import Callable
+from dataclasses import replace
 
 import pymc as pm
 
-from pollenclim.arrays import Values
 from pollenclim.errors import PollenclimError
-from pollenclim.model.declare import Declared, Part
-from pollenclim.sampling.evidence import Evidence
+from pollenclim.model.compat import list_observed_once
+from pollenclim.model.declare import Part
+from pollenclim.sampling.additions import Additions
+from pollenclim.sampling.agreement import check_agreement
 from pollenclim.sampling.steps.base import Context, Step
 from pollenclim.sampling.steps.collapsed import CollapsedMetropolis
 from pollenclim.sampling.steps.cut import Cut
 from pollenclim.sampling.steps.hamiltonian import LaplaceNUTS
 from pollenclim.sampling.steps.hyperparameters import CarriedMetropolis
+from pollenclim.sampling.steps.lattice import LatticeGibbs
+from pollenclim.sampling.steps.members import MemberMove
 from pollenclim.sampling.steps.paper import OneAtATime
-from pollenclim.sampling.steps.probabilities import ProbabilityGibbs
-from pollenclim.sampling.steps.ridges import RidgeMetropolis
-from pollenclim.sampling.steps.trend import TrendGibbs
+from pollenclim.sampling.steps.proxy import ExtendedCut
 from pollenclim.sampling.steps.unobserved import UnobservedGibbs
-from pollenclim.sampling.steps.volatility import VolatilityGibbs
 from pollenclim.sampling.target import Target
 
 _ORDER: dict[str, tuple[type[Step], ...]] = {
     "compound": (
-        Cut,
-        CollapsedMetropolis,
-        CarriedMetropolis,
-        LaplaceNUTS,
-        RidgeMetropolis,
-        VolatilityGibbs,
-        TrendGibbs,
-        UnobservedGibbs,
-        ProbabilityGibbs,
+        *(Cut, ExtendedCut, CollapsedMetropolis, CarriedMetropolis),
+        *(LaplaceNUTS, LatticeGibbs, UnobservedGibbs, MemberMove),
     ),
     # The weights' total is not in the paper's model, and its sweeps see only their shares.
-    "paper": (OneAtATime, UnobservedGibbs, TrendGibbs, ProbabilityGibbs),
+    "paper": (OneAtATime, UnobservedGibbs, MemberMove),
 }
 
 
@@ -44,65 +37,63 @@ def compound_step(model: pm.Model, *, tune: int = 500) -> pm.CompoundStep:
     Parameters
     ----------
     model
-        It may have been extended. Added likelihood terms are honoured by a Metropolis test, and
-        PyMC gives added variables its own step methods.
+        It may have been extended. Added terms update the posterior by Bayes' rule, and PyMC
+        gives added variables its own step methods.
     tune
         The number of tuning iterations that `pm.sample` will be given.
     """
-    declared = getattr(model, "pollenclim", None)
-    if not isinstance(declared, Declared):
+    parts, steps = getattr(model, "pollenclim", ()), []
+    own = {name for part in parts for name in part.variables}
+    if not parts or not own <= model.named_vars.keys():
         raise PollenclimError(
             "compound_step needs the model that build_model returned, not a copy such as pm.do "
             "makes. Sample a copy with pm.sample()'s own step methods."
         )
-    additions, steps = _additions(model, declared), []
-    for part in declared.parts:
-        problem = part.problem
-        if problem.dataset.cores and not problem.spec.responses.feedback and not problem.responses:
+    list_observed_once(model)
+    added = [term for term in (*model.basic_RVs, *model.potentials) if term.name not in own]
+    for part in parts:
+        problem, context = part.problem, context_of(model, part, tune)
+        if problem.process and not (problem.spec.responses.feedback or problem.evidence):
             raise PollenclimError(
                 "This model learns its responses from the training set alone. Run calibrate() and "
                 "pass the result to build_model in place of the training set."
             )
-        if additions and problem.spec.counts.probabilities == "explicit":
+        if added and problem.spec.counts.probabilities == "explicit":
             raise PollenclimError(
                 "The compound step cannot sample an extended model with explicit probabilities. "
                 "Integrate them out, or use pm.sample()'s own step methods."
             )
-        steps += steps_of(context_of(model, part, tune, additions=additions), "compound")
+        check_agreement(context, part)
+        if added and (additions := Additions(model, added, context.point_names)).touched:
+            context = replace(context, target=Target(problem, additions))
+            steps += _spare_steps(context, additions)
+        steps += steps_of(context, "compound")
     return pm.CompoundStep(steps)
 
 
-def context_of(
-    model: pm.Model,
-    part: Part,
-    adapt: int,
-    *,
-    additions: Callable[[Values], float] | None = None,
-    evidence: Evidence | None = None,
-) -> Context:
+def context_of(model: pm.Model, part: Part, adapt: int) -> Context:
     """Link one part of a model to its fast densities."""
     names = {
         variable.name.removeprefix(part.prefix): model.rvs_to_values[variable].name
         for variable in model.free_RVs
-        if variable.name.startswith(part.prefix) and variable.name in model.pollenclim.variables
+        if variable.name in part.variables
     }
-    return Context(model, Target(part.problem, evidence), names, adapt, additions)
+    return Context(model, Target(part.problem), names, adapt)
 
 
 def steps_of(context: Context, sampler: str) -> list[Step]:
     """Return the sampler's steps that have work to do here."""
-    variables = {variable.name: variable for variable in context.model.value_vars}
-    steps = []
-    for kind in _ORDER[sampler]:
-        if names := kind.updated(context.target):
-            own = [variables[context.point_names[name]] for name in names]
-            steps.append(kind(own, context=context, model=context.model))
-    return steps
+    return [step for kind in _ORDER[sampler] for step in kind.made(context)]
 
 
-def _additions(model: pm.Model, declared: Declared) -> Callable[[Values], float] | None:
-    terms = [*model.basic_RVs, *model.potentials]
-    if added := [term for term in terms if term.name not in declared.variables]:
-        logp = model.logp(vars=added)
-        return model.compile_fn(logp, inputs=model.value_vars, on_unused_input="ignore")
-    return None
+def _spare_steps(context: Context, additions: Additions) -> list[pm.Slice]:
+    """A strong term on a variable would reject nearly all of that variable's conjugate draws."""
+    target = context.target
+    served = {
+        *target.density.names,
+        *target.state_names,
+        *target.hyperparameters,
+        *target.cut_sizes,
+    }
+    names = [name for name in additions.touched if name not in served]
+    return [pm.Slice([variable], model=context.model) for variable in context.variables(names)]

@@ -16,6 +16,7 @@ class Job:
     problem: Problem
     schedule: Schedule
     stream: int = 0
+    starts: tuple[Values, ...] = ()  # one for each chain, where a search has chosen them
     key: str = field(default_factory=lambda: uuid.uuid4().hex)
 
 

@@ -1,5 +1,6 @@
 """Refusing, before it starts, a run that will not fit in memory."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -24,14 +25,17 @@ def available_bytes() -> float:
 def check_memory(problems: Sequence[Problem], schedule: Schedule) -> None:
     per_draw = working = 0.0
     for problem in problems:
-        cores, taxa = len(problem.dataset.cores), len(problem.dataset.training.taxa)
-        per_draw += 8 * taxa * (3 + problem.spec.responses.axes)
-        band = 0
-        if cores:
-            columns, ages = cores * (1 + problem.spec.lake_error.enabled), problem.chronology
-            per_draw += 4 * columns * ages.reported.sum() + 20 * len(problem.dataset.ages)
-            band = 8 * len(ages.nodes) * columns * (columns + cores)
-        working = max(working, _BANDS * band + 8 * 30 * problem.counts.size)
+        responses, band = problem.responses, 0
+        sizes = [
+            math.prod(responses.shape(n)) for n in responses.stored if n in responses.parameters
+        ]
+        per_draw += 8 * sum(sizes)
+        if process := problem.process:
+            columns = process.cores * len(process.state_names)
+            per_draw += 4 * columns * process.chronology.reported.sum() + 20 * len(problem.fossils)
+            band = 8 * len(process.ages) * columns * (columns + process.cores)
+        cells = (problem.fossils if problem.evidence else responses.samples).counts.size
+        working = max(working, _BANDS * band + 8 * 30 * cells)
     per_draw *= _COPIES * schedule.chains
     fixed = (working + _PROCESS_BYTES) * min(schedule.chains, local_workers())
     needed, free = fixed + per_draw * schedule.draws, available_bytes()

@@ -8,11 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from pollenclim.arrays import Array, Values
-from pollenclim.model.responses import kernel_arguments
 from pollenclim.numerics import curves
 from pollenclim.numerics.lines import log_integrals
 from pollenclim.numerics.walk import log_kernel
-from pollenclim.sampling.evidence import CurveEvidence
 from pollenclim.sampling.target import Target
 
 
@@ -21,12 +19,13 @@ def pointwise(target: Target, values: Values) -> Values:
     walk, apparent = target.walk(values), target.apparent(values)
     table, core = _curves(target, values, apparent), target.problem.dataset.core_index
     member = int(values.get("age_draw", 0))
+    assert walk
     lines, steps, anchors, moved = target.cached("lines", member, lambda: _lines(target, values))
     precision = (steps @ walk.weight) * walk.step.diagonal()[core]
     precision += anchors * walk.anchor.diagonal()[core]
     centre = lines @ log_kernel(walk, target.state(values))[1] / precision
     result = {"log_likelihood": _conditional(table, apparent, moved, centre, precision)}
-    if "calibration_draw" in values or "age_draw" in values:
+    if target.cut_sizes:
         (seen, linear, curvature), gaussian = target.surrogate(values), target.gaussian(values)
         variance = seen.variance(gaussian.factor.covariance())
         precision = np.maximum(1 / variance - curvature, 1e-6 / variance)
@@ -45,35 +44,27 @@ def _conditional(
 
 
 def _curves(target: Target, values: Values, apparent: Array) -> curves.Curves:
-    if isinstance(target.evidence, CurveEvidence):
-        return target.evidence.curves(values)
-    problem = target.problem
-    counts = target.cached("fossil counts", 0, lambda: curves.in_blocks(*problem.fossils))
-    margin, number = 2.5 * problem.dataset.training.climate.std(), len(problem.curve_nodes)
-    nodes = np.linspace(apparent.min() - margin, apparent.max() + margin, number)
-    draw = target.transforms.natural({name: values[name] for name in target.evidence.names})
-    return curves.curves_at(*kernel_arguments(draw), counts, nodes)
+    problem, scale = target.problem, target.process.scale
+    if problem.evidence:
+        return problem.evidence.curves(int(values["calibration_draw"]))
+    margin = 2.5 * scale.sd
+    nodes = np.linspace(apparent.min() - margin, apparent.max() + margin, len(scale.nodes))
+    return problem.responses.curves(target.natural(values), problem.fossils, nodes)
 
 
 def _lines(
     target: Target, values: Values
 ) -> tuple[sparse.csr_array, sparse.csr_array, Array, sparse.csr_array]:
     """Return the lines, their squared steps and anchored entries, and the samples they move."""
-    problem, seen = target.problem, target.observation(values)
-    columns, ages = target.cores * len(target.state_names), len(problem.anchored)
+    process, seen = target.process, target.process.observation(values)
+    columns, hats = process.cores * len(target.state_names), []
     node, core = np.divmod(seen.column, columns)
-    clock = np.concatenate([[0.0], np.cumsum(problem.step_variance)])
-    hats = []
-    for c in range(target.cores):
-        knots = np.union1d(node[core == c], np.flatnonzero(problem.anchored))
-        position = np.interp(clock, clock[knots], np.arange(len(knots)))
-        rows = np.concatenate([np.floor(position), np.ceil(position)]).astype(int)
-        heights = np.concatenate([1 - position % 1, position % 1])
-        by_knot = sparse.csr_array((heights, (rows, np.tile(np.arange(ages), 2))))
+    for c in range(process.cores):
+        knots, by_knot = process.hats(node[core == c])
         hats.append(by_knot[np.searchsorted(knots, node[core == c])])
     hat = sparse.vstack(hats, format="csr")
     entries = hat.tocoo()
     place = entries.row, entries.col * columns + core[entries.row]
     lines = sparse.csr_array((entries.data, place), shape=(len(node), seen.size))
     steps = (hat[:, 1:] - hat[:, :-1]).power(2)
-    return lines, steps, hat.power(2) @ problem.anchored, lines[:, seen.column]
+    return lines, steps, hat.power(2) @ process.anchored, lines[:, seen.column]

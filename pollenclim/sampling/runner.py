@@ -2,24 +2,34 @@
 
 from collections import deque
 from collections.abc import Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
-from dataclasses import dataclass
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, as_completed, wait
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pollenclim.arrays import Values
+from pollenclim.model.problem import Problem
 from pollenclim.sampling.checkpoints import Checkpoints
 from pollenclim.sampling.job import ChainState, Job, Piece, Trace
+from pollenclim.sampling.modes import Mode, distinct
 from pollenclim.sampling.progress import progress_bar
+from pollenclim.sampling.schedule import Schedule
 
 # A piece lasts longer as its chain goes on, so that long runs write few checkpoints.
 _FIRST_SECONDS, _LONGEST_SECONDS = 1.5, 30.0
+_MOST_SCOUTS, _TUNING_PER_SCOUT = 12, 40
 
 
 def _advance(job: Job, chain: int, state: ChainState | None, seconds: float) -> Piece:
     from pollenclim.sampling.chain import advance  # only the workers need PyMC
 
     return advance(job, chain, state, seconds)
+
+
+def _scout(job: Job, number: int) -> Mode:
+    from pollenclim.sampling.scout import scout
+
+    return scout(job, number)
 
 
 @dataclass(frozen=True)
@@ -29,6 +39,23 @@ class Runner:
     executor: Executor
     progress: bool = False
     checkpoints: Checkpoints | None = None
+
+    def histories(
+        self, problem: Problem, schedule: Schedule, title: str
+    ) -> tuple[list[Trace], list[list[Mode]]]:
+        """Sample each part of a problem. Unless it is a cut, search for its modes first."""
+        jobs = [Job(part, schedule, stream) for stream, part in enumerate(problem.parts(), 1)]
+        if problem.evidence or schedule.sampler == "paper":
+            return self.run(jobs, title), []
+        scouts = range(min(schedule.tune // _TUNING_PER_SCOUT + 1, _MOST_SCOUTS))
+        with progress_bar("Finding modes", len(jobs) * len(scouts), self.progress) as add:
+            fast = [replace(job, schedule=replace(schedule, sampler="compound")) for job in jobs]
+            sent = [[self.executor.submit(_scout, job, k) for k in scouts] for job in fast]
+            for _ in as_completed(future for own in sent for future in own):
+                add(1)
+        modes = [distinct([f.result() for f in own], problem.responses.scale.sd) for own in sent]
+        jobs = [replace(job, starts=own[0].starts) for job, own in zip(jobs, modes, strict=True)]
+        return self.run(jobs, title), modes
 
     def run(self, jobs: Sequence[Job], title: str) -> list[Trace]:
         if jobs[0].schedule.sampler == "nuts":
@@ -77,7 +104,8 @@ class Runner:
 def _trace(chains: list[list[Piece]]) -> Trace:
     def joined(parts: list[list[Values]]) -> Values:
         parts = [[part for part in chain if part] for chain in parts]
-        names = list(parts[0][0]) if parts[0] else []
+        pieces = [part for chain in parts for part in chain]  # an older release's lack some names
+        names = [name for name in pieces[0] if all(name in p for p in pieces)] if pieces else []
         return {n: np.array([np.concatenate([p.pop(n) for p in c]) for c in parts]) for n in names}
 
     return Trace(

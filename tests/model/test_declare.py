@@ -3,13 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pymc as pm
 import pytest
+from pollenclim.sampling.starts import dispersed_start
 from scipy import stats
 from scipy.special import log_softmax
 
 import pollenclim
 from pollenclim.numerics.walk import log_normaliser
 from pollenclim.sampling.compound import context_of
-from pollenclim.sampling.starts import dispersed_start
 from tests import dense
 
 PAPER, ROBUST = pollenclim.read_spec("paper"), pollenclim.read_spec("robust")

@@ -6,8 +6,8 @@ from scipy import stats
 from scipy.special import digamma, gammaln, logsumexp
 
 from pollenclim.numerics import curves, likelihood, special
+from pollenclim.numerics.axes import draw_scores
 from pollenclim.numerics.draws import draw_assemblages, draw_log_gamma
-from pollenclim.numerics.scores import draw_scores
 from tests import dense
 
 

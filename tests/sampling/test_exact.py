@@ -3,12 +3,12 @@
 import numpy as np
 import pymc as pm
 import pytest
+from pollenclim.sampling.starts import dispersed_start
 from scipy import stats
 from scipy.special import softmax
 
 import pollenclim
 from pollenclim.sampling.compound import context_of, steps_of
-from pollenclim.sampling.starts import dispersed_start
 from tests import dense
 from tests.support import assert_mean
 

@@ -1,14 +1,14 @@
 """What the step methods share: PyMC's protocol, and respect for what users add to a model."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pymc as pm
 from pymc.step_methods.compound import BlockedStep, StepMethodState
 
-from pollenclim.arrays import Values
+from pollenclim.arrays import Array, Values
 from pollenclim.sampling.target import Target
 
 Stats = dict[str, float]
@@ -23,7 +23,6 @@ class Context:
     target: Target
     point_names: dict[str, str]  # a variable's name here, and its value's name in a PyMC point
     adapt: int  # iterations over which tuning is planned
-    additions: Callable[[Values], float] | None = None  # log density of what users added
 
     def values(self, point: Values) -> Values:
         return {name: np.asarray(point[key]) for name, key in self.point_names.items()}
@@ -31,24 +30,37 @@ class Context:
     def point(self, values: Values) -> Values:
         return {self.point_names[name]: np.asarray(value) for name, value in values.items()}
 
+    def variables(self, names: Sequence[str]) -> list[Any]:
+        by_name = {variable.name: variable for variable in self.model.value_vars}
+        return [by_name[self.point_names[name]] for name in names]
+
+
+@dataclass(kw_only=True)
+class StepState(StepMethodState):
+    tune: bool
+    tuned: dict[str, Values]
+
 
 class Step(BlockedStep):
-    """A step whose `update` is reversible for the posterior as the package declared it.
+    """A step whose `update` leaves the posterior as it is.
 
-    Taking that update as a proposal, one Metropolis test on the terms that a user has added
-    makes it right for the extended model too.
+    Unless the update `knows_additions` it must be reversible without them. One Metropolis test on
+    the terms that a user has added then makes it right for the extended model too.
     """
 
-    name: ClassVar[str]
-    follows_additions: ClassVar[bool] = True
-    _state_class = StepMethodState
+    name: str
+    knows_additions = False
+    _state_class = StepState
 
     def __init__(self, variables: Sequence[Any], *, context: Context, model: pm.Model) -> None:
-        self.vars = list(variables)
-        self.var_names = tuple(variable.name for variable in variables)
-        self.context, self.target = context, context.target
-        self.rng = np.random.default_rng(0)  # replaced at the start of each chain
-        self.tune = True
+        self.vars, self.context, self.target = list(variables), context, context.target
+        self.rng, self.tune = np.random.default_rng(0), True  # replaced as each chain starts
+
+    @classmethod
+    def made(cls, context: Context) -> list["Step"]:
+        """Return the steps of this kind that have work to do."""
+        own = context.variables(cls.updated(context.target))
+        return [cls(own, context=context, model=context.model)] if own else []
 
     @classmethod
     def updated(cls, target: Target) -> Sequence[str]:
@@ -60,16 +72,20 @@ class Step(BlockedStep):
         raise NotImplementedError
 
     def step(self, point: Values) -> tuple[Values, list[Stats]]:
+        values, additions = self.context.values(point), self.target.additions
+        if additions:
+            additions.point = point
+            self.target.forget("gaussian")
         with np.errstate(all="ignore"):
-            changes, stats = self.update(self.context.values(point))
+            changes, stats = self.update(values)
         self.memory["iteration"] = np.asarray(self.iteration + 1)
-        moved = point | self.context.point(changes)
-        additions = self.context.additions
-        if additions and self.follows_additions:
-            gain = additions(moved) - additions(point)
-            if not gain > -self.rng.standard_exponential():
-                return point, [stats]
-        return moved, [stats]
+        if additions and not self.knows_additions:
+            gain = additions(values | changes)[0] - additions(values)[0]
+            changes = changes if gain > -self.rng.standard_exponential() else {}
+        return point | self.context.point(changes), [stats]
+
+    def apparent(self, values: Values) -> Array:
+        return self.target.apparent(values)
 
     @property
     def memory(self) -> Values:
@@ -79,6 +95,14 @@ class Step(BlockedStep):
     def iteration(self) -> int:
         return int(self.memory.get("iteration", 0))
 
+    @property
+    def tuned(self) -> dict[str, Values]:
+        """All that the chain has tuned, for `sampling_state`. The steps share it."""
+        return self.target.memory
+
+    @tuned.setter
+    def tuned(self, memory: dict[str, Values]) -> None:
+        self.target.restore(memory)
+
     def reset_tuning(self) -> None:
-        self.tune = True
-        self.target.restore({})
+        self.tune, self.tuned = True, {}

@@ -24,24 +24,22 @@ class CollapsedMetropolis(Step):
 
     @classmethod
     def updated(cls, target: Target) -> Sequence[str]:
-        return (
-            (*target.problem.hyperpriors, *target.state_names) if target.problem.is_gaussian else ()
-        )
+        return (*target.hyperparameters, *target.state_names) if target.exact else ()
 
     def update(self, values: Values) -> tuple[Values, Stats]:
-        target, problem = self.target, self.target.problem
-        names, readings = list(problem.hyperpriors), self._readings(values)
-        fixed = problem.anchor_mean, problem.anchored
+        target, process = self.target, self.target.process
+        names, readings = target.hyperparameters, self._readings(values)
+        fixed = process.mean, process.anchored
 
         def named(position: Array) -> Values:
             return {name: position[k, ...] for k, name in enumerate(names)}
 
         def log_density(position: Array) -> tuple[float, None]:
             moved = values | named(position)
-            hyper = target.hyperparameters(moved)
-            covariances = target.covariances(moved, hyper)
-            logp = kalman.log_marginal(readings, *fixed, *covariances, problem.error_decay)
-            return logp + target.hyper_density(moved, hyper), None
+            v = process.natural(moved)
+            anchor, variance, step = process.covariances(v)
+            logp = kalman.log_marginal(readings, *fixed, anchor, variance, step, process.decay)
+            return logp + process.log_hyperprior(moved, v), None
 
         start = np.array([values[name] for name in names])
         proposal, moves = ShapedWalk(self.memory, len(names)), target.settling_moves
@@ -55,6 +53,6 @@ class CollapsedMetropolis(Step):
     def _readings(self, values: Values) -> kalman.Readings:
         seen, linear, curvature = self.target.surrogate(values)
         order = np.argsort(seen.column, kind="stable")
-        node, core = np.divmod(seen.column[order], self.target.cores + seen.gap)
+        node, core = np.divmod(seen.column[order], self.target.process.cores + seen.gap)
         variance = 1 / curvature[order]
         return kalman.Readings(node, core, linear[order] * variance, variance, seen.error_sd)

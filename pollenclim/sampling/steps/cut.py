@@ -18,21 +18,21 @@ class Cut(Step):
     """Visit the draws in order, so that each chain takes a different stretch of them."""
 
     name = "cut"
-    follows_additions = False
 
     @classmethod
     def updated(cls, target: Target) -> Sequence[str]:
-        names = tuple(target.cut_sizes)
-        return names and (*names, *target.state_names)
+        plain = target.cut_sizes and not target.additions
+        return (*target.cut_sizes, *target.state_names) if plain else ()
 
     def update(self, values: Values) -> tuple[Values, Stats]:
         target, changes = self.target, {}
+        # pm.sample starts every chain at one value, so the first move is to a random one.
+        in_order = (self.iteration or "placed" in self.memory) and "shuffled" not in self.memory
         for name, size in target.cut_sizes.items():
-            # pm.sample starts every chain at one value, so the first move is to a random one.
-            move = 1 if self.iteration or "placed" in self.memory else self.rng.integers(size)
+            move = 1 if in_order else self.rng.integers(size)
             changes[name] = np.asarray((values[name] + move) % size)
-        if target.problem.is_gaussian and not self.context.additions:
+        if target.exact:
             return changes, {}  # the temperatures are about to be drawn afresh
         standard = target.gaussian(values).standardise(target.state(values))
         state = target.gaussian(values | changes).restore(standard)
-        return changes | target.state_values(state), {}
+        return changes | target.process.state_values(state), {}

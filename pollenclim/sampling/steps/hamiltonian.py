@@ -8,13 +8,10 @@ from scipy.optimize import minimize
 
 from pollenclim.arrays import Array, Values
 from pollenclim.numerics import nuts
-from pollenclim.numerics.information import BLOCKS
-from pollenclim.numerics.metric import Blocks, JointMetric, schur_complement
+from pollenclim.numerics.metric import BLOCKS, Blocks, JointMetric, schur_complement
 from pollenclim.sampling.steps.base import Shapes, Stats, Step
 from pollenclim.sampling.target import Target
 
-_ACCEPTANCE = 0.8
-_ACCEPTANCE_NORMALISED = 0.9  # the rarest taxa need a shorter step
 _FITTING_STEPS = 150
 _FIRST_STEP_SIZE = 0.1
 _METRIC_SHARE = 0.7  # of tuning; the step size is averaged over the rest
@@ -24,11 +21,12 @@ _EARLY, _INTERVAL = 20, 5  # the metric is refreshed at each early iteration, th
 class LaplaceNUTS(Step):
     """NUTS whose metric is the posterior's approximate precision, not an estimate from draws."""
 
-    name = "laplace_nuts"
+    name, knows_additions = "laplace_nuts", True
     stats_dtypes_shapes: ClassVar[Shapes] = {
         "diverging": (bool, []),
         "energy": (np.float64, []),
         "tree_depth": (np.int64, []),
+        "reached_max_treedepth": (bool, []),
         "n_steps": (np.int64, []),
         "acceptance_rate": (np.float64, []),
         "step_size": (np.float64, []),
@@ -36,77 +34,81 @@ class LaplaceNUTS(Step):
 
     @classmethod
     def updated(cls, target: Target) -> Sequence[str]:
-        return () if target.problem.is_gaussian else (*target.evidence.names, *target.state_names)
+        return () if target.exact else (*target.density.names, *target.state_names)
 
     def update(self, values: Values) -> tuple[Values, Stats]:
-        target, evidence = self.target, self.target.evidence
-        if self.tune and self.iteration == 0 and target.cores and evidence.names:
-            values = values | self._fitted(values)
+        target = self.target
+        if self.tune and self.iteration == 0 and target.process and target.density.names:
+            values = values | ({} if "settled" in target.memory else self._fitted(values))
         self._tune_metric(values)
-        vector = evidence.pack(values)
-        size, walk = len(vector), target.walk(values) if target.cores else None
-
-        def log_density(position: Array) -> tuple[float, Array]:
-            if walk is None:
-                return evidence.log_density(values, position, position[:0], position[:0])[:2]
-            logp, *gradients = target.log_density(values, walk, position[:size], position[size:])
-            return logp, np.concatenate(gradients)
-
+        log_density, start, size = self.landscape(values)
         log_step = self.memory.setdefault("log_step", np.log(_FIRST_STEP_SIZE))
         if not self.tune:
             log_step = self.memory.get("mean_log_step", log_step)
-        start = np.concatenate([vector, target.state(values)])
         end, stats = nuts.transition(
-            log_density, self._metric(values), start, float(np.exp(log_step)), self.rng
+            log_density, self.metric(values), start, float(np.exp(log_step)), self.rng
         )
         if self.tune:
             self._tune_step_size(stats["acceptance_rate"])
-        state = target.state_values(end[size:]) if target.cores else {}
-        return evidence.unpack(end[:size]) | state, stats
+        return target.unpack(end, size), stats
+
+    def landscape(self, values: Values) -> tuple[nuts.LogDensity, Array, int]:
+        """Return the density that NUTS follows, its position, and the responses' share of that."""
+        target, walk = self.target, self.target.walk(values)
+        size = len(vector := target.density.pack(values))
+
+        def log_density(position: Array) -> tuple[float, Array]:
+            logp, *gradients = target.log_density(values, walk, position[:size], position[size:])
+            return logp, np.concatenate(gradients)
+
+        return log_density, np.concatenate([vector, target.state(values)]), size
 
     def _fitted(self, values: Values) -> Values:
         """Fit the responses to the starting temperatures, so that wild ones do not drag those."""
-        evidence, state = self.target.evidence, self.target.state(values)
-        x, z = self.target.observation(values).parts(state)
+        density, state = self.target.density, self.target.state(values)
+        x, z = self.target.process.observation(values).parts(state)
 
         def loss(vector: Array) -> tuple[float, Array]:
-            logp, gradient, _ = evidence.log_density(values, vector, x, z)
+            logp, gradient, _ = density.log_density(values, vector, x, z)
             return -logp, -gradient
 
         options = {"maxiter": _FITTING_STEPS}
-        found = minimize(loss, evidence.pack(values), jac=True, method="L-BFGS-B", options=options)
-        return evidence.unpack(found.x)
+        found = minimize(loss, density.pack(values), jac=True, method="L-BFGS-B", options=options)
+        return density.unpack(found.x)
 
-    def _metric(self, values: Values) -> nuts.Metric:
+    def metric(self, values: Values) -> Blocks | JointMetric:
         target, tuned = self.target, self.target.memory["tuned"]
 
         def make_blocks() -> Blocks:
             stacks = tuned | ({"taxa": self.memory["schur"]} if "schur" in self.memory else {})
             return Blocks([stacks[name] for name in BLOCKS if name in stacks])
 
-        blocks = target.cached("blocks", int(self.memory["refreshed"]), make_blocks)
-        if not target.cores:
+        blocks = target.cached("blocks", 0, make_blocks)
+        if not target.process:
             return blocks
         observation = target.surrogate(values).observation
         return JointMetric(blocks, target.gaussian(values).factor, observation, tuned.get("cross"))
 
     def _tune_metric(self, values: Values) -> None:
-        t, target = self.iteration, self.target
+        t = self.iteration
         due = (t < _EARLY or t % _INTERVAL == 0) and t < _METRIC_SHARE * self.context.adapt
         if t and not (self.tune and due):
             return
         # Weights that forget the first, distant iterations.
-        tuned = target.learn(values, 1.0 if t < _EARLY else min(1.0, 4 * _INTERVAL / t))
-        self.memory["refreshed"] = np.asarray(t)
-        if "cross" in tuned and target.cores:
+        self.refresh(values, 1.0 if t < _EARLY else min(1.0, 4 * _INTERVAL / t))
+
+    def refresh(self, values: Values, weight: float = 1.0) -> None:
+        """Move the metric towards the one that suits these values."""
+        target, tuned = self.target, self.target.learn(values, weight)
+        target.forget("blocks")
+        if "cross" in tuned and target.process:
             factor, observation = target.gaussian(values).factor, target.surrogate(values)[0]
             schur = schur_complement(tuned["taxa"][0], tuned["cross"], factor, observation)
             self.memory["schur"] = schur[None]
 
     def _tune_step_size(self, acceptance: float) -> None:
         t, memory = self.iteration, self.memory
-        normalised = self.target.problem.spec.responses.normalised
-        surplus = acceptance - (_ACCEPTANCE_NORMALISED if normalised else _ACCEPTANCE)
+        surplus = acceptance - self.target.density.acceptance
         memory["log_step"] = memory["log_step"] + 2 * surplus / (t + 5) ** 0.6
         weight = 1 / max(1.0, t + 1 - _METRIC_SHARE * self.context.adapt)
         mean = memory.get("mean_log_step", 0.0)

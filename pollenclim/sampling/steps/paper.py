@@ -15,6 +15,22 @@ from pollenclim.sampling.target import Target
 _ACCEPTANCE = 0.44
 _FIRST_SCALE = 0.2
 _RESPONSES = ("abundance", "optimum", "tolerance")
+_START_SD = 1.5
+
+
+def paper_start(target: Target, rng: np.random.Generator) -> Values:
+    """Draw the starting values that the paper describes."""
+    start, process = target.natural(target.start(rng)), target.process
+    start["optimum"] = rng.normal(*target.problem.responses.prior("optimum"))
+    start["temperature"] = rng.normal(
+        process.mean[:, None], _START_SD, process.shape("temperature")
+    )
+    for name in sorted({"smoothness", "range", "local_share"} & set(target.hyperparameters)):
+        start[name] = process.prior(name).draw(rng)
+    if "partial_sill" in start:
+        sill = process.prior("partial_sill")
+        start["partial_sill"] = sill.scale / (sill.shape + 1)
+    return target.unconstrained(start)
 
 
 class OneAtATime(Step):
@@ -25,15 +41,15 @@ class OneAtATime(Step):
 
     @classmethod
     def updated(cls, target: Target) -> Sequence[str]:
-        return (*_RESPONSES, *target.state_names, *target.problem.hyperpriors)
+        return (*_RESPONSES, *target.state_names, *target.hyperparameters)
 
     def update(self, values: Values) -> tuple[Values, Stats]:
-        target, included = self.target, self.target.problem.included
+        target, included = self.target, self.target.problem.responses.samples.included
         log_p = log_softmax(np.where(included, values["log_weight"], -np.inf), axis=1)
         given = np.where(included, log_p, 0.0).T.copy(), included.T.astype(float, order="C")
-        natural = target.transforms.natural({name: values[name] for name in _RESPONSES})
+        natural = target.natural({name: values[name] for name in _RESPONSES})
         responses = np.array(list(natural.values()))
-        changes = self._temperatures(values, responses, *given) if target.cores else {}
+        changes = self._temperatures(values, responses, *given) if target.process else {}
         before = responses.copy()
         changes |= self._responses(values | changes, responses, *given)
         changes |= self._hyperparameters(values | changes)
@@ -50,9 +66,10 @@ class OneAtATime(Step):
             self.memory[name] = self.memory[name] * np.exp(gain * (accepted - _ACCEPTANCE))
 
     def _temperatures(self, values: Values, responses: Array, log_p: Array, used: Array) -> Values:
-        target, fossil = self.target, slice(self.target.problem.sites, None)
+        target, fossil = self.target, slice(-len(self.target.problem.fossils), None)
         state, walk = target.state(values), target.walk(values)
-        column = target.observation(values).column
+        assert walk
+        column = target.process.observation(values).column
         entries, entry = np.unique(column, return_inverse=True)
         moves, threshold = self._moves("temperature", entries.shape)
         given = log_p[:, fossil].copy(), used[:, fossil].copy()
@@ -62,37 +79,37 @@ class OneAtATime(Step):
         prior = log_kernel(walk, state)[1], precision_band(walk)
         accepted = sweeps.sweep_temperatures(state, entries, moves, threshold, *prior)
         self._adapt("temperature", accepted)
-        return target.state_values(state)
+        return target.process.state_values(state)
 
     def _responses(self, values: Values, responses: Array, log_p: Array, used: Array) -> Values:
-        target, problem = self.target, self.target.problem
-        bounds, tolerance = problem.spec.responses.abundance, problem.tolerance_prior
+        target, model = self.target, self.target.problem.responses
+        bounds, optimum, tolerance = map(model.prior, _RESPONSES)
 
         def log_prior(alpha: Array, beta: Array, gamma: Array) -> Array:
             flat = np.where((bounds.lower < alpha) & (alpha < bounds.upper), 0.0, -np.inf)
-            normal = -0.5 * ((beta - problem.optimum_mean) / problem.optimum_sd) ** 2
+            normal = -0.5 * ((beta - optimum.mean) / optimum.sd) ** 2
             wide = (tolerance.shape - 1) * np.log(gamma) - gamma / tolerance.scale
             return np.array([flat, normal, np.where(gamma > 0, wide, -np.inf)])
 
         moves, threshold = self._moves("responses", responses.shape)
         proposed = responses + moves
         threshold += log_prior(*responses) - log_prior(*proposed)
-        x = np.concatenate([problem.dataset.training.climate, target.apparent(values)])
+        x = np.concatenate([model.climate[:, 0], target.apparent(values)])
         accepted = sweeps.sweep_responses(responses, proposed, threshold, x, log_p, used)
         self._adapt("responses", accepted)
-        return target.transforms.unconstrained(dict(zip(_RESPONSES, responses, strict=True)))
+        return target.unconstrained(dict(zip(_RESPONSES, responses, strict=True)))
 
     def _hyperparameters(self, values: Values) -> Values:
-        target, names = self.target, list(self.target.problem.hyperpriors)
+        target, names = self.target, self.target.hyperparameters
         if not names:
             return {}
         state = target.state(values)
 
         def log_density(trial: Values) -> float:
             try:
-                walk = target.walk(trial)
+                walk = target.process.walk(v := target.natural(trial))
                 prior = log_kernel(walk, state)[0] + log_normaliser(walk)
-                return prior + target.hyper_density(trial)
+                return prior + target.process.log_hyperprior(trial, v)
             except np.linalg.LinAlgError:
                 return -np.inf
 

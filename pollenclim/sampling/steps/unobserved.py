@@ -19,15 +19,17 @@ class UnobservedGibbs(Step):
     @classmethod
     def updated(cls, target: Target) -> Sequence[str]:
         # In the second stage of a cut, NUTS alone already gives independent draws of them.
-        return target.state_names if target.problem.responses is None else ()
+        return target.state_names if target.problem.evidence is None else ()
 
     def update(self, values: Values) -> tuple[Values, Stats]:
         target = self.target
         walk, state = target.walk(values), target.state(values)
-        observed, seen = np.zeros(len(state), dtype=bool), target.observation(values)
+        assert walk
+        observed, seen = np.zeros(len(state), dtype=bool), target.process.observation(values)
         observed[seen.column] = observed[seen.column + seen.gap] = True
         band = precision_band(walk)
         banded.pin(band, observed)
         factor = banded.factorise(band)
         pull = log_kernel(walk, state)[1] + factor.momentum(self.rng.standard_normal(len(state)))
-        return target.state_values(state + factor.solve(np.where(observed, 0.0, pull))), {}
+        state += factor.solve(np.where(observed, 0.0, pull))
+        return target.process.state_values(state), {}

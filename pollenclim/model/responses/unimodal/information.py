@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import expit
 
 from pollenclim.arrays import Array, Values
+from pollenclim.model.responses.unimodal.posterior import ResponsePrior, arguments, split
 from pollenclim.numerics.likelihood import (
     CENTRE,
     CURVATURE,
@@ -18,15 +19,13 @@ from pollenclim.numerics.likelihood import (
     predictor,
     softmax,
 )
-from pollenclim.numerics.response_density import ResponsePrior, arguments, split
 from pollenclim.numerics.special import compiled, information_weight
 
-BLOCKS = ("taxa", "shared", "lakes", "fossils")
 _MOST_DENSE_TAXA = 300
 
 
 def information(vector: Array, prior: ResponsePrior, counts: Counts, apparent: Array) -> Values:
-    """Return a stack of blocks for each of `BLOCKS`, and each fossil sample's `curvature` in x.
+    """Return a stack for each of the metric's `BLOCKS`, and each fossil sample's `curvature`.
 
     Without axes the taxa form one dense block, and `cross` links them to each fossil x. Axes
     rotate as the chain moves, so with them no cross term stays true.

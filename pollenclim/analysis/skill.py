@@ -49,6 +49,7 @@ def skill(predictions: pd.DataFrame) -> pd.DataFrame:
                 "r2": own["predicted"].corr(own["observed"]) ** 2 if varies else np.nan,
                 "crps": own["crps"].mean(),
                 "coverage95": own["observed"].between(own["lower"], own["upper"]).mean(),
+                "note": own["note"].iloc[0] if "note" in own else "",
             }
         )
     return pd.DataFrame(rows)

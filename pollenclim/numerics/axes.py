@@ -91,3 +91,18 @@ def _gradient_and_information(
                 information[k, m, i] = (k == m) + sums[pair, i] - centring
             pair += 1
     return products[1 : 1 + axes] @ g - u, information
+
+
+def principal_axes(shares: Array, climate: Array, axes: int) -> tuple[Array, Array]:
+    """Return the loadings and scores of the main gradients that climate leaves over.
+
+    `climate` is known for the first samples. Chains start here, since random axes can settle on a
+    minor gradient, in a mode of far lower density.
+    """
+    sites = len(climate)
+    roots, scores = np.sqrt(shares[:sites]), np.zeros((axes, len(shares)))
+    design = np.vander((climate - climate.mean()) / climate.std(), 3)
+    residual = roots - design @ np.linalg.lstsq(design, roots)[0]
+    leading = np.linalg.svd(residual, full_matrices=False)[0].T[:axes] * np.sqrt(sites)
+    scores[: len(leading), :sites] = leading
+    return 2 * scores[:, :sites] @ residual / sites / np.sqrt(shares.mean(axis=0)), scores

@@ -8,7 +8,7 @@ these long ridges slowly, and moves along them need no likelihood.
 import numpy as np
 
 from pollenclim.arrays import Array
-from pollenclim.numerics.response_density import ResponsePrior, log_prior, split
+from pollenclim.model.responses.unimodal.posterior import ResponsePrior, log_prior, split
 from pollenclim.numerics.special import compiled
 
 

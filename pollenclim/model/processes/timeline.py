@@ -1,5 +1,7 @@
 """Choosing the ages at which a model holds its temperatures."""
 
+import zlib
+
 import numpy as np
 
 from pollenclim.data.chronology import (
@@ -20,15 +22,16 @@ _MOST_AGES = 50_000
 _MOST_AUTO_AGES = 400
 
 
-def choose_chronology(dataset: Dataset, time: Time) -> tuple[Chronology, list[str]]:
-    """Return the union chronology, or a regular grid where one is needed, with a note of it."""
+def choose_chronology(dataset: Dataset, time: Time, elastic: bool) -> tuple[Chronology, list[str]]:
+    """Return the union chronology, or a regular grid where one is needed, with a note of it.
+
+    The prior of an `elastic` process is the same on any grid, and is tied to the present.
+    """
     own = np.unique(rounded(np.concatenate([core.ages for core in dataset.cores])))
     has_errors, notes = any(has_age_error(core) for core in dataset.cores), []
     uncertain = time.age_uncertainty and has_errors
     if has_errors and not uncertain:
         notes.append("The ages' errors are not used, since time.age_uncertainty is false.")
-    if time.walk == "paper" and (uncertain or (time.step, time.resolution) != ("samples", "auto")):
-        notes.append("The paper's walk depends on its grid, so other ages change the prior of κ.")
     if uncertain and (time.resolution == "exact" or time.walk == "none"):
         raise PollenclimError(
             "Uncertain ages need a walk on a regular grid. Set time.resolution to 'auto' and "
@@ -36,8 +39,9 @@ def choose_chronology(dataset: Dataset, time: Time) -> tuple[Chronology, list[st
         )
     members = rounded(dataset.ages)[None]
     if uncertain:
-        rng = np.random.default_rng(0)  # part of the model, so the same for every seed
-        drawn = [age_members(core, time.age_correlation, rng) for core in dataset.cores]
+        # Part of the model, so the same for every seed. Each core has a stream of its own.
+        streams = {c: np.random.default_rng(zlib.crc32(c.name.encode())) for c in dataset.cores}
+        drawn = [age_members(core, time.age_correlation, rng) for core, rng in streams.items()]
         members = np.hstack(drawn)[:, dataset.has_evidence]
     for spacing in (time.step, time.resolution):
         if (
@@ -48,11 +52,11 @@ def choose_chronology(dataset: Dataset, time: Time) -> tuple[Chronology, list[st
                 f"A step of {spacing:g} years gives over {_MOST_AGES:,} ages. Use a larger one."
             )
 
-    present = [time.present] if time.walk == "brownian" else []
+    present = [time.present] if elastic else []
     youngest = min([own[0], *present])
     asked = own if time.step == "samples" else regular_ages(youngest, own[-1], time.step)
     nodes = np.unique([*own, *asked, *present])
-    large = time.walk == "brownian" and len(nodes) * len(dataset.cores) ** 3 > _LARGEST_EXACT
+    large = elastic and len(nodes) * len(dataset.cores) ** 3 > _LARGEST_EXACT
     if time.resolution == "exact" or (time.resolution == "auto" and not (uncertain or large)):
         return Chronology(nodes, np.isin(nodes, asked), members), notes
 

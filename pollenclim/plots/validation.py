@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from pollenclim.analysis.scores import skill
+from pollenclim.analysis.skill import skill
 from pollenclim.classical.tuning import TITLES
 from pollenclim.plots import style
 from pollenclim.plots.style import finish, panels, plain, title
@@ -32,13 +32,21 @@ def plot_validation(predictions: pd.DataFrame, label: str) -> Figure:
         text = f"RMSEP {score['rmsep']:.3g}\n{score['coverage95']:.0%} inside"
         ax.text(0.03, 0.97, text, va="top", fontsize=9, transform=ax.transAxes)
         title(ax, TITLES.get(score["method"], score["method"]))
+        ax.text(
+            0.97,
+            0.03,
+            score["note"].replace(", ", ",\n"),
+            ha="right",
+            fontsize=8,
+            transform=ax.transAxes,
+        )
     return finish(figure, None, f"Observed: {label}", f"Predicted: {label}")
 
 
 def plot_comparison(table: pd.DataFrame, pointwise: pd.DataFrame) -> Figure:
     figure, (left, right) = panels(None, 2, 2, (4.6, 0.5 * len(table) + 0.8), sharey=True)
     rows, jitter = np.arange(len(table)), np.random.default_rng(0)
-    left.errorbar(-table["elpd_diff"], rows, xerr=2 * table["dse"], fmt="o", color=style.INK)
+    left.errorbar(-table["rank_diff"], rows, xerr=2 * table["rank_dse"], fmt="o", color=style.INK)
     left.axvline(0, color=style.GREY, lw=0.8, ls="--")
     left.set_yticks(rows, [plain(name) for name in table["run"]])
     left.set(xlabel="ELPD less the best (nats), ± 2 standard errors", ylim=(len(rows) - 0.5, -0.5))

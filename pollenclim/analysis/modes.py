@@ -1,0 +1,48 @@
+"""The modes that a search found, as a table and in words."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from pollenclim.model.problem import Problem
+from pollenclim.sampling.job import Trace
+from pollenclim.sampling.modes import Mode
+
+_RIVAL = 7.0  # the log odds within which another mode may matter, given Laplace's error
+
+
+def mode_table(
+    problem: Problem, modes: Sequence[Sequence[Mode]], traces: Sequence[Trace]
+) -> pd.DataFrame:
+    """Return a row for each core, mode and age.
+
+    `log_odds` is against mode 1, where the chains started. `share` is that of the draws which lie
+    nearest to the mode, in the chain that has the fewest.
+    """
+    tables = []
+    for part, own, trace in zip(problem.parts(), modes, traces, strict=True):
+        assert part.process
+        reported, draws = part.process.chronology.reported, trace.draws["temperature"]
+        gaps = [np.square(draws - mode.history[:, reported]).sum(axis=(2, 3)) for mode in own]
+        for k, mode in enumerate(own):
+            about = {"mode": k + 1, "log_odds": mode.log_mass - own[0].log_mass}
+            about["share"] = (np.argmin(gaps, axis=0) == k).mean(axis=1).min()
+            for name, history in zip(part.dataset.names, mode.history, strict=True):
+                columns = {"core": name, **about, "age": part.process.ages, "temperature": history}
+                tables.append(pd.DataFrame(columns)[reported])
+    return pd.concat(tables, ignore_index=True)
+
+
+def mode_warnings(table: pd.DataFrame) -> list[str]:
+    """Speak of the modes that the chains do not all pass through."""
+    if (missed := table[(table["share"] == 0) & (table["mode"] > 1)]).empty:
+        return []
+    found, odds = (
+        "The posterior has other modes, which the bands leave out",
+        -missed["log_odds"].max(),
+    )
+    if odds < _RIVAL:
+        return [f"{found}. One is about as probable: report its history too, from modes.csv."]
+    times = f"10^{odds / np.log(10):.0f}"
+    return [f"{found}. The greatest is about {times} times less probable; modes.csv has them."]

@@ -1,0 +1,1 @@
+"""How climate moves in time and space."""

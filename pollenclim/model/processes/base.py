@@ -1,0 +1,147 @@
+"""The interface of a climate process. It knows ages, places and modern values, and no taxa.
+
+A process hands over the matrices of a Gaussian walk, and one set of samplers serves them all. Its
+*state* is the climate x and the lakes' standardised errors z as one vector, age by age.
+"""
+
+import math
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+from scipy import sparse
+
+from pollenclim.arrays import AGE, CORE, Array, Tensor, Values
+from pollenclim.data.dataset import Dataset
+from pollenclim.model.members import Member, Parameter
+from pollenclim.model.processes.space import Space
+from pollenclim.model.processes.timeline import choose_chronology
+from pollenclim.model.spec import Spec
+from pollenclim.numerics.observation import Observation
+from pollenclim.numerics.walk import Walk
+
+if TYPE_CHECKING:
+    from pollenclim.model.scope import Scope
+
+
+class Process(Member):
+    """A member fills in `own_parameters`, `declare`, `covariances` and `describe`.
+
+    Its scalar parameters, the `hyperparameters`, get Metropolis moves. Others need `moves`.
+    """
+
+    setting = "walk"
+    elastic: ClassVar[bool] = True  # tied to the present, with a prior that suits any grid
+    space: Space | None = None  # how other places follow the cores, where they do
+
+    def __init__(self, spec: Spec, dataset: Dataset) -> None:
+        super().__init__(spec, dataset.training)
+        self.dataset, self.cores = dataset, len(dataset.cores)
+        self.chronology, self._notes = choose_chronology(dataset, spec.time, self.elastic)
+        self.ages = self.chronology.nodes
+        self.coords = {CORE: dataset.names, AGE: self.ages}
+        self.mean = np.nan_to_num(dataset.modern, nan=self.scale.mean)  # μ
+        self.anchored = np.equal(self.ages, self.tied_ages()).astype(float)
+        self.parameters = self.own_parameters()
+        self.hyperparameters = [name for name, own in self.parameters.items() if not own.dims]
+        self.parameters["temperature"] = Parameter(None, (CORE, AGE))
+        self.state_names, self.decay = ["temperature"], np.zeros(0)
+        if spec.lake_error.enabled:  # Corr(z(t), z(t′)) = exp(−|t − t′| / persistence)
+            self.parameters["lake_error"] = Parameter(None, (CORE, AGE), "loose")
+            self.state_names.append("lake_error")
+            self.decay = np.exp(-np.diff(self.ages, prepend=-np.inf) / spec.lake_error.persistence)
+        self._located: tuple[int, Array] | None = None
+
+    def own_parameters(self) -> dict[str, Parameter]:
+        """List the parameters, and add the labels of any new dimension to `coords`."""
+        raise NotImplementedError
+
+    def declare(self, scope: "Scope", v: dict[str, Tensor]) -> Tensor:
+        """Declare "temperature" in PyMC, core by age, given the parameters `v`."""
+        raise NotImplementedError
+
+    def covariances(self, v: Values) -> tuple[Array, Array, Array]:
+        """Return A, w and C, where x ~ N(mean, A) at the anchored age and step t is N(0, w_t C)."""
+        raise NotImplementedError
+
+    def tied_ages(self) -> Any:
+        return self.spec.time.present
+
+    @cached_property
+    def gaps(self) -> Array:
+        """What each step's variance is in proportion to."""
+        return np.diff(self.ages)
+
+    def log_likelihood(self, v: Values) -> float:
+        """Return the log density of any data that the process explains by itself."""
+        return 0.0
+
+    def start(self, rng: np.random.Generator) -> Values:
+        """Draw where a chain begins. The middle of three draws is dispersed, and never absurd."""
+        draws = {n: [self.prior(n).draw(rng) for _ in range(3)] for n in self.hyperparameters}
+        return {name: np.median(three) for name, three in draws.items()}
+
+    def stiffened(self, values: Values, change: float) -> Values:
+        """Return values under which the prior sd of the change over the whole record is this."""
+        return {}
+
+    def notes(self) -> list[str]:
+        """Say how the process is set up, or refuse data that it cannot take."""
+        return list(self._notes)
+
+    def declare_at_samples(self, scope: "Scope") -> tuple[Tensor, Tensor]:
+        """Declare the process, and return x and z at each fossil sample's age."""
+        import pytensor.tensor as pt
+
+        from pollenclim.model.distributions import cut_variable, persistent_error
+
+        x, core = self.declare(scope, scope.priors(self)), self.dataset.core_index
+        node = np.array([self.chronology.locate(m) for m in range(self.age_models)])
+        number = cut_variable(scope.name("age_draw"), len(node)) if len(node) > 1 else 0
+        at = core, pt.as_tensor(node)[number]
+        if not len(self.decay):
+            return x[at], pt.zeros(len(core))
+        z = persistent_error(scope.name("lake_error"), self.decay, scope.dims(CORE, AGE))
+        return x[at], z[at]
+
+    @property
+    def age_models(self) -> int:
+        return len(self.chronology.sample_ages)
+
+    def walk(self, v: Values) -> Walk:
+        """Return the state's prior."""
+        anchor, variance, step = self.covariances(v)
+        anchor, step = np.linalg.inv([anchor, step])
+        return Walk(self.mean, self.anchored, anchor, 1 / variance, step, self.decay)
+
+    def log_hyperprior(self, values: Values, v: Values) -> float:
+        """Return the hyperparameters' log prior and Jacobians, and `log_likelihood`."""
+        logp = 0.0
+        for name in self.hyperparameters:
+            logp += self.prior(name).log_density(float(v[name]))
+            if name in self.bounds:
+                t, capped = float(values[name]), self.bounds[name][1] < math.inf
+                logp += -abs(t) - 2 * math.log1p(math.exp(-abs(t))) if capped else t
+        return logp + self.log_likelihood(v)
+
+    def state(self, values: Values) -> Array:
+        return np.vstack([values[name] for name in self.state_names]).T.flatten()
+
+    def state_values(self, state: Array) -> Values:
+        columns = state.reshape(-1, len(self.state_names), self.cores)
+        return {name: columns[:, k].T.copy() for k, name in enumerate(self.state_names)}
+
+    def observation(self, values: Values, error_sd: float = 0.0) -> Observation:
+        """Return the matrix that reads x + τ z at the samples, for the given τ."""
+        member, width = int(values.get("age_draw", 0)), self.cores * len(self.state_names)
+        if self._located is None or self._located[0] != member:
+            self._located = member, self.chronology.locate(member) * width + self.dataset.core_index
+        return Observation(self._located[1], width - self.cores, width * len(self.ages), error_sd)
+
+    def hats(self, nodes: Array) -> tuple[Array, sparse.csr_array]:
+        """Return these nodes and the anchored ones, and lines that taper from each to the next."""
+        knots, clock = np.union1d(nodes, np.flatnonzero(self.anchored)), np.cumsum([0, *self.gaps])
+        position = np.interp(clock, clock[knots], np.arange(len(knots)))
+        rows = np.concatenate([np.floor(position), np.ceil(position)]).astype(int)
+        heights = np.concatenate([1 - position % 1, position % 1])
+        return knots, sparse.csr_array((heights, (rows, np.tile(np.arange(len(clock)), 2))))

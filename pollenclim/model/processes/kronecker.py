@@ -1,0 +1,186 @@
+"""The paper's prior of past climate, and two others that differ from it only in time.
+
+    X ~ N(μ, C_S(ν) ⊗ C_T(κ)),   C_T[i, j] = 1 + Σ_{k < min(i, j)} (t_{k+1} − t_k)² / κ
+
+μ holds the cores' modern values, and κ is the `smoothness`. The product is never formed: this is a
+walk that starts at N(μ, C_S), and whose steps are N(0, Δt² / κ · C_S). With heavy tails, each
+epoch's steps have their variance multiplied by an inverse-gamma `volatility`.
+"""
+
+import unicodedata
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pollenclim.arrays import AGE, CORE, EPOCH, Array, Tensor, Values
+from pollenclim.model.members import Move, Parameter, Turn
+from pollenclim.model.priors import Gamma, InverseGamma, LogNormal
+from pollenclim.model.processes.base import Process
+from pollenclim.model.processes.modern_field import FixedField, ModernField
+from pollenclim.model.processes.space import Space
+from pollenclim.model.spec import Spec
+from pollenclim.numerics import spatial
+
+if TYPE_CHECKING:
+    from pollenclim.model.scope import Scope
+
+_SPACES = {"field": ModernField, "gls": FixedField, "cores": Space}
+_TABLE_1 = {
+    "arapisto": Gamma(shape=22, scale=215),
+    "flarken": Gamma(shape=412, scale=49),
+    "raigastvere": Gamma(shape=536, scale=43),
+    "rouge": Gamma(shape=19, scale=230),
+}
+_TABLE_1_WITHOUT_SPACE = Gamma(shape=4, scale=240)
+_TABLE_1_WITH_SPACE = Gamma(shape=1.1, scale=274)
+
+
+def smoothness_prior(spec: Spec, core: str) -> Gamma | LogNormal:
+    """Return the prior of κ. The core's name matters only in the independent variant."""
+    if spec.variant == "independent":
+        for own in spec.time.core_smoothness:
+            if own.core == core:
+                return own.prior
+    if spec.time.smoothness != "table-1":
+        return spec.time.smoothness
+    if spec.variant == "independent":
+        plain = unicodedata.normalize("NFKD", core).encode("ascii", "ignore").decode().lower()
+        return _TABLE_1.get(plain, _TABLE_1_WITHOUT_SPACE)
+    return _TABLE_1_WITH_SPACE if spec.variant == "spatiotemporal" else _TABLE_1_WITHOUT_SPACE
+
+
+class Kronecker(Process):
+    name, elastic = "paper", False
+    words = "a random walk whose steps grow in proportion to the time between ages"
+
+    def tied_ages(self) -> Any:
+        return self.ages[0]
+
+    @cached_property
+    def gaps(self) -> Array:
+        return np.diff(self.ages) ** 2
+
+    def own_parameters(self) -> dict[str, Parameter]:
+        spec, time, kind = self.spec, self.spec.time, _SPACES[self.spec.space.covariance]
+        if spec.variant == "spatiotemporal" and (self.cores > 1 or kind.in_data_units):
+            self.space = kind(spec, self.dataset)
+        self._shared_anchor = bool(self.space and self.space.in_data_units)
+        variance = 1.0 if self._shared_anchor else self.scale.unit**2
+        sd = np.where(np.isnan(self.dataset.modern), time.unknown_sd, time.modern_sd)
+        self._anchor = np.outer(sd, sd) * variance
+        kappa = smoothness_prior(spec, self.dataset.names[0]).times(1 / variance)
+        own = {"smoothness": Parameter(kappa)}
+        if self.space:
+            own, self.coords = own | self.space.parameters, self.coords | self.space.coords
+        if time.heavy_tails:
+            middles = (self.ages[:-1] + self.ages[1:]) / 2
+            number, self._epoch = np.unique(middles // time.epoch, return_inverse=True)
+            self.coords[EPOCH], half = (number + 0.5) * time.epoch, time.tail_degrees / 2
+            own["volatility"] = Parameter(InverseGamma(shape=half, scale=half), (EPOCH,), "loose")
+        return own
+
+    def declare(self, scope: "Scope", v: dict[str, Tensor]) -> Tensor:
+        import pytensor.tensor as pt
+
+        from pollenclim.model.distributions import exponential_covariance, kronecker_walk
+
+        among_cores = identity = np.eye(self.cores)
+        if self.space:
+            self.space.declare(scope, v)
+            among_cores = exponential_covariance(self.space.distances, *self.space.nu(v))
+        variance = pt.as_tensor(self.gaps) / v.get("smoothness", 1.0)
+        if "volatility" in v:
+            variance *= v["volatility"][self._epoch]
+        anchor = (among_cores if self._shared_anchor else identity) * self._anchor
+        name, dims = scope.name("temperature"), scope.dims(CORE, AGE)
+        return kronecker_walk(name, self.mean, self.anchored, anchor, among_cores, variance, dims)
+
+    def covariances(self, v: Values) -> tuple[Array, Array, Array]:
+        among_cores = identity = np.eye(self.cores)
+        if self.space:
+            among_cores = spatial.exponential_covariance(self.space.distances, *self.space.nu(v))
+        variance = self.gaps * (1 / v["smoothness"] if "smoothness" in v else np.inf)
+        if "volatility" in v:
+            variance *= v["volatility"][self._epoch]
+        anchor = (among_cores if self._shared_anchor else identity) * self._anchor
+        return anchor, variance, among_cores
+
+    def log_likelihood(self, v: Values) -> float:
+        return self.space.log_likelihood(v) if self.space else 0.0
+
+    def moves(self) -> list[Move]:
+        moves = self.space.moves() if self.space else []
+        if "volatility" not in self.parameters:
+            return moves
+        prior = self.prior("volatility")
+
+        def draw(values: Values, turn: Turn) -> Values:
+            """An inverse-gamma factor on the variance of steps is inverse-gamma given them."""
+            calm = self.walk(self.natural(values | {"volatility": 0 * values["volatility"]}))
+            steps = np.diff(values["temperature"], axis=1)
+            squares = calm.weight * (steps * (calm.step @ steps)).sum(axis=0)
+            shape = prior.shape + 0.5 * len(steps) * np.bincount(self._epoch)
+            scale = prior.scale + 0.5 * np.bincount(self._epoch, squares)
+            return {"volatility": np.log(scale / turn.rng.standard_gamma(shape))}
+
+        def log_prior(values: Values, turn: Turn) -> float:
+            logs = values["volatility"]
+            return -(prior.shape * logs + prior.scale * np.exp(-logs)).sum()
+
+        return [Move("volatility_gibbs", ("volatility",), draw, log_prior, settles=True), *moves]
+
+    def start(self, rng: np.random.Generator) -> Values:
+        start = super().start(rng) | (self.space.start(rng) if self.space else {})
+        if "volatility" in self.parameters:
+            start["volatility"] = np.ones(self.shape("volatility"))
+        return start
+
+    def stiffened(self, values: Values, change: float) -> Values:
+        if "smoothness" not in values or len(self.ages) == 1:
+            return {}
+        _, variance, among_cores = self.covariances(
+            self.natural(values | {"smoothness": np.zeros(())})
+        )
+        return self.unconstrained({"smoothness": variance.sum() * among_cores[0, 0] / change**2})
+
+    def notes(self) -> list[str]:
+        notes, time = super().notes() + (self.space.notes() if self.space else []), self.spec.time
+        regridded = self.age_models > 1 or (time.step, time.resolution) != ("samples", "auto")
+        if regridded and self.name == "paper":
+            notes.append(
+                "The paper's walk depends on its grid, so other ages change the prior of κ."
+            )
+        return notes
+
+    def describe(self) -> str:
+        return (
+            f"Past values had as their prior {self.words}"
+            + (" with heavy-tailed steps" if self.spec.time.heavy_tails else "")
+            + (", correlated among cores by distance." if self.space else ".")
+        )
+
+
+class Brownian(Kronecker):
+    """Steps are N(0, Δt / κ · C_S), from the present."""
+
+    name, elastic, words = "brownian", True, "a Brownian walk"
+
+    def tied_ages(self) -> Any:
+        return self.spec.time.present
+
+    @cached_property
+    def gaps(self) -> Array:
+        return np.diff(self.ages)
+
+
+class Unlinked(Brownian):
+    """No walk, as in Bummer: every age is tied to the modern value."""
+
+    name, elastic, words = "none", False, "independent normal priors at each age"
+
+    def tied_ages(self) -> Any:
+        return self.ages
+
+    def own_parameters(self) -> dict[str, Parameter]:
+        return {name: own for name, own in super().own_parameters().items() if name != "smoothness"}

@@ -1,0 +1,52 @@
+"""The covariance among cores, C_S = ν₁ exp(−r / ν₂) + ν₃ I, where r is the distance in km."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pollenclim.arrays import Tensor, Values
+from pollenclim.data.dataset import Dataset
+from pollenclim.errors import PollenclimError, listing
+from pollenclim.model.members import Member, Parameter
+from pollenclim.model.spec import Spec
+from pollenclim.numerics.spatial import great_circle
+
+if TYPE_CHECKING:
+    from pollenclim.model.scope import Scope
+
+CURE = "Add lat and lon, or use --variant spatially-independent."
+
+
+class Space(Member):
+    """A correlation that is learnt from past change: ν = (1 − ρ, range, ρ)."""
+
+    in_data_units = False  # whether C_S carries the variable's units, and covers the anchor too
+
+    def __init__(self, spec: Spec, dataset: Dataset) -> None:
+        super().__init__(spec, dataset.training)
+        if unplaced := [core.name for core in dataset.cores if core.place is None]:
+            raise PollenclimError(f"No coordinates for {listing(unplaced)}. {CURE}")
+        self.training, self.places = dataset.training, np.array([c.place for c in dataset.cores])
+        self.distances = great_circle(self.places, self.places)
+        self.parameters = self.own_parameters()
+
+    def own_parameters(self) -> dict[str, Parameter]:
+        space = self.spec.space
+        return {"range": Parameter(space.range), "local_share": Parameter(space.local_share)}
+
+    def nu(self, v: dict[str, Any]) -> tuple[Any, Any, Any]:
+        """Return the partial sill, range and nugget, from numbers or from tensors."""
+        return 1 - v["local_share"], v["range"], v["local_share"]
+
+    def declare(self, scope: "Scope", v: dict[str, Tensor]) -> None:
+        """Observe any data that inform ν directly."""
+
+    def log_likelihood(self, v: Values) -> float:
+        return 0.0
+
+    def start(self, rng: np.random.Generator) -> Values:
+        """Return starting values for parameters whose priors are too wide to draw them from."""
+        return {}
+
+    def notes(self) -> list[str]:
+        return []

@@ -1,0 +1,1 @@
+"""How taxa follow climate."""

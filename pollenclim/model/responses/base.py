@@ -1,0 +1,168 @@
+"""The interface of a response model. It knows taxa and counts, and nothing of ages or places.
+
+Climate is a vector, so `x` is always point by variable. A *draw* holds the stored parameters on
+their own scales.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pollenclim.arrays import ASSEMBLAGE, SITE, TAXON, Array, Tensor, Values, spaced
+from pollenclim.data.records import TrainingSet, shares
+from pollenclim.model.density import Density
+from pollenclim.model.members import Member, Parameter
+from pollenclim.model.priors import Normal
+from pollenclim.model.spec import Spec
+from pollenclim.numerics import curves, draws, likelihood
+
+if TYPE_CHECKING:
+    from pollenclim.model.scope import Scope
+
+LEAST_ERROR = 0.01  # of the training set's standard deviation
+
+
+@dataclass(frozen=True, eq=False)
+class Assemblages:
+    """Counts as the model sees them, and the taxa that each sample could have held."""
+
+    counts: Array
+    included: Array
+
+    @classmethod
+    def of(cls, counts: Array, spec: Spec, included: Array | None = None) -> "Assemblages":
+        if (total := spec.counts.total) != "raw":
+            counts = counts * (total / counts.sum(axis=1, keepdims=True))
+        return cls(counts, np.ones(counts.shape, dtype=bool) if included is None else included)
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    def __getitem__(self, rows: Array | slice) -> "Assemblages":
+        return Assemblages(self.counts[rows], self.included[rows])
+
+    @cached_property
+    def totals(self) -> Array:
+        return self.counts.sum(axis=1)
+
+    @cached_property
+    def packed(self) -> likelihood.Counts:
+        return likelihood.pack_counts(self.counts, self.included)
+
+    @cached_property
+    def blocks(self) -> list[likelihood.Counts]:
+        return curves.in_blocks(self.counts, self.included)
+
+
+def one_draw(draws: Values, number: int) -> Values:
+    return {name: values[number] for name, values in draws.items()}
+
+
+def some_draws(draws: Values, wanted: int) -> list[Values]:
+    return [one_draw(draws, number) for number in spaced(len(next(iter(draws.values()))), wanted)]
+
+
+class ResponseModel(Member):
+    """A member fills in `parameters`, `declare`, `log_likelihood`, `shares` and `describe`.
+
+    Its `samples` are the training lakes, then any `fossils` that are fitted along with them.
+    `today` is then their lake's modern value.
+    """
+
+    setting = "model"
+
+    def __init__(
+        self,
+        spec: Spec,
+        training: TrainingSet,
+        fossils: Assemblages | None = None,
+        today: float = np.nan,
+    ) -> None:
+        super().__init__(spec, training)
+        self.climate, self.today = training.climate[:, None], today
+        self.modern_shares = shares(training.counts)
+        self.samples = own = Assemblages.of(training.counts, spec)
+        if fossils:
+            included = np.vstack([own.included, fossils.included])
+            self.samples = Assemblages(np.vstack([own.counts, fossils.counts]), included)
+        rows = range(len(self.samples))
+        self.coords = {TAXON: training.taxa, SITE: training.sites, ASSEMBLAGE: rows}
+        # Inside a calibration, lake errors would bend the responses. A cut measures τ afterwards.
+        self.fits_error = spec.lake_error.enabled and bool(spec.responses.feedback or fossils)
+        self.parameters = self.own_parameters()
+        if self.fits_error:
+            self.parameters["lake_error_sd"] = Parameter(spec.lake_error.sd.times(self.scale.unit))
+            self.parameters["site_error"] = Parameter(Normal(), (SITE,), "latent")
+
+    def own_parameters(self) -> dict[str, Parameter]:
+        """List the parameters, and add the labels of any new dimension to `coords`."""
+        raise NotImplementedError
+
+    def declare(self, scope: "Scope", v: dict[str, Tensor], x: Tensor) -> None:
+        """Observe "counts" in PyMC, given the parameters `v` and the climate of `samples`."""
+        raise NotImplementedError
+
+    def log_likelihood(self, draw: Values, samples: Assemblages, x: Array) -> Array:
+        """Return each sample's log-likelihood at each of some evenly spaced points."""
+        raise NotImplementedError
+
+    def shares(self, draw: Values, x: Array) -> Array:
+        """Return the taxa's expected shares, point by taxon."""
+        raise NotImplementedError
+
+    def density(self) -> Density:
+        """Return the density that NUTS follows. By default PyMC compiles it from `declare`."""
+        from pollenclim.model.responses.compiled import CompiledDensity
+
+        return CompiledDensity(self)
+
+    def draw_counts(
+        self, draw: Values, x: Array, samples: Assemblages, rng: np.random.Generator
+    ) -> Array:
+        """Draw new counts, as large as those of the samples."""
+        expected = self.shares(draw, x) * samples.included
+        return rng.multinomial(draws.whole_grains(samples.totals), shares(expected)).astype(float)
+
+    def draw_probabilities(
+        self, draw: Values, x: Array, samples: Assemblages, rng: np.random.Generator
+    ) -> Array:
+        """Draw the samples' taxon probabilities, given their counts."""
+        return shares(self.shares(draw, x) * samples.included)
+
+    def lake_error(self, draw: Values, rng: np.random.Generator) -> Array:
+        """Draw τ: by how much the lakes' squared errors exceed the variance of their curves.
+
+        A Bayesian bootstrap over the lakes gives it its uncertainty.
+        """
+        table = self.curves(draw, self.samples, self.scale.grid(0.5, 13))
+        _, estimate, admitted = curves.moments(table, *self.scale.unknown)
+        excess = (estimate - self.climate[:, 0]) ** 2 - admitted
+        variance = rng.dirichlet(np.ones(len(excess))) @ excess
+        return np.sqrt(np.maximum(variance, (LEAST_ERROR * self.scale.sd) ** 2))
+
+    def tidied(self, chains: Values) -> Values:
+        """Return draws by chain as they are to be stored."""
+        return chains
+
+    @property
+    def stored(self) -> dict[str, Parameter]:
+        kept = {name: own for name, own in self.parameters.items() if own.role != "latent"}
+        return kept | ({"lake_error_sd": Parameter()} if self.spec.lake_error.enabled else {})
+
+    def curves(
+        self, draw: Values, samples: Assemblages, nodes: Array | None = None
+    ) -> curves.Curves:
+        nodes = self.scale.nodes if nodes is None else nodes
+        table = np.ascontiguousarray(self.log_likelihood(draw, samples, nodes[:, None]))
+        return curves.Curves(nodes[0], nodes[1] - nodes[0], table)
+
+    def declare_given(self, scope: "Scope", x: Tensor, z: Tensor) -> None:
+        """Declare the priors and all counts, given the fossil samples' climate and lake errors."""
+        import pytensor.tensor as pt
+
+        v, x = scope.priors(self), pt.concatenate([self.climate[:, 0], x])
+        if self.fits_error:
+            x += v["lake_error_sd"] * pt.concatenate([v["site_error"], z])
+        self.declare(scope, v, x[:, None])

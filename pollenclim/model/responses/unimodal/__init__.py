@@ -1,0 +1,1 @@
+"""The paper's Gaussian responses, and the departures that `robust` makes from them."""

@@ -1,0 +1,69 @@
+"""The taxon probabilities p, where the model holds them and does not integrate them out.
+
+Small Dirichlet draws underflow, so p is the softmax of log-Gamma(λ) weights. A taxon outside a
+core's Dirichlet keeps a log-Gamma(1) weight, which nothing else depends on.
+"""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.special import gammaln, log_softmax, logsumexp
+
+from pollenclim.arrays import ASSEMBLAGE, TAXON, Array, Tensor, Values
+from pollenclim.model.members import Move, Turn
+from pollenclim.model.responses.base import ResponseModel
+from pollenclim.model.responses.unimodal.density import kernel_arguments
+from pollenclim.numerics.draws import concentration, draw_log_gamma
+
+if TYPE_CHECKING:
+    from pollenclim.model.scope import Scope
+
+
+@dataclass
+class Probabilities:
+    model: ResponseModel
+
+    def declare(self, scope: "Scope", log_lambda: Tensor, precision: Tensor | None) -> None:
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        from pollenclim.model.distributions import log_gamma, multinomial
+
+        def log_shares(log_weight: Tensor) -> Tensor:
+            return pt.special.log_softmax(pt.where(samples.included, log_weight, -1e30), axis=1)
+
+        samples, dims = self.model.samples, scope.dims(ASSEMBLAGE, TAXON)
+        if precision is not None:
+            log_lambda = pt.log(precision) + log_shares(log_lambda)
+        log_shape = pt.where(samples.included, log_lambda, 0.0)
+        log_p = log_shares(log_gamma(scope.name("log_weight"), log_shape, dims))
+        pm.Deterministic(scope.name("probability"), pt.exp(log_p), dims=dims)
+        multinomial(scope.name("counts"), log_p, samples.counts, dims)
+
+    def move(self) -> Move:
+        """The other updates integrate p out, so this one comes last."""
+        return Move("probability_gibbs", ("log_weight",), self._draw, self._log_density)
+
+    def _concentration(self, values: Values, turn: Turn) -> Array:
+        draw, lakes = self.model.natural(values), self.model.climate[:, 0]
+        if self.model.fits_error:
+            lakes = lakes + draw["lake_error_sd"] * draw["site_error"]
+        x = np.concatenate([lakes, turn.apparent(values)])
+        scores = draw.get("axis_score", np.zeros((0, len(x))))
+        return concentration(*kernel_arguments(draw), x, scores, self.model.samples.included)
+
+    def _draw(self, values: Values, turn: Turn) -> Values:
+        """p | y, λ is Dirichlet(y + λ), and the weights are p times a Gamma(Σλ) total."""
+        samples, lam = self.model.samples, self._concentration(values, turn)
+        weight = draw_log_gamma(np.where(samples.included, lam + samples.counts, 1.0), turn.rng)
+        log_p = log_softmax(np.where(samples.included, weight, -np.inf), axis=1)
+        total = draw_log_gamma(lam.sum(axis=1, keepdims=True), turn.rng)
+        return {"log_weight": np.where(samples.included, log_p + total, weight)}
+
+    def _log_density(self, values: Values, turn: Turn) -> float:
+        samples, lam = self.model.samples, self._concentration(values, turn)
+        weight, shape = values["log_weight"], np.where(samples.included, lam + samples.counts, 1.0)
+        total, size = logsumexp(weight, axis=1, b=samples.included), lam.sum(axis=1)
+        rescaling = gammaln(size + samples.totals) - gammaln(size) - samples.totals * total
+        return float((shape * weight - np.exp(weight) - gammaln(shape)).sum() + rescaling.sum())

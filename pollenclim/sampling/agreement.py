@@ -1,0 +1,48 @@
+"""The check, at the start of every run, that the fast steps sample the model that PyMC holds."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pollenclim.arrays import Values
+from pollenclim.errors import PollenclimError
+from pollenclim.model.declare import Part
+from pollenclim.sampling.steps.base import Context, Step
+from pollenclim.sampling.steps.members import MemberMove
+from pollenclim.sampling.target import Target
+
+_POINTS, _SCATTER = 3, 0.2
+_ABSOLUTE, _RELATIVE = 1e-3, 1e-9
+
+
+def check_agreement(context: Context, part: Part) -> None:
+    """Stop unless the two log densities differ by one constant, at some scattered points."""
+    model, target, rng = context.model, Target(part.problem), np.random.default_rng(0)
+    steps: Sequence[Step] = MemberMove.made(Context(model, target, context.point_names, 0))
+
+    def fast(values: Values) -> float:
+        logp = target.log_posterior(values) - target.density.log_jacobian(values)
+        own = [(s.move.log_density, s) for s in steps if isinstance(s, MemberMove)]
+        return logp + sum(term(values, step) for term, step in own if term)
+
+    points = [
+        {
+            n: v + rng.normal(0, _SCATTER, v.shape) if v.dtype == float else v
+            for n, v in start.items()
+        }
+        for start in (target.start(rng) for _ in range(_POINTS))
+    ]
+    if points[0].keys() != context.point_names.keys():
+        raise _disagreement(f"only one has {sorted(points[0].keys() ^ context.point_names.keys())}")
+    terms = [term for term in (*model.basic_RVs, *model.potentials) if term.name in part.variables]
+    declared = model.compile_logp(terms, mode="FAST_COMPILE")
+    ours, theirs = np.array([(fast(v), declared(context.point(v))) for v in points]).T
+    if not (gap := np.ptp(ours - theirs)) < _ABSOLUTE + _RELATIVE * np.abs(theirs).max():
+        raise _disagreement(f"their log densities differ by {gap:.3g}")
+
+
+def _disagreement(how: str) -> PollenclimError:
+    return PollenclimError(
+        f"The PyMC model is not the one that the fast steps sample: {how}. Change a prior through "
+        "the specification, or change the member's declaration and its fast density together."
+    )
