@@ -52,6 +52,14 @@ def paper():
     variants("paper", "--model", "paper")
 
 
+def paper_seeds():
+    """Ten seeds must give one answer."""
+    for seed in (7, 21, 34, 1, 2, 3, 4, 5, 6, 8):
+        run, figures = reconstructed(f"paper{seed}", "--model", "paper", "--seed", seed)
+        left_out = run.modes["log_odds"][run.modes["share"] == 0].max()
+        show([figures | mid_holocene(run) | {"next mode": left_out}])
+
+
 def paper_sampler():
     run, figures = reconstructed(
         "paper-sampler", "--model", "paper", "--sampler", "paper", "--chains", 2
@@ -185,6 +193,7 @@ def field_blocks():
 if __name__ == "__main__":
     main(
         paper,
+        paper_seeds,
         paper_sampler,
         robust,
         seeds,

@@ -15,6 +15,7 @@ from scipy import stats
 
 import pollenclim
 from pollenclim.data.dataset import assemble
+from pollenclim.members import Normal, Parameter
 from pollenclim.model.problem import Problem
 from pollenclim.numerics.banded import Factor
 from pollenclim.numerics.spatial import great_circle
@@ -94,7 +95,7 @@ def ranks(seed, fault):
 
     truth, dataset = drawn(np.random.default_rng(seed))
     problem = Problem(SPEC, dataset)
-    vars(problem)["optimum_mean"] = OPTIMA
+    problem.responses.parameters["optimum"] = Parameter(Normal(OPTIMA, 1.0), ("taxon",))
     no_jacobian = patch.object(Factor, "log_determinant", lambda _: 0.0) if fault else nullcontext()
     with no_jacobian:
         draws = advance(

@@ -27,7 +27,7 @@ _HOMES = {
     "taxon_influence": "analysis.influence",
     "validate": "api.validation",
 }
-_MODULES = ("ask", "classical", "plots")
+_MODULES = ("ask", "classical", "members", "plots")
 __all__ = [*_HOMES, *_MODULES]
 
 if TYPE_CHECKING:

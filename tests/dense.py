@@ -28,6 +28,14 @@ def brownian(ages, kappa, present=0.0):
     return np.minimum.outer(abs(t), abs(t)) * (np.outer(t, t) > 0) / kappa
 
 
+def conditional(mu, sigma, rows, noise, y):
+    """Return log p(y), and the mean and covariance of x given y, where y = rows x + noise."""
+    marginal = rows @ sigma @ rows.T + noise
+    gain = np.linalg.solve(marginal, rows @ sigma).T
+    logp = stats.multivariate_normal(rows @ mu, marginal).logpdf(y)
+    return logp, mu + gain @ (y - rows @ mu), sigma - gain @ rows @ sigma
+
+
 def dirichlet_multinomial(y, lam):
     n, total = y.sum(), lam.sum()
     y, lam = y[y > 0], lam[y > 0]

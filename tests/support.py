@@ -5,8 +5,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from arviz_stats.base import array_stats
 
+import pollenclim
 from pollenclim.cli.main import main
 from pollenclim.io.export import write_csv
 
@@ -53,3 +55,13 @@ def assert_same_posterior(one, other, errors=4.5):
     for power in (1, 2):
         (a, a_error), (b, b_error) = (mean_and_error((d - centre) ** power) for d in (one, other))
         assert np.abs((a - b) / np.hypot(a_error, b_error)).max() < errors
+
+
+def with_draws(calibration, numbers):
+    """Return a calibration that holds only some draws of its first chain."""
+    groups = {name: group.to_dataset() for name, group in calibration.tree.children.items()}
+    for name in ("posterior", "sample_stats"):
+        groups[name] = groups[name].isel(chain=[0], draw=numbers)
+    return pollenclim.Calibration(
+        xr.DataTree.from_dict(groups | {"/": calibration.tree.to_dataset()})
+    )

@@ -22,4 +22,4 @@ class GradientHook:
 
 def list_observed_once(model: Any) -> None:
     """PyMC 5's `sample_posterior_predictive` lists them again, after which `model.logp` fails."""
-    model.observed_RVs[:] = dict.fromkeys(model.observed_RVs)
+    list.__init__(model.observed_RVs, dict.fromkeys(model.observed_RVs))  # it refuses assignment

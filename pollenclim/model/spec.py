@@ -155,12 +155,13 @@ class Spec(Settings):
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Send the members' classes along, since a worker has not imported a user's own."""
-        return _received, (self.model_dump(), MEMBERS)
+        used = {"model": self.responses.model, "walk": self.time.walk}
+        return _received, (self.model_dump(), {k: MEMBERS[k][name] for k, name in used.items()})
 
 
-def _received(settings: dict[str, Any], members: dict[str, dict[str, Any]]) -> Spec:
-    for part, classes in members.items():
-        MEMBERS[part] |= classes
+def _received(settings: dict[str, Any], members: dict[str, Any]) -> Spec:
+    for setting, kind in members.items():
+        MEMBERS[setting][kind.name] = kind
     return Spec.model_validate(settings)
 
 

@@ -47,7 +47,8 @@ class Additions:
             return np.nan_to_num(process.state(self(values | moved)[1])) / step
 
         state, rng = process.state(values), np.random.default_rng(0)
-        step, here = _STEP * process.scale.sd, slope(0 * state)
+        step = _STEP * process.scale.sd
+        here = slope(0 * state)
         reached = np.flatnonzero(slope(rng.standard_normal(len(state))) - here)
         probes = np.zeros((min(len(reached), _MOST_RANK), len(state)))
         probes[:, reached] = np.linalg.qr(rng.standard_normal((len(reached), len(probes))))[0].T

@@ -15,7 +15,7 @@ from pollenclim.sampling.steps.cut import Cut
 from pollenclim.sampling.steps.hamiltonian import LaplaceNUTS
 from pollenclim.sampling.steps.hyperparameters import CarriedMetropolis
 from pollenclim.sampling.steps.lattice import LatticeGibbs
-from pollenclim.sampling.steps.members import MemberMove
+from pollenclim.sampling.steps.members import ConjugateMove, MemberMove
 from pollenclim.sampling.steps.paper import OneAtATime
 from pollenclim.sampling.steps.proxy import ExtendedCut
 from pollenclim.sampling.steps.unobserved import UnobservedGibbs
@@ -27,7 +27,7 @@ _ORDER: dict[str, tuple[type[Step], ...]] = {
         *(LaplaceNUTS, LatticeGibbs, UnobservedGibbs, MemberMove),
     ),
     # The weights' total is not in the paper's model, and its sweeps see only their shares.
-    "paper": (OneAtATime, UnobservedGibbs, MemberMove),
+    "paper": (OneAtATime, UnobservedGibbs, ConjugateMove),
 }
 
 

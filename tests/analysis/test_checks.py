@@ -8,7 +8,6 @@ import pytest
 
 import pollenclim
 from pollenclim.api.setup import prepare
-from pollenclim.model.responses import CurveMaker
 from pollenclim.numerics.curves import evaluate
 from pollenclim.result.draws import flat
 from tests import dense
@@ -59,9 +58,7 @@ def test_integrated_loo_matches_refits_of_the_cut(small, calibration):
     loo = arviz_stats.loo(
         pollenclim.reconstruct(calibration, cores, **options).tree, pointwise=True
     )
-    problem = prepare(calibration, cores)
-    maker = CurveMaker(problem)
-    tables = [maker(number) for number in range(300)]
+    tables = list(map(prepare(calibration, cores).evidence.curves, range(300)))
     for level in (2, 19):
         refit = pollenclim.reconstruct(calibration, without(cores, level), **options)
         at = refit.posterior.isel(core=0).sel(age=cores[0].ages[level])
@@ -81,6 +78,17 @@ def test_a_score_that_hangs_on_one_draw_of_the_cut_is_flagged(run):
     by_draw = found.table.set_index("run")["elpd_by_draw"]
     assert by_draw["a"] == pytest.approx(-30 * (60 - 7 / 300))
     assert by_draw["b"] < found.table["elpd_loo"].min()  # by Jensen's inequality
+
+
+def test_cuts_are_ranked_by_the_score_that_one_lucky_draw_cannot_decide(run):
+    tree = run.tree.copy(deep=True)
+    tree["latent"]["log_predictive"].to_numpy()[...] -= 0.5
+    tree["log_likelihood"]["counts"].to_numpy()[...] += 3.0  # as if one draw had been lucky
+    table = pollenclim.compare({"lucky": pollenclim.Reconstruction(tree), "steady": run}).table
+    assert table["run"].tolist() == ["steady", "lucky"]
+    assert table["elpd_diff"].tolist() == pytest.approx([180, 0])
+    assert table["rank_diff"].tolist() == pytest.approx([0, 30], abs=1e-3)
+    assert set(table["ranked_by"]) == {"elpd_by_draw"}
 
 
 def test_variants_are_ranked_on_the_same_samples(small, calibration, run):

@@ -6,9 +6,11 @@ from arviz_stats.base import array_stats
 from scipy import stats
 
 import pollenclim
-from pollenclim.analysis import bands, scores
+from pollenclim.analysis import bands
+from pollenclim.analysis import skill as scores
 from pollenclim.analysis.convergence import convergence, rhat_and_ess
 from pollenclim.analysis.splits import splits
+from pollenclim.members import Parameter
 from pollenclim.sampling.workers import workers
 from tests import dense
 
@@ -25,11 +27,16 @@ def test_the_band_of_independent_normals_is_sidaks():
     )
 
 
-def verdict(draws, divergences=0):
+def verdict(draws, divergences=0, cut_short=0, **loose):
     posterior = xr.Dataset({"temperature": (("chain", "draw", "age"), draws)})
-    sample_stats = xr.Dataset({"diverging": ("draw", np.arange(50) < divergences)})
+    posterior = posterior.assign({n: (("chain", "draw"), v) for n, v in loose.items()})
+    parameters = dict.fromkeys(loose, Parameter(role="loose"))
+    counts = {"diverging": divergences, "reached_max_treedepth": cut_short}
+    sample_stats = xr.Dataset({n: ("draw", np.arange(50) < k) for n, k in counts.items()})
     with workers("serial") as executor:
-        return convergence({"posterior": posterior, "sample_stats": sample_stats}, executor)
+        return convergence(
+            {"posterior": posterior, "sample_stats": sample_stats}, parameters, executor
+        )
 
 
 def test_rhat_and_ess_are_arvizs_defaults():
@@ -39,7 +46,8 @@ def test_rhat_and_ess_are_arvizs_defaults():
     draws[0, :, 3] *= 4  # only the folded R-hat sees this
     axes = {"chain_axis": 0, "draw_axis": 1}
     expected = array_stats.rhat(draws, **axes), array_stats.ess(draws, **axes)
-    np.testing.assert_allclose(rhat_and_ess(draws), expected)
+    tails = array_stats.ess(draws, method="tail", prob=(0.05, 0.95), **axes)
+    np.testing.assert_allclose(rhat_and_ess(draws), [*expected, tails])
 
 
 def test_the_verdict_names_each_failure():
@@ -55,10 +63,33 @@ def test_the_verdict_names_each_failure():
         (verdict(good[:, :60]), "ESS is under 400"),
         (verdict(good, 3), "3 transitions diverged"),
         (verdict(good[:1]), "One chain"),
+        (verdict(good, cut_short=10), "depth limit in 20%"),
     ):
         assert not result["converged"]
         assert "NOT" in result["summary"]
         assert message in " ".join(result["warnings"])
+
+
+def test_tails_that_come_in_runs_fail_although_the_bulk_is_fine():
+    draws = np.random.default_rng(6).normal(size=(4, 1000))
+    for chain in draws:  # gather each chain's lowest twentieth into two runs
+        order = np.argsort(chain)
+        low, rest = chain[np.sort(order[:50])], chain[np.sort(order[50:])]
+        chain[:] = np.hstack([low.reshape(2, 25), rest.reshape(2, 475)]).ravel()
+    found = verdict(draws[..., None])
+    assert found["min_ess_tail"] < 400 < found["min_ess_bulk"]
+    assert found["warnings"] == [
+        f"Tail ESS is under 400 for temperature ({found['min_ess_tail']:.0f}). Raise --draws."
+    ]
+
+
+def test_the_summary_gives_the_taxas_rhat_too():
+    good = np.random.default_rng(2).normal(size=(4, 1000, 3))
+    optimum = good[..., 0] + [[0], [0], [0], [0.5]]
+    found, rhat = verdict(good, optimum=optimum), float(array_stats.rhat(optimum))
+    assert found["converged"]
+    assert found["max_rhat"] < 1.01 < found["max_rhat_all"] == pytest.approx(rhat)
+    assert f"on the main variables and {rhat:.3f} on all (optimum)" in found["summary"]
 
 
 def test_gridded_scores_match_the_normal_closed_form_and_sampling():

@@ -28,13 +28,21 @@ def test_the_truth_is_recovered(preset):
     assert ((table["hdi_lower"] < truth) & (truth < table["hdi_upper"])).mean() > 0.88
 
 
-def test_the_band_holds_95_percent_of_whole_curves(run):
-    for name, _, draws in histories(run.posterior):
-        rows = run.table[run.table["core"] == name]
-        lower, upper = rows["band_lower"].to_numpy() - 1e-9, rows["band_upper"].to_numpy() + 1e-9
-        assert ((lower <= draws) & (draws <= upper)).all(axis=1).mean() == pytest.approx(
-            0.95, abs=0.005
+def test_the_band_holds_95_percent_of_whole_curves_that_did_not_make_it(small, calibration):
+    made, fresh = (
+        pollenclim.reconstruct(calibration, small.cores, **QUICK | {"draws": 600, "seed": seed})
+        for seed in (2, 3)
+    )
+    for name, _, draws in histories(fresh.posterior):
+        rows = made.table[made.table["core"] == name]
+        band, hdi = (
+            (rows[f"{kind}_lower"].to_numpy() <= draws)
+            & (draws <= rows[f"{kind}_upper"].to_numpy())
+            for kind in ("band", "hdi")
         )
+        assert band.all(axis=1).mean() == pytest.approx(0.95, abs=0.03)
+        assert hdi.mean() == pytest.approx(0.95, abs=0.015)
+        assert hdi.all(axis=1).mean() < 0.8
 
 
 def test_fahrenheit_gives_the_same_answer(small, run):

@@ -3,12 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pymc as pm
 import pytest
-from pollenclim.sampling.starts import dispersed_start
 from scipy import stats
 from scipy.special import log_softmax
 
 import pollenclim
-from pollenclim.numerics.walk import log_normaliser
 from pollenclim.sampling.compound import context_of
 from tests import dense
 
@@ -25,14 +23,14 @@ def tiny():
 
 
 def scattered(context, rng):
-    start = dispersed_start(context.target, rng)
+    start = context.target.start(rng)
     return {
         n: v + 0.3 * rng.normal(size=v.shape) if v.dtype == float else v for n, v in start.items()
     }
 
 
 def linked(model):
-    return context_of(model, model.pollenclim.parts[0], 100)
+    return context_of(model, model.pollenclim[0], 100)
 
 
 @pytest.mark.parametrize("extreme", [False, True])
@@ -45,7 +43,7 @@ def test_the_density_and_its_gradient_match_dense_scipy(tiny, extreme):
         values["tolerance"][:] = np.log(1.5)
 
     def expected(v):
-        return dense.paper_density(*tiny, context.target.transforms.natural(v))
+        return dense.paper_density(*tiny, context.target.natural(v))
 
     point = context.point(values)
     assert model.compile_logp(jacobian=False)(point) == pytest.approx(expected(values), rel=1e-9)
@@ -76,23 +74,10 @@ def test_the_fast_steps_target_the_declared_density(name, small, calibration):
     spec, rng = SETTINGS[name].replace(space={"largest_block": 20}), np.random.default_rng(1)
     training = small.training if spec.responses.feedback else calibration
     model = pollenclim.build_model(training, small.cores, model=spec)
-    context, declared = linked(model), model.compile_logp(**UNCOMPILED)
-    target, first = context.target, scattered(context, rng)
-    held = {k: v for k, v in first.items() if k in ("trend", "calibration_draw")}
-
-    def fast(v):
-        walk, vector = target.walk(v), target.evidence.pack(v)
-        logp = target.log_density(v, walk, vector, target.state(v))[0] + log_normaliser(walk)
-        if "level" in v:  # from the sampler's coordinates back to the optimum
-            logp -= (2 - target.evidence.prior.rarity) @ v["tolerance"]
-        if "volatility" in v:
-            logp += (-1.5 * v["volatility"] - 1.5 * np.exp(-v["volatility"])).sum()
-        return logp + target.hyper_density(v)
-
-    gaps = [fast(v) - declared(context.point(v)) for v in (first, scattered(context, rng) | held)]
-    assert gaps[0] == pytest.approx(gaps[1], abs=1e-5)
-
-    walk, point = target.walk(first), {"a": target.evidence.pack(first), "b": target.state(first)}
+    pollenclim.compound_step(model)  # which stops unless the two densities agree
+    target = (context := linked(model)).target
+    first = scattered(context, rng)
+    walk, point = target.walk(first), {"a": target.density.pack(first), "b": target.state(first)}
     direction = {key: rng.normal(size=len(value)) for key, value in point.items()}
     _, *gradients = target.log_density(first, walk, *point.values())
     slope = dense.slope(lambda p: target.log_density(first, walk, *p.values())[0], point, direction)
@@ -101,12 +86,27 @@ def test_the_fast_steps_target_the_declared_density(name, small, calibration):
     )
 
 
+def test_added_gradients_reach_the_samplers_coordinates(small):
+    density = linked(model := pollenclim.build_model(small.training, model="robust")).target.density
+    rng = np.random.default_rng(3)
+    values = scattered(linked(model), rng)
+    weights = {name: rng.normal(size=value.shape) for name, value in values.items()}
+    point = {"vector": density.pack(values)}
+    direction = {"vector": rng.normal(size=len(point["vector"]))}
+
+    def term(p):
+        return sum((weights[n] * v).sum() for n, v in density.unpack(p["vector"]).items())
+
+    pull = density.pull(values, weights) @ direction["vector"]
+    assert pull == pytest.approx(dense.slope(term, point, direction), rel=1e-5)
+
+
 def test_explicit_probabilities_are_dirichlet_and_multinomial(tiny):
     spec = PAPER.replace(counts={"total": "raw", "probabilities": "explicit"})
     model = pollenclim.build_model(tiny[0], model=spec)
     context, y = linked(model), tiny[0].counts
     values = scattered(context, np.random.default_rng(2))
-    v, weight = context.target.transforms.natural(values), values["log_weight"]
+    v, weight = context.target.natural(values), values["log_weight"]
     lam = v["abundance"] * np.exp(
         -(((v["optimum"] - tiny[0].climate[:, None]) / v["tolerance"]) ** 2)
     )

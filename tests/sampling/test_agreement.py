@@ -5,10 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pymc as pm
 import pytest
-import xarray as xr
 
 import pollenclim
-from tests.support import HERE, assert_mean, assert_same_posterior
+from tests.support import HERE, assert_mean, assert_same_posterior, with_draws
 
 # A nugget that stays clear of zero, and a short walk, so that the slow samplers can mix.
 PAPER = pollenclim.read_spec("paper").replace(
@@ -84,8 +83,20 @@ def test_an_extended_model_is_honoured_under_spawn(data, reference):
     assert after.mean() > before.mean() + 0.2
 
 
+def test_a_strong_added_term_is_honoured_in_the_papers_model(data, reference):
+    before = reference.posterior["temperature"][:, :, 0, 2]
+    mean, sd = float(before.mean()), float(before.std())
+    with pollenclim.build_model(*data, model=PAPER) as model:
+        pm.Normal("reading", model["temperature"][0, 2], sd / 10, observed=mean + 2.5 * sd)
+        step = pollenclim.compound_step(model, tune=200)
+        trace = pm.sample(600, tune=200, chains=1, step=step, random_seed=5, progressbar=False)
+    after = (trace.posterior["temperature"][:, :, 0, 2] - mean) / sd
+    assert float(after.mean()) == pytest.approx(2.5 / 1.01, abs=0.025)
+    assert float(after.std()) == pytest.approx(0.0995, rel=0.15)
+
+
 def test_the_robust_calibration_agrees_with_stock_nuts(data):
-    spec = pollenclim.read_spec().replace(responses={"axes": 1})
+    spec = pollenclim.read_spec("robust").replace(responses={"axes": 1})
     fast, stock = (
         pollenclim.calibrate(
             data[0], model=spec, sampler=sampler, chains=2, tune=300, draws=draws, **HERE
@@ -94,16 +105,6 @@ def test_the_robust_calibration_agrees_with_stock_nuts(data):
     )
     assert_agree(fast.posterior, stock.posterior, ("level", "optimum", "tolerance", "precision"))
     assert_same_posterior(fast.posterior["loading"] ** 2, stock.posterior["loading"] ** 2)
-
-
-def with_draws(calibration, numbers):
-    """Return a calibration that holds only some draws of its first chain."""
-    groups = {name: group.to_dataset() for name, group in calibration.tree.children.items()}
-    for name in ("posterior", "sample_stats"):
-        groups[name] = groups[name].isel(chain=[0], draw=numbers)
-    return pollenclim.Calibration(
-        xr.DataTree.from_dict(groups | {"/": calibration.tree.to_dataset()})
-    )
 
 
 def test_the_second_stage_agrees_with_stock_nuts(small, calibration):
@@ -130,7 +131,7 @@ def test_the_second_stage_agrees_with_stock_nuts(small, calibration):
 @pytest.mark.parametrize("curves", ["gaussian", "exact"])
 def test_a_cut_is_the_equal_mixture_of_its_draws(small, calibration, curves):
     """The fossils favour one of these draws by a wide margin, and must not get their way."""
-    spec = pollenclim.read_spec().replace(responses={"curves": curves})
+    spec = pollenclim.read_spec("robust").replace(responses={"curves": curves})
 
     def sampled(numbers, draws):
         saved = with_draws(calibration, numbers)

@@ -1,21 +1,25 @@
 """With a Gaussian likelihood swapped in, the posterior is known, and the steps must find it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pymc as pm
 import pytest
-from pollenclim.sampling.starts import dispersed_start
-from scipy import stats
+from scipy import linalg, stats
 from scipy.special import softmax
 
 import pollenclim
+from pollenclim.model.density import Density
+from pollenclim.sampling.additions import Additions
 from pollenclim.sampling.compound import context_of, steps_of
+from pollenclim.sampling.steps.lattice import LatticeGibbs
 from tests import dense
-from tests.support import assert_mean
+from tests.support import assert_mean, mean_and_error
 
 NOISE = 0.5
 
 
-class GaussianEvidence:
+class GaussianEvidence(Density):
     """y = x + θ + noise, where the offset θ ~ N(0, 1) stands in for the responses."""
 
     names = ("optimum",)
@@ -29,8 +33,8 @@ class GaussianEvidence:
     def unpack(self, vector):
         return {"optimum": np.resize(vector, 2)}
 
-    def error_sd(self, values, vector):
-        return 0.0
+    def terms(self, values, samples, apparent):
+        return -0.5 * ((self.y[samples] - apparent - values["optimum"][0]) / NOISE) ** 2
 
     def log_density(self, values, vector, x, z):
         slope = (self.y - x - vector) / NOISE**2
@@ -46,14 +50,18 @@ class GaussianEvidence:
 
 
 def chain(model, evidence, names, length, seed=0):
-    context = context_of(model, model.pollenclim.parts[0], 300, evidence=evidence)
-    step, rng = pm.CompoundStep(steps_of(context, "compound")), np.random.default_rng(seed)
-    point, draws = context.point(dispersed_start(context.target, rng)), []
+    context = context_of(model, model.pollenclim[0], 300)
+    context.target.density = evidence
+    if "reading" in model.named_vars:
+        context.target.additions = Additions(model, [model["reading"]], context.point_names)
+    steps = [s for s in steps_of(context, "compound") if s.name != "optimum_metropolis"]
+    step, rng = pm.CompoundStep(steps), np.random.default_rng(seed)
+    point, draws = context.point(context.target.start(rng)), []
     for iteration in range(300 + length):
         for method in step.methods:
             method.rng, method.tune = rng, iteration < 300
         point, _ = step.step(point)
-        draws.append(context.target.transforms.natural(context.values(point)))
+        draws.append(context.target.natural(context.values(point)))
     return {name: np.array([[draw[name] for draw in draws[300:]]]) for name in names}
 
 
@@ -70,11 +78,9 @@ def case():
 
 def conditional(sigma, seen, mu, y):
     """Return the marginal log-likelihood, and the first two moments of the temperatures."""
-    marginal = sigma[np.ix_(seen, seen)] + 1 + NOISE**2 * np.eye(len(y))
-    gain = np.linalg.solve(marginal, sigma[seen]).T
-    mean = mu + gain @ (y - mu[seen])
-    logp = stats.multivariate_normal(mu[seen], marginal).logpdf(y)
-    return logp, mean, mean**2 + np.diag(sigma - gain @ sigma[seen])
+    noise = 1 + NOISE**2 * np.eye(len(y))
+    logp, mean, covariance = dense.conditional(mu, sigma, np.eye(len(mu))[seen], noise, y)
+    return logp, mean, mean**2 + np.diag(covariance)
 
 
 def check(draws, log_prior, results):
@@ -95,6 +101,49 @@ def test_temperatures_and_kappa_match_quadrature(case):
     results = [conditional(np.kron(np.eye(2), dense.temporal(ages, k)), seen, mu, y) for k in kappa]
     weight = check(draws, stats.gamma(4, scale=240).logpdf(kappa) + np.log(kappa), results)
     assert_mean(np.log(draws["smoothness"]), weight @ np.log(kappa))
+
+
+@pytest.mark.parametrize("error", [1.0, 0.01])
+def test_an_added_reading_of_a_periods_mean_matches_quadrature(case, error):
+    data, ages, seen, mu, y = case
+    options = {"model": "paper", "variant": "spatially-independent"}
+    with pollenclim.build_model(data.training, data.cores, **options) as model:
+        pm.Normal("reading", model["temperature"][0, 3:8].mean(), error, observed=mu[0] + 3)
+    draws = chain(model, GaussianEvidence(y), ("temperature", "smoothness"), 2500)
+    rows = np.vstack([np.eye(len(mu))[seen], np.isin(np.arange(len(mu)), range(3, 8)) / 5])
+    noise, results = linalg.block_diag(1 + NOISE**2 * np.eye(len(y)), error**2), []
+    for k in (kappa := np.geomspace(20, 1e4, 200)):
+        sigma = np.kron(np.eye(2), dense.temporal(ages, k))
+        results.append(dense.conditional(mu, sigma, rows, noise, [*y, mu[0] + 3]))
+    results = [(logp, mean, mean**2 + np.diag(cov)) for logp, mean, cov in results]
+    weight = check(draws, stats.gamma(4, scale=240).logpdf(kappa) + np.log(kappa), results)
+    assert_mean(np.log(draws["smoothness"]), weight @ np.log(kappa))
+    assert mean_and_error(draws["temperature"])[1].max() < 0.1
+
+
+def test_the_lattice_alone_weighs_two_modes_rightly(case):
+    """Each sample fits x and −x, with a gulf between that no local move crosses."""
+    data = case[0]
+    spec = pollenclim.read_spec("paper").replace(variant="independent")
+    core = replace(
+        data.cores[0], ages=[0, 90], counts=[[5, 5]] * 2, depths=None, modern={"temperature": 0.5}
+    )
+    context = context_of(
+        model := pollenclim.build_model(data.training, core, model=spec), model.pollenclim[0], 0
+    )
+    context.target.density.terms = lambda values, samples, x: -0.5 * ((abs(x) - 2) / NOISE) ** 2
+    (step,), rng = LatticeGibbs.made(context), np.random.default_rng(0)
+    values = context.target.start(rng) | {"smoothness": np.log(2000.0)}
+    context.target.learn(values)
+    point, draws = context.point(values), []
+    for _ in range(4000):
+        point = step.step(point)[0]
+        draws.append(point["temperature"][0])
+    grid = np.stack(np.meshgrid(*[np.linspace(-6, 6, 241)] * 2), axis=-1).reshape(-1, 2)
+    prior = stats.multivariate_normal([0.5, 0.5], dense.temporal(np.array([0, 90.0]), 2000))
+    weight = softmax(prior.logpdf(grid) - 0.5 * (((abs(grid) - 2) / NOISE) ** 2).sum(axis=1))
+    assert_mean([draws], weight @ grid)
+    assert_mean(np.prod([draws], axis=2), weight @ grid.prod(axis=1))
 
 
 def test_the_spatial_hyperparameters_and_trend_match_importance_sampling(case):

@@ -28,3 +28,11 @@ class MemberMove(Step):
             changes |= target.draw_state(values | changes, self.rng)
             changes |= self.move.update(values | changes, self)
         return changes, {}
+
+
+class ConjugateMove(MemberMove):
+    """Those that the paper's own sampler has."""
+
+    @classmethod
+    def made(cls, context: Context) -> list[Step]:
+        return [step for step in super().made(context) if step.name.endswith("_gibbs")]
