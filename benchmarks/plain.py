@@ -7,24 +7,25 @@ import pytensor.tensor as pt
 
 def count_density(problem, abundance, optimum, tolerance, x, dense=False):
     """Return the Dirichlet-multinomial log-likelihood, less its constant."""
-    y = problem.counts
+    samples = problem.responses.samples
+    y = samples.counts
     lam = abundance * pt.exp(-(((optimum - x[:, None]) / tolerance) ** 2))
-    total = (lam * problem.included).sum(axis=1)
+    total = (lam * samples.included).sum(axis=1)
     if not dense:
         cells = np.flatnonzero(y)
         lam, y = lam.ravel()[cells], y.ravel()[cells]
-    shared = pt.gammaln(total) - pt.gammaln(total + problem.counts.sum(axis=1))
+    shared = pt.gammaln(total) - pt.gammaln(total + samples.totals)
     return shared.sum() + (pt.gammaln(lam + y) - pt.gammaln(lam)).sum()
 
 
 def plain_model(problem, centred):
-    field, taxa, mu = problem.field, problem.counts.shape[1], problem.anchor_mean[:, None]
-    shape = len(mu), len(problem.chronology.nodes)
+    process, taxa = problem.process, len(problem.dataset.training.taxa)
+    field, mu, shape = process.space.field, process.mean[:, None], process.shape("temperature")
     with pm.Model() as model:
         kappa = pm.Gamma("smoothness", 1.1, 1 / 274)
         sill, reach = pm.InverseGamma("partial_sill", 0.5, 0.2), pm.Wald("range", 200, 500)
         nugget = pm.Truncated("nugget", pm.Gamma.dist(0.01, 0.1), lower=1e-6)
-        trend = pm.Normal("trend", *problem.trend_prior)
+        trend = pm.Normal("trend", *process.prior("trend"))
 
         def root(distance):
             return pt.linalg.cholesky(
@@ -34,8 +35,8 @@ def plain_model(problem, centred):
         pm.MvNormal(
             "modern", field.design @ trend, chol=root(field.distances[0]), observed=field.values
         )
-        among = root(problem.distances)
-        sd = pt.concatenate([[1.0], pt.sqrt(problem.step_variance / kappa)])
+        among = root(process.space.distances)
+        sd = pt.concatenate([[1.0], pt.sqrt(process.gaps / kappa)])
         if centred:
             x = pm.Flat("temperature", initval=mu + np.zeros(shape), shape=shape)
             steps = pt.concatenate([x[:, :1] - mu, x[:, 1:] - x[:, :-1]], axis=1) / sd
@@ -47,10 +48,10 @@ def plain_model(problem, centred):
             x = pm.Deterministic("temperature", mu + pt.cumsum(steps, axis=1))
         responses = (
             pm.Uniform("abundance", 0.1, 60, shape=taxa),
-            pm.Normal("optimum", problem.optimum_mean, problem.optimum_sd),
+            pm.Normal("optimum", *problem.responses.prior("optimum")),
             pm.Gamma("tolerance", 9, 3, shape=taxa),
         )
-        fossil = x[problem.dataset.core_index, problem.chronology.locate()]
+        fossil = x[problem.dataset.core_index, process.chronology.locate()]
         everywhere = pt.concatenate([problem.dataset.training.climate, fossil])
         pm.Potential("counts", count_density(problem, *responses, everywhere))
     return model

@@ -29,14 +29,14 @@ def kernel():
     from plain import count_density
 
     problem = prepare(MODERN, EXAMPLE, "paper")
-    rows, taxa = problem.counts.shape
+    rows, taxa = problem.responses.samples.counts.shape
     values = [
         np.full(taxa, 5.0),
-        problem.optimum_mean,
+        problem.responses.prior("optimum").mean,
         np.full(taxa, 4.0),
         np.linspace(-2, 8, rows),
     ]
-    counts, none = likelihood.pack_counts(problem.counts, problem.included), np.zeros((0, rows))
+    counts, none = problem.responses.samples.packed, np.zeros((0, rows))
 
     def fused():
         responses = likelihood.gaussian_taxa(np.log(values[0]), *values[1:3], np.zeros((0, taxa)))
@@ -121,7 +121,7 @@ def _timed(name):
     sample, compiled = SAMPLERS[name](problem), time.monotonic()
     draws = np.asarray(sample())
     seconds, ess = time.monotonic() - compiled, rhat_and_ess(draws.reshape(1, len(draws), -1))[1]
-    ages = problem.chronology.nodes
+    ages = problem.process.ages
     row = {
         "sampler": name,
         "compile_s": compiled - start,

@@ -4,17 +4,15 @@ That is a curve of log-likelihood against the apparent climate x + τ z. It is t
 default replaced by the Gaussian that has the same mean and variance.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from pollenclim.arrays import SAMPLE, TAXON, Array, Tensor, Values
 from pollenclim.model.density import Density
 from pollenclim.model.responses.base import Assemblages, ResponseModel, one_draw
+from pollenclim.model.scope import Scope
 from pollenclim.numerics import curves
-
-if TYPE_CHECKING:
-    from pollenclim.model.scope import Scope
 
 
 class Evidence(Density):
@@ -36,7 +34,7 @@ class Evidence(Density):
             self._last = number, curves.bell_shaped(table, *unknown) if self.gaussian else table
         return self._last[1]
 
-    def declare_given(self, scope: "Scope", x: Tensor, z: Tensor) -> None:
+    def declare_given(self, scope: Scope, x: Tensor, z: Tensor) -> None:
         import pytensor.tensor as pt
 
         from pollenclim.model.distributions import cut_variable, observed_counts

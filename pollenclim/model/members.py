@@ -6,7 +6,7 @@ Samplers pass *values*: the parameters on PyMC's unconstrained scales, under the
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Protocol
+from typing import Any, ClassVar, Literal, NamedTuple, Protocol
 
 import numpy as np
 from scipy.special import expit, logit
@@ -15,9 +15,6 @@ from pollenclim.arrays import Array, Dims, Values
 from pollenclim.data.records import TrainingSet
 from pollenclim.model.priors import Prior, support
 from pollenclim.model.spec import MEMBERS, Spec
-
-if TYPE_CHECKING:  # only the workers need PyMC, so a member imports it when it declares itself
-    from pollenclim.model.scope import Scope as Scope
 
 _NODES = 25
 

@@ -1,10 +1,11 @@
-"""The place in a PyMC model where members declare themselves."""
+"""The place in a PyMC model where members declare themselves.
 
-from collections.abc import Iterable
+Only the workers need PyMC, so it is imported where something is declared.
+"""
+
 from typing import Any
 
 import numpy as np
-import pymc as pm
 
 from pollenclim.arrays import TAXON, Dims, Tensor
 from pollenclim.model import priors
@@ -21,22 +22,26 @@ class Scope:
         return self.prefix + name
 
     def dims(self, *names: str) -> Dims:
+        import pymc as pm
+
         dims = tuple(name if name == TAXON else self.name(name) for name in names)
         for name, dim in zip(names, dims, strict=True):
             pm.modelcontext(None).add_coord(dim, list(self.coords[name]))
         return dims
 
-    def priors(self, member: Member, names: Iterable[str] | None = None) -> dict[str, Tensor]:
-        """Declare these parameters of a member, or else all of them that have a prior."""
+    def priors(self, member: Member) -> dict[str, Tensor]:
+        """Declare those of a member's parameters that have a prior."""
         self.coords |= member.coords
         return {
             name: _variable(self.name(name), own.prior, self.dims(*own.dims) or None)
             for name, own in member.parameters.items()
-            if own.prior is not None and (names is None or name in names)
+            if own.prior is not None
         }
 
 
 def _variable(name: str, prior: priors.Prior, dims: Dims | None) -> Tensor:
+    import pymc as pm
+
     match prior:
         case priors.FlooredGamma():
             gamma = pm.Gamma.dist(alpha=prior.shape, beta=1 / prior.scale)

@@ -6,7 +6,7 @@ A process hands over the matrices of a Gaussian walk, and one set of samplers se
 
 import math
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import sparse
@@ -16,12 +16,10 @@ from pollenclim.data.dataset import Dataset
 from pollenclim.model.members import Member, Parameter
 from pollenclim.model.processes.space import Space
 from pollenclim.model.processes.timeline import choose_chronology
+from pollenclim.model.scope import Scope
 from pollenclim.model.spec import Spec
 from pollenclim.numerics.observation import Observation
 from pollenclim.numerics.walk import Walk
-
-if TYPE_CHECKING:
-    from pollenclim.model.scope import Scope
 
 
 class Process(Member):
@@ -56,7 +54,7 @@ class Process(Member):
         """List the parameters, and add the labels of any new dimension to `coords`."""
         raise NotImplementedError
 
-    def declare(self, scope: "Scope", v: dict[str, Tensor]) -> Tensor:
+    def declare(self, scope: Scope, v: dict[str, Tensor]) -> Tensor:
         """Declare "temperature" in PyMC, core by age, given the parameters `v`."""
         raise NotImplementedError
 
@@ -89,7 +87,7 @@ class Process(Member):
         """Say how the process is set up, or refuse data that it cannot take."""
         return list(self._notes)
 
-    def declare_at_samples(self, scope: "Scope") -> tuple[Tensor, Tensor]:
+    def declare_at_samples(self, scope: Scope) -> tuple[Tensor, Tensor]:
         """Declare the process, and return x and z at each fossil sample's age."""
         import pytensor.tensor as pt
 

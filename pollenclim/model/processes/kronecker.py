@@ -9,7 +9,7 @@ epoch's steps have their variance multiplied by an inverse-gamma `volatility`.
 
 import unicodedata
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -19,11 +19,9 @@ from pollenclim.model.priors import Gamma, InverseGamma, LogNormal
 from pollenclim.model.processes.base import Process
 from pollenclim.model.processes.modern_field import FixedField, ModernField
 from pollenclim.model.processes.space import Space
+from pollenclim.model.scope import Scope
 from pollenclim.model.spec import Spec
 from pollenclim.numerics import spatial
-
-if TYPE_CHECKING:
-    from pollenclim.model.scope import Scope
 
 _SPACES = {"field": ModernField, "gls": FixedField, "cores": Space}
 _TABLE_1 = {
@@ -80,7 +78,7 @@ class Kronecker(Process):
             own["volatility"] = Parameter(InverseGamma(shape=half, scale=half), (EPOCH,), "loose")
         return own
 
-    def declare(self, scope: "Scope", v: dict[str, Tensor]) -> Tensor:
+    def declare(self, scope: Scope, v: dict[str, Tensor]) -> Tensor:
         import pytensor.tensor as pt
 
         from pollenclim.model.distributions import exponential_covariance, kronecker_walk

@@ -5,7 +5,7 @@ x_modern ~ N(ξ ω, C_S(ν)),   ξ = (1, latitude, longitude)
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,10 +15,8 @@ from pollenclim.errors import PollenclimError
 from pollenclim.model.members import Move, Parameter, Turn
 from pollenclim.model.priors import FlooredGamma, Normal
 from pollenclim.model.processes.space import CURE, Space
+from pollenclim.model.scope import Scope
 from pollenclim.numerics import spatial
-
-if TYPE_CHECKING:
-    from pollenclim.model.scope import Scope
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +100,7 @@ class ModernField(FixedField):
     def nu(self, v: dict[str, Any]) -> tuple[Any, Any, Any]:
         return v["partial_sill"], v["range"], v["nugget"]
 
-    def declare(self, scope: "Scope", v: dict[str, Tensor]) -> None:
+    def declare(self, scope: Scope, v: dict[str, Tensor]) -> None:
         import pymc as pm
 
         from pollenclim.model.distributions import exponential_covariance

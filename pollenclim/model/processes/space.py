@@ -1,6 +1,6 @@
 """The covariance among cores, C_S = ν₁ exp(−r / ν₂) + ν₃ I, where r is the distance in km."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -8,11 +8,9 @@ from pollenclim.arrays import Tensor, Values
 from pollenclim.data.dataset import Dataset
 from pollenclim.errors import PollenclimError, listing
 from pollenclim.model.members import Member, Parameter
+from pollenclim.model.scope import Scope
 from pollenclim.model.spec import Spec
 from pollenclim.numerics.spatial import great_circle
-
-if TYPE_CHECKING:
-    from pollenclim.model.scope import Scope
 
 CURE = "Add lat and lon, or use --variant spatially-independent."
 
@@ -38,7 +36,7 @@ class Space(Member):
         """Return the partial sill, range and nugget, from numbers or from tensors."""
         return 1 - v["local_share"], v["range"], v["local_share"]
 
-    def declare(self, scope: "Scope", v: dict[str, Tensor]) -> None:
+    def declare(self, scope: Scope, v: dict[str, Tensor]) -> None:
         """Observe any data that inform ν directly."""
 
     def log_likelihood(self, v: Values) -> float:

@@ -6,7 +6,6 @@ their own scales.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,11 +14,9 @@ from pollenclim.data.records import TrainingSet, shares
 from pollenclim.model.density import Density
 from pollenclim.model.members import Member, Parameter
 from pollenclim.model.priors import Normal
+from pollenclim.model.scope import Scope
 from pollenclim.model.spec import Spec
 from pollenclim.numerics import curves, draws, likelihood
-
-if TYPE_CHECKING:
-    from pollenclim.model.scope import Scope
 
 LEAST_ERROR = 0.01  # of the training set's standard deviation
 
@@ -100,7 +97,7 @@ class ResponseModel(Member):
         """List the parameters, and add the labels of any new dimension to `coords`."""
         raise NotImplementedError
 
-    def declare(self, scope: "Scope", v: dict[str, Tensor], x: Tensor) -> None:
+    def declare(self, scope: Scope, v: dict[str, Tensor], x: Tensor) -> None:
         """Observe "counts" in PyMC, given the parameters `v` and the climate of `samples`."""
         raise NotImplementedError
 
@@ -158,7 +155,7 @@ class ResponseModel(Member):
         table = np.ascontiguousarray(self.log_likelihood(draw, samples, nodes[:, None]))
         return curves.Curves(nodes[0], nodes[1] - nodes[0], table)
 
-    def declare_given(self, scope: "Scope", x: Tensor, z: Tensor) -> None:
+    def declare_given(self, scope: Scope, x: Tensor, z: Tensor) -> None:
         """Declare the priors and all counts, given the fossil samples' climate and lake errors."""
         import pytensor.tensor as pt
 

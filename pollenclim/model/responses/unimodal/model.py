@@ -8,7 +8,7 @@
     λ_ij = φ softmax_j(a_j − ((β_j − x_i) / γ_j)² + Σ_k u_ik v_kj)
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy.special import softmax
@@ -20,10 +20,8 @@ from pollenclim.model.priors import Normal
 from pollenclim.model.responses.base import Assemblages, ResponseModel
 from pollenclim.model.responses.unimodal.density import UnimodalDensity, kernel_arguments
 from pollenclim.model.responses.unimodal.probabilities import Probabilities
+from pollenclim.model.scope import Scope
 from pollenclim.numerics import axes, curves, draws, likelihood
-
-if TYPE_CHECKING:
-    from pollenclim.model.scope import Scope
 
 _ALIGNMENTS = 3
 
@@ -52,7 +50,7 @@ class Unimodal(ResponseModel):
             own["log_weight"] = Parameter(None, (ASSEMBLAGE, TAXON), "latent")
         return own
 
-    def declare(self, scope: "Scope", v: dict[str, Tensor], x: Tensor) -> None:
+    def declare(self, scope: Scope, v: dict[str, Tensor], x: Tensor) -> None:
         import pytensor.tensor as pt
 
         from pollenclim.model.distributions import observed_counts

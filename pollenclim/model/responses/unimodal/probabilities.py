@@ -5,7 +5,6 @@ core's Dirichlet keeps a log-Gamma(1) weight, which nothing else depends on.
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import gammaln, log_softmax, logsumexp
@@ -14,17 +13,15 @@ from pollenclim.arrays import ASSEMBLAGE, TAXON, Array, Tensor, Values
 from pollenclim.model.members import Move, Turn
 from pollenclim.model.responses.base import ResponseModel
 from pollenclim.model.responses.unimodal.density import kernel_arguments
+from pollenclim.model.scope import Scope
 from pollenclim.numerics.draws import concentration, draw_log_gamma
-
-if TYPE_CHECKING:
-    from pollenclim.model.scope import Scope
 
 
 @dataclass
 class Probabilities:
     model: ResponseModel
 
-    def declare(self, scope: "Scope", log_lambda: Tensor, precision: Tensor | None) -> None:
+    def declare(self, scope: Scope, log_lambda: Tensor, precision: Tensor | None) -> None:
         import pymc as pm
         import pytensor.tensor as pt
 
