@@ -62,7 +62,8 @@ def convergence(
     """
     earlier = calibration or {"variables": {}, "divergences": 0, "warnings": []}
     posterior, stats = groups["posterior"], groups["sample_stats"]
-    columns = {str(n): _columns(v) for n, v in posterior.items() if n not in earlier["variables"]}
+    done = {*earlier["variables"], *(n for n, own in parameters.items() if own.role == "chosen")}
+    columns = {str(n): _columns(v) for n, v in posterior.items() if n not in done}
     variables = _figures(columns, executor)
     divergences = int(np.sum(stats.get("diverging", 0)))
     loose = [name for name, own in parameters.items() if own.role == "loose"]

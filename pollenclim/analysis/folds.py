@@ -9,7 +9,7 @@ from scipy.special import softmax
 
 from pollenclim.analysis.convergence import rhat_and_ess
 from pollenclim.analysis.skill import gridded_scores, normal_scores
-from pollenclim.analysis.splits import inner_blocks
+from pollenclim.analysis.splits import Scheme, inner_splits
 from pollenclim.arrays import Array
 from pollenclim.classical.tuning import estimate
 from pollenclim.data.dataset import Dataset, assemble, attach
@@ -17,6 +17,7 @@ from pollenclim.data.records import Core, TrainingSet
 from pollenclim.model.problem import Problem
 from pollenclim.model.spec import Spec
 from pollenclim.numerics.curves import on_grid
+from pollenclim.sampling.held_out import folds, held_out, with_errors
 from pollenclim.sampling.job import Job
 from pollenclim.sampling.schedule import Schedule
 
@@ -30,7 +31,7 @@ class Fold(NamedTuple):
     counts: Array
     truth: Array
     number: int
-    blocks: tuple[int, float] | None = None  # how many, and how far apart, where blocks are scored
+    scheme: Scheme | None = None
 
 
 class Prediction(NamedTuple):
@@ -54,7 +55,7 @@ def predict(method: str | Spec, fold: Fold, schedule: Schedule) -> Prediction:
         held_out = Core("held out", np.zeros(len(truth)), training.taxa, counts[usable])
         found = _bayesian(method, attach(fitted, [held_out]), truth, schedule, fold.number)
     else:
-        inner = inner_blocks(training, *fold.blocks) if fold.blocks else []
+        inner = inner_splits(training, fold.scheme) if fold.scheme else []
         known = training.counts, training.climate
         value, error, _ = estimate(method, *known, counts[usable], schedule.seed, inner)
         found = Prediction(normal_scores(value, error, truth))
@@ -66,7 +67,7 @@ def predict(method: str | Spec, fold: Fold, schedule: Schedule) -> Prediction:
 def _bayesian(
     spec: Spec, dataset: Dataset, truth: Array, schedule: Schedule, stream: int
 ) -> Prediction:
-    from pollenclim.sampling.chain import advance  # only the workers need PyMC
+    from pollenclim.sampling.chain import advance, stacked  # only the workers need PyMC
 
     # Held-out samples are no core: there is no list of its taxa, nor a modern value.
     curves = "exact" if spec.responses.feedback else spec.responses.curves
@@ -74,12 +75,14 @@ def _bayesian(
         counts={"taxa": "all", "probabilities": "integrated"},
         responses={"curves": curves, "optimum_centre": "weighted-average"},
     )
-    job = Job(Problem(spec, dataset.only([])), schedule, stream)
-    pieces = [advance(job, chain, None) for chain in range(schedule.chains)]
-    responses = {name: np.concatenate([p.draws[name] for p in pieces]) for name in pieces[0].draws}
+    job = Job(problem := Problem(spec, dataset.only([])), schedule, stream)
+    pieces, masks = [advance(job, chain, None) for chain in range(schedule.chains)], folds(problem)
+    found = [held_out(problem, out, schedule.seed) for out in masks]
+    chains = with_errors(problem, stacked([p.draws for p in pieces]), masks, found, schedule.seed)
+    responses = {name: np.concatenate(values) for name, values in chains.items()}
     grid, mass, means = single_samples(replace(job.problem, dataset=dataset, calibration=responses))
     rhat = rhat_and_ess(means.reshape(schedule.chains, schedule.draws, -1))[0].max()
-    divergences = sum(int(piece.stats["diverging"].sum()) for piece in pieces)
+    divergences = sum(int(np.sum(piece.stats.get("diverging", 0))) for piece in pieces)
     return Prediction(gridded_scores(grid, mass, truth), float(rhat), divergences)
 
 

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from pollenclim.analysis.members import member_table
 from pollenclim.analysis.tables import result_table
 from pollenclim.data.chronology import nearest
 from pollenclim.result.stored import Stored
@@ -42,3 +43,11 @@ class Run(Stored):
     def modes(self) -> pd.DataFrame | None:
         """The history in each mode that a search found, if the model has a search."""
         return self._frame("modes") if "modes" in self.tree.children else None
+
+    @cached_property
+    def members(self) -> pd.DataFrame | None:
+        """Each member's own history, in a consensus: a row for each core, member and age."""
+        if "member" not in self.posterior:
+            return None
+        names = tuple("robust" if n == "unimodal" else n for n in self.spec.responses.members)
+        return member_table(self.posterior, names)

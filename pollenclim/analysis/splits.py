@@ -12,6 +12,8 @@ from pollenclim.data.records import TrainingSet
 from pollenclim.errors import PollenclimError
 from pollenclim.numerics.spatial import great_circle
 
+_END = 0.2  # the share of the sites at each of the extremes
+
 
 class Split(NamedTuple):
     """Masks over the training sites. Those in neither are too near the held-out ones."""
@@ -20,13 +22,18 @@ class Split(NamedTuple):
     held_out: Array
 
 
-def splits(
-    training: TrainingSet, scheme: str, folds: int, blocks: int, distance: float
-) -> list[Split]:
-    """Return the splits of "kfold", "loo", "block" or "h-block"."""
-    if min(folds, blocks) < 2 or not distance >= 0:
+class Scheme(NamedTuple):
+    name: str
+    folds: int = 10
+    blocks: int = 20
+    distance: float = 50.0
+
+
+def splits(training: TrainingSet, scheme: Scheme) -> list[Split]:
+    """Return the splits of "kfold", "loo", "block", "h-block" or "extremes"."""
+    if min(scheme.folds, scheme.blocks) < 2 or not scheme.distance >= 0:
         raise PollenclimError("Give at least 2 folds or blocks, and a distance of 0 km or more.")
-    made = _splits(training, scheme, folds, blocks, distance)
+    made = _splits(training, scheme)
     if (fewest := min(split.fitted.sum() for split in made)) < FEWEST_SITES:
         raise PollenclimError(
             f"One split leaves only {fewest} sites to learn from. Use a smaller --distance, or "
@@ -35,25 +42,29 @@ def splits(
     return made
 
 
-def inner_blocks(training: TrainingSet, blocks: int, distance: float) -> list[Split]:
-    """Return blocks within one split's own sites, on which a method's settings are chosen."""
-    made = _splits(training, "block", 0, blocks, distance)
+def inner_splits(training: TrainingSet, scheme: Scheme) -> list[Split]:
+    """Return splits of the same kind within one split's own sites, or none where that is folds."""
+    kind = {"block": "block", "h-block": "block", "extremes": "extremes"}.get(scheme.name)
+    made = _splits(training, scheme._replace(name=kind)) if kind else []
     return [split for split in made if split.fitted.sum() >= FEWEST_SITES]
 
 
-def _splits(training: TrainingSet, scheme: str, folds: int, blocks: int, gap: float) -> list[Split]:
-    n = len(training.sites)
-    group = np.arange(n) % folds if scheme == "kfold" else np.arange(n)
+def _splits(training: TrainingSet, scheme: Scheme) -> list[Split]:
+    n, x = len(training.sites), training.climate
+    if scheme.name == "extremes":
+        low, high = np.quantile(x, [_END, 1 - _END])
+        return [Split(~end, end) for end in (x <= low, x >= high)]
+    group = np.arange(n) % scheme.folds if scheme.name == "kfold" else np.arange(n)
     near = np.zeros((n, n), dtype=bool)
-    if scheme in ("block", "h-block"):
+    if "block" in scheme.name:
         if training.places is None:
             raise PollenclimError(
-                f"The {scheme} scheme needs the sites' lat and lon. Add them, or use kfold."
+                f"The {scheme.name} scheme needs the sites' lat and lon. Add them, or use kfold."
             )
         apart = great_circle(training.places, training.places)
-        near = apart < gap
-        if scheme == "block":
+        near = apart < scheme.distance
+        if scheme.name == "block":
             tree = linkage(squareform(apart, checks=False), "complete")
-            group = fcluster(tree, blocks, "maxclust")
+            group = fcluster(tree, scheme.blocks, "maxclust")
     masks = [group == g for g in np.unique(group)]
     return [Split(~mask & ~near[mask].any(axis=0), mask) for mask in masks]

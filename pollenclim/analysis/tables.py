@@ -39,6 +39,11 @@ def result_table(posterior: xr.Dataset, samples: pd.DataFrame, dataset: Dataset)
         part = part.join(at_age[list(_AVERAGED)].mean()).join(at_age[list(_WORST)].max())
         part["poor_analogue"] = part["poor_analogue"].eq(True)
         part["extrapolated"] = ~part["mean"].between(climate.min(), climate.max())
+        if "member" in posterior:
+            means = pd.DataFrame(draws).groupby(flat(posterior["member"])).transform("mean")
+            part["disagreement"] = means.to_numpy().var(axis=0, dtype=float) / draws.var(
+                axis=0, dtype=float
+            )
         parts.append(part)
     return pd.concat(parts, ignore_index=True)
 

@@ -20,12 +20,14 @@ from pollenclim.io.training import read_training
 from pollenclim.io.writing import check_destination, new_file
 from pollenclim.model.presets import DEFAULT
 from pollenclim.model.problem import Problem
+from pollenclim.model.responses.base import IN_SAMPLE
 from pollenclim.model.spec import Spec
 from pollenclim.result.draws import draw_groups
 from pollenclim.result.inputs import input_groups
 from pollenclim.result.storage import root_attributes, write_tree
 from pollenclim.result.stored import Stored
-from pollenclim.sampling.job import Job
+from pollenclim.sampling.held_out import folds, held_out, with_errors
+from pollenclim.sampling.job import Job, Trace
 from pollenclim.sampling.memory import check_memory
 from pollenclim.sampling.runner import Runner
 from pollenclim.sampling.schedule import DEFAULT_SEED, Schedule, plan
@@ -51,6 +53,20 @@ def diagnostics_of(calibration: Calibration, executor: Executor) -> dict[str, An
         return stored
     groups = {name: calibration.tree[name].to_dataset() for name in ("posterior", "sample_stats")}
     return convergence(groups, calibration.problem.parameters, executor)
+
+
+def serving(calibration: Calibration, spec: Spec) -> Calibration:
+    """Return it, or the part of a consensus that `robust` would have learnt, if that is wanted."""
+    own, posterior = calibration.spec, calibration.posterior
+    wanted = spec.responses.model, spec.lake_error.measured
+    if IN_SAMPLE not in posterior or wanted != (own.responses.members[0], "in-sample"):
+        return calibration
+    alone = own.replace(responses={"model": wanted[0]}, lake_error={"measured": "in-sample"})
+    names = list(Problem(alone, calibration.data).parameters)
+    tree = calibration.tree.copy()
+    tree["posterior"] = posterior.assign(lake_error_sd=posterior[IN_SAMPLE])[names]
+    tree.attrs = tree.attrs | {"specification": alone.to_toml(), "diagnostics": "{}"}
+    return Calibration(tree)
 
 
 def as_training(training: TrainingSet | Source) -> TrainingSet:
@@ -79,7 +95,7 @@ def calibrate(
     if spec.responses.feedback or sampler == "paper":
         raise PollenclimError(
             "In this model the fossil samples help to fit the responses, so there is no "
-            "calibration to save. Use --model robust, or set responses.feedback = false."
+            "calibration to save. Leave out --model, or set responses.feedback = false."
         )
     dataset = assemble(as_training(training), cores, read_taxa(taxa))
     schedule = plan(sampler, chains, tune, draws, seed, "calibration")
@@ -92,7 +108,11 @@ def run_calibration(
     spec: Spec, dataset: Dataset, schedule: Schedule, runner: Runner
 ) -> Calibration:
     start, problem = time.monotonic(), Problem(spec, dataset.only([]))
-    groups = draw_groups(problem, runner.run([Job(problem, schedule)], "Calibrating"))
+    masks, seed = folds(problem), schedule.seed
+    found = [runner.executor.submit(held_out, problem, out, seed) for out in masks]
+    ((draws, stats),) = runner.run([Job(problem, schedule)], "Calibrating")
+    draws = with_errors(problem, draws, masks, [future.result() for future in found], seed)
+    groups = draw_groups(problem, [Trace(draws, stats)])
     diagnostics = convergence(groups, problem.parameters, runner.executor)
     diagnostics["seconds"] = time.monotonic() - start
     attrs = root_attributes("calibration", spec, schedule) | {

@@ -155,6 +155,11 @@ def _check_same_observations(runs: dict[str, Run]) -> None:
             )
 
 
+def _scored(run: Run) -> object:
+    """Curves that are corrected on held-out sites have a mass of 1, whatever their model."""
+    return run.problem.responses.held_out or run.spec.response_model
+
+
 def _difference(a: Run, b: Run) -> str | None:
     if a.data.names != b.data.names or len(a.data.ages) != len(b.data.ages):
         return "they have different cores or samples, or list them in another order"
@@ -162,6 +167,8 @@ def _difference(a: Run, b: Run) -> str | None:
         totals = (run.spec.counts.total for run in (a, b))
         one, other = ("raw counts" if t == "raw" else f"counts scaled to {t:g}" for t in totals)
         return f"one sees {one} and the other {other}"
+    if _scored(a) != _scored(b):
+        return "their response models score different summaries of the counts"
     if set(a.data.training.taxa) != set(b.data.training.taxa):
         return "they have different taxa"
     order = [b.data.training.taxa.index(taxon) for taxon in a.data.training.taxa]

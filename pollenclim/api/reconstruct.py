@@ -15,7 +15,7 @@ from pollenclim.analysis.convergence import convergence
 from pollenclim.analysis.modes import mode_table, mode_warnings
 from pollenclim.analysis.samples import sample_table
 from pollenclim.analysis.tables import cautions, result_table
-from pollenclim.api.calibration import Calibration, diagnostics_of, run_calibration
+from pollenclim.api.calibration import Calibration, diagnostics_of, run_calibration, serving
 from pollenclim.api.reconstruction import Reconstruction
 from pollenclim.api.setup import Cores, Training, prepare
 from pollenclim.errors import PollenclimError
@@ -58,7 +58,8 @@ def reconstruct(
     cores
         Cores, or anything that `read_cores` takes.
     model
-        "robust" (the default), "paper", "bummer", a model file or a `Spec`.
+        "consensus" (the default), one of its members "robust", "smooth" and "local", "paper",
+        "bummer", a model file or a `Spec`.
     variant
         "spatiotemporal", "spatially-independent" or "independent"; by default the model's.
     step
@@ -123,6 +124,7 @@ def run_problem(
         if calibration is None and not spec.responses.feedback:
             calibration = run_calibration(spec, data, first, runner)
             problem = replace(problem, calibration=calibration.response_draws())
+        calibration = calibration and serving(calibration, spec)
         traces, modes = runner.histories(problem, schedule, "Reconstructing")
         groups = draw_groups(problem, traces)
         earlier = diagnostics_of(calibration, executor) if calibration else None
@@ -150,7 +152,7 @@ def _check(problem: Problem, sampler: str) -> None:
     departs = responses.normalised or responses.axes or not responses.feedback
     departs = departs or spec.lake_error.enabled or spec.time.heavy_tails
     uncertain = any(part.process and part.process.age_models > 1 for part in problem.parts())
-    if sampler == "paper" and (departs or uncertain or responses.model != "unimodal"):
+    if sampler == "paper" and (departs or uncertain or spec.response_model != "unimodal"):
         raise PollenclimError(
             "The paper's sampler runs the paper's model alone, with fixed ages. Add --model paper, "
             "or use --sampler compound."
@@ -160,8 +162,9 @@ def _check(problem: Problem, sampler: str) -> None:
 def _identity(problem: Problem, *schedules: Schedule) -> Iterator[Any]:
     """Yield all that the draws depend on."""
     yield from (version("pollenclim"), problem.spec, *schedules)
-    if problem.spec.responses.model != "unimodal":  # absent from version 1's first checkpoints
-        yield problem.spec.to_toml()
+    spec = problem.spec
+    if (spec.responses.model, spec.lake_error.measured) != ("unimodal", "in-sample"):
+        yield spec.to_toml()
     yield from (problem.calibration or {}).values()
     for record in (problem.dataset.training, *problem.dataset.cores):
         yield from (value for name, value in vars(record).items() if name != "notes")

@@ -75,8 +75,9 @@ def write_run(run: Reconstruction, folder: Path, force: bool, scheduler: str) ->
         write_tree(run.tree, out / POSTERIOR)
         write_csv(run.table, out / "reconstruction.csv")
         write_csv(samples, out / "samples.csv")
-        if run.modes is not None:
-            write_csv(run.modes, out / "modes.csv")
+        for name, table in (("modes", run.modes), ("members", run.members)):
+            if table is not None:
+                write_csv(table, out / f"{name}.csv")
         write_csv(taxa_sheet(run.data.taxon_table), out / "taxa.csv")
         (out / "model.toml").write_text(run.spec.to_toml(), encoding="utf-8")
         diagnostics = run.diagnostics | {"simulated": run.truth is not None}

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from pollenclim.api.calibration import Calibration, as_training
+from pollenclim.api.calibration import Calibration, as_training, serving
 from pollenclim.data.dataset import assemble, attach
 from pollenclim.data.records import Core, TrainingSet
 from pollenclim.errors import PollenclimError, listing
@@ -44,25 +44,39 @@ def prepare(
     spec = read_spec(usual if model is None else model)
     changes: dict[str, Any] = {} if variant is None else {"variant": variant}
     spec = spec.replace(**changes, time={} if step is None else {"step": step})
+    said = []
     if isinstance(training, Calibration):
+        if (spec.responses.model, training.spec.responses.model) == ("consensus", "unimodal"):
+            own, said = (
+                training.spec,
+                ["The calibration holds only the robust model, which runs alone."],
+            )
+            alone = {
+                "responses": {"model": "unimodal"},
+                "lake_error": {"measured": own.lake_error.measured},
+            }
+            spec = spec.replace(preset=own.preset, **alone)
+        training = serving(training, spec)
         _check_same_responses(spec, training.spec)
         dataset = attach(training.data, as_cores(cores), read_taxa(taxa))
         problem = Problem(spec, dataset, training.response_draws())
     else:
         problem = Problem(spec, assemble(as_training(training), as_cores(cores), read_taxa(taxa)))
-    notes = dict.fromkeys([*problem.dataset.notes, *problem.notes()])
+    notes = dict.fromkeys([*problem.dataset.notes, *said, *problem.notes()])
     return replace(problem, dataset=replace(problem.dataset, notes=tuple(notes)))
 
 
 def _check_same_responses(spec: Spec, calibrated: Spec) -> None:
     def learnt(s: Spec) -> dict[str, Any]:
         responses = s.responses.model_dump(exclude=_SECOND_STAGE_ONLY)
-        others = {"counts.total": s.counts.total, "prior_units": s.prior_units}
+        others = {"counts.total": s.counts.total, "prior_units": s.prior_units, "smooth": s.smooth}
         return {f"responses.{key}": value for key, value in responses.items()} | others
 
     changed = [key for key, value in learnt(spec).items() if value != learnt(calibrated)[key]]
     if spec.lake_error.enabled and not calibrated.lake_error.enabled:
         changed.append("lake_error.enabled")
+    if spec.lake_error.enabled and spec.lake_error.measured != calibrated.lake_error.measured:
+        changed.append("lake_error.measured")
     if changed:
         raise PollenclimError(
             f"The calibration was made with other settings of {listing(changed)}. Leave out "

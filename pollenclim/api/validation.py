@@ -12,16 +12,17 @@ import pandas as pd
 
 from pollenclim.analysis.folds import Fold, Prediction, predict
 from pollenclim.analysis.skill import skill
-from pollenclim.analysis.splits import splits
+from pollenclim.analysis.splits import Scheme, splits
 from pollenclim.api.calibration import as_training
 from pollenclim.api.setup import Cores, as_cores
 from pollenclim.classical.tuning import METHODS
 from pollenclim.data.dataset import Dataset, assemble
-from pollenclim.data.records import TrainingSet
+from pollenclim.data.records import Core, TrainingSet
 from pollenclim.errors import PollenclimError, listing, suggestion
 from pollenclim.io.export import write_csv
 from pollenclim.io.options import Source
 from pollenclim.io.settings import Model, Taxa, read_spec, read_taxa
+from pollenclim.io.training import read_training
 from pollenclim.io.writing import new_folder
 from pollenclim.model.spec import Spec
 from pollenclim.sampling.progress import progress_bar
@@ -31,7 +32,7 @@ from pollenclim.sampling.workers import LOCAL, workers
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-SCHEMES = ("kfold", "loo", "block", "h-block", "core-tops")
+SCHEMES = ("kfold", "loo", "block", "h-block", "extremes", "core-tops")
 _MOST_RHAT = 1.1  # short chains, which need to give only a mean and an interval
 
 
@@ -74,7 +75,8 @@ def validate(
     *,
     scheme: str = "kfold",
     cores: Cores = (),
-    models: Sequence[Model] = ("robust", "paper"),
+    models: Sequence[Model] = ("consensus", "robust", "paper"),
+    test: TrainingSet | Source | None = None,
     folds: int = 10,
     blocks: int = 20,
     distance: float = 50.0,
@@ -97,25 +99,48 @@ def validate(
         "kfold" holds out every `folds`-th site, and "loo" each site. "block" holds out each of
         `blocks` clusters of sites, and "h-block" each site; both also leave out the sites within
         `distance` km. "core-tops" predicts the modern value of each of the `cores` from its
-        youngest sample, if that is no older than `top_age`.
+        youngest sample, if that is no older than `top_age`. "extremes" holds out the fifth of the
+        sites at each end of the gradient, in turn, which stands for a past unlike today.
+    test
+        A second table of sites to predict, in place of a scheme.
     models
         Presets, model files or specifications. The other arguments are those of `reconstruct`.
     """
     if scheme not in SCHEMES:
         raise PollenclimError(f"There is no scheme '{scheme}'. {suggestion(scheme, SCHEMES)}")
     methods = _methods([models] if isinstance(models, str | PathLike | Spec) else models)
-    dataset = assemble(as_training(training), as_cores(cores), read_taxa(taxa))
+    if test is not None:
+        if scheme != "kfold":
+            raise PollenclimError(
+                "A test table takes the place of a scheme. Give only one of them."
+            )
+        known = as_training(training)
+        test = (
+            test if isinstance(test, TrainingSet) else read_training(test, variable=known.variable)
+        )
+        as_core = Core(
+            "Test sites", np.arange(len(test.sites)), test.taxa, test.counts, notes=test.notes
+        )
+        dataset, scheme = assemble(known, [as_core, *as_cores(cores)], read_taxa(taxa)), "test"
+    else:
+        dataset = assemble(as_training(training), as_cores(cores), read_taxa(taxa))
     notes, whole = list(dict.fromkeys(dataset.notes)), dataset.training
-    if scheme == "core-tops":
+    if test is not None:
+        parts = [(test.sites, Fold(whole, dataset.cores[0].counts, test.climate, 0))]
+        if twice := [site for site in test.sites if site in whole.sites]:
+            notes.append(
+                f"Both tables have {listing(twice)}. If they are the same, the scores flatter."
+            )
+    elif scheme == "core-tops":
         parts = [_core_tops(dataset, top_age, notes)]
     else:
-        inner = (blocks, distance) if "block" in scheme else None
+        how = Scheme(scheme, folds, blocks, distance)
         parts = [
             (
                 whole.subset(out).sites,
-                Fold(whole.subset(fit), whole.counts[out], whole.climate[out], k, inner),
+                Fold(whole.subset(fit), whole.counts[out], whole.climate[out], k, how),
             )
-            for k, (fit, out) in enumerate(splits(whole, scheme, folds, blocks, distance))
+            for k, (fit, out) in enumerate(splits(whole, how))
         ]
     notes += [f"{name} is scored {_note(own)}." for name, own in methods.items() if _note(own)]
     schedule = plan("compound", chains, tune, draws, seed, "fold")

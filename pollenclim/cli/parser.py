@@ -8,7 +8,7 @@ from typing import Any
 
 Parser = argparse.ArgumentParser
 _VARIANTS = ("spatiotemporal", "spatially-independent", "independent")
-_MODEL = "robust (the default), paper, bummer, or a TOML file"
+_MODEL = "consensus (the default), robust, smooth, local, paper, bummer, or a TOML file"
 
 
 def number(text: str) -> float:
@@ -135,7 +135,12 @@ def _running_commands(commands: Any) -> None:
     )
     _inputs(parser, modern=True, cores=False)
     _out(parser, "FILE")
-    parser.add_argument("--model", metavar="M", default="robust", help="robust, or a TOML file")
+    parser.add_argument(
+        "--model",
+        metavar="M",
+        default="consensus",
+        help="consensus, robust, smooth, local, or a TOML file",
+    )
     _sampling(parser, samplers=("compound", "nuts"))
 
     parser = _command(
@@ -144,12 +149,17 @@ def _running_commands(commands: Any) -> None:
     _inputs(parser, modern=True, cores=False)
     _out(parser)
     add = parser.add_argument
-    add("--scheme", choices=("kfold", "loo", "block", "h-block", "core-tops"), default="kfold")
+    add(
+        "--scheme",
+        choices=("kfold", "loo", "block", "h-block", "extremes", "core-tops"),
+        default="kfold",
+    )
+    add("--test", metavar="FILE", help="a second table of sites to predict, in place of a scheme")
     add(
         "--model",
         metavar="M",
         action="append",
-        help="score this, and not robust and paper; repeatable",
+        help="score this, and not consensus, robust and paper; repeatable",
     )
     add("--folds", metavar="N", type=int, default=10, help="for kfold (10)")
     add("--blocks", metavar="N", type=int, default=20, help="for block (20)")
@@ -179,7 +189,7 @@ def _file_commands(commands: Any) -> None:
     _out(parser, default=Path("neotoma"))
 
     parser = _command(commands, "model", "files.model", "Print every setting of a model, to edit.")
-    parser.add_argument("model", nargs="?", default="robust", help=_MODEL)
+    parser.add_argument("model", nargs="?", default="consensus", help=_MODEL)
 
     parser = _command(
         commands, "elicit", "files.elicit", "Print a prior for κ, from an annual series."

@@ -12,6 +12,7 @@ from pollenclim.api.setup import prepare
 from pollenclim.cli.inputs import read_inputs
 from pollenclim.cli.messages import say
 from pollenclim.errors import PollenclimError
+from pollenclim.io.training import read_training
 from pollenclim.io.writing import check_destination
 from pollenclim.result.stored import Stored
 from pollenclim.sampling.checkpoints import discard
@@ -81,6 +82,9 @@ def validate(flags: Namespace) -> None:
         name: getattr(flags, name) for name in ("scheme", "folds", "blocks", "distance", "top_age")
     }
     options |= {"models": flags.model} if flags.model else {}
+    if flags.test:
+        reading = {name: getattr(flags, name) for name in ("count_size", "ignore")}
+        options["test"] = read_training(flags.test, variable=flags.variable, **reading)
     result = pollenclim.validate(
         inputs.training, cores=inputs.cores, taxa=inputs.taxa, **options, **_sampling(flags)
     )

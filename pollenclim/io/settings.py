@@ -21,7 +21,7 @@ Taxa: TypeAlias = Source | Mapping[str, str] | None
 
 
 def read_spec(model: Model = DEFAULT) -> Spec:
-    """Return the preset "robust", "paper" or "bummer", or the specification in a TOML file."""
+    """Return a preset, such as "consensus", "robust" or "paper", or a TOML file's settings."""
     if isinstance(model, Spec):
         return model
     if isinstance(model, str) and model in PRESETS:

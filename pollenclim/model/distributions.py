@@ -136,9 +136,10 @@ def observed_counts(
     return pm.CustomDist(
         name,
         *parameters.values(),
-        logp=logp,
-        random=lambda *values, rng, size: draw(*values, rng),
-        signature=",".join(parameters) + "->(i,j)",
+        np.zeros(counts.shape[1]),  # from which PyMC learns the number of taxa
+        logp=lambda *values: logp(*values[:-1]),
+        random=lambda *values, rng, size: draw(*values[:-1], rng),
+        signature=",".join(parameters) + ",(j)->(i,j)",
         observed=counts,
         dims=dims,
     )

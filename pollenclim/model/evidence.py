@@ -10,6 +10,7 @@ import numpy as np
 
 from pollenclim.arrays import SAMPLE, TAXON, Array, Tensor, Values
 from pollenclim.model.density import Density
+from pollenclim.model.lake_error import corrected
 from pollenclim.model.responses.base import Assemblages, ResponseModel, one_draw
 from pollenclim.model.scope import Scope
 from pollenclim.numerics import curves
@@ -29,9 +30,10 @@ class Evidence(Density):
 
     def curves(self, number: int) -> curves.Curves:
         if self._last is None or self._last[0] != number:
-            table = self.responses.curves(one_draw(self.draws, number), self.samples)
-            unknown = self.responses.scale.unknown
-            self._last = number, curves.bell_shaped(table, *unknown) if self.gaussian else table
+            draw, scale = one_draw(self.draws, number), self.responses.scale
+            table = self.responses.curves(draw, self.samples)
+            table = curves.bell_shaped(table, *scale.unknown) if self.gaussian else table
+            self._last = number, corrected(table, draw, scale) if "error_slope" in draw else table
         return self._last[1]
 
     def declare_given(self, scope: Scope, x: Tensor, z: Tensor) -> None:
@@ -40,7 +42,7 @@ class Evidence(Density):
         from pollenclim.model.distributions import cut_variable, observed_counts
         from pollenclim.model.ops import CurveLikelihood
 
-        def draw(number: Array, x: Array, _: Array, rng: Any) -> Array:
+        def draw(number: Array, x: Array, rng: Any) -> Array:
             own = one_draw(self.draws, int(number))
             return self.responses.draw_counts(own, x[:, None], self.samples, rng)
 
@@ -49,8 +51,8 @@ class Evidence(Density):
         scope.coords |= {SAMPLE: range(len(self.samples)), TAXON: self.responses.coords[TAXON]}
         observed_counts(
             scope.name("counts"),
-            {"()": number, "(i)": x, "(i,j)": self.samples.included},
-            lambda y, number, x, included: kernel(number, x)[0],
+            {"()": number, "(i)": x},
+            lambda y, number, x: kernel(number, x)[0],
             draw,
             self.samples.counts,
             scope.dims(SAMPLE, TAXON),

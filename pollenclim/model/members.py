@@ -23,12 +23,12 @@ class Parameter(NamedTuple):
     """A variable. Without a prior it is unbounded, and its member declares it by hand.
 
     A "loose" one is one of hundreds that matter only through what they make together, and is held
-    to a looser R-hat. A "latent" one is not stored.
+    to a looser R-hat. A "latent" one is not stored, and a "chosen" one is not sampled.
     """
 
     prior: Prior | None = None
     dims: Dims = ()
-    role: Literal["main", "loose", "latent"] = "main"
+    role: Literal["main", "loose", "latent", "chosen"] = "main"
 
 
 class Turn(Protocol):

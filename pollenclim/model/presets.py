@@ -6,7 +6,7 @@ from pollenclim.errors import PollenclimError, suggestion
 from pollenclim.model.priors import Gamma, LogNormal
 from pollenclim.model.spec import FORMAT_VERSION, Spec
 
-DEFAULT = "robust"
+DEFAULT = "consensus"
 PRESETS = {
     "paper": Spec(),
     "bummer": Spec().replace(
@@ -36,6 +36,12 @@ PRESETS = {
         },
         space={"covariance": "cores", "range": LogNormal(median=1000, sigma=1)},
     ),
+}
+PRESETS |= {
+    name: PRESETS["robust"].replace(
+        preset=name, responses={"model": name}, lake_error={"measured": "held-out"}
+    )
+    for name in ("smooth", "local", "consensus")
 }
 
 

@@ -36,7 +36,7 @@ class Problem:
 
     @cached_property
     def responses(self) -> ResponseModel:
-        kind, data = MEMBERS["model"][self.spec.responses.model], self.dataset
+        kind, data = MEMBERS["model"][self.spec.response_model], self.dataset
         if self.calibration is None and data.cores:
             today = np.nan_to_num(data.modern[0], nan=data.training.climate.mean())
             return kind(self.spec, data.training, self.fossils, today)
@@ -84,6 +84,8 @@ class Problem:
         """Refuse data that this model cannot take, and say how it will be set up."""
         data, parts = self.dataset, self.parts()
         notes = [note for part in parts if part.process for note in part.process.notes()]
+        if (alone := self.spec.response_model) != self.spec.responses.model:
+            notes.append(f"A consensus needs a cut. With feedback, the {alone} model runs alone.")
         if unknown := listing(list(np.array(data.names)[np.isnan(data.modern)])):
             variable = data.training.variable
             notes.append(

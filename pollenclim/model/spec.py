@@ -1,4 +1,8 @@
-"""The specification: every prior and choice of the model. Its defaults are the paper's."""
+"""The specification: every prior and choice of the model. Its defaults are the paper's.
+
+A checkpoint's fingerprint holds the `repr`. Settings that are newer than format version 1 stay out
+of it, and their defaults give that version's model.
+"""
 
 import math
 from typing import Annotated, Any, Literal, Self
@@ -20,6 +24,7 @@ from pollenclim.model.priors import (
 
 FORMAT_VERSION = 1
 Variant = Literal["independent", "spatially-independent", "spatiotemporal"]
+MIXED = ("unimodal", "smooth", "local")
 # The classes that `responses.model` and `time.walk` can name. Defining one adds it.
 MEMBERS: dict[str, dict[str, Any]] = {"model": {}, "walk": {}}
 
@@ -45,6 +50,7 @@ class Responses(Settings):
     """How taxa respond: abundance α, optimum β and tolerance γ, and the departures from that."""
 
     model: Annotated[str, AfterValidator(_known_member), Field(repr=False)] = "unimodal"
+    members: Annotated[tuple[str, ...], Field(repr=False, min_length=2)] = MIXED
     normalised: bool = False
     axes: Annotated[int, Field(ge=0, le=20)] = 0
     feedback: bool = True
@@ -59,12 +65,20 @@ class Responses(Settings):
     loading_sd: Positive = 0.3
 
 
+class Smooth(Settings):
+    """The smooth and local response models."""
+
+    sites: Annotated[float, Field(gt=2)] = 60.0
+    length: Positive = 2.0
+
+
 class LakeError(Settings):
     """The gap between a lake's climate and the climate that its assemblage suggests."""
 
     enabled: bool = False
     sd: Gamma = Gamma(shape=2, scale=0.25)
     persistence: Positive = 3000.0
+    measured: Annotated[Literal["in-sample", "held-out"], Field(repr=False)] = "in-sample"
 
 
 class CoreSmoothness(Settings):
@@ -116,11 +130,12 @@ class Spec(Settings):
     Uniform(family='uniform', lower=0.1, upper=50.0)
     """
 
-    preset: Literal["paper", "bummer", "robust"] = "paper"
+    preset: Literal["paper", "bummer", "robust", "smooth", "local", "consensus"] = "paper"
     variant: Variant = "spatiotemporal"
     prior_units: Literal["data", "training-sd"] = "data"
     counts: Counts = Counts()
     responses: Responses = Responses()
+    smooth: Annotated[Smooth, Field(repr=False)] = Smooth()
     lake_error: LakeError = LakeError()
     time: Time = Time()
     space: Space = Space()
@@ -137,7 +152,22 @@ class Spec(Settings):
             )
         if self.time.walk == "none" and (self.time.heavy_tails or self.time.step != "samples"):
             raise ValueError("time.step and time.heavy_tails need a walk: set time.walk")
+        first, *others = members = self.responses.members
+        if (
+            len(set(members)) < len(members)
+            or not {*others} <= {*MIXED[1:]}
+            or first not in {*MEMBERS["model"]} - {"consensus"}
+        ):
+            raise ValueError(
+                "responses.members lists any response model, then smooth, local or both"
+            )
         return self
+
+    @property
+    def response_model(self) -> str:
+        """A consensus needs a cut. With feedback, its first member runs alone."""
+        own = self.responses
+        return own.members[0] if own.model == "consensus" and own.feedback else own.model
 
     def replace(self, **changes: Any) -> "Spec":
         """Return a copy with changes. A table's keys are given as a dictionary."""
@@ -155,13 +185,13 @@ class Spec(Settings):
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Send the members' classes along, since a worker has not imported a user's own."""
-        used = {"model": self.responses.model, "walk": self.time.walk}
-        return _received, (self.model_dump(), {k: MEMBERS[k][name] for k, name in used.items()})
+        models = [MEMBERS["model"][n] for n in (self.responses.model, *self.responses.members)]
+        return _received, (self.model_dump(), [*models, MEMBERS["walk"][self.time.walk]])
 
 
-def _received(settings: dict[str, Any], members: dict[str, Any]) -> Spec:
-    for setting, kind in members.items():
-        MEMBERS[setting][kind.name] = kind
+def _received(settings: dict[str, Any], members: list[Any]) -> Spec:
+    for kind in members:
+        MEMBERS[kind.setting][kind.name] = kind
     return Spec.model_validate(settings)
 
 

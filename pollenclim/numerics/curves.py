@@ -173,3 +173,10 @@ def bell_shaped(curves: Curves, mean: float, sd: float) -> Curves:
     x = curves.first + curves.spacing * np.arange(len(curves.table))[:, None]
     log_ratio = ((x - mean) / sd) ** 2 - (x - centre) ** 2 / variance + np.log(sd**2 / variance)
     return curves._replace(table=log_mass + 0.5 * log_ratio)
+
+
+def likelihood_moments(curves: Curves, mean: float, sd: float) -> tuple[Array, Array]:
+    """Return the centres and variances of those parabolas themselves."""
+    _, centre, variance = moments(curves, mean, sd)
+    left = 1 - np.minimum(variance / sd**2, _WIDEST)
+    return mean + (centre - mean) / left, sd**2 * (1 - left) / left

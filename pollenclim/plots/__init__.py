@@ -2,6 +2,7 @@
 
 from pollenclim.plots.checks import plot_analogues, plot_predictive, plot_traces
 from pollenclim.plots.histories import (
+    plot_members,
     plot_prior_paths,
     plot_reconstruction,
     plot_scale_space,
@@ -14,6 +15,7 @@ __all__ = [
     "plot_analogues",
     "plot_field",
     "plot_map",
+    "plot_members",
     "plot_pollen_diagram",
     "plot_predictive",
     "plot_prior_paths",

@@ -125,6 +125,27 @@ def plot_variants(
     return finish(figure, named[0][1], AGE_LABEL, named[0][1].data.training.label)
 
 
+def plot_members(run: Run, *, figure: Figure | None = None) -> Figure:
+    """Draw the mean of each member of a consensus, over the interval of them all."""
+    if run.members is None:
+        raise PollenclimError("This run has one response model. Use --model consensus.")
+    figure, axes = _core_panels(figure, len(run.data.names))
+    for ax, core in zip(axes, run.data.names, strict=True):
+        rows = run.table[(run.table["core"] == core) & run.table["has_sample"]]
+        interval = rows["age"], rows["hdi_lower"], rows["hdi_upper"]
+        ax.fill_between(*interval, color="#e4e4e4", lw=0, label="95% pointwise HDI")
+        own = run.members[(run.members["core"] == core) & run.members["age"].isin(rows["age"])]
+        for (colour, dashes), (name, line) in zip(
+            style.LINES, own.groupby("member", sort=False), strict=False
+        ):
+            dashes = dashes if len(line) > 1 else "o"
+            ax.plot(
+                line["age"], line["mean"], dashes, color=colour, lw=1.2, label=f" {plain(name)}"
+            )
+        title(ax, core)
+    return finish(figure, run, AGE_LABEL, run.data.training.label)
+
+
 def plot_modes(run: Run, modes: pd.DataFrame) -> Figure:
     figure, axes = _core_panels(None, len(run.data.names))
     for ax, core in zip(axes, run.data.names, strict=True):

@@ -38,6 +38,10 @@ def methods_paragraph(run: Run) -> str:
         "and their uncertainty was carried forward.",
         members[1].describe(),
         "Each lake had a persistent calibration error." if spec.lake_error.enabled else "",
+        "Its size, and a correction of each response model's slope and spread, were "
+        "measured on training sites held out in five folds."
+        if run.problem.responses.held_out
+        else "",
         "Age uncertainty was carried into the intervals; the assemblages did not inform the ages."
         if "age_draw" in run.tree["sample_stats"]
         else "Ages were taken as exact.",

@@ -7,11 +7,13 @@ from typing import Any
 import jinja2
 import numpy as np
 
+from pollenclim.analysis.members import disagreements
 from pollenclim.analysis.run import Run
 from pollenclim.classical.tuning import TITLES
 from pollenclim.plots import (
     plot_analogues,
     plot_map,
+    plot_members,
     plot_predictive,
     plot_responses,
     plot_traces,
@@ -29,6 +31,8 @@ def check_images(run: Run) -> dict[str, bytes]:
         "responses": save_figure(plot_responses(run, 8)),
         "predictive": save_figure(plot_predictive(run, 8, 30)),
     }
+    if run.members is not None:
+        images["members"] = save_figure(plot_members(run))
     if run.modes is not None and run.modes["mode"].max() > 1:
         images["modes"] = save_figure(plot_modes(run, run.modes))
     if run.data.training.places is not None:
@@ -50,6 +54,9 @@ def render(run: Run, picture: bytes, checks: dict[str, bytes]) -> str:
         training=run.data.training,
         diagnostics=run.diagnostics,
         cores=_cores(run),
+        disagreements=[]
+        if run.members is None
+        else disagreements(run.table, run.members, run.data.training),
         classical={TITLES[name]: settings for name, settings in classical.items()},
         images={name: base64.b64encode(png).decode() for name, png in images.items()},
         methods=methods_paragraph(run),

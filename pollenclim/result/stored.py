@@ -41,7 +41,8 @@ class Stored:
 
     def response_draws(self, core: str | None = None) -> Values:
         """Return the responses' draws: those of one core, where each has its own."""
-        held = [self.posterior[name] for name in self.problem.responses.stored]
+        posterior = self.posterior
+        held = [posterior[name] for name in self.problem.responses.stored if name in posterior]
         return {str(v.name): flat(v.sel({CORE: core}) if CORE in v.dims else v) for v in held}
 
     @property

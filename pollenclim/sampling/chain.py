@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from pollenclim.arrays import Values
 from pollenclim.model.declare import declare
+from pollenclim.model.responses.base import IN_SAMPLE
 from pollenclim.sampling.agreement import check_agreement
 from pollenclim.sampling.compound import context_of, steps_of
 from pollenclim.sampling.job import ChainState, Job, Piece
@@ -68,8 +69,8 @@ def kept(target: Target, values: Values, rng: np.random.Generator) -> Values:
         for name in target.state_names:
             draw[name] = draw[name][:, process.chronology.reported].astype(np.float32)
         draw |= pointwise(target, values) | {"apparent": target.apparent(values).astype(np.float32)}
-    elif "lake_error_sd" in responses.stored.keys() - draw.keys():
-        draw["lake_error_sd"] = responses.lake_error(draw, rng)
+    elif (name := IN_SAMPLE if responses.held_out else "lake_error_sd") in responses.stored:
+        draw[name] = draw[name] if name in draw else responses.lake_error(draw, rng)
     return draw
 
 

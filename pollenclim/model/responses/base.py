@@ -12,13 +12,15 @@ import numpy as np
 from pollenclim.arrays import ASSEMBLAGE, SITE, TAXON, Array, Tensor, Values, spaced
 from pollenclim.data.records import TrainingSet, shares
 from pollenclim.model.density import Density
+from pollenclim.model.lake_error import HELD_OUT
 from pollenclim.model.members import Member, Parameter
 from pollenclim.model.priors import Normal
 from pollenclim.model.scope import Scope
 from pollenclim.model.spec import Spec
 from pollenclim.numerics import curves, draws, likelihood
 
-LEAST_ERROR = 0.01  # of the training set's standard deviation
+IN_SAMPLE = "in_sample_error_sd"  # kept by a consensus, so that its first member can run alone
+_LEAST_ERROR = 0.01  # of the training set's standard deviation
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +60,11 @@ def one_draw(draws: Values, number: int) -> Values:
 
 
 def some_draws(draws: Values, wanted: int) -> list[Values]:
-    return [one_draw(draws, number) for number in spaced(len(next(iter(draws.values()))), wanted)]
+    """Return draws that are evenly spread, over any members too."""
+    order = np.argsort(
+        draws.get("member", np.zeros(len(next(iter(draws.values()))))), kind="stable"
+    )
+    return [one_draw(draws, number) for number in order[spaced(len(order), wanted)]]
 
 
 class ResponseModel(Member):
@@ -88,6 +94,8 @@ class ResponseModel(Member):
         self.coords = {TAXON: training.taxa, SITE: training.sites, ASSEMBLAGE: rows}
         # Inside a calibration, lake errors would bend the responses. A cut measures τ afterwards.
         self.fits_error = spec.lake_error.enabled and bool(spec.responses.feedback or fossils)
+        measured = spec.lake_error.enabled and not spec.responses.feedback
+        self.held_out = measured and spec.lake_error.measured == "held-out"
         self.parameters = self.own_parameters()
         if self.fits_error:
             self.parameters["lake_error_sd"] = Parameter(spec.lake_error.sd.times(self.scale.unit))
@@ -137,7 +145,7 @@ class ResponseModel(Member):
         _, estimate, admitted = curves.moments(table, *self.scale.unknown)
         excess = (estimate - self.climate[:, 0]) ** 2 - admitted
         variance = rng.dirichlet(np.ones(len(excess))) @ excess
-        return np.sqrt(np.maximum(variance, (LEAST_ERROR * self.scale.sd) ** 2))
+        return np.sqrt(np.maximum(variance, (_LEAST_ERROR * self.scale.sd) ** 2))
 
     def tidied(self, chains: Values) -> Values:
         """Return draws by chain as they are to be stored."""
@@ -146,7 +154,13 @@ class ResponseModel(Member):
     @property
     def stored(self) -> dict[str, Parameter]:
         kept = {name: own for name, own in self.parameters.items() if own.role != "latent"}
-        return kept | ({"lake_error_sd": Parameter()} if self.spec.lake_error.enabled else {})
+        errors = HELD_OUT if self.held_out else ("lake_error_sd",) * self.spec.lake_error.enabled
+        return kept | dict.fromkeys(errors, Parameter())
+
+    @property
+    def members(self) -> list["ResponseModel"]:
+        """The models that a draw may take."""
+        return [self]
 
     def curves(
         self, draw: Values, samples: Assemblages, nodes: Array | None = None

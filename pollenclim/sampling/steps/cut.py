@@ -22,7 +22,17 @@ class Cut(Step):
     @classmethod
     def updated(cls, target: Target) -> Sequence[str]:
         plain = target.cut_sizes and not target.additions
-        return (*target.cut_sizes, *target.state_names) if plain else ()
+        return (*target.cut_sizes, *target.process.parameters) if plain else ()
+
+    def _resumed(self, values: Values, changes: Values) -> Values:
+        """Members differ far more than draws do, so each carries on from where it last was."""
+        evidence, memory = self.target.problem.evidence, self.target.memory
+        if not (evidence and "member" in evidence.draws):
+            return {}
+        old, new = (evidence.draws["member"][v["calibration_draw"]] for v in (values, changes))
+        unneeded = self.target.state_names if self.target.exact else ()
+        memory[f"member {old}"] = {name: v for name, v in values.items() if name not in unneeded}
+        return memory.get(f"member {new}", {})
 
     def update(self, values: Values) -> tuple[Values, Stats]:
         target, changes = self.target, {}
@@ -31,6 +41,8 @@ class Cut(Step):
         for name, size in target.cut_sizes.items():
             move = 1 if in_order else self.rng.integers(size)
             changes[name] = np.asarray((values[name] + move) % size)
+        values = values | (resumed := self._resumed(values, changes))
+        changes = resumed | changes
         if target.exact:
             return changes, {}  # the temperatures are about to be drawn afresh
         standard = target.gaussian(values).standardise(target.state(values))

@@ -1,0 +1,50 @@
+"""What each member of a consensus says, and where they disagree."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pollenclim.analysis.bands import summary
+from pollenclim.analysis.tables import histories
+from pollenclim.data.records import TrainingSet
+from pollenclim.result.draws import flat
+
+_MOST = 0.5  # the share of the variance above which the members are said to disagree
+_SHORTEST = 3  # samples in a stretch that is worth naming
+
+
+def member_table(posterior: xr.Dataset, names: tuple[str, ...]) -> pd.DataFrame:
+    """Return a row for each core, member and age."""
+    member = flat(posterior["member"])
+    return pd.concat(
+        [
+            pd.DataFrame({"core": core, "member": name, "age": ages, **summary(draws[member == k])})
+            for core, ages, draws in histories(posterior)
+            for k, name in enumerate(names)
+            if (member == k).sum() > 1
+        ],
+        ignore_index=True,
+    )
+
+
+def disagreements(table: pd.DataFrame, members: pd.DataFrame, training: TrainingSet) -> list[str]:
+    """Say of each core where most of the uncertainty is the choice of a response model."""
+    sentences, unit = [], f" {training.unit}".rstrip()
+    for core, rows in table[table["has_sample"]].groupby("core", sort=False):
+        means = members[members["core"] == core].pivot(index="age", columns="member", values="mean")
+        apart = rows["disagreement"].rolling(_SHORTEST, center=True, min_periods=1).median() > _MOST
+        stretches = []
+        for _, ages in rows["age"][apart].groupby((apart != apart.shift()).cumsum()):
+            if len(ages) >= min(_SHORTEST, len(rows)):
+                level = means.loc[ages].mean()
+                stretches.append(
+                    f"at {ages.min():,.0f} to {ages.max():,.0f} BP {level.idxmax()} has "
+                    f"{level.max():.3g}{unit} and {level.idxmin()} has {level.min():.3g}{unit}"
+                )
+        gap = np.median(np.ptp(means.loc[rows["age"]].to_numpy(), axis=1))
+        usual = f"{core}: the members are usually within {gap:.2g}{unit} of each other"
+        if stretches:
+            sentences.append(f"{usual}. They disagree: {'; '.join(stretches)}.")
+        else:
+            sentences.append(f"{usual}, and over no long stretch is that most of the uncertainty.")
+    return sentences

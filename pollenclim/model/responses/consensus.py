@@ -1,0 +1,90 @@
+"""An even mixture of response models, taken over whole histories.
+
+    p(x | fossils) = 1/K Σ_k ∫ p_k(x | fossils, θ_k) p_k(θ_k | training set) dθ_k
+
+Each draw takes one `member`, for all its samples. So where the members disagree the bands hold
+them all, however many samples a core has. The fossils do not choose among them.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from pollenclim.arrays import Array, Tensor, Values
+from pollenclim.data.records import TrainingSet
+from pollenclim.model.density import Density
+from pollenclim.model.members import Move, Parameter
+from pollenclim.model.responses.base import IN_SAMPLE, Assemblages, ResponseModel
+from pollenclim.model.scope import Scope
+from pollenclim.model.spec import MEMBERS, Spec
+
+
+class Consensus(ResponseModel):
+    """The members are calibrated side by side. The first may need NUTS; the rest have moves.
+
+    Declared without a cut, for inspection, only the first sees the fossil samples.
+    """
+
+    name = "consensus"
+
+    def __init__(self, spec: Spec, training: TrainingSet, *fossils: Any) -> None:
+        first, *others = (MEMBERS["model"][name] for name in spec.responses.members)
+        self._members = [
+            first(spec, training, *fossils),
+            *(kind(spec, training) for kind in others),
+        ]
+        super().__init__(spec, training, *fossils)
+
+    @property
+    def members(self) -> list[ResponseModel]:
+        return self._members
+
+    def own_parameters(self) -> dict[str, Parameter]:
+        for member in self.members[::-1]:
+            self.coords |= member.coords
+        return {name: own for member in self.members for name, own in member.parameters.items()}
+
+    @property
+    def stored(self) -> dict[str, Parameter]:
+        fitted = {IN_SAMPLE: Parameter()} if self.held_out else {}
+        return super().stored | fitted | {"member": Parameter(role="chosen")}
+
+    def declare(self, scope: Scope, v: dict[str, Tensor], x: Tensor) -> None:
+        self.members[0].declare(scope, v, x)
+        for member in self.members[1:]:
+            own = Scope(scope.name(f"{member.name}_"))
+            own.coords = member.coords
+            member.declare(own, v, x[: len(self.climate)])
+
+    def density(self) -> Density:
+        return self.members[0].density()
+
+    def moves(self) -> list[Move]:
+        return [move for member in self.members for move in member.moves()]
+
+    def start(self, rng: np.random.Generator) -> Values:
+        return {name: v for member in self.members for name, v in member.start(rng).items()}
+
+    def tidied(self, chains: Values) -> Values:
+        for member in self.members:
+            chains = member.tidied(chains)
+        return chains
+
+    def _of(self, draw: Values) -> ResponseModel:
+        return self.members[int(draw.get("member", 0))]
+
+    def log_likelihood(self, draw: Values, samples: Assemblages, x: Array) -> Array:
+        return self._of(draw).log_likelihood(draw, samples, x)
+
+    def shares(self, draw: Values, x: Array) -> Array:
+        return self._of(draw).shares(draw, x)
+
+    def draw_counts(self, draw: Values, *where: Any) -> Array:
+        return self._of(draw).draw_counts(draw, *where)
+
+    def draw_probabilities(self, draw: Values, *where: Any) -> Array:
+        return self._of(draw).draw_probabilities(draw, *where)
+
+    def describe(self) -> str:
+        each = " ".join(f"({k}) {member.describe()}" for k, member in enumerate(self.members, 1))
+        return f"Each draw took one of {len(self.members)} response models, in equal shares. {each}"

@@ -1,0 +1,194 @@
+"""The whole assemblage follows a smooth curve in climate, with a posterior in closed form.
+
+A sample is seen through the cube roots z of its shares, and `view.py` reduces those to the few
+directions d that bear on climate. With x in standard units, in each group k of sites:
+
+    z_ikd ~ N(f_kd(x_i), σ²_kd s²_ik),   raised to the power w_ik
+    f_kd / σ_kd ~ GP(Matérn 3/2, plus a line),   σ²_kd ~ InverseGamma(m / 2, m / 2)
+
+Sites are not independent, so their weights w sum to m = `smooth.sites`. Curves that are surer than
+that bend sharply at the ends of the range. s² is large for an odd sample, or a small count.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import softmax
+
+from pollenclim.arrays import ASSEMBLAGE, TAXON, Array, Tensor, Values, spaced
+from pollenclim.data.records import shares
+from pollenclim.errors import PollenclimError
+from pollenclim.model.density import Density
+from pollenclim.model.members import Move, Parameter, Turn
+from pollenclim.model.priors import InverseGamma, Normal
+from pollenclim.model.responses.base import Assemblages, ResponseModel
+from pollenclim.model.responses.view import Seen, View, roots
+from pollenclim.model.scope import Scope
+from pollenclim.numerics import draws
+
+# The Gaussian process is a sum of sines (Solin & Särkkä 2020), on this many sds to each side.
+_SINES, _HALF_WIDTH, _FURTHEST = 9, 8.0, 6.0
+_LEVEL_SD, _SLOPE_SD = 2.0, 0.55
+_NEAR, _RESIDUALS = 0.5, 40
+
+
+class Smooth(ResponseModel):
+    name, groups = "smooth", 1
+
+    def own_parameters(self) -> dict[str, Parameter]:
+        if self.spec.responses.feedback:
+            raise PollenclimError(
+                f"The {self.name} model is a cut. Set responses.feedback = false."
+            )
+        self._curve, self._variance = f"{self.name}_curve", f"{self.name}_variance"
+        lakes, basis = self.samples[: len(self.climate)], self._basis(self.climate)
+        # Directions are chosen over the climates that a lake might have, each by its prior's root.
+        u = np.linspace(-4, 4, 41)[:, None]
+        along = self._basis(self.scale.mean + self.scale.sd * u) * np.exp(-((u / 3) ** 2))
+        self.view = View(lakes, basis, along, self.groups, self.spec.smooth.sites)
+        sizes = {"group": len(self.view.weights), "direction": self.view.directions.shape[2]}
+        dims = tuple(f"{self.name}_{name}" for name in (*sizes, "basis"))
+        self.coords |= {
+            d: np.arange(n) for d, n in zip(dims, (*sizes.values(), _SINES + 2), strict=True)
+        }
+        self._last: tuple[Assemblages, Seen] | None = None
+        half = self.spec.smooth.sites / 2
+        return {
+            self._curve: Parameter(Normal(), dims, "loose"),
+            self._variance: Parameter(InverseGamma(shape=half, scale=half), dims[:2], "loose"),
+        }
+
+    def _basis(self, x: Any, math: Any = np) -> Any:
+        """Return functions whose sum, with standard normal weights, is the Gaussian process."""
+        u = math.clip((x - self.scale.mean) / self.scale.sd, -_FURTHEST, _FURTHEST)
+        rate, decay = (
+            np.arange(1, _SINES + 1) * np.pi / (2 * _HALF_WIDTH),
+            3**0.5 / self.spec.smooth.length,
+        )
+        height = np.sqrt(4 * decay**3 / _HALF_WIDTH) / (decay**2 + rate**2)
+        sines = height * math.sin(rate * (u + _HALF_WIDTH))
+        return math.concatenate([0 * u + _LEVEL_SD, _SLOPE_SD * u, sines], axis=1)
+
+    def _seen(self, samples: Assemblages) -> Seen:
+        if self._last is None or self._last[0] is not samples:
+            self._last = samples, self.view.seen(samples)
+        return self._last[1]
+
+    def declare(self, scope: Scope, v: dict[str, Tensor], x: Tensor) -> None:
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        from pollenclim.model.distributions import observed_counts
+
+        z, spread, weight = self.view.seen(self.samples)
+        weight[:, : len(self.climate)] = self.view.weights
+
+        def logp(_: Tensor, curve: Tensor, variance: Tensor, x: Tensor) -> Tensor:
+            sd = pt.sqrt(variance)[..., None]
+            normal = pm.Normal.dist(
+                sd * pt.tensordot(curve, self._basis(x, pt).T, 1), sd * np.sqrt(spread)[:, None]
+            )
+            return (weight * pm.logp(normal, z).sum(axis=1)).sum(axis=0)
+
+        def draw(curve: Array, variance: Array, x: Array, rng: Any) -> Array:
+            own = {self._curve: curve, self._variance: variance}
+            return self.draw_counts(own, x, self.samples, rng)
+
+        parameters = {"(k,d,b)": v[self._curve], "(k,d)": v[self._variance], "(i,v)": x}
+        dims = scope.dims(ASSEMBLAGE, TAXON)
+        observed_counts(scope.name("counts"), parameters, logp, draw, self.samples.counts, dims)
+
+    @cached_property
+    def _posterior(self) -> tuple[Array, Array, Array, Array]:
+        """The curves' mean and the root of their precision; the variances' shape and scale."""
+        z, spread, _ = self.view.seen(self.samples[: len(self.climate)])
+        basis, prior = self._basis(self.climate), self.prior(self._variance)
+        weight = (self.view.weights / spread)[:, None]
+        precision, pull = basis.T * weight @ basis + np.eye(basis.shape[1]), z * weight @ basis
+        mean = np.linalg.solve(precision, pull.mT).mT
+        left = (z**2 * weight).sum(axis=2) - (mean * pull).sum(axis=2)
+        shape = prior.shape + self.view.weights.sum(axis=1, keepdims=True) / 2
+        return mean, np.linalg.cholesky(precision), shape + 0 * left, prior.scale + left / 2
+
+    def density(self) -> Density:
+        return Density({})
+
+    def moves(self) -> list[Move]:
+        mean, root, shape, scale = self._posterior
+        colour = np.linalg.inv(root)
+
+        def draw(values: Values, turn: Turn) -> Values:
+            """σ² is inverse-gamma, and f is normal given it. Each draw is independent."""
+            variance = scale / turn.rng.standard_gamma(shape)
+            curve = (
+                mean / np.sqrt(variance)[..., None] + turn.rng.standard_normal(mean.shape) @ colour
+            )
+            return {self._curve: curve, self._variance: np.log(variance)}
+
+        def log_density(values: Values, turn: Turn) -> float:
+            logs = values[self._variance]
+            white = (values[self._curve] - mean * np.exp(-logs / 2)[..., None]) @ root
+            return -(shape * logs + scale * np.exp(-logs)).sum() - np.square(white).sum() / 2
+
+        return [Move(f"{self.name}_gibbs", (self._curve, self._variance), draw, log_density)]
+
+    def log_likelihood(self, draw: Values, samples: Assemblages, x: Array) -> Array:
+        """A fossil sample weighs the groups by its likeness to them, so a core has no seams."""
+        z, spread, weight = self._seen(samples)
+        z, weight = z / np.sqrt(draw[self._variance])[..., None], weight / spread
+        f = draw[self._curve] @ self._basis(x).T
+        cross = np.tensordot(f, z * weight[:, None], ([0, 1], [0, 1]))
+        return cross - 0.5 * (
+            (f**2).sum(axis=1).T @ weight + (weight * (z**2).sum(axis=1)).sum(axis=0)
+        )
+
+    def _roots(self, x: Array, draw: Values | None = None) -> Array:
+        """Return the curve of all taxa: the groups' own, by their share of the sites near x."""
+        curves = self.view.curves
+        if draw is not None:
+            moved = (
+                draw[self._curve] * np.sqrt(draw[self._variance])[..., None] - self._posterior[0]
+            )
+            curves = curves + moved.mT @ self.view.back
+        near = softmax(-0.5 * ((x - self.climate.T) / (_NEAR * self.scale.sd)) ** 2, axis=1)
+        share = shares(near @ self.view.weights.T + 1e-12).T[..., None]
+        return (share * (self.view.means[:, None] + self._basis(x) @ curves)).sum(axis=0)
+
+    @cached_property
+    def _residuals(self) -> Array:
+        return roots(self.modern_shares) - self._roots(self.climate)
+
+    def shares(self, draw: Values, x: Array) -> Array:
+        some = self._residuals[spaced(len(self._residuals), _RESIDUALS), None]
+        return shares((np.maximum(self._roots(x, draw) + some, 1e-3) ** 3).mean(axis=0))
+
+    def draw_counts(
+        self, draw: Values, x: Array, samples: Assemblages, rng: np.random.Generator
+    ) -> Array:
+        """Each sample takes the residual of a random training site."""
+        z = self._roots(x, draw) + rng.choice(self._residuals, len(x))
+        log_shares = np.where(samples.included, 3 * np.log(np.maximum(z, 1e-3)), -np.inf)
+        return draws.draw_counts(log_shares, samples.totals, rng)
+
+    def draw_probabilities(
+        self, draw: Values, x: Array, samples: Assemblages, rng: np.random.Generator
+    ) -> Array:
+        """p is Dirichlet(y + λ), where λ has the curve's mean and the sites' scatter about it."""
+        fitted = self.modern_shares - np.maximum(self._roots(self.climate), 0) ** 3
+        p = self.shares(draw, x) * samples.included
+        total = np.maximum((p * (1 - p)).sum(axis=1) / np.square(fitted).sum(axis=1).mean() - 1, 1)
+        return softmax(draws.draw_log_gamma(samples.counts + total[:, None] * p, rng), axis=1)
+
+    def describe(self) -> str:
+        return "The cube roots of the taxa's shares followed smooth Gaussian-process curves."
+
+
+class Local(Smooth):
+    """The same, fitted to each of several overlapping groups of sites with like assemblages."""
+
+    name, groups = "local", 8
+
+    def describe(self) -> str:
+        where = f", fitted within {len(self.view.weights)} groups of like assemblages."
+        return super().describe().removesuffix(".") + where
