@@ -17,9 +17,10 @@ from pollenclim.data.records import Core, TrainingSet
 from pollenclim.model.problem import Problem
 from pollenclim.model.spec import Spec
 from pollenclim.numerics.curves import on_grid
-from pollenclim.sampling.held_out import folds, held_out, with_errors
 from pollenclim.sampling.job import Job
+from pollenclim.sampling.runner import Runner
 from pollenclim.sampling.schedule import Schedule
+from pollenclim.sampling.workers import SERIAL, workers
 
 _GRID = 600
 
@@ -67,22 +68,19 @@ def predict(method: str | Spec, fold: Fold, schedule: Schedule) -> Prediction:
 def _bayesian(
     spec: Spec, dataset: Dataset, truth: Array, schedule: Schedule, stream: int
 ) -> Prediction:
-    from pollenclim.sampling.chain import advance, stacked  # only the workers need PyMC
-
     # Held-out samples are no core: there is no list of its taxa, nor a modern value.
     curves = "exact" if spec.responses.feedback else spec.responses.curves
     spec = spec.replace(
         counts={"taxa": "all", "probabilities": "integrated"},
         responses={"curves": curves, "optimum_centre": "weighted-average"},
     )
-    job = Job(problem := Problem(spec, dataset.only([])), schedule, stream)
-    pieces, masks = [advance(job, chain, None) for chain in range(schedule.chains)], folds(problem)
-    found = [held_out(problem, out, schedule.seed) for out in masks]
-    chains = with_errors(problem, stacked([p.draws for p in pieces]), masks, found, schedule.seed)
+    job = Job(Problem(spec, dataset.only([])), schedule, stream)
+    with workers(SERIAL) as here:
+        chains, stats = Runner(here).calibration(job)
     responses = {name: np.concatenate(values) for name, values in chains.items()}
     grid, mass, means = single_samples(replace(job.problem, dataset=dataset, calibration=responses))
     rhat = rhat_and_ess(means.reshape(schedule.chains, schedule.draws, -1))[0].max()
-    divergences = sum(int(np.sum(piece.stats.get("diverging", 0))) for piece in pieces)
+    divergences = int(np.sum(stats.get("diverging", 0)))
     return Prediction(gridded_scores(grid, mass, truth), float(rhat), divergences)
 
 

@@ -26,8 +26,7 @@ from pollenclim.result.draws import draw_groups
 from pollenclim.result.inputs import input_groups
 from pollenclim.result.storage import root_attributes, write_tree
 from pollenclim.result.stored import Stored
-from pollenclim.sampling.held_out import folds, held_out, with_errors
-from pollenclim.sampling.job import Job, Trace
+from pollenclim.sampling.job import Job
 from pollenclim.sampling.memory import check_memory
 from pollenclim.sampling.runner import Runner
 from pollenclim.sampling.schedule import DEFAULT_SEED, Schedule, plan
@@ -108,11 +107,7 @@ def run_calibration(
     spec: Spec, dataset: Dataset, schedule: Schedule, runner: Runner
 ) -> Calibration:
     start, problem = time.monotonic(), Problem(spec, dataset.only([]))
-    masks, seed = folds(problem), schedule.seed
-    found = [runner.executor.submit(held_out, problem, out, seed) for out in masks]
-    ((draws, stats),) = runner.run([Job(problem, schedule)], "Calibrating")
-    draws = with_errors(problem, draws, masks, [future.result() for future in found], seed)
-    groups = draw_groups(problem, [Trace(draws, stats)])
+    groups = draw_groups(problem, [runner.calibration(Job(problem, schedule))])
     diagnostics = convergence(groups, problem.parameters, runner.executor)
     diagnostics["seconds"] = time.monotonic() - start
     attrs = root_attributes("calibration", spec, schedule) | {

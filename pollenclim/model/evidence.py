@@ -10,31 +10,57 @@ import numpy as np
 
 from pollenclim.arrays import SAMPLE, TAXON, Array, Tensor, Values
 from pollenclim.model.density import Density
-from pollenclim.model.lake_error import corrected
+from pollenclim.model.lasting import Lasting, Runs
 from pollenclim.model.responses.base import Assemblages, ResponseModel, one_draw
 from pollenclim.model.scope import Scope
 from pollenclim.numerics import curves
+from pollenclim.numerics.curves import Curves
 
 
 class Evidence(Density):
     """The fossil counts, given the `calibration_draw`. The last draw's curves are kept."""
 
-    def __init__(self, responses: ResponseModel, draws: Values, samples: Assemblages) -> None:
+    def __init__(
+        self, responses: ResponseModel, draws: Values, samples: Assemblages, runs: Runs
+    ) -> None:
         super().__init__({})
         self.responses, self.draws, self.samples = responses, draws, samples
         self.size = len(next(iter(draws.values())))
         self.gaussian = responses.spec.responses.curves == "gaussian"
         errors = responses.spec.lake_error.enabled
         self.error_sds = draws["lake_error_sd"] if errors else np.zeros(self.size)
-        self._last: tuple[int, curves.Curves] | None = None
+        if "error_slope" in draws:
+            self._lasting = Lasting(samples.counts, responses.modern_shares, runs if errors else [])
+        self._last: tuple[int, Curves] | None = None
 
-    def curves(self, number: int) -> curves.Curves:
+    def curves(self, number: int) -> Curves:
         if self._last is None or self._last[0] != number:
             draw, scale = one_draw(self.draws, number), self.responses.scale
             table = self.responses.curves(draw, self.samples)
-            table = curves.bell_shaped(table, *scale.unknown) if self.gaussian else table
-            self._last = number, corrected(table, draw, scale) if "error_slope" in draw else table
+            if "error_slope" in draw:
+                table = self._corrected(table, draw)
+            elif self.gaussian:
+                table = curves.bell_shaped(table, *scale.unknown)
+            self._last = number, table
         return self._last[1]
+
+    def _corrected(self, table: Curves, draw: Values) -> Curves:
+        """Apply what held-out sites have shown, and draw the part of the error that lasts.
+
+        Each curve is left with a mass of 1, so that the scores of different members compare.
+        """
+        (mean, sd), slope = self.responses.scale.unknown, float(draw["error_slope"])
+        centre, own = curves.likelihood_moments(table, mean, sd)
+        centre, own = mean + (centre - mean) / slope, own / slope**2
+        moved, left = self._lasting.drawn(centre, draw["error_widening"] * own, sd, draw)
+        x = table.first + table.spacing * np.arange(len(table.table))[:, None]
+        if self.gaussian:
+            height = (moved - mean) ** 2 / (left + sd**2) + np.log1p(sd**2 / left)
+            return table._replace(table=(height - (x - moved) ** 2 / left) / 2)
+        points = mean + slope * (x - moved + centre - mean)
+        rows = np.array([curves.interpolate(table, row)[0] for row in points])
+        table = table._replace(table=rows * own / left)
+        return table._replace(table=table.table - curves.moments(table, mean, sd)[0])
 
     def declare_given(self, scope: Scope, x: Tensor, z: Tensor) -> None:
         import pytensor.tensor as pt

@@ -2,62 +2,67 @@
 
 A held-out site's curve has a centre c and a variance v. With climate in standard units:
 
-    c ~ N(b (x + τ z), a v + the variance of c among draws),   z ~ N(0, 1)
+    c / b ~ N(x + τ z, a v / b² + s² n + the variance of c / b among draws),   z ~ N(0, 1)
 
 τ is the lake's error. The `error_widening` a mends curves that are too sure, or too unsure. An
 `error_slope` b below 1 says that estimates fall short of unfamiliar climates, and stretches them
-back, as deshrinking does in weighted averaging. The three have a posterior on a grid, from the
-log score of the sites' true values.
+back, as deshrinking does in weighted averaging. The `novelty_error_sd` s grows with a sample's
+`novelty` n. The four have a posterior on a grid, from the log score of the sites' true values.
 """
 
 import numpy as np
 from scipy.special import softmax
 
-from pollenclim.arrays import Array, Values
+from pollenclim.arrays import Array
 from pollenclim.model.members import Scale
-from pollenclim.numerics.curves import Curves, moments
 
-HELD_OUT = ("lake_error_sd", "error_slope", "error_widening")
-_AXES = (
-    np.linspace(0.03, 1.23, 21),
-    np.linspace(0.5, 1.2, 15),
-    np.linspace(-1.4, 1.4, 8),
-)  # τ, b, log a
-_SLOPE_SD = 0.2  # of log b, in its prior
+HELD_OUT = ("lake_error_sd", "novelty_error_sd", "error_slope", "error_widening")
+_CELLS = ((0.0, 1.2, 17), (0.0, 1.2, 6), (0.475, 1.225, 12), (-1.6, 1.6, 6))  # τ, s, b and log a
+_SLOPE_SD = 0.3  # of log b. The other priors are flat over their cells
 _SITES = 60  # that the held-out sites count as, since neighbours err together
+_BATCH = 500
+
+
+def novelty(shares: Array, modern_shares: Array) -> Array:
+    """Return how much further each sample is from a training site than those are from each other.
+
+    Distances are squared chords, in units of the mean distance between two training sites.
+    """
+    sites = np.sqrt(modern_shares)
+
+    def nearest(roots: Array, rank: int) -> Array:
+        batches = (roots[k : k + _BATCH] @ sites.T for k in range(0, len(roots), _BATCH))
+        return np.concatenate(
+            [np.partition(2 - 2 * likeness, rank)[:, rank] for likeness in batches]
+        )
+
+    excess = nearest(np.sqrt(shares), 0) - np.median(nearest(sites, 1))
+    return np.maximum(excess, 0) / mean_distance(modern_shares)
+
+
+def mean_distance(modern_shares: Array) -> float:
+    return 2 * np.sqrt(modern_shares).var(axis=0).sum() + 1e-12
 
 
 def drawn_errors(
     held_out: Array, truth: Array, scale: Scale, count: int, rng: np.random.Generator
 ) -> Array:
-    """Return rows of τ, b and a, given the curves' centres and variances by draw and site."""
+    """Return a row for each of `HELD_OUT`, given c, v and n by draw and site."""
     centre, weight = (held_out[0] - scale.mean) / scale.sd, scale.sd**2 / held_out[1]
     mean = np.average(centre, axis=0, weights=weight)
-    between, x = (
-        np.average((centre - mean) ** 2, axis=0, weights=weight),
-        (truth - scale.mean) / scale.sd,
-    )
-    grid = np.stack(np.meshgrid(*_AXES), axis=-1).reshape(-1, 3)
-    logp = []
-    for tau, b, log_a in (part.T[..., None] for part in np.array_split(grid, 20)):
-        error = (np.exp(log_a) / weight.mean(axis=0) + between) / b**2 + tau**2
+    between = np.average((centre - mean) ** 2, axis=0, weights=weight)
+    sites = (truth - scale.mean) / scale.sd, mean, 1 / weight.mean(axis=0), between, held_out[2, 0]
+    x, c, v, between, n = np.array(sites, np.float32)
+    width = np.array([(high - low) / cells for low, high, cells in _CELLS])
+    edges = [np.linspace(low, high, cells, endpoint=False) for low, high, cells in _CELLS]
+    grid, scores = np.stack(np.meshgrid(*edges), axis=-1).reshape(-1, len(edges)) + width / 2, []
+    for tau, s, b, log_a in (
+        part.T[..., None] for part in np.array_split(grid.astype(np.float32), 100)
+    ):
+        error = (np.exp(log_a) * v + between) / b**2 + tau**2 + s**2 * n
         variance = error / (1 + error)  # of x given c, where x is standard normal
-        score = -0.5 * ((x - mean / b / (1 + error)) ** 2 / variance + np.log(variance))
-        logp.append(
-            min(_SITES, len(x)) * score.mean(axis=1) - 0.5 * (np.log(b[:, 0]) / _SLOPE_SD) ** 2
-        )
-    cell = np.array([axis[1] - axis[0] for axis in _AXES])
-    drawn = rng.choice(grid, count, p=softmax(np.concatenate(logp)))
-    tau, b, log_a = (drawn + cell * rng.uniform(-0.5, 0.5, drawn.shape)).T
-    return np.array([tau * scale.sd, b, np.exp(log_a)])
-
-
-def corrected(curves: Curves, draw: Values, scale: Scale) -> Curves:
-    """Stretch and widen the curves. Each then has a mass of 1, so that members' scores compare."""
-    slope = float(draw["error_slope"])
-    first, table = (
-        scale.mean + (curves.first - scale.mean) / slope,
-        curves.table / draw["error_widening"],
-    )
-    curves = Curves(first, curves.spacing / slope, table)
-    return curves._replace(table=table - moments(curves, *scale.unknown)[0])
+        scores.append(((x - c / b / (1 + error)) ** 2 / variance + np.log(variance)).mean(axis=1))
+    loss = min(_SITES, len(x)) * np.concatenate(scores) + (np.log(grid[:, 2]) / _SLOPE_SD) ** 2
+    drawn = rng.choice(grid, count, p=softmax(-loss / 2))
+    tau, s, b, log_a = (drawn + width * rng.uniform(-0.5, 0.5, drawn.shape)).T
+    return np.array([tau * scale.sd, s * scale.sd, b, np.exp(log_a)])

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pollenclim.arrays import Values
+from pollenclim.arrays import Array, Values
 from pollenclim.data.dataset import Dataset
 from pollenclim.errors import listing
 from pollenclim.model.evidence import Evidence
@@ -38,14 +38,22 @@ class Problem:
     def responses(self) -> ResponseModel:
         kind, data = MEMBERS["model"][self.spec.response_model], self.dataset
         if self.calibration is None and data.cores:
-            today = np.nan_to_num(data.modern[0], nan=data.training.climate.mean())
-            return kind(self.spec, data.training, self.fossils, today)
+            return kind(self.spec, data.training, self.fossils, self._today[0])
         return kind(self.spec, data.training)
 
     @cached_property
     def evidence(self) -> Evidence | None:
-        draws = self.calibration
-        return None if draws is None else Evidence(self.responses, draws, self.fossils)
+        if self.calibration is None:
+            return None
+        data = self.dataset
+        order = np.argsort(data.ages, kind="stable")
+        cores = ((order[data.core_index[order] == c], today) for c, today in enumerate(self._today))
+        runs = [(own, today) for own, today in cores if np.ptp(data.ages[own])]
+        return Evidence(self.responses, self.calibration, self.fossils, runs)
+
+    @property
+    def _today(self) -> Array:
+        return np.nan_to_num(self.dataset.modern, nan=self.dataset.training.climate.mean())
 
     @cached_property
     def process(self) -> Process | None:

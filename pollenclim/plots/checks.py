@@ -83,7 +83,7 @@ def plot_traces(run: Run, *, figure: Figure | None = None) -> Figure:
     posterior = run.posterior.isel(core=0)
     traces = {f"Mean of {run.data.names[0]}": posterior["temperature"].mean("age")}
     for name, values in posterior.items():
-        if values.ndim == 2 and (values > 0).all() and len(traces) < _MOST_TRACES:
+        if values.ndim == 2 and values.dtype == float and len(traces) < _MOST_TRACES:
             traces[f"log₁₀ {name}"] = np.log10(values)  # type: ignore[assignment]
     figure, axes = panels(figure, len(traces), 3, (3.3, 1.6), sharex=True)
     for ax, (heading, values) in zip(axes, traces.items(), strict=True):

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from pollenclim.arrays import Array, Values
-from pollenclim.data.records import TrainingSet
-from pollenclim.model.lake_error import HELD_OUT, drawn_errors
+from pollenclim.data.records import TrainingSet, shares
+from pollenclim.model.lake_error import HELD_OUT, drawn_errors, novelty
 from pollenclim.model.problem import Problem
 from pollenclim.model.responses.base import Assemblages, some_draws
 from pollenclim.numerics import curves, spatial
@@ -33,7 +33,7 @@ def folds(problem: Problem) -> list[Array]:
 
 
 def held_out(problem: Problem, out: Array, seed: int) -> Array:
-    """Return the centres and variances of these sites' curves, by member, draw and site."""
+    """Return the curves' centres, their variances and the novelty, by member, draw and site."""
     from pollenclim.sampling.chain import advance  # only the workers need PyMC
 
     whole, scale = problem.dataset.training, problem.responses.scale
@@ -46,13 +46,10 @@ def held_out(problem: Problem, out: Array, seed: int) -> Array:
     draws, counts = some_draws(advance(job, 1, None).draws, _DRAWS), whole.counts[out][:, known]
     counts[~counts.any(axis=1)] = 1e-6  # a site with none of the known taxa says nothing
     samples = Assemblages.of(counts, spec)
-    found = [
-        [
-            curves.likelihood_moments(member.curves(draw, samples, scale.nodes), *scale.unknown)
-            for draw in draws
-        ]
-        for member in fold.responses.members
-    ]
+    novel, found = novelty(shares(counts), fold.responses.modern_shares), []
+    for member in fold.responses.members:
+        tables = (member.curves(draw, samples, scale.nodes) for draw in draws)
+        found.append([(*curves.likelihood_moments(t, *scale.unknown), novel) for t in tables])
     return np.array(found).swapaxes(1, 2)
 
 
@@ -67,6 +64,7 @@ def with_errors(
     member = rng.permuted(np.tile(np.arange(count), (size, 1)), axis=1).ravel()[:size]
     added = {"member": member} if "member" in responses.stored else {}
     if masks:
+        added["error_seed"] = rng.integers(2**31, size=size)
         truth = np.concatenate([responses.climate[out, 0] for out in masks])
         errors = [
             drawn_errors(own, truth, responses.scale, size, rng)

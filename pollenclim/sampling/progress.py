@@ -10,7 +10,10 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedCo
 @contextmanager
 def progress_bar(title: str, total: int, shown: bool) -> Iterator[Callable[[int], None]]:
     """Give a function that adds finished work to a bar on standard error."""
+    if not shown:
+        yield lambda done: None
+        return
     columns = "{task.description}", BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
-    with Progress(*columns, console=Console(stderr=True), disable=not shown) as bar:
+    with Progress(*columns, console=Console(stderr=True)) as bar:
         task = bar.add_task(title, total=total)
         yield lambda done: bar.advance(task, done)

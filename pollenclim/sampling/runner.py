@@ -4,12 +4,15 @@ from collections import deque
 from collections.abc import Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, as_completed, wait
 from dataclasses import dataclass, replace
+from importlib import import_module
+from typing import Any
 
 import numpy as np
 
 from pollenclim.arrays import Values
 from pollenclim.model.problem import Problem
 from pollenclim.sampling.checkpoints import Checkpoints
+from pollenclim.sampling.held_out import folds, held_out, with_errors
 from pollenclim.sampling.job import ChainState, Job, Piece, Trace
 from pollenclim.sampling.modes import Mode, distinct
 from pollenclim.sampling.progress import progress_bar
@@ -17,19 +20,16 @@ from pollenclim.sampling.schedule import Schedule
 
 # A piece lasts longer as its chain goes on, so that long runs write few checkpoints.
 _FIRST_SECONDS, _LONGEST_SECONDS = 1.5, 30.0
-_MOST_SCOUTS, _TUNING_PER_SCOUT = 12, 40
+_MOST_SCOUTS, _TUNING_PER_SCOUT, _SCOUTS_PER_CHAIN = 12, 40, 2
+
+
+def _call(module: str, function: str, *arguments: Any) -> Any:
+    """Import a function where it runs, since only the workers need PyMC."""
+    return getattr(import_module(f"pollenclim.sampling.{module}"), function)(*arguments)
 
 
 def _advance(job: Job, chain: int, state: ChainState | None, seconds: float) -> Piece:
-    from pollenclim.sampling.chain import advance  # only the workers need PyMC
-
-    return advance(job, chain, state, seconds)
-
-
-def _scout(job: Job, number: int) -> Mode:
-    from pollenclim.sampling.scout import scout
-
-    return scout(job, number)
+    return _call("chain", "advance", job, chain, state, seconds)
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,18 @@ class Runner:
     executor: Executor
     progress: bool = False
     checkpoints: Checkpoints | None = None
+
+    def calibration(self, job: Job) -> Trace:
+        """Sample the responses, and measure their errors on held-out sites if the model asks."""
+        (problem, schedule), submit = (job.problem, job.schedule), self.executor.submit
+        fast, masks = replace(job, schedule=replace(schedule, sampler="compound")), folds(problem)
+        scouts = range(_SCOUTS_PER_CHAIN * schedule.chains * problem.responses.scouted)
+        scouted = [submit(_call, "scout", "calibration_scout", fast, k) for k in scouts]
+        found = [submit(held_out, problem, out, schedule.seed) for out in masks]
+        starts = max((f.result() for f in scouted), key=lambda end: end[0], default=(0, ()))[1]
+        ((draws, stats),) = self.run([replace(job, starts=starts)], "Calibrating")
+        errors = [future.result() for future in found]
+        return Trace(with_errors(problem, draws, masks, errors, schedule.seed), stats)
 
     def histories(
         self, problem: Problem, schedule: Schedule, title: str
@@ -50,7 +62,10 @@ class Runner:
         scouts = range(min(schedule.tune // _TUNING_PER_SCOUT + 1, _MOST_SCOUTS))
         with progress_bar("Finding modes", len(jobs) * len(scouts), self.progress) as add:
             fast = [replace(job, schedule=replace(schedule, sampler="compound")) for job in jobs]
-            sent = [[self.executor.submit(_scout, job, k) for k in scouts] for job in fast]
+            sent = [
+                [self.executor.submit(_call, "scout", "scout", job, k) for k in scouts]
+                for job in fast
+            ]
             for _ in as_completed(future for own in sent for future in own):
                 add(1)
         modes = [distinct([f.result() for f in own], problem.responses.scale.sd) for own in sent]

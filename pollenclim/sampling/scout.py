@@ -1,5 +1,6 @@
 """One scout of the search for modes: a short chain, then the top and the mass of its mode."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,31 +14,45 @@ from pollenclim.sampling.modes import Mode
 from pollenclim.sampling.steps.hamiltonian import LaplaceNUTS
 
 _LENGTH, _WEIGHINGS, _CLIMB = 45, 3, 50
+_CALIBRATION_LENGTH = 30
 _LEVEL_SPREADS = (0.2, 1.0, 2.0)  # of the starting histories, in training sds
 _DISPERSION, _HYPER_SCATTER = 1.5, 0.3
+
+
+def _walk(job: Job, number: int, length: int) -> Iterator[tuple[int, Values]]:
+    """Yield how many iterations are left, and the values, of a chain that is tuning."""
+    (context, step), schedule = sampler(job), job.schedule
+    rng = np.random.default_rng([schedule.seed, job.stream, 0, number + 1])
+    context.target.restore({})
+    point = context.point(context.target.start(rng, _LEVEL_SPREADS[number % 3]))
+    for left in reversed(range(min(length, schedule.tune // 4 + 1))):
+        point = transition(step, point, rng, tune=True)[0]
+        yield left, context.values(point)
+
+
+def calibration_scout(job: Job, number: int) -> tuple[float, tuple[Values, ...]]:
+    """Return a height and starts. A calibration's modes differ far more in that than in width."""
+    with threadpool_limits(1):
+        last = [values for _, values in _walk(job, number, _CALIBRATION_LENGTH)][::-1]
+        height = np.mean([sampler(job)[0].target.log_posterior(values) for values in last[:5]])
+    return float(height), tuple(last[c % len(last)] for c in range(job.schedule.chains))
 
 
 def scout(job: Job, number: int) -> Mode:
     """The mass is averaged over a few draws of the hyperparameters."""
     with threadpool_limits(1), np.errstate(all="ignore"):
-        (context, step), schedule = sampler(job), job.schedule
+        (context, step), schedule, masses = sampler(job), job.schedule, []
         nuts = next(method for method in step.methods if isinstance(method, LaplaceNUTS))
-        target, rng = (
-            context.target,
-            np.random.default_rng([schedule.seed, job.stream, 0, number + 1]),
-        )
-        target.restore({})
-        point, masses = context.point(target.start(rng, _LEVEL_SPREADS[number % 3])), []
-        for left in range(min(_LENGTH, schedule.tune // 4 + 1), 0, -1):
-            point = transition(step, point, rng, tune=True)[0]
-            if left <= _WEIGHINGS:
-                values = context.values(point)
+        target = context.target
+        for left, values in _walk(job, number, _LENGTH):
+            if left < _WEIGHINGS:
                 log_density, position, size = nuts.landscape(values)
                 position = _top(log_density, nuts.metric(values), position)
                 nuts.refresh(top := values | target.unpack(position, size))
                 metric: Any = nuts.metric(top)
                 volume = metric.blocks.log_determinant() + metric.factor.log_determinant()
                 masses.append(target.log_posterior(top) - volume)
+        rng = nuts.rng
 
         def scattered() -> Values:
             noise = _DISPERSION * metric.velocity(metric.momentum(rng))

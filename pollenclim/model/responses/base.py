@@ -75,6 +75,7 @@ class ResponseModel(Member):
     """
 
     setting = "model"
+    scouted = False  # whether a calibration starts from the best of several short chains
 
     def __init__(
         self,
@@ -155,7 +156,8 @@ class ResponseModel(Member):
     def stored(self) -> dict[str, Parameter]:
         kept = {name: own for name, own in self.parameters.items() if own.role != "latent"}
         errors = HELD_OUT if self.held_out else ("lake_error_sd",) * self.spec.lake_error.enabled
-        return kept | dict.fromkeys(errors, Parameter())
+        seed = {"error_seed": Parameter(role="chosen")} if self.held_out else {}
+        return kept | dict.fromkeys(errors, Parameter()) | seed
 
     @property
     def members(self) -> list["ResponseModel"]:

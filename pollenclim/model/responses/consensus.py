@@ -25,7 +25,7 @@ class Consensus(ResponseModel):
     Declared without a cut, for inspection, only the first sees the fossil samples.
     """
 
-    name = "consensus"
+    name, scouted = "consensus", True
 
     def __init__(self, spec: Spec, training: TrainingSet, *fossils: Any) -> None:
         first, *others = (MEMBERS["model"][name] for name in spec.responses.members)

@@ -1,0 +1,47 @@
+"""The part of a sample's error that lasts down a core, and so must not average away.
+
+A curve is wide because of counting, and because of all else that shapes an assemblage. The latter
+is alike in like assemblages, in every core. Neighbouring samples then differ by less than their
+curves allow, and by how much less gives the share that is mere noise.
+
+The rest, with all the error of novelty, is δ. Each draw of the cut fixes it as a random smooth
+function of the assemblage, with the posterior that it would have for a sample that stood alone.
+"""
+
+import numpy as np
+
+from pollenclim.arrays import Array, Values
+from pollenclim.data.records import shares
+from pollenclim.model.lake_error import mean_distance, novelty
+
+Runs = list[tuple[Array, float]]  # each core's samples in order, and its value today
+_PAIRS, _LEAST_NOISE = 2, 0.05  # a core with few samples is taken to have only noise
+_WAVES = 32
+
+
+class Lasting:
+    def __init__(self, counts: Array, modern_shares: Array, runs: Runs) -> None:
+        # δ changes over about the distance between two training sites.
+        self._places = np.sqrt(shares(counts) / mean_distance(modern_shares))
+        self._novelty, self._runs = novelty(shares(counts), modern_shares), runs
+
+    def drawn(self, centre: Array, variance: Array, sd: float, draw: Values) -> tuple[Array, Array]:
+        """Return the centres less δ, and the variances that are left. `sd` is a lake's prior's."""
+        rng, novel = (
+            np.random.default_rng(draw["error_seed"]),
+            draw["novelty_error_sd"] ** 2 * self._novelty,
+        )
+        phase = self._places @ rng.standard_normal((self._places.shape[1], _WAVES))
+        field = np.sqrt(2 / _WAVES) * np.cos(phase + rng.uniform(0, 2 * np.pi, _WAVES)).sum(axis=1)
+        moved, left = centre.copy(), variance + novel
+        for own, today in self._runs:
+            lasting = left[own] - _noise(centre[own], variance[own])
+            kept = sd**2 / (sd**2 + lasting)
+            moved[own] = today + kept * (centre[own] - today) + np.sqrt(kept * lasting) * field[own]
+            left[own] = _noise(moved[own], left[own])
+        return moved, left
+
+
+def _noise(centre: Array, variance: Array) -> Array:
+    steps = np.diff(centre) ** 2 / (variance[1:] + variance[:-1])
+    return variance * np.clip((steps.sum() + _PAIRS) / (len(steps) + _PAIRS), _LEAST_NOISE, 1)
