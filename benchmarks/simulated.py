@@ -1,5 +1,7 @@
 """The models against simulated truth. Every data set here is simulated, and every run is short."""
 
+from itertools import product
+
 import numpy as np
 from common import main, replicates, rms, show
 
@@ -11,9 +13,11 @@ ROBUST = pollenclim.read_spec("robust")
 EVENT = 8200
 
 
-def calibrated(seed, **options):
+def calibrated(seed, model="robust", **options):
     data = pollenclim.simulate(seed, **options)
-    return data, pollenclim.calibrate(data.training, tune=150, **SHORT | {"draws": 100})
+    return data, pollenclim.calibrate(
+        data.training, model=model, tune=150, **SHORT | {"draws": 100}
+    )
 
 
 def scored(run, data):
@@ -29,39 +33,26 @@ def means(table, *keys):
     show(table.groupby(list(keys), sort=False).mean().reset_index())
 
 
-def _late_taxon(seed):
+def _coverage(seed):
     rows = []
-    for arrival in (None, 5000):
-        data, saved = calibrated(seed, late_taxon=arrival, samples=40)
-        runs = {
-            "robust": pollenclim.reconstruct(saved, data.cores, **SHORT),
-            "paper": pollenclim.reconstruct(
-                data.training, data.cores, model="paper", tune=200, **SHORT
-            ),
-        }
-        for name, run in runs.items():
-            old = scored(run, data).query("has_sample and age > 5000")
-            figures = {
-                "bias": old["error"].mean(),
-                "rmse": rms(old["error"]),
-                "coverage": old["inside"].mean(),
-            }
-            rows.append({"late taxon": bool(arrival), "method": name} | figures)
-        error = old["wapls"] - old["truth"]
-        rows.append(
-            {
-                "late taxon": bool(arrival),
-                "method": "wapls",
-                "bias": error.mean(),
-                "rmse": rms(error),
-            }
+    for responses, arrival in product(("robust", "paper", "skewed"), (None, 5000)):
+        data, saved = calibrated(
+            seed, "consensus", responses=responses, late_taxon=arrival, samples=40
         )
+        for model in ("consensus", "robust"):
+            table = scored(pollenclim.reconstruct(saved, data.cores, model=model, **SHORT), data)
+            own = table.query(f"has_sample and age > {arrival or 0}")
+            rows.append(
+                {"late taxon": bool(arrival), "simulated from": responses, "model": model}
+                | {"bias": own["error"].mean(), "rmse": rms(own["error"])}
+                | {"coverage": own["inside"].mean(), "wapls rmse": rms(own["wapls"] - own["truth"])}
+            )
     return rows
 
 
-def late_taxon():
-    """Errors before 5,000 BP, when the commonest taxon is absent until then."""
-    means(replicates(_late_taxon, 8), "late taxon", "method")
+def coverage():
+    """Pointwise intervals; and those before 5,000 BP, when the commonest taxon arrives then."""
+    means(replicates(_coverage, 8), "late taxon", "simulated from", "model")
 
 
 def _variants(seed):
@@ -186,4 +177,4 @@ def features():
 
 
 if __name__ == "__main__":
-    main(late_taxon, variants, dating, abrupt, features, needs_data=False)
+    main(coverage, variants, dating, abrupt, features, needs_data=False)

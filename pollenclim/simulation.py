@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
 from pollenclim.arrays import Array
 from pollenclim.data.chronology import age_members
@@ -54,7 +55,7 @@ def simulate(
     samples: int = 60,
     span: float = 11_000.0,
     grains: int = 400,
-    responses: Literal["robust", "paper"] = "robust",
+    responses: Literal["robust", "paper", "skewed"] = "robust",
     history: Callable[[Array], Array] | None = holocene,
     roughness: float = 0.4,
     correlation: float = 0.8,
@@ -70,7 +71,8 @@ def simulate(
         The sizes: `samples` in each core over `span` years, with `grains` in each.
     responses
         "robust" has two other axes and lake errors. "paper" has the paper's responses, on 100
-        grains.
+        grains. "skewed" is like no model here: lopsided and two-humped responses with
+        heavy-tailed scatter, and lake errors.
     history
         The change in °C that all cores share, as a function of age; or None.
     roughness, correlation
@@ -98,7 +100,10 @@ def simulate(
         + places @ _TREND[1:]
         + np.linalg.cholesky(residual) @ rng.normal(size=len(places))
     )
-    assemblages = _assemblages(taxa, 100 if paper else grains, paper, today, rng)
+    if responses == "skewed":
+        assemblages = _skewed(taxa, grains, today, rng)
+    else:
+        assemblages = _assemblages(taxa, 100 if paper else grains, paper, today, rng)
     names = tuple(f"Taxon {j + 1}" for j in range(taxa))
     training = TrainingSet(
         tuple(f"Site {i + 1}" for i in range(sites)),
@@ -169,5 +174,25 @@ def _assemblages(
         scores = rng.normal(size=(len(loading), len(x)))
         lam = draws.concentration(kernel, precision, x, scores, included)
         return draws.draw_assemblages(lam, np.full(len(x), grains), rng)
+
+    return draw
+
+
+def _skewed(
+    taxa: int, grains: int, today: Array, rng: np.random.Generator
+) -> Callable[[Array, Array | None], Array]:
+    """Each taxon is two species, each with a cold limit and a warm limit of its own steepness."""
+    middle = rng.uniform(today.min() - 1, today.max() + 1, (2, 1, taxa))
+    middle[..., 0] = np.quantile(today, 0.35)
+    width, (cold, warm) = rng.uniform(1, 4, middle.shape), rng.uniform(0.4, 2.5, (2, *middle.shape))
+    height = np.sort(rng.lognormal(0, 1.1, taxa))[::-1] * np.array([1, 0.3])[:, None, None]
+
+    def draw(x: Array, before_arrival: Array | None) -> Array:
+        gap = x[:, None] - middle
+        cover = height * (0.02 + expit((width + gap) / cold) * expit((width - gap) / warm))
+        log_weight = np.log(cover.sum(axis=0)) + 0.25 * rng.standard_t(5, (len(x), taxa))
+        if before_arrival is not None:
+            log_weight[before_arrival, 0] = -np.inf
+        return draws.draw_counts(log_weight, np.full(len(x), grains), rng)
 
     return draw

@@ -20,13 +20,13 @@ HELD_OUT = ("lake_error_sd", "novelty_error_sd", "error_slope", "error_widening"
 _CELLS = ((0.0, 1.2, 17), (0.0, 1.2, 6), (0.475, 1.225, 12), (-1.6, 1.6, 6))  # τ, s, b and log a
 _SLOPE_SD = 0.3  # of log b. The other priors are flat over their cells
 _SITES = 60  # that the held-out sites count as, since neighbours err together
-_BATCH = 500
+_FAMILIAR, _BATCH = 0.9, 500
 
 
 def novelty(shares: Array, modern_shares: Array) -> Array:
-    """Return how much further each sample is from a training site than those are from each other.
+    """Return how much further each sample is from a training site than most sites are from another.
 
-    Distances are squared chords, in units of the mean distance between two training sites.
+    The unit is the mean squared chord between two training sites. At 1 a sample is wholly new.
     """
     sites = np.sqrt(modern_shares)
 
@@ -36,8 +36,8 @@ def novelty(shares: Array, modern_shares: Array) -> Array:
             [np.partition(2 - 2 * likeness, rank)[:, rank] for likeness in batches]
         )
 
-    excess = nearest(np.sqrt(shares), 0) - np.median(nearest(sites, 1))
-    return np.maximum(excess, 0) / mean_distance(modern_shares)
+    excess = nearest(np.sqrt(shares), 0) - np.quantile(nearest(sites, 1), _FAMILIAR)
+    return np.clip(excess / mean_distance(modern_shares), 0, 1)
 
 
 def mean_distance(modern_shares: Array) -> float:
