@@ -32,7 +32,8 @@ class Lasting:
             draw["novelty_error_sd"] ** 2 * self._novelty,
         )
         phase = self._places @ rng.standard_normal((self._places.shape[1], _WAVES))
-        field = np.sqrt(2 / _WAVES) * np.cos(phase + rng.uniform(0, 2 * np.pi, _WAVES)).sum(axis=1)
+        waves = np.cos(phase + rng.uniform(0, 2 * np.pi, _WAVES), dtype=np.float32)
+        field = np.sqrt(2 / _WAVES) * waves.sum(axis=1)
         moved, left = centre.copy(), variance + novel
         for own, today in self._runs:
             lasting = left[own] - _noise(centre[own], variance[own])
