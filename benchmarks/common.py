@@ -68,7 +68,7 @@ def reconstructed(name, *flags, cores=EXAMPLE, env=None):
     training = () if {"--calibration", "--modern"} & set(flags) else ("--modern", MODERN)
     cost = command("reconstruct", *training, "--cores", cores, "--out", OUT / name, *flags, env=env)
     run = pollenclim.load(OUT / name)
-    keys = ("converged", "max_rhat", "min_ess_bulk", "divergences")
+    keys = ("converged", "max_rhat", "min_ess_bulk", "divergences", "max_rhat_all")
     return run, {"run": name, **cost, **{key: run.diagnostics[key] for key in keys}}
 
 
@@ -81,7 +81,7 @@ def earlier(name, *flags, **options):
 def calibration(seed=1):
     path = OUT / f"calibration-{seed}.nc"
     if not path.exists():
-        command("calibrate", "--modern", MODERN, "--seed", seed, "--out", path)
+        command("calibrate", "--modern", MODERN, "--model", "robust", "--seed", seed, "--out", path)
     return path
 
 

@@ -1,4 +1,4 @@
-"""Both presets on the real example: convergence, plausibility, and what should not matter."""
+"""`paper` and `robust` on the real example: convergence, and what should not matter."""
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,7 @@ from common import (
 
 import pollenclim
 
+ROBUST = ("--model", "robust")
 VARIANTS = ("spatiotemporal", "spatially-independent", "independent")
 
 
@@ -73,12 +74,6 @@ def robust():
         variants(f"robust{seed}", "--calibration", calibration(seed), "--seed", seed)
 
 
-def seeds():
-    made = [reconstructed(f"seed{seed}", "--seed", seed) for seed in (1, 2, 3)]
-    show(figures | mid_holocene(run) for run, figures in made)
-    show(row for run, figures in made for row in against_published(run, figures["run"]))
-
-
 def laihalampi():
     names = [*pd.read_csv(EXAMPLE)["core"], "Laihalampi"]
     only = [flag for name in names for flag in ("--core", name)]
@@ -95,10 +90,13 @@ def fahrenheit():
             table["file"] = [NORDIC / name for name in table["file"]]
         table.to_csv(OUT / f"fahrenheit-{source.name}", index=False)
     modern, cores = OUT / "fahrenheit-modern.csv", OUT / "fahrenheit-example.csv"
-    run, celsius = reconstructed("fahrenheit", "--modern", modern, cores=cores)[0], earlier("seed1")
+    run, celsius = (
+        reconstructed("fahrenheit", *ROBUST, "--modern", modern, cores=cores)[0],
+        earlier("robust1", *ROBUST),
+    )
     difference = (run.table["mean"] - 32) / 1.8 - celsius.table["mean"]
     print(f"Fahrenheit against Celsius: {rms(difference):.3f} °C RMS")
-    difference = earlier("seed2", "--seed", 2).table["mean"] - celsius.table["mean"]
+    difference = earlier("robust2", *ROBUST, "--seed", 2).table["mean"] - celsius.table["mean"]
     print(f"Seed 2 against seed 1: {rms(difference):.3f} °C RMS")
 
 
@@ -107,9 +105,14 @@ def unharmonised():
     cores["file"] = [NORDIC / "unharmonised" / f"{name}.csv" for name in cores["core"]]
     cores.to_csv(OUT / "unharmonised.csv", index=False)
     modern = NORDIC / "unharmonised" / "modern.csv"
-    run, figures = reconstructed("unharmonised", "--modern", modern, cores=OUT / "unharmonised.csv")
+    run, figures = reconstructed(
+        "unharmonised", *ROBUST, "--modern", modern, cores=OUT / "unharmonised.csv"
+    )
     show([figures])
-    gaps, records = gap(run, earlier("seed1")), zip(run.data.cores, run.data.grains, strict=True)
+    gaps, records = (
+        gap(run, earlier("robust1", *ROBUST)),
+        zip(run.data.cores, run.data.grains, strict=True),
+    )
     show(
         {"core": c.name, "used": c.counts.sum() / n.sum(), "rms": gaps[c.name]} for c, n in records
     )
@@ -196,7 +199,6 @@ if __name__ == "__main__":
         paper_seeds,
         paper_sampler,
         robust,
-        seeds,
         laihalampi,
         fahrenheit,
         unharmonised,

@@ -13,7 +13,7 @@ LARGER = {"samples": 1340, "taxa": 570, "sites": 2000}
 
 
 def all_cores():
-    show([reconstructed("all-cores", cores=ALL_CORES)[1]])
+    show([reconstructed("all-cores", "--model", "robust", cores=ALL_CORES)[1]])
 
 
 def _cost(model, size):

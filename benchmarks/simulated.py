@@ -11,6 +11,11 @@ from pollenclim.simulation import holocene
 SHORT = {"chains": 2, "draws": 150, "scheduler": "serial", "progress": False}
 ROBUST = pollenclim.read_spec("robust")
 EVENT = 8200
+SCENES = {
+    "random walk": {"history": None, "roughness": 0.8},
+    "Holocene": {},
+    "late taxon": {"late_taxon": 5000},
+}
 
 
 def calibrated(seed, model="robust", **options):
@@ -35,15 +40,14 @@ def means(table, *keys):
 
 def _coverage(seed):
     rows = []
-    for responses, arrival in product(("robust", "paper", "skewed"), (None, 5000)):
-        data, saved = calibrated(
-            seed, "consensus", responses=responses, late_taxon=arrival, samples=40
-        )
-        for model in ("consensus", "robust"):
+    for responses in ("robust", "paper", "skewed"):
+        saved = calibrated(seed, "consensus", responses=responses)[1]
+        for (scene, options), model in product(SCENES.items(), ("consensus", "robust")):
+            data = pollenclim.simulate(seed, responses=responses, samples=40, **options)
             table = scored(pollenclim.reconstruct(saved, data.cores, model=model, **SHORT), data)
-            own = table.query(f"has_sample and age > {arrival or 0}")
+            own = table.query(f"has_sample and age > {options.get('late_taxon', 0)}")
             rows.append(
-                {"late taxon": bool(arrival), "simulated from": responses, "model": model}
+                {"scene": scene, "simulated from": responses, "model": model}
                 | {"bias": own["error"].mean(), "rmse": rms(own["error"])}
                 | {"coverage": own["inside"].mean(), "wapls rmse": rms(own["wapls"] - own["truth"])}
             )
@@ -52,7 +56,7 @@ def _coverage(seed):
 
 def coverage():
     """Pointwise intervals; and those before 5,000 BP, when the commonest taxon arrives then."""
-    means(replicates(_coverage, 8), "late taxon", "simulated from", "model")
+    means(replicates(_coverage, 8), "scene", "simulated from", "model")
 
 
 def _variants(seed):

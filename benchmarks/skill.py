@@ -22,8 +22,12 @@ def core_tops():
     validated("core-tops", "--modern", MODERN, "--cores", ALL_CORES, "--scheme", "core-tops")
 
 
+def extremes():
+    validated("extremes", "--modern", MODERN, "--scheme", "extremes")
+
+
 def swap():
-    validated("swap", "--modern", SWAP, "--variable", "pH", "--model", "robust")
+    validated("swap", "--modern", SWAP, "--variable", "pH", "--model", "consensus")
 
 
 def rlgh():
@@ -36,4 +40,4 @@ def rlgh():
 
 
 if __name__ == "__main__":
-    main(kfold, block, core_tops, swap, rlgh)
+    main(kfold, block, core_tops, extremes, swap, rlgh)

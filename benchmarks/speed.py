@@ -9,7 +9,7 @@ from functools import partial
 
 import loky
 import numpy as np
-from common import EXAMPLE, MODERN, calibration, main, reconstructed, show
+from common import EXAMPLE, MODERN, OUT, command, main, reconstructed, show
 
 import pollenclim
 from pollenclim.analysis.convergence import rhat_and_ess
@@ -155,7 +155,7 @@ def samplers():
 
 def commands():
     """Time the default run with its report: on first use, warm, and from a saved calibration."""
-    saved = calibration()
+    command("calibrate", "--modern", MODERN, "--out", saved := OUT / "default.nc")
     with tempfile.TemporaryDirectory() as empty:
         env = {"NUMBA_CACHE_DIR": empty, "PYTENSOR_FLAGS": f"base_compiledir={empty}"}
         rows = [reconstructed(name, env=env)[1] for name in ("first-use", "warm")]

@@ -35,7 +35,7 @@ def small():
 
 @pytest.fixture(scope="session")
 def calibration(small):
-    return pollenclim.calibrate(small.training, **QUICK)
+    return pollenclim.calibrate(small.training, model="robust", **QUICK)
 
 
 @pytest.fixture(scope="session")

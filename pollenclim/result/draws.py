@@ -60,7 +60,7 @@ def _part(problem: Problem, trace: Trace) -> dict[str, xr.Dataset]:
 
 def _dataset(values: Values, dims: dict[str, Dims], coords: dict[str, Any]) -> xr.Dataset:
     group = xr.Dataset({n: ((*dim.DRAWS, *dims.get(n, ())), v) for n, v in values.items()})
-    own = {name: v for name, v in coords.items() if name in group.dims}
+    own = {name: v for name, v in coords.items() if name in {*group.dims, *dim.DRAWS}}
     return group.assign_coords(
         {name: labels(v) if isinstance(v, list | tuple) else v for name, v in own.items()}
     )

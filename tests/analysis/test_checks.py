@@ -109,7 +109,9 @@ def test_variants_are_ranked_on_the_same_samples(small, calibration, run):
 def test_runs_of_different_observations_are_refused(small, calibration, run, paper_run):
     with pytest.raises(pollenclim.PollenclimError, match=r"raw counts.*scaled to 100.*validate"):
         pollenclim.compare([run, paper_run])
-    fewer = pollenclim.reconstruct(small.training, small.cores, taxa={"Taxon 9": ""}, **TINY)
+    fewer = pollenclim.reconstruct(
+        small.training, small.cores, model="robust", taxa={"Taxon 9": ""}, **TINY
+    )
     with pytest.raises(pollenclim.PollenclimError, match="different taxa"):
         pollenclim.compare([run, fewer])
 

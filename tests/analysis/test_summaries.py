@@ -9,7 +9,7 @@ import pollenclim
 from pollenclim.analysis import bands
 from pollenclim.analysis import skill as scores
 from pollenclim.analysis.convergence import convergence, rhat_and_ess
-from pollenclim.analysis.splits import splits
+from pollenclim.analysis.splits import Scheme, splits
 from pollenclim.members import Parameter
 from pollenclim.sampling.workers import workers
 from tests import dense
@@ -124,7 +124,7 @@ def test_skill_of_known_errors():
 
 def test_blocks_hold_each_site_out_once_and_keep_their_distance(small):
     made, apart = (
-        splits(small.training, "block", 10, 6, 150),
+        splits(small.training, Scheme("block", 10, 6, 150)),
         dense.kilometres(small.training.places),
     )
     assert (sum(split.held_out for split in made) == 1).all()

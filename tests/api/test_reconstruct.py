@@ -11,12 +11,14 @@ import pollenclim
 from pollenclim.analysis.tables import histories
 from tests.support import HERE, QUICK, ROOT, TINY, assert_same_posterior
 
-ROBUST = pollenclim.read_spec()
+ROBUST = pollenclim.read_spec("robust")
 
 
-@pytest.mark.parametrize("preset", ["robust", "paper"])
-def test_the_truth_is_recovered(preset):
-    data = pollenclim.simulate(8, sites=80, taxa=20, samples=30, responses=preset)
+@pytest.mark.parametrize(
+    ("preset", "responses"), [("robust",) * 2, ("paper",) * 2, ("consensus", "skewed")]
+)
+def test_the_truth_is_recovered(preset, responses):
+    data = pollenclim.simulate(8, sites=80, taxa=20, samples=30, responses=responses)
     table = pollenclim.reconstruct(data.training, data.cores, model=preset, **QUICK).table
     table = table[table["has_sample"]]
     truth = np.concatenate(
@@ -50,7 +52,7 @@ def test_fahrenheit_gives_the_same_answer(small, run):
     cores = [
         replace(c, modern={"temperature": 1.8 * c.modern["temperature"] + 32}) for c in small.cores
     ]
-    found = pollenclim.reconstruct(training, cores, **QUICK).posterior
+    found = pollenclim.reconstruct(training, cores, model="robust", **QUICK).posterior
     assert_same_posterior((found["temperature"] - 32) / 1.8, run.posterior["temperature"])
 
 
@@ -99,7 +101,8 @@ def test_a_saved_calibration_gives_the_same_draws(small, calibration, run, tmp_p
     calibration.save(tmp_path / "c.nc")
     for training in (pollenclim.load(tmp_path / "c.nc"), small.training):
         xr.testing.assert_equal(
-            pollenclim.reconstruct(training, small.cores, **QUICK).posterior, run.posterior
+            pollenclim.reconstruct(training, small.cores, model="robust", **QUICK).posterior,
+            run.posterior,
         )
     with pytest.raises(pollenclim.PollenclimError, match=r"other settings of responses\.axes"):
         pollenclim.reconstruct(
@@ -153,7 +156,7 @@ def test_each_departure_works_on_its_own(name, small):
 
 
 @pytest.mark.parametrize("variant", ["spatiotemporal", "independent"])
-@pytest.mark.parametrize("model", ["robust", "paper"])
+@pytest.mark.parametrize("model", ["consensus", "paper"])
 def test_arviz_works_on_a_stored_run(small, model, variant, tmp_path):
     run = pollenclim.reconstruct(
         small.training, small.cores[:2], model=model, variant=variant, **QUICK | {"draws": 60}

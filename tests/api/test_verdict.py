@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import pollenclim
-from pollenclim.analysis.splits import inner_blocks
+from pollenclim.analysis.splits import Scheme, inner_splits
 from pollenclim.api.setup import prepare
 from pollenclim.classical import tuning
 from pollenclim.sampling.job import Job
@@ -72,7 +72,12 @@ def test_blocks_choose_more_analogues_than_folds_that_hold_twins(small):
     twins = small.training.subset(np.repeat(np.arange(50), 2))
     y = tuning.shares(twins.counts)
     assert tuning.best_settings("mat", y, twins.climate)["k"] == 1
-    assert tuning.best_settings("mat", y, twins.climate, inner_blocks(twins, 10, 50))["k"] > 1
+    assert (
+        tuning.best_settings(
+            "mat", y, twins.climate, inner_splits(twins, Scheme("block", blocks=10))
+        )["k"]
+        > 1
+    )
 
 
 @pytest.fixture(scope="module")

@@ -128,14 +128,14 @@ def test_prior_draws_have_the_kronecker_covariance(tiny):
     np.testing.assert_allclose(np.cov(white), np.eye(len(sigma)), atol=0.1)
 
 
-@pytest.mark.parametrize("preset", ["paper", "robust", "bummer"])
+@pytest.mark.parametrize("preset", ["paper", "robust", "bummer", "consensus"])
 def test_a_model_can_be_inspected_and_drawn_from(tiny, preset):
     model = pollenclim.build_model(tiny[0], tiny[1][:1], model=preset)
     with model:
         prior = pm.sample_prior_predictive(3, random_seed=4, compile_kwargs=UNCOMPILED)
     assert prior.prior["temperature"].dims == ("chain", "draw", "core", "age")
     totals = prior.prior_predictive["counts"].sum("taxon").to_numpy()[0, :, 0]
-    assert (totals == (400 if preset == "robust" else 100)).all()
+    assert (totals == (100 if preset in ("paper", "bummer") else 400)).all()
     assert "tolerance" in model.str_repr()
 
 

@@ -28,7 +28,7 @@ def assert_same_draws(one, other):
         xr.testing.assert_equal(one.tree[group].to_dataset(), other.tree[group].to_dataset())
 
 
-@pytest.mark.parametrize("model", ["robust", "paper"])
+@pytest.mark.parametrize("model", ["consensus", "paper"])
 def test_the_seed_alone_decides_the_draws(small, model, monkeypatch):
     def sampled(**options):
         settings = {"chains": 2, "tune": 60, "draws": 10, **HERE} | options
@@ -79,7 +79,7 @@ def test_a_cluster_gives_the_same_folds_and_age_models(small, calibration):
 
     def results(scheduler):
         options = TINY | {"scheduler": scheduler, "chains": 2}
-        scores = pollenclim.validate(small.training, folds=3, models=["robust"], **options)
+        scores = pollenclim.validate(small.training, folds=3, models=["consensus"], **options)
         return scores.predictions, pollenclim.reconstruct(calibration, cores, **options)
 
     with distributed.LocalCluster(n_workers=1, **LOOPBACK) as cluster:
