@@ -72,8 +72,4 @@ def cautions(table: pd.DataFrame, samples: pd.DataFrame, dataset: Dataset) -> li
             f"Most samples have no close modern analogue in {listing(many)}. Their values rest on "
             "the shape of the responses, which validation on modern sites cannot test there."
         )
-    odd = np.abs(dataset.modern - (low + high) / 2) > (high - low) / 2 + margin
-    if odd.any():
-        names = listing(list(np.array(dataset.names)[odd]))
-        found.append(f"The modern value of {names} is far outside {span}. Check its unit.")
     return found

@@ -4,6 +4,7 @@ import json
 import time
 from collections.abc import Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -31,6 +32,8 @@ from pollenclim.sampling.memory import check_memory
 from pollenclim.sampling.runner import Runner
 from pollenclim.sampling.schedule import DEFAULT_SEED, Schedule, plan
 from pollenclim.sampling.workers import LOCAL, workers
+
+_LONGER, _OWN_STREAM = 5, 2**31  # of a second attempt
 
 
 class Calibration(Stored):
@@ -99,16 +102,24 @@ def calibrate(
     dataset = assemble(as_training(training), cores, read_taxa(taxa))
     schedule = plan(sampler, chains, tune, draws, seed, "calibration")
     check_memory([Problem(spec, dataset.only([]))], schedule)
+    patient = draws is None and chains > 1
     with workers(scheduler) as executor:
-        return run_calibration(spec, dataset, schedule, Runner(executor, progress))
+        return run_calibration(spec, dataset, schedule, Runner(executor, progress), patient)
 
 
 def run_calibration(
-    spec: Spec, dataset: Dataset, schedule: Schedule, runner: Runner
+    spec: Spec, dataset: Dataset, schedule: Schedule, runner: Runner, patient: bool
 ) -> Calibration:
+    """If it is `patient`, a scouted calibration that has not converged runs once more, longer."""
     start, problem = time.monotonic(), Problem(spec, dataset.only([]))
-    groups = draw_groups(problem, [runner.calibration(Job(problem, schedule))])
-    diagnostics = convergence(groups, problem.parameters, runner.executor)
+    jobs = [Job(problem, schedule)]
+    if patient and problem.responses.scouted and schedule.sampler == "compound":
+        jobs.append(Job(problem, replace(schedule, thin=_LONGER * schedule.thin), _OWN_STREAM))
+    for job in jobs:
+        groups, schedule = draw_groups(problem, [runner.calibration(job)]), job.schedule
+        diagnostics = convergence(groups, problem.parameters, runner.executor)
+        if diagnostics["converged"]:
+            break
     diagnostics["seconds"] = time.monotonic() - start
     attrs = root_attributes("calibration", spec, schedule) | {
         "diagnostics": json.dumps(diagnostics)

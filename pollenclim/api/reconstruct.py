@@ -122,7 +122,8 @@ def run_problem(
         runner = Runner(executor, options.progress, saved)
         classical = executor.submit(sample_table, data, options.seed)
         if calibration is None and not spec.responses.feedback:
-            calibration = run_calibration(spec, data, first, runner)
+            patient = options.draws is None and options.chains > 1
+            calibration = run_calibration(spec, data, first, runner, patient)
             problem = replace(problem, calibration=calibration.response_draws())
         calibration = calibration and serving(calibration, spec)
         traces, modes = runner.histories(problem, schedule, "Reconstructing")
@@ -167,4 +168,6 @@ def _identity(problem: Problem, *schedules: Schedule) -> Iterator[Any]:
         yield spec.to_toml()
     yield from (problem.calibration or {}).values()
     for record in (problem.dataset.training, *problem.dataset.cores):
-        yield from (value for name, value in vars(record).items() if name != "notes")
+        yield from (
+            value for name, value in vars(record).items() if name not in ("notes", "warnings")
+        )

@@ -134,6 +134,11 @@ def validate(
     elif scheme == "core-tops":
         parts = [_core_tops(dataset, top_age, notes)]
     else:
+        if "block" in scheme and whole.places is not None and not whole.placed.all():
+            notes.append(
+                f"Left out, with no coordinates: {listing(whole.subset(~whole.placed).sites)}."
+            )
+            whole = whole.subset(whole.placed)
         how = Scheme(scheme, folds, blocks, distance)
         parts = [
             (

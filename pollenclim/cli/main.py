@@ -4,7 +4,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from pollenclim.cli.messages import say
+from pollenclim.cli.messages import never_fail_to_encode, say
 from pollenclim.cli.parser import build_parser
 from pollenclim.errors import PollenclimError
 from pollenclim.sampling.workers import SERIAL, lasting_import, nearby
@@ -13,6 +13,7 @@ _BAD_INPUT, _INTERRUPTED = 2, 130
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    never_fail_to_encode()
     arguments = build_parser().parse_args(argv)
     os.environ.setdefault("MPLBACKEND", "Agg")
     module, function = arguments.action.split(".")

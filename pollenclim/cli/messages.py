@@ -1,5 +1,6 @@
 """What a command tells the user."""
 
+import io
 import sys
 from typing import TextIO
 
@@ -9,3 +10,17 @@ def say(*lines: str, kind: str = "", stream: TextIO | None = None) -> None:
     for line in lines:
         shown = "".join(c if c.isprintable() or c == "\n" else "?" for c in line)
         print(f"{kind}: {shown}" if kind else shown, file=stream or sys.stderr)
+
+
+def emit(text: str) -> None:
+    """Write a table or a model file to standard output: in UTF-8, unless a person is reading."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8")
+    sys.stdout.write(text)
+
+
+def never_fail_to_encode() -> None:
+    """Windows gives redirected output a code page that lacks κ. Show an escape for such signs."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")

@@ -48,7 +48,7 @@ def _reading(parser: Parser) -> Any:
     )
     add(
         "--age-unit",
-        choices=("BP", "ka", "CE", "BCE", "b2k"),
+        choices=("BP", "ka", "Ma", "CE", "BCE", "b2k"),
         help="for ages whose header has no unit",
     )
     add("--chronology", metavar="NAME", help="which one to use, where a file has several")
@@ -187,6 +187,10 @@ def _file_commands(commands: Any) -> None:
     parser = _command(source, "neotoma", "files.fetch_neotoma", "Cores, by Neotoma dataset number.")
     parser.add_argument("datasets", metavar="ID", type=int, nargs="+")
     _out(parser, default=Path("neotoma"))
+    for one in source.choices.values():
+        one.add_argument(
+            "--refresh", action="store_true", help="ask Neotoma again, and not the cache"
+        )
 
     parser = _command(commands, "model", "files.model", "Print every setting of a model, to edit.")
     parser.add_argument("model", nargs="?", default="consensus", help=_MODEL)

@@ -8,7 +8,7 @@ import pandas as pd
 import pollenclim
 from pollenclim.analysis.run import Run
 from pollenclim.api.reconstruction import load_run
-from pollenclim.cli.messages import say
+from pollenclim.cli.messages import emit, say
 from pollenclim.io.export import csv_text
 from pollenclim.io.writing import check_destination, new_file
 
@@ -16,7 +16,7 @@ from pollenclim.io.writing import check_destination, new_file
 def show(table: pd.DataFrame) -> None:
     """Print aligned columns for a person, and CSV for a program."""
     aligned = table.round(3).to_string(index=False) + "\n"
-    sys.stdout.write(aligned if sys.stdout.isatty() else csv_text(table, digits=6))
+    emit(aligned if sys.stdout.isatty() else csv_text(table, digits=6))
 
 
 def opened(flags: Namespace) -> Run:

@@ -1,5 +1,6 @@
 """A training set and cores, brought onto one list of taxa."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,8 +10,9 @@ import pandas as pd
 
 from pollenclim.arrays import Array
 from pollenclim.data import taxa as matching
-from pollenclim.data.names import spelling
+from pollenclim.data.names import lineage, outside_sum, spelling
 from pollenclim.data.records import Core, TrainingSet
+from pollenclim.data.sharing import Sharer
 from pollenclim.errors import PollenclimError, listing
 
 FEWEST_SITES = 5
@@ -110,14 +112,29 @@ def _assembled(
     """`kept` says what becomes of each training taxon, and `known` what a source name means."""
     matched, notes = _matched_training(training, kept)
     names = dict.fromkeys(name for core in cores for name in _present(core))
-    found = {name: matching.match_fossil(name, known, matched.taxa, own) for name in names}
+    by_name = {name: matching.match_fossil(name, known, matched.taxa, own) for name in names}
 
     rows = _table_rows(_TRAINING, training, kept)
-    problems, warnings, matched_cores = [], [], []
-    if repeated := [name for name in {c.name for c in cores} if _uses(cores, name) > 1]:
+    warnings: list[str] = []
+    problems, matched_cores = [], []
+    if repeated := [name for name, uses in Counter(c.name for c in cores).items() if uses > 1]:
         problems.append(f"Two cores are named {listing(repeated)}. Give each its own name.")
-    for core in cores:
-        counts = _pooled(core, found, matched.taxa)
+    sharer, chosen = Sharer(matched.counts), set(map(spelling, own))
+    broad = matching.broad_types([_present(core) for core in cores], matched.taxa)
+    for core, types in zip(cores, broad, strict=True):
+        shared = {
+            name: members
+            for name in _present(core)
+            if len(members := types.get(lineage(name)[0], [])) > 1 and spelling(name) not in chosen
+        }
+        found = {name: by_name[name] for name in _present(core)}
+        counts = _pooled(core, {n: m for n, m in found.items() if n not in shared}, matched.taxa)
+        parts = [(core.counts[:, core.taxa.index(name)], shared[name]) for name in shared]
+        counts = sharer.shared(counts, parts)
+        for name, members in shared.items():
+            found[name] = matching.Match(
+                " + ".join(matched.taxa[j] for j in members), matching.SHARED
+            )
         matched_cores.append(replace(core, taxa=matched.taxa, counts=counts))
         rows += _table_rows(core.name, core, found)
         if not counts.any():
@@ -127,6 +144,7 @@ def _assembled(
             )
             continue
         notes += [*core.notes, *_core_notes(core, counts, found)]
+        warnings += core.warnings
         if (lost := 1 - counts.sum() / core.counts.sum()) > _LARGE_LOSS:
             warnings.append(
                 f"{core.name}: {lost:.0%} of its grains are of taxa that were left out. "
@@ -136,11 +154,22 @@ def _assembled(
         raise PollenclimError(*problems)
     table = pd.DataFrame(rows, columns=["source_name", "harmonised_name", "reason", "in", "share"])
     grains = tuple(core.counts.sum(axis=1) for core in cores)
-    return Dataset(matched, tuple(matched_cores), grains, table, tuple(notes), tuple(warnings))
+    dataset = Dataset(matched, tuple(matched_cores), grains, table, tuple(notes))
+    return replace(dataset, warnings=(*warnings, *_beyond_training(dataset)))
 
 
-def _uses(cores: Sequence[Core], name: str) -> int:
-    return sum(core.name == name for core in cores)
+def _beyond_training(dataset: Dataset) -> list[str]:
+    training = dataset.training
+    low, high = training.climate.min(), training.climate.max()
+    beyond = np.maximum(low - dataset.modern, dataset.modern - high)
+    if not (outside := np.flatnonzero(beyond > 0)).size:
+        return []
+    cores = listing([f"{dataset.names[c]} ({dataset.modern[c]:g})" for c in outside])
+    far = np.nanmax(beyond) > (high - low) / 2
+    return [
+        f"The modern value of {cores} is {'far ' * int(far)}outside the training range, {low:g} to "
+        f"{high:g}. Check its unit, or add training sites of that climate."
+    ]
 
 
 def _present(record: TrainingSet | Core) -> list[str]:
@@ -170,6 +199,11 @@ def _matched_training(
             notes.append(f"Training set: left out {listing(gone)} ({reason}).")
         if moved := [f"{name} as {taxon}" for name, taxon in changed.items() if taxon]:
             notes.append(f"Training set: read {listing(moved)} ({reason}).")
+    if doubtful := [taxon for taxon in taxa if outside_sum(taxon)]:
+        notes.append(
+            f"Training set: kept {listing(doubtful)}, which pollen sums often leave out. To leave "
+            "them out, give them an empty name in a table for --taxa (see --write-taxa)."
+        )
     barren = matched.counts.sum(axis=1) == 0
     if barren.any():
         notes.append(
@@ -196,8 +230,11 @@ def _core_notes(core: Core, counts: Array, found: Mapping[str, matching.Match]) 
     abundance = dict(zip(core.taxa, core.counts.sum(axis=0), strict=True))
     names = sorted(_present(core), key=lambda name: -abundance[name])
     notes = []
-    synonyms = [n for n in names if found[n].taxon and found[n].reason != matching.BY_NAME]
-    if synonyms:
+    shared = [name for name in names if found[name].reason == matching.SHARED]
+    if shared:
+        notes.append(f"{core.name}: shared {listing(shared)} among the narrower training taxa.")
+    plain = (matching.BY_NAME, matching.SHARED)
+    if synonyms := [n for n in names if found[n].taxon and found[n].reason not in plain]:
         pairs = [f"{name} as {found[name].taxon}" for name in synonyms]
         notes.append(f"{core.name}: read {listing(pairs)}.")
     if lost := [name for name in names if not found[name].taxon]:

@@ -3,14 +3,18 @@
 import re
 import tomllib
 import unicodedata
-from functools import cache
+from functools import cache, lru_cache
 from importlib.resources import files
 
 _QUALIFIERS = re.compile(
     r"\bcf\.?\s|[- ]type\b|\b(undiff|undifferentiated|indet|spp?|agg|s\.\s?l|s\.\s?str)\b\.?"
 )
+_LATIN = re.compile(
+    r"(cf\.? )?([A-Z][a-z]{2,}(ae|ales|a|us|um|is|ix|ex|ys|ops|oides|odon)\b|[A-Z]\. ?[a-z]{3})"
+)
 
 
+@lru_cache(maxsize=100_000)
 def spelling(name: str) -> str:
     """Return a name without differences of case, spacing or Unicode form."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
@@ -56,6 +60,20 @@ def _genus(name: str) -> str | None:
     if any(" " in part and part.split()[0] not in (genus, f"{genus[0]}.") for part in others):
         return None
     return genus
+
+
+@cache
+def is_known(name: str) -> bool:
+    """Say whether the built-in tables have this type, or a broader one."""
+    sections = map(_table, ("synonyms", "groups", "outside_sum", "common"))
+    return any(
+        step in table or step in table.values() for table in sections for step in lineage(name)
+    )
+
+
+def looks_latin(name: str) -> bool:
+    """Say whether a name has the form of a genus, a family or an abbreviated species."""
+    return _LATIN.match(name.strip()) is not None
 
 
 def outside_sum(name: str) -> str | None:

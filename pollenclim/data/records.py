@@ -43,7 +43,7 @@ class TrainingSet:
     taxa: tuple[str, ...]
     counts: Array
     climate: Array
-    places: Array | None = None  # latitude and longitude of each site
+    places: Array | None = None  # latitude and longitude of each site; NaN where not known
     variable: str = "temperature"
     unit: str = ""
     notes: tuple[str, ...] = ()
@@ -59,6 +59,13 @@ class TrainingSet:
         """The variable and its unit, for an axis."""
         name = self.variable.capitalize() if self.variable.islower() else self.variable
         return f"{name} ({self.unit})" if self.unit else name
+
+    @property
+    def placed(self) -> Array:
+        """Whether each site has coordinates."""
+        if self.places is None:
+            return np.zeros(len(self.sites), dtype=bool)
+        return np.asarray(np.isfinite(self.places).all(axis=1))
 
     def subset(self, rows: Array) -> "TrainingSet":
         """Return the sites that an index array or a mask selects."""
@@ -99,6 +106,7 @@ class Core:
     age_sd: Array | None = None
     age_ensemble: Array | None = None  # member by sample
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         _freeze(self)

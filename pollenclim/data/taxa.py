@@ -1,8 +1,8 @@
 """Matching the cores' taxon names to the training set's."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
+from functools import cache
 from typing import NamedTuple
 
 from pollenclim.data.names import always_counted, lineage, outside_sum, spelling
@@ -11,6 +11,7 @@ BY_NAME = "same name"
 BY_USER = "your table"
 BY_SYNONYM = "built-in synonym (model-labelled)"
 POOLED = "pooled to match a core (model-labelled)"
+SHARED = "a broad name, shared among its members (model-labelled)"
 _OPEN = (BY_NAME, POOLED)
 
 
@@ -27,7 +28,7 @@ def match_training(
     """Decide the training set's taxa, given the names that each core uses.
 
     Spores and aquatics go where no core counts any. Where a core's names are not the training
-    set's, taxa that it does not tell apart are pooled: their zeros there would be no evidence.
+    set's, it may not tell some taxa apart. If no core does, those are pooled.
     """
     own = {spelling(source): taxon.strip() for source, taxon in own.items()}
     cores = [[own.get(spelling(name), name) for name in core] for core in cores]
@@ -43,11 +44,46 @@ def match_training(
         else:
             taxon, reason = name, BY_NAME
         matches[name] = Match(first.setdefault(spelling(taxon), taxon), reason)
-    for core in cores:
-        if any(n and spelling(n) not in first and _candidates(n, list(first)) for n in core):
-            for level in _unsplit(core, matches):
-                matches |= _pooled(level, matches)
+    taxa = list(dict.fromkeys(match.taxon for match in matches.values() if match.taxon))
+    broad = broad_types(cores, taxa)
+    for level in sorted({level for own in broad for level in own}, key=_narrowest_first):
+        finer = (core for core, own in zip(cores, broad, strict=True) if level not in own)
+        if not any(name and _falls_under(name, level) for core in finer for name in core):
+            matches |= _pooled(level, matches)
     return matches
+
+
+def broad_types(cores: Sequence[Sequence[str]], taxa: Sequence[str]) -> list[dict[str, list[int]]]:
+    """Return each core's broad types, each with the training taxa that it does not tell apart.
+
+    A core whose names are all the training set's has none.
+    """
+    spelt, own_level = set(map(spelling, taxa)), [lineage(taxon)[0] for taxon in taxa]
+    under: dict[str, list[int]] = {}
+    for j, taxon in enumerate(taxa):
+        for level in lineage(taxon):
+            if _falls_under(taxon, level):
+                under.setdefault(level, []).append(j)
+
+    @cache
+    def is_foreign(name: str) -> bool:
+        return spelling(name) not in spelt and bool(_candidates(name, taxa))
+
+    def of_core(names: list[str]) -> dict[str, list[int]]:
+        named, found = {lineage(name)[0] for name in names}, {}
+        for level in sorted(named & set(under), key=_narrowest_first):
+            members = [
+                j for j in under[level] if own_level[j] == level or own_level[j] not in named
+            ]
+            if len(members) > 1 or any(own_level[j] != level for j in members):
+                found[level] = members
+        return found if any(map(is_foreign, names)) else {}
+
+    return [of_core(list(filter(None, core))) for core in cores]
+
+
+def _narrowest_first(level: str) -> tuple[int, str]:
+    return -len(lineage(level)), level
 
 
 def _pooled(level: str, matches: Mapping[str, Match]) -> dict[str, Match]:
@@ -58,19 +94,10 @@ def _pooled(level: str, matches: Mapping[str, Match]) -> dict[str, Match]:
     return dict.fromkeys(under, Match(taxon, POOLED)) if several else {}
 
 
+@cache
 def _falls_under(taxon: str, level: str) -> bool:
     line = lineage(taxon)
     return level in line and not any(map(always_counted, line[: line.index(level)]))
-
-
-def _unsplit(core: Sequence[str], matches: Mapping[str, Match]) -> list[str]:
-    """Return the broad types in a core that cover training taxa which it never names."""
-    named = {lineage(name)[0] for name in core if name}
-    unnamed = [m.taxon for m in matches.values() if m.taxon and lineage(m.taxon)[0] not in named]
-    levels = [level for level in named if any(_falls_under(taxon, level) for taxon in unnamed)]
-    equal = Counter(lineage(taxon)[0] for taxon in {m.taxon for m in matches.values() if m.taxon})
-    levels += [level for level in named if equal[level] > 1]
-    return sorted(set(levels), key=lambda level: (-len(lineage(level)), level))  # narrowest first
 
 
 def match_fossil(

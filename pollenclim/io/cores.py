@@ -13,11 +13,13 @@ from pollenclim.data.names import spelling
 from pollenclim.data.records import Core
 from pollenclim.errors import PollenclimError, Problems, suggestion
 from pollenclim.io import headers
+from pollenclim.io.ages import chosen_ages
 from pollenclim.io.ensembles import read_ensemble
-from pollenclim.io.formats import plain
+from pollenclim.io.formats import neotoma_csv, plain
+from pollenclim.io.layout import sites_of, wide_table
 from pollenclim.io.numbers import is_numeric
 from pollenclim.io.options import USUAL_COUNT, Options, Source, locate
-from pollenclim.io.profile import Profile, chosen_ages
+from pollenclim.io.profile import Profile
 from pollenclim.io.recognise import open_core, profile_of
 from pollenclim.io.sheets import Sheet
 from pollenclim.io.table import Table, find_table
@@ -60,7 +62,7 @@ def read_cores(
     sheet, count_size, ignore
         As in `read_training`.
     age_unit
-        "BP", "ka", "CE", "BCE" or "b2k", for ages whose header gives no unit.
+        "BP", "ka", "Ma", "CE", "BCE" or "b2k", for ages whose header gives no unit.
     chronology
         The chronology to use, where a file has several.
     allow_radiocarbon
@@ -98,14 +100,21 @@ def _entries(source: Any, options: Options, sheet: str | None, problems: Problem
             entries = _listed(table, path.parent, frames)
             problems.found += table.problems.found
             return entries
-    if len(opened) == 1 and any(headers.role(c) == "core" for r in opened[0].rows[:20] for c in r):
-        table = find_table(opened[0], plain.is_key)
-        if (column := table.column("core")) is not None and table.columns("age"):
+    if len(opened) == 1 and neotoma_csv.header_row(opened[0]) is None:
+        table = wide_table(opened[0], plain.is_key, options)
+        column = table.column("core") if table.columns("age") else None
+        if column is not None:
             names = np.array(table.texts(column))
-            return [
-                _Entry(str(name), table.select(list(np.flatnonzero(names == name))))
-                for name in dict.fromkeys(names)
-            ]
+            groups = {
+                str(name): np.flatnonzero(names == name).tolist() for name in dict.fromkeys(names)
+            }
+        elif several := sites_of(table):
+            groups = several[1]
+        else:
+            return [_Entry(path.stem, table)]
+        return [
+            _Entry(name, table.select(rows), notes=table.notes) for name, rows in groups.items()
+        ]
     return [_Entry(path.stem, opened)]
 
 
@@ -155,7 +164,7 @@ def _core(entry: _Entry, options: Options) -> Core:
         profile = profile_of(open_core(content, options, entry.extras.get("sheet")), options)
     ensemble = sd = None
     if "ages" in entry.extras:
-        ensemble = read_ensemble(Path(entry.extras["ages"]), profile)
+        ensemble = read_ensemble(Path(entry.extras["ages"]), profile, options)
         ages = np.median(ensemble, axis=0)
     elif chosen := chosen_ages(profile, options):
         ages, sd = chosen
@@ -183,6 +192,7 @@ def _core(entry: _Entry, options: Options) -> Core:
         None if sd is None else sd[dated],
         ensemble,
         (*entry.notes, *profile.notes),
+        tuple(profile.warnings),
     )
 
 
@@ -198,4 +208,4 @@ def tidy(source: Source, options: Options, sheet: str | None) -> tuple[pd.DataFr
         {"depth": np.nan if profile.depths is None else profile.depths, "age": ages}
     )
     table = pd.concat([head, pd.DataFrame(profile.counts, columns=profile.taxa)], axis=1)
-    return table, profile.notes
+    return table, profile.warnings + profile.notes

@@ -1,14 +1,16 @@
 """Telling a table's taxa from its other columns, and percentages from counts."""
 
+import re
 from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from pollenclim.arrays import Array
-from pollenclim.data.names import spelling
+from pollenclim.data.names import is_known, lineage, looks_latin, spelling
 from pollenclim.errors import PollenclimError, listing
 from pollenclim.io import headers
-from pollenclim.io.numbers import is_numeric
+from pollenclim.io.columns import verdicts
+from pollenclim.io.numbers import MISSING, is_numeric
 from pollenclim.io.options import Options
 from pollenclim.io.table import Table
 
@@ -27,25 +29,42 @@ def read_counts(
 ) -> tuple[tuple[str, ...], Array]:
     """Return the taxa and their counts, from the columns that are not `used` for anything else."""
     left_out: dict[str, list[str]] = {}
-    columns, ignored = [], set(map(spelling, options.ignore))
+    columns = []
     for c, name in enumerate(table.header):
         for r, cell in enumerate(table.texts(c) if c and not name else ()):
             if is_numeric(cell):
                 table.complain(r, c, "has no header. Name its column, or remove a stray separator")
                 break
         if c not in used:
-            if reason := "as asked" if spelling(name) in ignored else _reason(table, c):
+            if reason := _reason(table, c):
                 left_out.setdefault(reason, []).append(name or "a column with no name")
             else:
                 columns.append(c)
     values = np.array([table.numbers(c, missing=("",)) for c in columns])
     values = values.reshape(len(columns), len(table.rows)).T
-    blanks, values = np.isnan(values).sum(), np.nan_to_num(values)
-    keep = np.ones(len(columns), dtype=bool)
-    for reason, find in (("sums", _sums), ("another variable", _measurements)):
-        for k in np.flatnonzero(keep)[find(values[:, keep])]:
-            left_out.setdefault(reason, []).append(table.header[columns[k]])
+    blank, values = np.isnan(values), np.nan_to_num(values)
+    keep, heads = np.ones(len(columns), dtype=bool), np.array(table.header, dtype=object)[columns]
+
+    def leave_out(reason: str, found: Array) -> None:
+        for k in np.flatnonzero(keep)[found]:
+            left_out.setdefault(reason, []).append(heads[k])
             keep[k] = False
+
+    leave_out("sums", _named_sums(heads, values))
+    leave_out("sums", _sums(values[:, keep]))
+    leave_out("another variable", _measurements(values[:, keep]))
+    rulers = [table.numbers(c) for c in table.columns("depth", "age")]
+    judged = dict(
+        zip(heads[keep], verdicts(heads[keep].tolist(), values[:, keep], rulers), strict=True)
+    )
+    for name, (reason, sure) in judged.items():
+        if reason and sure:
+            leave_out(reason, heads[keep] == name)
+        elif reason:
+            table.problems.add(
+                f"{table.source}: is '{name}' a taxon? It {reason}. Leave it out with --ignore "
+                f"'{name}', or call it '{name} [#]' to keep it."
+            )
     for r, k in np.argwhere((values < 0) & keep):
         table.complain(r, columns[k], "is negative. Correct it, or --ignore a column of no taxon")
     table.problems.raise_any()
@@ -55,7 +74,7 @@ def read_counts(
             "It needs at least two taxa."
         )
     table.notes += [f"{table.source}: left out {listing(n)} ({r})." for r, n in left_out.items()]
-    if blanks:
+    if blanks := blank[:, keep].sum():
         table.notes.append(f"{table.source}: {blanks} empty counts were read as 0.")
     names = [table.header[c] for c in np.array(columns)[keep]]
     counts = as_counts(values[:, keep], table.source, options, table.notes, _sizes(table, names))
@@ -64,19 +83,48 @@ def read_counts(
 
 def _reason(table: Table, column: int) -> str | None:
     """Return why a column is no taxon, if it is not."""
-    name, cells = table.header[column], [cell for cell in table.texts(column) if cell]
-    if (role := headers.role(name)) != "taxon":
+    name = table.header[column]
+    if (role := headers.role(name)) != "taxon" and not (role == "sum" and _total_of(name)):
         return _REASONS.get(role, "not a taxon")
-    if any(
-        spelling(f"{headers.taxon_name(name)} [#]") == spelling(h) != spelling(name)
-        for h in table.header
-        if "%" in name
-    ):
-        return "percentages beside counts"
-    if "/" in headers.unit(name) and name.endswith("]"):
+    if table.marked and not headers.is_counted(name):
         return "not counts"
-    wordy = sum(not is_numeric(cell) and len(cell) > 4 for cell in cells)
-    return "text" if wordy > max(1, len(cells) / 2) else None
+    if "%" in name and spelling(f"{headers.taxon_name(name)} [#]") in map(spelling, table.header):
+        return "percentages beside counts"
+    if re.search(r"\[[^\]]*/[^\]]*\]( ?\(.*)?$|\((#|n|no\.?|grains) ?(/|per )", name):
+        return "not counts"
+    if table.is_text(column):
+        return "text"
+    cells = {cell.lower() for cell in table.texts(column)}
+    return "no values" if cells <= MISSING and "" not in cells else None
+
+
+def _total_of(name: str) -> str | None:
+    """Return the taxon that a header calls a total, as in 'Globorotalia truncatulinoides total'."""
+    rest, found = re.subn(r"(?i)[ _(]*\b(total|sum( of)?)\b[ _)]*", " ", headers.taxon_name(name))
+    taxon = rest.strip()
+    latin = looks_latin(taxon) and headers.role(taxon) == "taxon"
+    return taxon if found and (is_known(taxon) or latin) else None
+
+
+def _named_sums(names: Array, values: Array) -> Array:
+    """Find such totals whose parts are in the table too: beside them, or under the same name."""
+    found = np.zeros(len(names), dtype=bool)
+    for k, name in enumerate(names):
+        if taxon := headers.role(name) == "sum" and _total_of(name):
+            level = lineage(taxon)[0]
+            parts = [
+                j
+                for j, other in enumerate(names)
+                if j != k and (level in lineage(other) or other.startswith(taxon))
+            ]
+            sides = (
+                np.cumsum(side, axis=1) for side in (values[:, :k][:, ::-1], values[:, k + 1 :])
+            )
+            beside = any(np.isclose(run, values[:, [k]]).all(axis=0).any() for run in sides)
+            found[k] = beside or (
+                bool(parts) and (values[:, parts].sum(axis=1) <= values[:, k] * 1.01).all()
+            )
+    return found
 
 
 def _sums(values: Array) -> Array:

@@ -8,30 +8,32 @@ import numpy as np
 from pollenclim.arrays import Array
 from pollenclim.errors import PollenclimError
 from pollenclim.io import headers
+from pollenclim.io.ages import check_against_own, in_years_bp
 from pollenclim.io.files import read_bytes
 from pollenclim.io.formats import bacon, lipd
 from pollenclim.io.numbers import decimal_mark, is_numeric
-from pollenclim.io.options import locate
-from pollenclim.io.profile import Profile, in_years_bp
+from pollenclim.io.options import Options, locate
+from pollenclim.io.profile import AgeModel, Profile
 from pollenclim.io.sheets import Sheet, read_sheets
 from pollenclim.io.table import Table
 
 _UNITS = {1.0: "cm", 100.0: "m", 0.1: "mm"}
+_SUMMARY = re.compile(r"\b(min|max|w?mean|median|best|lower|upper|young|old|sd|error|q\d)")
 _OVERHANG = 0.02  # of the dated span: how far past its ends a sample may lie
 
 
-def read_ensemble(source: Path, profile: Profile) -> Array:
+def read_ensemble(source: Path, profile: Profile, options: Options) -> Array:
     """Return ages in years BP, member by sample."""
     path, sheet = locate(source)
     name = str(path)
     depths: Array | None
     scale: float | None
     if run := bacon.run_file(path):
-        (depths, ages), scale = bacon.read(run), 1.0
+        (depths, ages), scale, label = bacon.read(run), 1.0, "yr BP"
     elif lipd.is_lipd(content := read_bytes(path), name):
-        depths, scale, ages = lipd.read_ensemble(content, name)
+        depths, scale, ages, label = lipd.read_ensemble(content, name, options.chronology)
     else:
-        depths, scale, ages = _from_table(read_sheets(content, name, sheet)[0])
+        depths, scale, ages, label = _from_table(read_sheets(content, name, sheet)[0])
     if not np.isfinite(ages).all() or (depths is not None and not np.isfinite(depths).all()):
         raise PollenclimError(f"{name} has missing ages or depths. Fill them in or remove them.")
     if depths is not None:
@@ -41,17 +43,20 @@ def read_ensemble(source: Path, profile: Profile) -> Array:
             f"{name} has no depths, and ages for {ages.shape[1]} levels where {profile.source} "
             f"has {len(profile.counts)}. Add a 'depth' column."
         )
+    ages = in_years_bp(AgeModel("the ensemble", label, ages), name, profile, options)[0]
+    check_against_own(ages, name, profile, options)
     profile.notes.append(f"{profile.source}: ages are from {len(ages)} members in {name}.")
     return ages
 
 
-def _from_table(sheet: Sheet) -> tuple[Array | None, float | None, Array]:
+def _from_table(sheet: Sheet) -> tuple[Array | None, float | None, Array, str]:
     rows = [row for row in sheet.rows if sum(map(bool, row)) > 1]
     if len(rows) < 2:
         raise PollenclimError(f"{sheet.source} holds no table of ages. Export it again.")
-    if {"min", "max"} <= {cell.lower() for cell in rows[0]}:
+    if sum(bool(_SUMMARY.search(headers.words(cell)) or "%" in cell) for cell in rows[0]) > 1:
         raise PollenclimError(
-            f"{sheet.source} is only a summary of an age model. Give Bacon's .out file instead."
+            f"{sheet.source} is only a summary of an age model. Give Bacon's .out file instead, "
+            "or put its bounds in the core's own table, as 'age min' and 'age max'."
         )
     lines = [
         line for line, row in zip(sheet.lines, sheet.rows, strict=True) if sum(map(bool, row)) > 1
@@ -71,7 +76,7 @@ def _from_table(sheet: Sheet) -> tuple[Array | None, float | None, Array]:
     table.problems.raise_any()
     label = " ".join([*header[: first + 2], stub[0] if first else ""])
     depths, ages = _oriented(values, header[first:], stub[0])
-    return depths, headers.depth_scale(label), in_years_bp(ages, headers.age_unit(label) or "BP")
+    return depths, headers.depth_scale(label), ages, label
 
 
 def _oriented(values: Array, header: list[str], corner: str) -> tuple[Array | None, Array]:
@@ -81,7 +86,7 @@ def _oriented(values: Array, header: list[str], corner: str) -> tuple[Array | No
     ]
     if all(in_header):
         return np.array([found[1] for found in in_header if found], dtype=float), values
-    if headers.role(header[0]) == "depth":
+    if headers.role(header[0]) in ("depth", "position"):
         return values[:, 0], values[:, 1:].T
     if headers.role(corner) == "depth":
         return values[0], values[1:]

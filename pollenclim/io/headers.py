@@ -4,34 +4,42 @@ import re
 from functools import lru_cache
 
 _BRACKETS = r"[(\[]([^()\[\]]*)[)\]]"
+_COUNTED = r" ?(\[[#%]\] ?\(.*|[(\[](#|%|n|NISP|counts?|grains)[)\]]|%)$"
 _WORDS = r"( .*)?"
 _AGE = (
     r"((sample|cal|calibrated|calendar|median|mean|best|model|14c|c14|radiocarbon|uncal) )*"
     r"(ages?|years?|yrs?|ka|kyr|bp|date|agebp|calbp|yrbp)"
 )
+_OF, _DEGREES = r"((site|decimal|dec|dd) ?)?", r"dd|dec|deg|degrees|decimal|of event|wgs ?84"
 # The first pattern that matches the whole of a header's words gives its role.
 _PATTERNS = {
     "file": r"file|file ?name|path|counts? file",
     "sheet": r"sheet|sheet name",
     "core": r"core|core ?(name|id)",
-    "latitude": r"lat|lat(itude)?( (n|dd|deg|degrees|decimal|of event|north|wgs84))*",
-    "longitude": r"(lon|long|lng|longitude)( (e|dd|deg|degrees|decimal|of event|east|wgs84))*",
+    "latitude": rf"{_OF}lat(itude)?( ?(n|north|{_DEGREES}))*",
+    "longitude": rf"{_OF}(lon|long|lng|longitude)( ?(e|east|{_DEGREES}))*",
     "age_sd": rf"{_AGE}( \w+)* (sd|se|e|error|std|sigma|uncertainty){_WORDS}",
     "younger": rf"{_AGE}( \w+)* ?(min|young|younger|lower){_WORDS}|(min|young(er)?|lower) {_AGE}.*",
     "older": rf"{_AGE}( \w+)* ?(max|old|older|upper){_WORDS}|(max|old(er)?|upper) {_AGE}.*",
     "age": rf"{_AGE}{_WORDS}|ce|ad",
     "other": r"depth (top|bot|bottom)\b.*|(top|bottom|water) depth.*",
     "depth": rf"((sample|mid|composite|core) )?depths?{_WORDS}",
+    "position": (
+        r"(dist(ance)? )?(from|below) (the )?(core |sediment )?(top|surface)( [cm]?m)?"
+        r"|(position|level|horizon) (in )?[cm]?m|[cm]?m|[cm]?mb[sl]f|mcd"
+    ),
     "site": r"((site|sample|lake|station) ?(name|id|code|no|label)?|name|id|code|event( label)?)?",
     "size": r"(pollen |grain |total )?counts?( size| sum)?|(pollen|terrestrial) sum|grains|n",
     "sum": (
-        r"(.* )?(totals?|sums?|subtotal)( .*)?|n?ap|(non )?arboreal( pollen)?"
+        r"(.* )?(totals?|tot|sums?|subtotal)\d*( .*)?|n?ap|(non )?arboreal( pollen)?"
         r"|(woody|herbaceous) taxa"
         r"|(upland )?(trees|shrubs|herbs|aquatics|spores)( (and )?(shrubs|herbs))?"
     ),
     "laboratory": (
         r"(.* )?(spikes?|tablets?|markers?|exotics?|microspheres?|added|counted|charcoal"
         r"|concentration|influx|volume|weight|loi|indeterminable|unknown|unidentified)( .*)?"
+        r"|(indet|unknown|unident|undeterm|corroded|degraded|crumpled|concealed)\w*"
+        r"( (pollen|grains|types?|spores|taxa|undiff))*"
     ),
     "temperature": r"((modern|mean|annual|air) )*(temperature|temp|t ?ann|mat)( (deg ?)?[cf])?",
     "climate": (
@@ -47,7 +55,9 @@ _OTHER = (
 )
 _COMPILED = [(role, re.compile(p)) for role, p in (*_PATTERNS.items(), ("other", _OTHER))]
 _DEPTH_IN_CM = {"mm": 0.1, "cm": 1.0, "m": 100.0, "metres": 100.0, "meters": 100.0}
-AGE_UNITS = ("BP", "ka", "CE", "BCE", "b2k")
+_DEPTH_IN_CM |= {"meter": 100.0, "metre": 100.0, "mbsf": 100.0, "mblf": 100.0, "mcd": 100.0}
+_DEPTH_IN_CM |= {"centimeter": 1.0, "millimeter": 0.1, "millimetre": 0.1}
+AGE_UNITS = ("BP", "ka", "Ma", "CE", "BCE", "b2k")
 
 
 def words(header: str) -> str:
@@ -72,12 +82,23 @@ def role(header: str) -> str:
     for name, pattern in _COMPILED:
         if any(pattern.fullmatch(form) for form in forms):
             return name
-    return "laboratory" if dict(_COMPILED)["laboratory"].fullmatch(words(header)) else "taxon"
+    timed = set(forms[0].split()) & {"time", "t", "chronology", "cal", "calendar", "kyr", "yr"}
+    if timed and age_unit(header):
+        return "age"
+    if forms[0] in ("position", "level", "horizon", "distance") and depth_scale(header):
+        return "position"
+    counted = dict(_COMPILED)["laboratory"].fullmatch(words(taxon_name(header)))
+    return "laboratory" if counted else "taxon"
+
+
+def is_counted(header: str) -> bool:
+    """Say whether a header's unit is a count or a percentage."""
+    return taxon_name(header) != header
 
 
 def taxon_name(header: str) -> str:
-    """Return a taxon's name without a unit such as [#] or (%)."""
-    return re.sub(r" ?([(\[](#|%|n|NISP|counts?|grains)[)\]]|%)$", "", header, flags=re.IGNORECASE)
+    """Return a taxon's name without a unit such as [#] or (%), or any comment after that."""
+    return re.sub(_COUNTED, "", header, flags=re.IGNORECASE)
 
 
 def depth_scale(header: str) -> float | None:
@@ -87,8 +108,11 @@ def depth_scale(header: str) -> float | None:
 
 def age_unit(label: str) -> str | None:
     """Return one of `AGE_UNITS`, if the label names one."""
-    found = set(words(label).split())
-    if found & {"ka", "kyr", "kyrs", "ky", "kilo", "thousand"}:
+    text = words(label).replace("before present", "bp").replace("before common era", "bce")
+    found = set(text.replace("common era", "ce").split())
+    if found & {"ma", "myr", "myrs", "mya", "million"}:
+        return "Ma"
+    if found & {"ka", "kyr", "kyrs", "ky", "kilo", "thousand", "kiloyear", "kabp", "kyrbp", "kya"}:
         return "ka"
     if "b2k" in found:
         return "b2k"
@@ -104,4 +128,4 @@ def is_radiocarbon(label: str) -> bool:
     """Say whether ages are in uncalibrated radiocarbon years."""
     text = words(label.replace("¹⁴", "14"))
     dated = re.search(r"\b(14 ?c|c ?14|radiocarbon|uncal\w*)\b", text)
-    return bool(dated) and not re.search(r"\bcal(ibrated|endar)?\b", text)
+    return bool(dated) and not re.search(r"\b(cal(ibrated|endar)?|(int|sh)cal\d*)\b", text)

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
+from itertools import filterfalse
 
 MISSING = {"", "na", "n/a", "n.a.", "nan", "null", "none", "-", "--", "#n/a", "?", "–", "—"}
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
@@ -26,8 +27,8 @@ def is_numeric(cell: str) -> bool:
 def decimal_mark(cells: Iterable[str], separator: str) -> str | None:
     """Return the decimal mark that a table's cells show, or None if nothing settles it."""
     votes = {".": 0, ",": 0}
-    for cell in cells:
-        if not cell.isdecimal() and _NUMERIC.fullmatch(cell) and not _EITHER.fullmatch(cell):
+    for cell in filterfalse(str.isdecimal, cells):
+        if _NUMERIC.fullmatch(cell) and not _EITHER.fullmatch(cell):
             mark = max(votes, key=cell.rfind)
             if cell.count(mark) == 1:
                 votes[mark] += 1

@@ -40,7 +40,7 @@ def locate(source: object, sheet: str | None = None) -> tuple[Path, str | None]:
             "DataFrame with named columns, or pass it to TrainingSet or Core."
         )
     book, mark, name = str(source).partition("#")
-    if mark and book.lower().endswith((".xlsx", ".xls", ".xlsm")):
+    if mark and book.lower().endswith((".xlsx", ".xls", ".xlsm", ".rda", ".rdata", ".rds")):
         return Path(book), name
     return Path(source), sheet
 

@@ -7,16 +7,27 @@ import pandas as pd
 
 from pollenclim.errors import PollenclimError
 from pollenclim.io.files import decode, read_bytes
-from pollenclim.io.formats import cornell, lipd, neotoma_csv, neotoma_json, pangaea, plain, tilia
+from pollenclim.io.formats import (
+    cornell,
+    lipd,
+    neotoma_csv,
+    neotoma_json,
+    noaa,
+    pangaea,
+    plain,
+    r_data,
+    tilia,
+)
+from pollenclim.io.layout import wide_table
 from pollenclim.io.options import Options, Source, locate
 from pollenclim.io.profile import Profile
 from pollenclim.io.sheets import Sheet, from_frame, only_sheet, read_sheets
-from pollenclim.io.table import find_table
 
 _READERS = (
     (re.compile(r"\s*(\{|\[\s*\{)"), neotoma_json.read),
     (re.compile(r"\s*<(\?xml|!|TiliaFile)"), tilia.read),
     (re.compile(r"\s*/\*"), pangaea.read),
+    (noaa.MARK, noaa.read),
     (cornell.FORMAT_LINE, cornell.read),
 )
 _BACON = re.compile(r"^Bacon \d+ *:|#acc\.mean|\Adepth\tmin\tmax\tmedian|\Alab_?id\b", re.M | re.I)
@@ -38,7 +49,7 @@ def open_core(source: Source, options: Options, sheet: str | None = None) -> Pro
             f"{name} is a LiPD archive of {lipd.variables(content, name)}. Counts are not read "
             "from LiPD; its age ensemble can go in the 'ages' column of a cores file."
         )
-    if not content.startswith((b"PK", b"\xd0\xcf")):
+    if not (content.startswith((b"PK", b"\xd0\xcf")) or r_data.is_r_data(content)):
         text, notes = decode(content, name)
         if _BACON.search(text[:5000].replace('"', "")) or path.suffix == ".out":
             raise PollenclimError(
@@ -59,7 +70,7 @@ def profile_of(opened: Profile | list[Sheet], options: Options) -> Profile:
     def read(sheet: Sheet) -> Profile:
         if neotoma_csv.header_row(sheet) is not None:
             return neotoma_csv.read(sheet, options)
-        return plain.read(find_table(sheet, plain.is_key), options)
+        return plain.read(wide_table(sheet, plain.is_key, options), options)
 
     return opened if isinstance(opened, Profile) else only_sheet(opened, read, _looks_counted)
 

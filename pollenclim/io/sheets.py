@@ -13,6 +13,8 @@ import pandas as pd
 
 from pollenclim.errors import PollenclimError, Problems, listing, suggestion
 from pollenclim.io.files import check_shape, damaged, decode, open_zip
+from pollenclim.io.formats import r_data
+from pollenclim.io.numbers import is_numeric
 
 T = TypeVar("T")
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
@@ -37,7 +39,9 @@ class Sheet:
         for line, row in enumerate(rows, start=first_line):
             check_shape(source, line, 1)
             check_shape(source, len(kept) + 1, max(width, len(row)))
-            cells = [_text(cell) for cell in row]
+            cells = [
+                c if type(c) is str and c.isdecimal() and c.isascii() else _text(c) for c in row
+            ]
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
@@ -70,6 +74,11 @@ def is_workbook(content: bytes, source: str) -> bool:
 
 def read_sheets(content: bytes, source: str, name: str | None = None) -> list[Sheet]:
     """Return the table in a text file, or a workbook's sheets: all, or the one named."""
+    if r_data.is_r_data(content):
+        frames = r_data.frames(content, source)
+        if name is not None and name not in frames:
+            raise PollenclimError(f"{source} has no table '{name}'. {suggestion(name, frames)}")
+        return [from_frame(t, f"{source}#{n}") for n, t in frames.items() if name in (None, n)]
     if not is_workbook(content, source):
         if content.startswith(b"PK\x03\x04"):
             raise PollenclimError(
@@ -121,7 +130,23 @@ def delimited(text: str, source: str, first_line: int = 1) -> Sheet:
         rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
         sheet = Sheet.of(source, rows, first_line)
     sheet.separator = separator
+    if _lacks_corner(sheet.rows, text):
+        sheet.rows[0] = ["", *sheet.rows[0][:-1]]
     return sheet
+
+
+def _lacks_corner(rows: list[list[str]], text: str) -> bool:
+    """Say whether the header is one cell short of every row, as R leaves it over the row names."""
+    if (
+        len(rows) < 2
+        or rows[0][-1]
+        or not all(rows[0][:-1])
+        or not all(row[-1] for row in rows[1:])
+    ):
+        return False
+    stub, quoted = [row[0] for row in rows[1:]], text.strip().rpartition("\n")[2].startswith('"')
+    counted = len(stub) > 2 and stub == [str(k + 1) for k in range(len(stub))]
+    return len(set(stub)) == len(stub) and (quoted or counted or not any(map(is_numeric, stub)))
 
 
 def _separator(lines: list[str]) -> str:

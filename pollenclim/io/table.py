@@ -1,10 +1,13 @@
 """Finding the table in a sheet, whichever way round it lies, and reading its columns."""
 
+import re
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
 
 import numpy as np
+import pandas as pd
 
 from pollenclim.arrays import Array
 from pollenclim.errors import PollenclimError, Problems, listing
@@ -13,6 +16,8 @@ from pollenclim.io.numbers import MISSING, decimal_mark, is_numeric, parse_angle
 from pollenclim.io.sheets import Sheet
 
 _MOST_TITLE_ROWS = 100
+_TOTAL = re.compile(r"\W*((grand )?totals?|sum|mean|average)\W*", re.IGNORECASE)
+_MEASURES = ("age", "age_sd", "younger", "older", "depth", "position", "size")
 
 
 @dataclass
@@ -27,9 +32,20 @@ class Table:
     mark: str | None
     notes: list[str]
     problems: Problems = field(default_factory=Problems)
+    marked: bool = False  # whether every taxon's header carries [#] or [%]
 
     def columns(self, *roles: str) -> list[int]:
-        return [c for c, name in enumerate(self.header) if headers.role(name) in roles]
+        """Return the columns with these roles. One that calls for numbers cannot be text."""
+        found = (
+            (c, role) for c, name in enumerate(self.header) if (role := headers.role(name)) in roles
+        )
+        return [c for c, role in found if role not in _MEASURES or not self.is_text(c)]
+
+    def is_text(self, column: int) -> bool:
+        cells = Counter(row[column] for row in self.rows if not row[column].isdecimal())
+        whole = len(self.rows) - cells.total()
+        filled = [(is_numeric(cell), n) for cell, n in cells.items() if cell.lower() not in MISSING]
+        return sum(n if not numeric else -n for numeric, n in filled) > whole
 
     def column(self, role: str) -> int | None:
         """Return the one column with a role, if there is one."""
@@ -72,10 +88,12 @@ class Table:
         self, column: int, parse: Callable[[str], float], missing: Sequence[str] | set[str]
     ) -> Array:
         values = np.full(len(self.rows), np.nan)
+        read: dict[str, float] = {}
         for r, cell in enumerate(self.texts(column)):
             try:
-                if cell.lower() not in missing:
-                    values[r] = parse(cell)
+                if cell not in read:
+                    read[cell] = np.nan if cell.lower() in missing else parse(cell)
+                values[r] = read[cell]
             except ValueError as why:
                 self.complain(r, column, str(why))
         return values
@@ -110,6 +128,7 @@ def _header_row(rows: list[list[str]], is_key: Callable[[str], bool]) -> int | N
     for r, row in enumerate(rows[:_MOST_TITLE_ROWS]):
         cells = [cell for cell in row if cell]
         worded = sum(not is_numeric(cell) and cell.lower() not in MISSING for cell in cells)
+        worded += not row[0] and all(later[0] for later in rows[r + 1 :])  # R's blank corner
         if worded >= max(2, 0.6 * len(cells), 0.6 * usual) and any(map(is_key, cells)):
             return r
     return None
@@ -127,7 +146,7 @@ def _table(
         if r == top + 1 and _holds_units(header, rows[r]):
             header = [_with_unit(*pair) for pair in zip(header, rows[r], strict=True)]
             notes.append(f"{sheet.source}: {listing(cells, 4)} are read as units.")
-        elif remarks and _is_aside(cells, len(header)):
+        elif remarks and (_is_aside(cells, len(header)) or _is_total(r, rows, top)):
             skipped.append(f"{lines[r]} ('{cells[0][:30]}')")
         else:
             kept.append(r)
@@ -163,7 +182,24 @@ def _with_unit(name: str, unit: str) -> str:
 
 
 def _is_aside(cells: list[str], width: int) -> bool:
-    total = headers.words(cells[0]) in ("total", "totals", "sum", "grand total", "mean", "average")
     remark = len(cells) == 1 and width > 2 and not is_numeric(cells[0])
     blank = all(cell.lower() in MISSING for cell in cells)
-    return total or remark or blank or (cells[0].startswith("# ") and len(cells) < width)
+    return remark or blank or (cells[0].startswith("# ") and len(cells) < width)
+
+
+def _is_total(r: int, rows: list[list[str]], top: int) -> bool:
+    """Say whether a row is called a total or a mean, and is one. A lake may be called SUM."""
+    label = next(cell for cell in rows[r] if cell)
+    if not _TOTAL.fullmatch(label):
+        return False
+    others = [row for row in rows[top + 1 :] if not _TOTAL.fullmatch(next(filter(None, row), ""))]
+    cells = pd.DataFrame([rows[r], *others]).apply(
+        lambda c: pd.to_numeric(c.str.replace(",", "."), errors="coerce")
+    )
+    own, rest = cells.iloc[0], cells.iloc[1:]
+    if not others or (own.isna() & rest.notna().all()).any():
+        return True
+    summed = (
+        np.isclose(own, rest.sum(), 0.02) | np.isclose(own, rest.mean(), 0.02) | (own > rest.max())
+    )
+    return bool(summed[own > 0].sum() >= (own > 0).sum() / 2)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from itertools import product
 
 import numpy as np
 
@@ -10,7 +11,9 @@ from pollenclim.data.names import spelling
 from pollenclim.data.records import TrainingSet
 from pollenclim.errors import PollenclimError, listing, suggestion
 from pollenclim.io import headers
+from pollenclim.io.columns import is_bookkeeping
 from pollenclim.io.counts import read_counts
+from pollenclim.io.layout import wide_table
 from pollenclim.io.numbers import is_numeric
 from pollenclim.io.options import USUAL_COUNT, Options, Source, sheets_of
 from pollenclim.io.sheets import Sheet, only_sheet
@@ -62,7 +65,8 @@ def read_training(
         second = only_sheet(sheets, lambda s: _with_variable(find_table(s, is_key), variable))
 
     def read(one: Sheet) -> TrainingSet:
-        table = find_table(one, is_key, second is not None and _sites_lie_across(one, second))
+        across = second is not None and _sites_lie_across(one, second)
+        table = wide_table(one, is_key, options, across)
         return _training_set(table, second, variable, unit, options)
 
     return only_sheet(sheets_of(source, "the training table", sheet), read)
@@ -116,19 +120,58 @@ def _site_names(table: Table) -> list[str]:
     return [name or f"row {line}" for name, line in zip(names, table.lines, strict=True)]
 
 
-def _joined(table: Table, second: Table) -> Callable[[Array], Array]:
-    """Return a function that puts a column of the second table in the order of the first."""
-    keys = [spelling(name) for name in _site_names(second)]
-    for one in (table, second):
-        if _site_column(one) is None:
+def _keys(table: Table) -> dict[int, list[str]]:
+    """Return the columns that could name a table's records."""
+    columns = {_site_column(table), 0, *table.columns("site", "core")}
+    columns |= {
+        c for c in table.columns("taxon") if table.is_text(c) or is_bookkeeping(table.header[c])
+    }
+    usable = sorted(
+        c
+        for c in columns
+        if c is not None and headers.role(table.header[c]) in ("site", "core", "taxon")
+    )
+    return {
+        c: [spelling(t.removesuffix("e0") if is_numeric(t) else t) for t in table.texts(c)]
+        for c in usable
+    }
+
+
+def _joined(table: Table, second: Table) -> tuple[int, Callable[[Array], Array]]:
+    """Find the key that two tables share. Return its column, and a way to order the second."""
+    ours, theirs = _keys(table), _keys(second)
+    for one, found in ((table, ours), (second, theirs)):
+        if _site_column(one) is None and not any(is_bookkeeping(one.header[c]) for c in found):
             raise PollenclimError(
                 f"{one.source} has no site names to join on. Add a 'site' column."
             )
-    if twice := [key for key, count in Counter(keys).items() if count > 1]:
+
+    def fit(pair: tuple[int, int]) -> tuple[float, bool, bool]:
+        a, b = pair
+        alike = spelling(table.header[a]) == spelling(second.header[b]) != ""
+        counted = not alike and ours[a][:2] == theirs[b][:2] == [
+            "1",
+            "2",
+        ]  # row numbers always match
+        return (
+            len({*ours[a]} & {*theirs[b]} - {""}) * (1 if not counted else 0.01),
+            table.is_text(a),
+            alike,
+        )
+
+    own, other = max(product(ours, theirs), key=fit)
+    if twice := [key for key, count in Counter(theirs[other]).items() if count > 1]:
         raise PollenclimError(f"{second.source} lists {listing(twice)} twice. Keep one row each.")
-    row = {key: r for r, key in enumerate(keys)}
-    order = np.array([row.get(spelling(name), -1) for name in _site_names(table)])
-    return lambda values: np.concatenate([values, np.full_like(values[:1], np.nan)])[order]
+    names = [
+        repr(name) if name else "the row names"
+        for name in (table.header[own], second.header[other])
+    ]
+    table.notes.append(
+        f"{table.source} and {second.source} are joined on {' and '.join(dict.fromkeys(names))}."
+    )
+    row = {key: r for r, key in enumerate(theirs[other])}
+    order = np.array([row.get(name, -1) for name in ours[own]])
+    return own, lambda values: np.concatenate([values, np.full_like(values[:1], np.nan)])[order]
 
 
 def _training_set(
@@ -141,7 +184,8 @@ def _training_set(
     if second is None:
         used.add(column)
     else:
-        in_order, other_places = _joined(table, second), second.places()
+        (key, in_order), other_places = _joined(table, second), second.places()
+        used.add(key)
         values = in_order(values)
         places = in_order(other_places) if places is None and other_places is not None else places
         table.problems.found += second.problems.found
@@ -160,10 +204,10 @@ def _training_set(
         )
     if dropped := [site for site, ok in zip(sites, known, strict=True) if not ok]:
         table.notes.append(f"{table.source}: left out {listing(dropped, 30)}, with no {name}.")
-    if places is not None and (lost := np.isnan(places[known]).any(axis=1)).any():
-        unplaced = listing(list(np.array(sites)[known][lost]))
-        table.notes.append(f"{table.source}: no coordinates for {unplaced}, so none are used.")
-        places = None
+    if places is not None and (lost := known & np.isnan(places.sum(axis=1))).any():
+        unplaced = listing(list(np.array(sites)[lost]))
+        table.notes.append(f"{table.source}: no coordinates for {unplaced}.")
+        places = None if (lost == known).all() else np.where(lost[:, None], np.nan, places)
     if twice := [site for site, count in Counter(sites).items() if count > 1]:
         table.notes.append(f"{table.source}: {listing(twice)} stood twice, and both rows are used.")
     unit = unit or headers.unit(header)

@@ -1,8 +1,8 @@
 """Writing files and folders, so that nothing is lost or half written."""
 
 import os
+import secrets
 import shutil
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -33,13 +33,17 @@ def _staging(path: Path) -> Iterator[Path]:
     staging = None
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        staging = Path(tempfile.mkdtemp(prefix=f".{path.name}.", dir=path.parent))
+        # Not mkdtemp: on Windows, all that is made in its folder stays private to the owner.
+        (staging := path.with_name(f".{path.name}.{secrets.token_hex(4)}")).mkdir()
         yield staging
     except OSError as error:
-        raise PollenclimError(
-            f"{path} could not be written ({error.strerror or error}), and nothing was changed. "
-            "Free some space or choose another place."
-        ) from None
+        cure = "Free some space or choose another place."
+        if isinstance(error, PermissionError):
+            cure = (
+                "If one of its files is open in Excel or another program, close it and try again."
+            )
+        fault = f"{path} could not be written ({error.strerror or error}), and nothing was changed."
+        raise PollenclimError(f"{fault} {cure}") from None
     finally:
         if staging:
             shutil.rmtree(staging, ignore_errors=True)

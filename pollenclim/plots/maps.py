@@ -41,7 +41,7 @@ def _draw_cores(ax: Axes, run: Run, latitudes: Array, named: bool) -> None:
             ax.annotate(
                 plain(name), (lon, lat), (6, -3), textcoords="offset points", fontsize=9, bbox=box
             )
-    ax.set_aspect(1 / max(np.cos(np.radians(np.mean(latitudes))), 0.1))
+    ax.set_aspect(1 / max(np.cos(np.radians(np.nanmean(latitudes))), 0.1))
 
 
 def plot_map(run: Run, *, ax: Axes | None = None) -> Axes:

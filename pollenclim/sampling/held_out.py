@@ -26,8 +26,9 @@ def folds(problem: Problem) -> list[Array]:
     group = np.arange(len(training.sites))
     if training.places is not None:
         size = -(-len(group) // _NEIGHBOURHOODS)
-        for k, sites in enumerate(spatial.neighbourhoods(training.places, size)):
-            group[sites] = k
+        placed = np.flatnonzero(training.placed)
+        for k, sites in enumerate(spatial.neighbourhoods(training.places[placed], size)):
+            group[placed[sites]] = k
     masks = [group % _FOLDS == k for k in range(_FOLDS)]
     return [out for out in masks if out.any() and np.ptp(training.climate[~out])]
 

@@ -245,14 +245,18 @@ def test_shared_places_and_other_ways_to_write_them(modern, write, model):
     assert np.isfinite(run.table["band_upper"]).all()
 
 
-def test_an_assemblage_far_outside_the_training_range_is_finite_and_flagged(small):
+@pytest.mark.parametrize(
+    ("model", "caution"),
+    [("robust", "far outside the training range"), ("consensus", "no close modern analogue")],
+)
+def test_an_assemblage_far_outside_the_training_range_is_finite_and_flagged(small, model, caution):
     cold = small.training.subset(small.training.climate < np.median(small.training.climate) - 1)
     warmest = small.training.counts[[small.training.climate.argmax()]]
     fossil = pollenclim.Core("warm", [500], small.training.taxa, warmest)
-    run = pollenclim.reconstruct(cold, fossil, **TINY | {"tune": 100, "draws": 50})
+    run = pollenclim.reconstruct(cold, fossil, model=model, **TINY | {"tune": 100, "draws": 50})
     assert run.table[["extrapolated", "poor_analogue"]].all(axis=None)
     assert cold.climate.max() < run.table["mean"][0] < np.inf
-    assert "far outside the training range" in run.verdict
+    assert caution in run.verdict
 
 
 def test_bad_cells_are_all_named_at_once(modern):

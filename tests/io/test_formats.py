@@ -57,7 +57,7 @@ def test_api_downloads_give_the_unharmonised_counts(real, converted, dataset, co
 def explorer_grains(path):
     rows = [line.split(",") for line in path.read_text().splitlines()]
     aquatic = ("Lemna", "Myriophyllum", "Nuphar", "Nymphaea", "Sagittaria", "Typha", "Utricularia")
-    groups = ("TRSH", "UPHE", "Vascular plants")
+    groups = ("TRSH", "UPHE", "PALM", "Vascular plants")
     kept = [r for r in rows if r[1] in groups and r[2] == "pollen" and r[0] not in aquatic]
     return sum(float(cell or 0) for row in kept for cell in row[5:])
 

@@ -11,6 +11,7 @@ from pollenclim.io.files import damaged, decode, read_bytes
 from pollenclim.io.headers import depth_scale
 
 _TRAILING_COLUMNS = 2  # the memory and the log posterior
+_NEAR, _ROUNDING = 0.25, 0.005  # of the summary's interval, and of its span of ages
 
 
 def run_file(path: Path) -> Path | None:
@@ -37,37 +38,57 @@ def read(path: Path) -> tuple[Array, Array]:
         )
     with damaged(str(path), "Bacon run"):
         line = re.findall(r"^Bacon \d+ *:(.*);", text, re.MULTILINE)[0].split(",")
-        sections, top, bottom = int(line[1]), float(line[-2]), float(line[-1])
+        sections, top, bottom = int(line[1]), float(line[10]), float(line[11])
         draws = np.loadtxt(rows.splitlines(), ndmin=2)
         if draws.shape[1] != 1 + sections + _TRAILING_COLUMNS or not np.isfinite(draws).all():
             raise ValueError(f"its rows do not fit the {sections} sections of {description.name}")
-        edges = top + _thickness(path, draws, top, bottom) * np.arange(sections + 1)
-    ages = np.cumsum(draws[:, : sections + 1] * np.diff(edges, prepend=top - 1), axis=1)
+        own = _setting(path, "d\\.max", "nan")
+        guesses = _sections(sections, top, bottom, len(line) > 12, float(own.replace("NA", "nan")))
+        fits = [
+            (edges, np.cumsum(draws[:, : sections + 1] * [1, *np.diff(edges)], axis=1))
+            for edges in guesses
+        ]
+        summary = path.with_name(f"{path.stem}_ages.txt")
+        edges, ages = (
+            _matching(fits, summary, _setting(path, "BCAD", "0")) if summary.is_file() else fits[0]
+        )
     return edges * (depth_scale(_setting(path, "(?:depth\\.)?unit", "cm")) or 1.0), ages
 
 
-def _thickness(path: Path, draws: Array, top: float, bottom: float) -> float:
-    """Return the sections' thickness, which Bacon does not record.
+def _sections(
+    count: int, top: float, bottom: float, seeded: bool, own_bottom: float
+) -> list[Array]:
+    """Return the sections' edges, as each version of Bacon would mean them, the likeliest first.
 
-    It lies between span / K and span / (K − 1). The run's own summary picks among the ends and
-    the roundest number between them; with no summary, the roundest is taken.
+    rbacon writes dmax = dmin + K × thickness, and from 2.5.0 a seed after it. Its sections start
+    at the whole number below dmin. Older runs write the core's own d.max, so the thickness is the
+    roundest number from span / K to span / (K − 1).
     """
-    sections = draws.shape[1] - 1 - _TRAILING_COLUMNS
-    least, most = (bottom - top) / sections, (bottom - top) / max(sections - 1, 1)
+    exact, most = (bottom - top) / count, (bottom - top) / max(count - 1, 1)
     rounded = (np.floor(most / step + 1e-9) * step for step in (100, 50, 10, 5, 1, 0.5, 0.1, 0.01))
-    candidates = [next((t for t in rounded if t > least), most), least, most]
-    summary = path.with_name(f"{path.stem}_ages.txt")
-    if not summary.is_file():
-        return candidates[0]
+    old = [(top, next((t for t in rounded if t > exact), most)), (top, most)]
+    new = [(np.floor(top), exact), (top, exact)]
+    recent = np.isclose(exact, round(exact, 1)) if np.isnan(own_bottom) else own_bottom != bottom
+    ordered = new if seeded else new + old if recent else old + new
+    return [start + thickness * np.arange(count + 1) for start, thickness in ordered]
+
+
+def _matching(fits: list[tuple[Array, Array]], summary: Path, in_bcad: str) -> tuple[Array, Array]:
+    """Return the reading that is nearest to the run's own summary, if that is near."""
     table = np.loadtxt(decode(read_bytes(summary), str(summary))[0].splitlines()[1:], ndmin=2)
-    start, rates = draws[:, 0].mean(), draws[:, 1 : sections + 1].mean(axis=0)
-
-    def misfit(thickness: float) -> float:
-        edges = top + thickness * np.arange(sections + 1)
-        ages = start + thickness * np.cumsum([0, *rates])
-        return np.abs(np.interp(table[:, 0], edges, ages) - table[:, -1]).max()
-
-    return min(candidates, key=misfit)
+    depth, width, median = table[:, 0], np.abs(table[:, 2] - table[:, 1]), table[:, 3]
+    median = 1950 - median if in_bcad in ("1", "TRUE") else median
+    found = [np.interp(depth, edges, np.median(ages, axis=0)) for edges, ages in fits]
+    best = int(np.argmin([np.abs(ours - median).mean() for ours in found]))
+    excess = np.abs(found[best] - median) - _NEAR * width - _ROUNDING * np.ptp(median)
+    if excess.max() > 0:
+        k = excess.argmax()
+        raise PollenclimError(
+            f"{summary} has {median[k]:,.0f} BP at depth {depth[k]:g}, but the .out file beside it "
+            f"gives {found[best][k]:,.0f}. Use the files of one run, or export its ages with "
+            "Bacon.Age.d."
+        )
+    return fits[best]
 
 
 def _setting(path: Path, name: str, usual: str) -> str:

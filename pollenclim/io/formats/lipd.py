@@ -1,16 +1,19 @@
 """A LiPD archive: JSON-LD that describes CSV files without headers."""
 
+import io
 import json
+import re
 import zipfile
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pollenclim.arrays import Array
+from pollenclim.data.names import spelling
 from pollenclim.errors import PollenclimError, listing
 from pollenclim.io import headers
 from pollenclim.io.files import damaged, open_zip
-from pollenclim.io.profile import in_years_bp
 
 
 def is_lipd(content: bytes, source: str) -> bool:
@@ -31,26 +34,65 @@ def variables(content: bytes, source: str) -> str:
         return listing([column["variableName"] for table in tables for column in table["columns"]])
 
 
-def read_ensemble(content: bytes, source: str) -> tuple[Array, float | None, Array]:
-    """Return depths, the centimetres in their unit if known, and ages BP, member by depth."""
+def read_ensemble(
+    content: bytes, source: str, wanted: str | None
+) -> tuple[Array, float | None, Array, str]:
+    """Return depths, the centimetres in their unit if known, ages by member, and their unit."""
     archive = open_zip(content, source)
     with damaged(source, "LiPD archive"):
-        record = json.loads(_member(archive, ".jsonld"))
-        models = [model for part in record.get("chronData", []) for model in part.get("model", [])]
-        tables = [table for model in models for table in model.get("ensembleTable", [])]
+        tables = _ensembles(json.loads(_member(archive, ".jsonld")))
+        names = [str(table.get("tableName") or table["filename"]) for table in tables]
+        if wanted and len(tables) > 1:
+            tables = [
+                t
+                for t, name in zip(tables, names, strict=True)
+                if spelling(name) == spelling(wanted)
+            ]
         if len(tables) != 1:
-            raise PollenclimError(
-                f"{source} is a LiPD archive with {len(tables)} age ensembles. It needs one: "
-                "make it with geoChronR, or export it as a table."
+            cure = (
+                f"Choose among {listing(names)} with --chronology"
+                if names
+                else "Make one with geoChronR"
             )
-        rows = _member(archive, tables[0]["filename"]).splitlines()
-        values = np.loadtxt(rows, delimiter=",", ndmin=2)
-        depth, age = (_column(tables[0]["columns"], is_depth) for is_depth in (True, False))
-        depths = values[:, np.ravel(depth["number"])[0] - 1]
-        ages = values[:, np.ravel(age["number"]) - 1].T
-        unit = headers.age_unit(str(age.get("units"))) or "BP"
-        return depths, headers.depth_scale(str(depth.get("units"))), in_years_bp(ages, unit)
+            raise PollenclimError(
+                f"{source} is a LiPD archive with {len(names)} age ensembles. {cure}."
+            )
+        columns = tables[0]["columns"]
+        values = pd.read_csv(io.StringIO(_member(archive, tables[0]["filename"])), header=None)
+        age, depth = next(filter(_is_ages, columns)), next(filter(_is_depth, columns), None)
+        if depth is None:
+            raise PollenclimError(
+                f"{source}: its age ensemble has no depths. Export it as a table."
+            )
+        depths, ages = (values[np.ravel(c["number"]) - 1].to_numpy(float).T for c in (depth, age))
+        return (
+            depths[0],
+            headers.depth_scale(str(depth.get("units"))),
+            ages,
+            str(age.get("units") or ""),
+        )
 
 
-def _column(columns: list[dict[str, Any]], is_depth: bool) -> dict[str, Any]:
-    return next(c for c in columns if ("depth" in c["variableName"].lower()) == is_depth)
+def _ensembles(record: dict[str, Any]) -> list[dict[str, Any]]:
+    """Return the tables that have an age ensemble: the age models' own, or else any others."""
+    parts = [*record.get("chronData", []), *record.get("paleoData", [])]
+    modelled = [t for p in parts for m in p.get("model", []) for t in m.get("ensembleTable", [])]
+    measured = [table for part in parts for table in part.get("measurementTable", [])]
+    found = (
+        [t for t in tables if any(map(_is_ages, t["columns"]))] for tables in (modelled, measured)
+    )
+    return next(filter(None, found), [])
+
+
+def _is_ages(column: dict[str, Any]) -> bool:
+    named = re.search("age|year|time", column["variableName"], re.IGNORECASE)
+    return np.size(column["number"]) > 1 and bool(
+        named or headers.age_unit(str(column.get("units")))
+    )
+
+
+def _is_depth(column: dict[str, Any]) -> bool:
+    name, length = column["variableName"].lower(), headers.depth_scale(str(column.get("units")))
+    return np.size(column["number"]) == 1 and bool(
+        "depth" in name or (length and "thick" not in name)
+    )

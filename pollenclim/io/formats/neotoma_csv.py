@@ -2,11 +2,9 @@
 
 import re
 
-import numpy as np
-
-from pollenclim.arrays import Array
 from pollenclim.errors import PollenclimError
-from pollenclim.io.formats.variables import Variable, terrestrial
+from pollenclim.io import headers
+from pollenclim.io.formats.variables import Variable, from_table
 from pollenclim.io.numbers import decimal_mark
 from pollenclim.io.options import Options
 from pollenclim.io.profile import AgeModel, Profile, sd_of_bounds
@@ -37,25 +35,25 @@ def read(sheet: Sheet, options: Options) -> Profile:
     names, columns = [row[0] for row in rows], list(range(6, width + 1))
     table = Table(sheet.source, names, samples, columns, True, mark, list(sheet.notes))
     depths, models = None, []
-    variables: dict[Variable, Array] = {}
+    variables: dict[int, Variable] = {}
     for r, row in enumerate(rows):
         if row[2] or row[3]:
-            variable = Variable(*row[:5])
-            counts = np.nan_to_num(table.numbers(r, missing=("",)))
-            variables[variable] = variables.get(variable, 0.0) + counts
+            variables[r] = Variable(*row[:5])
         elif row[0].lower() == "depth":
             depths = table.numbers(r)
         elif row[0].lower() not in _ABOUT_SAMPLES and any(row[5:]):
             models.append(_age_model(table, r, row[1]))
-    table.problems.raise_any()
-    taxa, counts = terrestrial(variables, sheet.source, options, table.notes)
+    taxa, counts = from_table(table, variables, options)
     return Profile(sheet.source, taxa, counts, depths, models, notes=table.notes)
 
 
 def _rejoined(row: list[str], width: int) -> list[str]:
     """Mend a name that holds a comma: Explorer does not quote its data rows."""
-    is_units = re.compile(r"NISP|MNI|number|percent|ml|grains/\w+").fullmatch
+    is_units = re.compile(r"NISP|MNI|number|percent|ml|grains/\w+|present/absent").fullmatch
     extra = next((k for k in range(3) if len(row) > 3 + k and is_units(row[3 + k])), 0)
+    for k in range(1, min(4, len(row) - 4)):  # a chronology has a kind of age, then three blanks
+        if headers.age_unit(row[k + 1]) and not any(row[k + 2 : k + 5]):
+            extra = k
     row = [", ".join(row[: extra + 1]), *row[extra + 1 :]]
     return row + [""] * (width - len(row))
 

@@ -26,8 +26,13 @@ def _site(text: str, source: str) -> dict[str, Any]:
     records = _many(reply.get("data") if isinstance(reply, dict) else reply)
     if len(records) != 1:
         raise PollenclimError(
-            f"{source} is JSON with {len(records)} Neotoma datasets. It needs one: get it with "
-            "`pollenclim fetch neotoma ID`."
+            f"{source} holds {len(records)} Neotoma datasets, and one is needed. "
+            + (
+                "Download each on its own."
+                if records
+                else "Neotoma has none under that number: look "
+                "up the dataset's ID, which is not the site's, in Neotoma Explorer."
+            )
         )
     return records[0]["site"]
 
@@ -67,7 +72,8 @@ def read(text: str, source: str, options: Options) -> Profile:
         ]
         depths = np.array([sample.get("depth") for sample in samples], dtype=float)
         notes: list[str] = []
-        taxa, counts = terrestrial(dict(sorted(variables.items())), source, options, notes)
+        order = sorted(variables)
+        taxa, counts = terrestrial(order, lambda k: variables[order[k]], source, options, notes)
         name, place = str(site.get("sitename") or "") or None, _place(site.get("geography"))
     return Profile(source, taxa, counts, depths, models, name, place, notes=notes)
 

@@ -1,5 +1,7 @@
 """A core in an ordinary table."""
 
+import re
+
 import numpy as np
 
 from pollenclim.arrays import Array
@@ -7,11 +9,24 @@ from pollenclim.data.names import spelling
 from pollenclim.errors import PollenclimError, listing
 from pollenclim.io import headers
 from pollenclim.io.counts import read_counts
+from pollenclim.io.layout import sites_of
+from pollenclim.io.numbers import MISSING
 from pollenclim.io.options import Options
 from pollenclim.io.profile import AgeModel, Profile, sd_of_bounds
 from pollenclim.io.table import Table
 
-_USED = ("age", "age_sd", "younger", "older", "depth", "site", "core", "latitude", "longitude")
+_USED = (
+    "age",
+    "age_sd",
+    "younger",
+    "older",
+    "depth",
+    "position",
+    "site",
+    "core",
+    "latitude",
+    "longitude",
+)
 
 
 def is_key(cell: str) -> bool:
@@ -24,17 +39,27 @@ def read(table: Table, options: Options) -> Profile:
             f"{table.source} has numbers where the names should be ({listing(table.header, 4)}). "
             "Add a header with 'age' and the taxa."
         )
-    depths, errors = _depths(table), _age_errors(table)
-    models = [AgeModel(table.header[c], table.header[c], table.numbers(c)) for c in _ages(table)]
+    if several := sites_of(table):
+        raise PollenclimError(
+            f"{table.source} holds several sites in its column '{table.header[several[0]]}' "
+            f"({listing(list(several[1]))}), where one core is needed. Give the file itself to "
+            "--cores, split it, or --ignore that column."
+        )
+    depths, errors, kind = _depths(table), _age_errors(table), _kind_of_age(table)
+    models = [
+        AgeModel(table.header[c], f"{table.header[c]} {kind}".strip(), table.numbers(c))
+        for c in _ages(table)
+    ]
     for model in models:
-        if errors and headers.is_radiocarbon(errors[0]) == headers.is_radiocarbon(model.label):
+        if errors and headers.is_radiocarbon(errors[0]) == headers.is_radiocarbon(model.name):
             units = {headers.age_unit(errors[0]) or "BP", headers.age_unit(model.label) or "BP"}
-            if headers.age_unit(errors[0]) and "ka" in units and len(units) > 1:
+            if headers.age_unit(errors[0]) and units & {"ka", "Ma"} and len(units) > 1:
                 raise PollenclimError(
                     f"{table.source}: '{errors[0]}' and '{model.name}' differ in unit. Use one."
                 )
             model.sd = errors[1]
     profile = Profile(table.source, (), np.zeros(0), depths, models, notes=table.notes)
+    profile.warnings += _outside_bounds(table, models)
     places = table.places()
     if places is not None and np.isfinite(places[0]).all():
         profile.place = places[0]
@@ -59,8 +84,37 @@ def _ages(table: Table) -> list[int]:
     return clear or columns
 
 
+def _kind_of_age(table: Table) -> str:
+    """Return what a column such as 'agetype' says of the ages."""
+    for c, name in enumerate(table.header):
+        if re.fullmatch(r"age ?(type|units?)", headers.words(name)):
+            if len(kinds := {cell for cell in table.texts(c) if cell.lower() not in MISSING}) > 1:
+                raise PollenclimError(
+                    f"{table.source}: '{name}' has {listing(sorted(kinds))}. Keep the rows of one."
+                )
+            return "".join(kinds)
+    return ""
+
+
+def _outside_bounds(table: Table, models: list[AgeModel]) -> list[str]:
+    younger, older = table.columns("younger"), table.columns("older")
+    if not (younger and older and len(models) == 1):
+        return []
+    (low, high), ages = (
+        np.sort([table.numbers(younger[0]), table.numbers(older[0])], axis=0),
+        models[0].ages,
+    )
+    if (outside := (ages < low) | (ages > high)).mean() <= 0.5:
+        return []
+    r = outside.argmax()
+    return [
+        f"{table.source}: most ages lie outside their bounds, as {ages[r]:g} does from {low[r]:g} "
+        f"to {high[r]:g}. Check that they share a unit."
+    ]
+
+
 def _depths(table: Table) -> Array | None:
-    columns = table.columns("depth")
+    columns = table.columns("depth") or table.columns("position")
     if not columns:
         return None
     header = table.header[columns[0]]

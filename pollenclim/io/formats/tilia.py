@@ -8,8 +8,9 @@ from defusedxml import DefusedXmlException, ElementTree
 
 from pollenclim.arrays import Array
 from pollenclim.errors import PollenclimError
+from pollenclim.io import headers
 from pollenclim.io.files import check_shape, damaged
-from pollenclim.io.formats.variables import Variable, terrestrial
+from pollenclim.io.formats.variables import Variable, from_table
 from pollenclim.io.numbers import decimal_mark
 from pollenclim.io.options import Options
 from pollenclim.io.profile import AgeModel, Profile, sd_of_bounds
@@ -29,9 +30,7 @@ def read(text: str, source: str, options: Options) -> Profile:
             ) from None
         page = next(root.iter("SpreadSheet"))
         cells = {
-            int(column.attrib["ID"]): {
-                int(cell.attrib["row"]): "".join(cell.itertext()).strip() for cell in column
-            }
+            int(column.attrib["ID"]): {int(cell.attrib["row"]): _content(cell) for cell in column}
             for column in page.iter("Col")
         }
         place = _place(root)
@@ -45,18 +44,21 @@ def read(text: str, source: str, options: Options) -> Profile:
     samples = [about(column) for column in columns]
     mark = decimal_mark((cell for sample in samples for cell in sample), "")
     table = Table(source, about(_NAME), samples, columns, True, mark, [])
-    variables: dict[Variable, Array] = {}
+    variables: dict[int, Variable] = {}
     described = map(Variable, *map(about, (_NAME, _GROUP, _ELEMENT, _UNITS, _CONTEXT)))
     for r, (variable, code) in enumerate(zip(described, about(_CODE), strict=True)):
         if variable.name and not code.startswith("#") and rows[r] != _DEPTH_ROW:
-            counts = np.nan_to_num(table.numbers(r, missing=("",)))
-            variables[variable] = variables.get(variable, 0.0) + counts
+            variables[r] = variable
     depths = table.numbers(0) if _DEPTH_ROW in rows else None
     models = _age_models(root, table, about(_CODE), about(_UNITS))
-    table.problems.raise_any()
-    taxa, counts = terrestrial(variables, source, options, table.notes)
+    taxa, counts = from_table(table, variables, options)
     name = root.findtext("Site/SiteName")
     return Profile(source, taxa, counts, depths, models, name, place, notes=table.notes)
+
+
+def _content(cell: Element) -> str:
+    """Return a cell's own text or value, without the notes and synonyms that lie beside it."""
+    return (cell.findtext("text") or cell.findtext("value") or cell.text or "").strip()
 
 
 def _age_models(root: Element, table: Table, codes: list[str], units: list[str]) -> list[AgeModel]:
@@ -68,8 +70,11 @@ def _age_models(root: Element, table: Table, codes: list[str], units: list[str])
             bounds = [row[key] for key in (f"{code}.young", f"{code}.old") if key in row]
             sd = sd_of_bounds(*map(table.numbers, bounds)) if len(bounds) == 2 else None
             label, default = about.findtext("AgeUnits") or units[r], about.findtext("Default")
-            name = table.header[r] or codes[r]
-            models.append(AgeModel(name, label, table.numbers(r), sd, default == "True"))
+            name, other = (
+                table.header[r] or codes[r],
+                units[r] if headers.age_unit(units[r]) and units[r] != label else "",
+            )
+            models.append(AgeModel(name, label, table.numbers(r), sd, default == "True", other))
     return models
 
 

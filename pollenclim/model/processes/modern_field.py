@@ -34,6 +34,7 @@ class Locations:
 
     @classmethod
     def of(cls, training: TrainingSet, largest_block: int) -> "Locations":
+        training = training.subset(training.placed)
         assert training.places is not None
         places, site = np.unique(training.places, axis=0, return_inverse=True)
         values = np.bincount(site.ravel(), training.climate) / np.bincount(site.ravel())
@@ -63,7 +64,10 @@ class FixedField(Space):
 
     def own_parameters(self) -> dict[str, Parameter]:
         places = self.training.places
-        if places is None or len(np.unique(places, axis=0)) < self.fewest_locations:
+        if (
+            places is None
+            or len(np.unique(places[self.training.placed], axis=0)) < self.fewest_locations
+        ):
             raise PollenclimError(f"Too few training sites have coordinates for this model. {CURE}")
         self.field = Locations.of(self.training, self.spec.space.largest_block)
         return {}

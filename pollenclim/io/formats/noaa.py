@@ -1,0 +1,71 @@
+"""The text template of NOAA's World Data Service for Paleoclimatology.
+
+The table follows the lines that start with #. Among those, each ## line describes one column, as
+its short name, then what, material, error, units and five more fields.
+"""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from pollenclim.errors import PollenclimError
+from pollenclim.io import headers
+from pollenclim.io.formats import plain
+from pollenclim.io.layout import wide_table
+from pollenclim.io.options import Options
+from pollenclim.io.profile import Profile
+from pollenclim.io.sheets import delimited
+
+MARK = re.compile(
+    r"\s*#(?:.*\n#)*?.*(World Data (Service|Center)|Template Version|NOAA|Study_Name)"
+)
+_EDGES = (
+    "Northernmost_Latitude",
+    "Southernmost_Latitude",
+    "Easternmost_Longitude",
+    "Westernmost_Longitude",
+)
+
+
+def read(text: str, source: str, options: Options) -> Profile:
+    lines = text.split("\n")
+    end = max(k for k, line in enumerate(lines) if line.startswith("#") and any(lines[k:])) + 1
+    while end > 1 and not "".join(lines[end:]).strip():  # remarks may follow the table too
+        lines = lines[: end - 1]
+        end = max((k for k, line in enumerate(lines) if line.startswith("#")), default=0) + 1
+    about = "\n".join(lines[:end])
+    sheet = delimited("\n".join(lines[end:]), source, first_line=end + 1)
+    if len(sheet.rows) < 2:
+        raise PollenclimError(f"{source} has no table after its # lines. Download it again.")
+
+    def field(name: str) -> str:
+        found = re.findall(rf"^#\s*{name}s?:[ \t]*(.*?)\s*$", about, re.MULTILINE | re.IGNORECASE)
+        return found[-1] if found else ""
+
+    described = {
+        n: d.split(",") for n, d in re.findall(r"^## *([^\t\n]+?)(?:\t| +)\s*(.*,.*)$", about, re.M)
+    }
+    sheet.rows[0] = [_header(name, described.get(name, [])) for name in sheet.rows[0]]
+    missing = set(re.split(r"[,;] *", field("Missing_Value")))
+    sheet.rows[1:] = [["" if cell in missing else cell for cell in row] for row in sheet.rows[1:]]
+    table = wide_table(sheet, plain.is_key, options)
+    profile = plain.read(
+        replace(table, marked=sum(map(headers.is_counted, table.header)) > 1), options
+    )
+    edges = [field(name) for name in _EDGES]
+    if all(re.fullmatch(r"[-+]?\d+\.?\d*", edge) for edge in edges):
+        profile.place = np.array(edges, dtype=float).reshape(2, 2).mean(axis=1)
+    return replace(profile, name=field("Site_Name") or None)
+
+
+def _header(name: str, described: list[str]) -> str:
+    """Return a header that says what the column's description does."""
+    what, _, error, units = (part.strip().lower() for part in [*described, "", "", "", ""][:4])
+    if what in ("age", "depth"):
+        side = next((word for word in ("lower", "upper") if word in error), "sd" if error else "")
+        return f"{what} {side if what == 'age' or not side else 'top'} ({units or name})".replace(
+            "  ", " "
+        )
+    unit = {"count": "#", "counts": "#", "percent": "%"}.get(units)
+    return f"{name} [{unit}]" if unit and headers.role(name) == "taxon" else name
