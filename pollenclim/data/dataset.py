@@ -119,7 +119,8 @@ def _assembled(
     problems, matched_cores = [], []
     if repeated := [name for name, uses in Counter(c.name for c in cores).items() if uses > 1]:
         problems.append(f"Two cores are named {listing(repeated)}. Give each its own name.")
-    sharer, chosen = Sharer(matched.counts), set(map(spelling, own))
+    sharer = Sharer(matched.counts)
+    chosen = {spelling(name) for name, taxon in own.items() if spelling(name) != spelling(taxon)}
     broad = matching.broad_types([_present(core) for core in cores], matched.taxa)
     for core, types in zip(cores, broad, strict=True):
         shared = {

@@ -45,6 +45,10 @@ At Hirvilampi and Verijarv it is WorldClim 2 at the nearest EMPD2 sample.
 """
 
 
+class _NoRetryError(Exception):
+    """Pooch would ask again after any ValueError, which our own errors are."""
+
+
 def _download(service: str, name: str, checksum: str | None, refresh: bool = False) -> Path:
     """Return a cached file. The environment may name a mirror, and the cache."""
     base = os.environ.get(f"POLLENCLIM_{service}_URL", _SERVICES[service]).rstrip("/") + "/"
@@ -58,8 +62,8 @@ def _download(service: str, name: str, checksum: str | None, refresh: bool = Fal
             _bounded(base + name, str(fresh := cached.with_suffix(".fresh")), None)
             fresh.replace(cached)  # the old copy stays if the download fails
         return Path(store.fetch(name, downloader=_bounded))
-    except PollenclimError:
-        raise
+    except _NoRetryError as error:
+        problem = str(error)
     except requests.HTTPError as error:
         problem = f"was refused ({error}). Check the dataset's number, or try later"
     except requests.RequestException as error:
@@ -83,9 +87,7 @@ def _reply(url: str) -> requests.Response:
         if seconds > _LONGEST_WAIT or not tries_left:
             break
         sleep(seconds)
-    raise PollenclimError(
-        f"{url}: the service has had too many requests. Try again in {seconds:.0f} seconds."
-    )
+    raise _NoRetryError(f"has had too many requests. Try again in {seconds:.0f} seconds")
 
 
 def _bounded(url: str, output: str, _: pooch.Pooch | None, **__: object) -> None:
@@ -93,9 +95,7 @@ def _bounded(url: str, output: str, _: pooch.Pooch | None, **__: object) -> None
         reply.raise_for_status()
         for chunk in reply.iter_content(1 << 16):
             if file.write(chunk) and file.tell() > MOST_BYTES:
-                raise PollenclimError(
-                    f"{url} is over {MOST_BYTES / 1e6:.0f} MB. Check the address."
-                )
+                raise _NoRetryError(f"is over {MOST_BYTES / 1e6:.0f} MB. Check the address")
 
 
 def _neotoma(

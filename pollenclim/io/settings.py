@@ -8,6 +8,7 @@ from typing import TypeAlias
 import pandas as pd
 
 from pollenclim.data.names import spelling
+from pollenclim.data.taxa import SHARED
 from pollenclim.errors import PollenclimError, suggestion
 from pollenclim.io import headers
 from pollenclim.io.files import decode, read_bytes
@@ -58,6 +59,8 @@ def read_taxa(source: Taxa) -> dict[str, str]:
 
 def taxa_sheet(table: pd.DataFrame) -> pd.DataFrame:
     """Return the matches with one row for each name, as `read_taxa` reads them."""
+    names = table["harmonised_name"].mask(table["reason"] == SHARED, table["source_name"])
+    table = table.assign(harmonised_name=names)
     rows = table.groupby(table["source_name"].map(spelling), sort=False).agg(
         source_name=("source_name", "first"),
         harmonised_name=("harmonised_name", "first"),

@@ -200,6 +200,8 @@ def _is_total(r: int, rows: list[list[str]], top: int) -> bool:
     if not others or (own.isna() & rest.notna().all()).any():
         return True
     summed = (
-        np.isclose(own, rest.sum(), 0.02) | np.isclose(own, rest.mean(), 0.02) | (own > rest.max())
+        np.isclose(own, rest.sum(), 0.02)
+        | np.isclose(own, rest.mean(), 0.02)
+        | (own > 2 * rest.max())
     )
     return bool(summed[own > 0].sum() >= (own > 0).sum() / 2)

@@ -29,6 +29,8 @@ def with_calibration(groups: dict[str, xr.Dataset], tree: xr.DataTree) -> dict[s
     number = groups["sample_stats"]["calibration_draw"].drop_vars(dim.DRAWS)
     length, groups = tree["posterior"].sizes["draw"], dict(groups)
     for name in ("posterior", "sample_stats"):
+        if not tree[name].data_vars:  # conjugate draws have no statistics
+            continue
         taken = tree[name].to_dataset().drop_vars(dim.DRAWS).rename(chain="c", draw="d")
         taken = taken.isel(c=number // length, d=number % length)
         groups[name] = groups[name].assign(taken.drop_vars(groups[name], errors="ignore"))

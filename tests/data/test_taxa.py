@@ -72,3 +72,27 @@ def test_a_core_that_lumps_a_family_pools_it_but_not_its_distinctive_members():
     assert whole.training.taxa == modern
     lumping = [pollenclim.Core("A", [0], ("Poaceae", "Cyperaceae"), [[5, 5]])]
     assert "Calibrate again" in attach(whole, lumping).warnings[0]
+
+
+def test_a_broad_name_is_shared_in_its_own_core_as_at_the_sites_most_like_it(tmp_path):
+    taxa = ("Rumex acetosa", "Rumex acetosella", "Salix", "Poaceae")
+    counts = np.repeat([[9, 1, 80, 10], [2, 8, 10, 80]], 100, axis=0)
+    training = pollenclim.TrainingSet(tuple(map(str, range(200))), taxa, counts, np.arange(200))
+    fine = pollenclim.Core("fine", [0], taxa, [[1, 2, 3, 4]])
+    broad = pollenclim.Core("broad", [0, 9], ("Rumex", *taxa[2:]), [[20, 70, 9], [20, 9, 70]])
+    data = assemble(training, [fine, broad])
+    assert data.training.taxa == taxa
+    np.testing.assert_allclose(
+        data.counts, [[1, 2, 3, 4], [18, 2, 70, 9], [4, 16, 9, 70]], atol=0.3
+    )
+    np.testing.assert_allclose(data.counts.sum(axis=1), [10, 99, 99])
+    assert "broad: shared Rumex among" in " ".join(data.notes)
+    write_csv(taxa_sheet(data.taxon_table), tmp_path / "taxa.csv")
+    again = assemble(training, [fine, broad], read_taxa(tmp_path / "taxa.csv"))
+    np.testing.assert_array_equal(again.counts, data.counts)
+
+
+def test_one_real_cores_broad_name_does_not_coarsen_the_others(real):
+    cores = pollenclim.read_cores(real / "sets" / "europe" / "cores_100.csv")
+    data = assemble(pollenclim.read_training(real / "sets" / "empd2_north.csv"), cores)
+    assert "Juniperus" in data.training.taxa

@@ -9,6 +9,7 @@ import pytest
 import pollenclim
 from pollenclim.api.setup import prepare
 from pollenclim.data.dataset import assemble
+from pollenclim.io.writing import new_folder
 from tests.support import TINY
 
 MODERN = """site,lat,lon,temperature,Betula,Poaceae,Fraxinus
@@ -302,3 +303,60 @@ def test_a_spatial_model_without_coordinates_names_the_cure(core, modern):
     assert "No modern temperature for core, other" in said(
         prepare(modern(), cores, variant="independent").dataset
     )
+
+
+def test_what_is_called_a_sum_and_is_none_is_kept(core, modern):
+    assert modern(MODERN.replace("\nf,", "\nSUM,")).sites[-1] == "SUM"
+    name = "Globorotalia truncatulinoides total"
+    assert core(CORE.replace("Fraxinus", name)).taxa[-1] == name
+
+
+def test_a_column_in_doubt_is_named_and_can_be_kept_or_left_out(core):
+    rows = [f"{d},{d * d * 40},{d * 7 % 11},{d * 5 % 9},{d**3 + 2}" for d in range(1, 7)]
+    text = "\n".join(["depth,age,Betula,Poaceae,Probe", *rows])
+    with pytest.raises(pollenclim.PollenclimError, match="is 'Probe' a taxon"):
+        core(text)
+    assert core(text, ignore=["Probe"]).taxa == ("Betula", "Poaceae")
+    assert core(text.replace("Probe", "Probe [#]")).taxa == ("Betula", "Poaceae", "Probe")
+
+
+def test_depths_below_zero_may_run_either_way(core):
+    upward = CORE.replace("\n1,", "\n-9,").replace("\n2,", "\n-5,").replace("\n4,", "\n-1,")
+    for text in (upward, CORE.replace("\n", "\n-", 3)):
+        assert (core(text).ages.tolist(), core(text).warnings) == ([100, 250, 900], ())
+
+
+@pytest.mark.parametrize(("today", "words"), [(6, []), (6.5, ["(6.5) is outside"]), (43, ["far"])])
+def test_a_modern_value_outside_the_training_range_is_a_warning(core, modern, today, words):
+    warnings = assemble(modern(), [replace(core(CORE), modern={"temperature": today})]).warnings
+    assert all(word in warning for word, warning in zip(words, warnings, strict=True))
+
+
+@pytest.mark.parametrize("model", ["consensus", "paper"])
+def test_one_site_without_coordinates_does_not_cost_the_others_theirs(small, tmp_path, model):
+    table = small.training.to_frame()
+    table.loc[3, "lat"] = np.nan
+    training = pollenclim.read_training(table)
+    assert np.flatnonzero(~training.placed).tolist() == [3]
+    run = pollenclim.reconstruct(training, small.cores, model=model, **TINY)
+    run.save(tmp_path / "run")
+    assert np.isfinite(run.table["mean"]).all()
+    assert pollenclim.load(tmp_path / "run").data.training.placed.sum() == len(table) - 1
+
+
+def test_a_run_that_is_open_elsewhere_is_not_replaced(tmp_path, monkeypatch):
+    def save(text):
+        with new_folder(tmp_path / "run", force=True) as folder:
+            (folder / "table.csv").write_text(text)
+
+    def in_use(*_):
+        raise PermissionError(13, "The file is being used by another process")
+
+    save("first")
+    (plain := tmp_path / "plain").mkdir()
+    assert (tmp_path / "run").stat().st_mode == plain.stat().st_mode
+    monkeypatch.setattr(type(tmp_path), "replace", in_use)
+    with pytest.raises(pollenclim.PollenclimError, match=r"nothing was changed.*open in Excel"):
+        save("second")
+    assert (tmp_path / "run" / "table.csv").read_text() == "first"
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["plain", "run"]

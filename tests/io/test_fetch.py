@@ -1,5 +1,6 @@
 """Downloads, from a server on loopback that these tests start."""
 
+import os
 import threading
 from collections import Counter
 from http.server import BaseHTTPRequestHandler, HTTPServer
@@ -11,6 +12,7 @@ import pooch.core
 import pytest
 
 import pollenclim
+from pollenclim.io import fetch
 from tests.samples import FORMATS
 from tests.support import DATA, cli
 
@@ -18,7 +20,10 @@ from tests.support import DATA, cli
 @pytest.fixture
 def server(monkeypatch, tmp_path):
     state = SimpleNamespace(
-        asked=Counter(), replies={"/neotoma/7": FORMATS["json"].encode()}, failures=0
+        asked=Counter(),
+        replies={"/neotoma/7": FORMATS["json"].encode()},
+        failures=0,
+        retry_after=None,
     )
 
     class Handler(BaseHTTPRequestHandler):
@@ -30,7 +35,9 @@ def server(monkeypatch, tmp_path):
             )
             content = state.replies.get(self.path) or (path.is_file() and path.read_bytes())
             state.failures -= 1
-            self.send_response(503 if state.failures >= 0 else 200 if content else 404)
+            failure = 429 if state.retry_after else 503
+            self.send_response(failure if state.failures >= 0 else 200 if content else 404)
+            self.send_header("Retry-After", state.retry_after or "0")
             self.end_headers()
             self.wfile.write(content or b"")
 
@@ -100,3 +107,24 @@ def test_a_wrong_checksum_and_being_offline_are_explained(server, tmp_path, caps
     server.http.server_close()
     assert cli("fetch", "neotoma", 7, "--out", tmp_path / "out") == 2
     assert "Check that you are online" in capsys.readouterr().err
+
+
+def test_the_cache_says_its_date_and_can_be_refreshed(server, tmp_path, capsys):
+    ask = ("fetch", "neotoma", 7, "--out", tmp_path / "out", "--force")
+    assert cli(*ask) == 0
+    os.utime(tmp_path / "cache" / "neotoma" / "7", (1.6e9, 1.6e9))
+    server.replies["/neotoma/7"] = FORMATS["json"].replace("Made-up Lake", "Renamed").encode()
+    for flags, name in (((), "Made-up Lake"), (("--refresh",), "Renamed")):
+        assert cli(*ask, *flags) == 0
+        assert pollenclim.read_cores(tmp_path / "out" / "cores.csv")[0].name == name
+        assert ("from the cache, of 2020-09-1" in capsys.readouterr().err) == (not flags)
+
+
+@pytest.mark.parametrize(("seconds", "waits", "status"), [("7", [7, 7], 0), ("3600", [], 2)])
+def test_a_busy_service_is_given_the_time_it_asks(
+    server, tmp_path, monkeypatch, seconds, waits, status
+):
+    monkeypatch.setattr(fetch, "sleep", (waited := []).append)
+    server.failures, server.retry_after = 2, seconds
+    assert cli("fetch", "neotoma", 7, "--out", tmp_path / "out") == status
+    assert (waited, server.asked["/neotoma/7"]) == (waits, len(waits) + 1)

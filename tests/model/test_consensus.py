@@ -14,6 +14,7 @@ from pollenclim.data.records import shares
 from pollenclim.model.lake_error import drawn_errors, novelty
 from pollenclim.model.lasting import Lasting
 from pollenclim.model.responses.base import Assemblages
+from pollenclim.sampling.runner import Runner
 from tests.support import HERE, QUICK, ROOT, TINY, assert_mean, cli, write_inputs
 
 
@@ -264,3 +265,18 @@ def test_the_extremes_and_a_second_table_are_scored(small, tmp_path):
         in (tmp_path / "skill" / "skill.csv").read_text()
     )
     assert cli("validate", *flags, *test, "--scheme", "block", "--out", tmp_path / "both") == 2
+
+
+@pytest.mark.parametrize(("draws", "thins"), [(None, [3, 15]), (20, [3])])
+def test_a_calibration_that_fails_runs_longer_unless_its_length_was_given(
+    small, monkeypatch, draws, thins
+):
+    seen, sampled = [], Runner.calibration
+
+    def cut_short(runner, job):
+        seen.append(job.schedule.thin)
+        return sampled(runner, replace(job, schedule=replace(job.schedule, draws=6, thin=1)))
+
+    monkeypatch.setattr(Runner, "calibration", cut_short)
+    found = pollenclim.calibrate(small.training, chains=2, tune=4, draws=draws, **HERE)
+    assert (seen, found.diagnostics["converged"]) == (thins, False)
