@@ -36,7 +36,9 @@ def check_agreement(context: Context, part: Part) -> None:
         raise _disagreement(f"only one has {sorted(points[0].keys() ^ context.point_names.keys())}")
     terms = [term for term in (*model.basic_RVs, *model.potentials) if term.name in part.variables]
     declared = model.compile_logp(terms, mode="FAST_COMPILE")
-    ours, theirs = np.array([(fast(v), declared(context.point(v))) for v in points]).T
+    own = context.point_names.values()
+    added = {v.name: np.zeros([1] * v.ndim, v.dtype) for v in model.value_vars if v.name not in own}
+    ours, theirs = np.array([(fast(v), declared(added | context.point(v))) for v in points]).T
     if not (gap := np.ptp(ours - theirs)) < _ABSOLUTE + _RELATIVE * np.abs(theirs).max():
         raise _disagreement(f"their log densities differ by {gap:.3g}")
 
