@@ -20,6 +20,8 @@ SAMPLE = "sample"  # a fossil sample
 ASSEMBLAGE = "assemblage"  # the training lakes, then the fossil samples
 LOCATION = "location"  # a distinct place among the training lakes
 COEFFICIENT = "coefficient"
+VARIABLE = "variable"
+COMPONENT = "component"  # a mix of several variables, whose errors are unlike those of the others
 DRAWS = ("chain", "draw")
 
 

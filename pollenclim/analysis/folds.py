@@ -30,13 +30,13 @@ class Fold(NamedTuple):
 
     training: TrainingSet
     counts: Array
-    truth: Array
+    truth: Array  # site by variable
     number: int
     scheme: Scheme | None = None
 
 
 class Prediction(NamedTuple):
-    scores: dict[str, Array]
+    scores: list[dict[str, Array]]  # for each variable
     rhat: float = 1.0
     divergences: int = 0
 
@@ -47,26 +47,29 @@ def predict(method: str | Spec, fold: Fold, schedule: Schedule) -> Prediction:
     training = fitted.training
     counts = fold.counts[:, [fold.training.taxa.index(taxon) for taxon in training.taxa]]
     usable, everywhere = counts.any(axis=1), np.ones(len(counts))
-    mean, sd = training.climate.mean() * everywhere, training.climate.std() * everywhere
-    scores = normal_scores(mean, sd, fold.truth)
+    scores = [
+        normal_scores(x.mean() * everywhere, x.std() * everywhere, truth)
+        for x, truth in zip(training.climates.T, fold.truth.T, strict=True)
+    ]
     if not usable.any():
         return Prediction(scores)
-    truth = fold.truth[usable]
+    truths = fold.truth[usable].T
     if isinstance(method, Spec):
-        held_out = Core("held out", np.zeros(len(truth)), training.taxa, counts[usable])
-        found = _bayesian(method, attach(fitted, [held_out]), truth, schedule, fold.number)
+        held_out = Core("held out", np.zeros(usable.sum()), training.taxa, counts[usable])
+        found = _bayesian(method, attach(fitted, [held_out]), truths, schedule, fold.number)
     else:
-        inner = inner_splits(training, fold.scheme) if fold.scheme else []
-        known = training.counts, training.climate
-        value, error, _ = estimate(method, *known, counts[usable], schedule.seed, inner)
-        found = Prediction(normal_scores(value, error, truth))
-    for name, values in found.scores.items():
-        scores[name][usable] = values
+        inner, found = inner_splits(training, fold.scheme) if fold.scheme else [], Prediction([])
+        for x, truth in zip(training.climates.T, truths, strict=True):
+            value, error, _ = estimate(method, training.counts, x, counts[usable], schedule.seed, inner)
+            found.scores.append(normal_scores(value, error, truth))
+    for whole, part in zip(scores, found.scores, strict=True):
+        for name, values in part.items():
+            whole[name][usable] = values
     return found._replace(scores=scores)
 
 
 def _bayesian(
-    spec: Spec, dataset: Dataset, truth: Array, schedule: Schedule, stream: int
+    spec: Spec, dataset: Dataset, truths: Array, schedule: Schedule, stream: int
 ) -> Prediction:
     # Held-out samples are no core: there is no list of its taxa, nor a modern value.
     curves = "exact" if spec.responses.feedback else spec.responses.curves
@@ -76,12 +79,14 @@ def _bayesian(
     )
     job = Job(Problem(spec, dataset.only([])), schedule, stream)
     with workers(SERIAL) as here:
-        chains, stats = Runner(here).calibration(job)
+        chains, stats, _ = Runner(here).calibration(job)
     responses = {name: np.concatenate(values) for name, values in chains.items()}
-    grid, mass, means = single_samples(replace(job.problem, dataset=dataset, calibration=responses))
+    problem = replace(job.problem, dataset=dataset, calibration=responses)
+    grids, masses, means = _jointly(problem) if len(truths) > 1 else single_samples(problem)
+    grids = problem.frame.unlogged(grids.reshape(_GRID, -1)).T
+    scores = list(map(gridded_scores, grids, masses.reshape(len(grids), -1, _GRID), truths))
     rhat = rhat_and_ess(means.reshape(schedule.chains, schedule.draws, -1))[0].max()
-    divergences = int(np.sum(stats.get("diverging", 0)))
-    return Prediction(gridded_scores(grid, mass, truth), float(rhat), divergences)
+    return Prediction(scores, float(rhat), int(np.sum(stats.get("diverging", 0))))
 
 
 def single_samples(problem: Problem) -> tuple[Array, Array, Array]:
@@ -102,4 +107,20 @@ def single_samples(problem: Problem) -> tuple[Array, Array, Array]:
         mass /= mass.sum(axis=1, keepdims=True)
         total += mass
         means.append(mass @ grid)
+    return grid, total / len(means), np.array(means)
+
+
+def _jointly(problem: Problem) -> tuple[Array, Array, Array]:
+    """Do the same for each of several variables. Under one draw, their components are normal."""
+    parts, frame = [part.evidence for part in problem.parts() if part.evidence], problem.frame
+    sd = parts[0].scale.unknown[1]
+    grid = frame.mean + np.outer(np.linspace(-4, 4, _GRID), sd * np.linalg.norm(frame.mixing, axis=0))
+    total, means = np.zeros((len(parts), len(problem.fossils), _GRID)), []
+    for number in range(parts[0].size):
+        readings = parts[0].readings(number)
+        centre, variance, _ = np.transpose([p.corrected(number, readings) for p in parts], (1, 2, 0))
+        kept = sd**2 / (sd**2 + variance + [part.error_sds[number] ** 2 for part in parts])
+        mean, variance = frame.mean + kept * centre @ frame.mixing, sd**2 * (1 - kept) @ frame.mixing**2
+        total += softmax(-0.5 * (grid.T[:, None] - mean.T[..., None]) ** 2 / variance.T[..., None], axis=2)
+        means.append(mean)
     return grid, total / len(means), np.array(means)

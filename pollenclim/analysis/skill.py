@@ -20,9 +20,9 @@ def normal_scores(mean: Array, sd: Array, truth: Array) -> dict[str, Array]:
 
 
 def gridded_scores(grid: Array, mass: Array, truth: Array) -> dict[str, Array]:
-    """Do the same for rows of probability mass on an evenly spaced grid."""
-    mean, cdf, spacing = mass @ grid, mass.cumsum(axis=1), grid[1] - grid[0]
-    spread = 2 * spacing * (cdf * (1 - cdf)).sum(axis=1)  # E|X − X′|
+    """Do the same for rows of probability mass on a grid."""
+    mean, cdf, spacing = mass @ grid, mass.cumsum(axis=1), np.gradient(grid)
+    spread = 2 * (cdf * (1 - cdf)) @ spacing  # E|X − X′|
     crps = (mass * np.abs(grid - truth[:, None])).sum(axis=1) - spread / 2
     lower, upper = np.array([np.interp(_TAILS, row, grid + spacing / 2) for row in cdf]).T
     sd = np.sqrt((mass * (grid - mean[:, None]) ** 2).sum(axis=1))
@@ -32,13 +32,13 @@ def gridded_scores(grid: Array, mass: Array, truth: Array) -> dict[str, Array]:
 def skill(predictions: pd.DataFrame) -> pd.DataFrame:
     """Summarise each method. Bias is predicted less observed; `max_bias` is over ten segments."""
     rows = []
-    for (method, scheme), own in predictions.groupby(["method", "scheme"], sort=False):
+    keys = [key for key in ("variable", "method", "scheme") if key in predictions]
+    for names, own in predictions.groupby(keys, sort=False):
         error = own["predicted"] - own["observed"]
         varies = len(own) > 2 and own["observed"].std() > 0 and own["predicted"].std() > 0
         rows.append(
             {
-                "method": method,
-                "scheme": scheme,
+                **dict(zip(keys, names, strict=True)),
                 "n": len(own),
                 "rmsep": np.sqrt((error**2).mean()),
                 "bias": error.mean(),

@@ -24,6 +24,7 @@ from pollenclim.io.options import Source
 from pollenclim.io.settings import Model, Taxa, read_spec, read_taxa
 from pollenclim.io.training import read_training
 from pollenclim.io.writing import new_folder
+from pollenclim.model.problem import check_variables
 from pollenclim.model.spec import Spec
 from pollenclim.sampling.progress import progress_bar
 from pollenclim.sampling.schedule import DEFAULT_SEED, plan
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SCHEMES = ("kfold", "loo", "block", "h-block", "extremes", "core-tops")
+USUAL = ("consensus", "robust", "paper")
 _MOST_RHAT = 1.1  # short chains, which need to give only a mean and an interval
 
 
@@ -75,7 +77,7 @@ def validate(
     *,
     scheme: str = "kfold",
     cores: Cores = (),
-    models: Sequence[Model] = ("consensus", "robust", "paper"),
+    models: Sequence[Model] = USUAL,
     test: TrainingSet | Source | None = None,
     folds: int = 10,
     blocks: int = 20,
@@ -108,7 +110,6 @@ def validate(
     """
     if scheme not in SCHEMES:
         raise PollenclimError(f"There is no scheme '{scheme}'. {suggestion(scheme, SCHEMES)}")
-    methods = _methods([models] if isinstance(models, str | PathLike | Spec) else models)
     if test is not None:
         if scheme != "kfold":
             raise PollenclimError(
@@ -116,7 +117,7 @@ def validate(
             )
         known = as_training(training)
         test = (
-            test if isinstance(test, TrainingSet) else read_training(test, variable=known.variable)
+            test if isinstance(test, TrainingSet) else read_training(test, variable=[variable.name for variable in known.variables])
         )
         as_core = Core(
             "Test sites", np.arange(len(test.sites)), test.taxa, test.counts, notes=test.notes
@@ -125,8 +126,9 @@ def validate(
     else:
         dataset = assemble(as_training(training), as_cores(cores), read_taxa(taxa))
     notes, whole = list(dict.fromkeys(dataset.notes)), dataset.training
+    methods = _methods(models, whole)
     if test is not None:
-        parts = [(test.sites, Fold(whole, dataset.cores[0].counts, test.climate, 0))]
+        parts = [(test.sites, Fold(whole, dataset.cores[0].counts, test.climates, 0))]
         if twice := [site for site in test.sites if site in whole.sites]:
             notes.append(
                 f"Both tables have {listing(twice)}. If they are the same, the scores flatter."
@@ -143,7 +145,7 @@ def validate(
         parts = [
             (
                 whole.subset(out).sites,
-                Fold(whole.subset(fit), whole.counts[out], whole.climate[out], k, how),
+                Fold(whole.subset(fit), whole.counts[out], whole.climates[out], k, how),
             )
             for k, (fit, out) in enumerate(splits(whole, how))
         ]
@@ -161,8 +163,10 @@ def validate(
     tables = [
         pd.DataFrame(
             {"method": name, "scheme": scheme, "fold": fold.number + 1, "site": sites}
-            | {"observed": fold.truth, **found.scores, "note": _note(methods[name])}
+            | {"observed": fold.truth[:, k], **found.scores[k], "note": _note(methods[name])}
+            | ({"variable": variable.name} if whole.others else {})
         )
+        for k, variable in enumerate(whole.variables)
         for name, own in results.items()
         for (sites, fold), found in zip(parts, own, strict=True)
     ]
@@ -170,13 +174,17 @@ def validate(
     return Validation(pd.concat(tables, ignore_index=True), whole.label, tuple(notes), warnings)
 
 
-def _methods(models: Sequence[Model]) -> dict[str, str | Spec]:
+def _methods(
+    models: Sequence[Model], training: TrainingSet
+) -> dict[str, str | Spec]:
     methods: dict[str, str | Spec] = {}
-    for model in models:
+    models = models[:1] if models is USUAL and training.others else models
+    for model in [models] if isinstance(models, str | PathLike | Spec) else models:
         name = model.preset if isinstance(model, Spec) else Path(model).stem
         if name in methods or name in METHODS:
             name = f"{name} ({len(methods) + 1})"
-        methods[name] = read_spec(model)
+        methods[name] = spec = read_spec(model)
+        check_variables(spec, training)
     return methods | {name: name for name in METHODS}
 
 
@@ -187,8 +195,8 @@ def _note(method: str | Spec) -> str:
 
 
 def _core_tops(dataset: Dataset, top_age: float, notes: list[str]) -> tuple[tuple[str, ...], Fold]:
-    rows, numbers = [], []
-    for c in np.flatnonzero(np.isfinite(dataset.modern)):
+    rows, numbers, modern = [], [], np.column_stack([one.modern for one in dataset.each])
+    for c in np.flatnonzero(np.isfinite(modern).all(axis=1)):
         own = np.flatnonzero(dataset.core_index == c)
         if dataset.ages[own].min() <= top_age:
             rows.append(own[dataset.ages[own].argmin()])
@@ -201,7 +209,7 @@ def _core_tops(dataset: Dataset, top_age: float, notes: list[str]) -> tuple[tupl
     names = tuple(dataset.names[c] for c in numbers)
     if unused := [name for name in dataset.names if name not in names]:
         notes.append(f"Not scored, with no modern value or young sample: {listing(unused, 40)}.")
-    return names, Fold(dataset.training, dataset.counts[rows], dataset.modern[numbers], 0)
+    return names, Fold(dataset.training, dataset.counts[rows], modern[numbers], 0)
 
 
 def _warning(name: str, results: list[Prediction]) -> str | None:

@@ -1,7 +1,7 @@
 """A training set and cores, brought onto one list of taxa."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,9 +10,10 @@ import pandas as pd
 
 from pollenclim.arrays import Array
 from pollenclim.data import taxa as matching
-from pollenclim.data.names import lineage, outside_sum, spelling
+from pollenclim.data.names import lineage, look_up, outside_sum, spelling
 from pollenclim.data.records import Core, TrainingSet
 from pollenclim.data.sharing import Sharer
+from pollenclim.data.variables import meaning
 from pollenclim.errors import PollenclimError, listing
 
 FEWEST_SITES = 5
@@ -60,8 +61,22 @@ class Dataset:
     @cached_property
     def modern(self) -> Array:
         """Each core's value today, or NaN."""
+        return np.array([modern_value(core, self.training.variable) for core in self.cores])
+
+    @cached_property
+    def modern_error(self) -> Array:
         key = spelling(self.training.variable)
-        return np.array([core.modern.get(key, np.nan) for core in self.cores])
+        return np.array([core.modern_error.get(key, 0.0) for core in self.cores])
+
+    @property
+    def each(self) -> list["Dataset"]:
+        """The same data, with one variable at a time."""
+        return self._each if self.training.others else [self]
+
+    @cached_property
+    def _each(self) -> list["Dataset"]:
+        training = self.training
+        return [replace(self, training=training.with_variables(v)) for v in training.variables]
 
     def only(self, cores: Sequence[int]) -> "Dataset":
         """Return the same training set with some of the cores."""
@@ -72,11 +87,17 @@ class Dataset:
         )
 
 
+def modern_value(core: Core, variable: str) -> float:
+    """Return a core's value today, under this name or another usual one; or NaN."""
+    same = (v for name, v in core.modern.items() if meaning(name) == meaning(variable) != "")
+    return core.modern.get(spelling(variable), next(same, np.nan))
+
+
 def assemble(
     training: TrainingSet, cores: Sequence[Core] = (), taxa: Mapping[str, str] | None = None
 ) -> Dataset:
     """Match the taxa of a training set and cores, and say what was left out."""
-    kept = matching.match_training(training.taxa, list(map(_present, cores)), taxa or {})
+    kept = matching.match_training(training.taxa, _read_names(training, cores, taxa), taxa or {})
     for name in set(training.taxa) - set(_present(training)):
         kept[name] = matching.Match("", "only zeros")
     known = {name: match.taxon for name, match in kept.items()}
@@ -92,7 +113,7 @@ def attach(
     rows = table[table["in"] == _TRAINING]
     known = dict(zip(rows["source_name"], rows["harmonised_name"], strict=True))
     dataset = _assembled(training, kept, known, cores, taxa or {})
-    wanted = matching.match_training(training.taxa, list(map(_present, cores)), taxa or {})
+    wanted = matching.match_training(training.taxa, _read_names(training, cores, taxa), taxa or {})
     if fixed := [name for name, match in wanted.items() if match.taxon != name]:
         warning = (
             f"These cores call for pooling or leaving out {listing(fixed)}, which a saved "
@@ -112,7 +133,13 @@ def _assembled(
     """`kept` says what becomes of each training taxon, and `known` what a source name means."""
     matched, notes = _matched_training(training, kept)
     names = dict.fromkeys(name for core in cores for name in _present(core))
-    by_name = {name: matching.match_fossil(name, known, matched.taxa, own) for name in names}
+    listed = _listed(training, names, own)
+    by_name = {
+        name: matching.match_listed(listed[name], known, matched.taxa)
+        if name in listed
+        else matching.match_fossil(name, known, matched.taxa, own)
+        for name in names
+    }
 
     rows = _table_rows(_TRAINING, training, kept)
     warnings: list[str] = []
@@ -121,7 +148,8 @@ def _assembled(
         problems.append(f"Two cores are named {listing(repeated)}. Give each its own name.")
     sharer = Sharer(matched.counts)
     chosen = {spelling(name) for name, taxon in own.items() if spelling(name) != spelling(taxon)}
-    broad = matching.broad_types([_present(core) for core in cores], matched.taxa)
+    chosen |= set(map(spelling, listed))
+    broad = matching.broad_types(_read_names(training, cores, own), matched.taxa)
     for core, types in zip(cores, broad, strict=True):
         shared = {
             name: members
@@ -156,7 +184,23 @@ def _assembled(
     table = pd.DataFrame(rows, columns=["source_name", "harmonised_name", "reason", "in", "share"])
     grains = tuple(core.counts.sum(axis=1) for core in cores)
     dataset = Dataset(matched, tuple(matched_cores), grains, table, tuple(notes))
-    return replace(dataset, warnings=(*warnings, *_beyond_training(dataset)))
+    warnings += [warning for one in dataset.each for warning in _beyond_training(one)]
+    return replace(dataset, warnings=tuple(warnings))
+
+
+def _listed(training: TrainingSet, names: Iterable[str], own: Mapping[str, str]) -> dict[str, str]:
+    """Return what the training set's own table makes of those names that the user's leaves."""
+    left = {spelling(name) for name in own}
+    found = {name: look_up(name, training.names) for name in names if spelling(name) not in left}
+    return {name: taxon for name, taxon in found.items() if taxon is not None}
+
+
+def _read_names(
+    training: TrainingSet, cores: Sequence[Core], own: Mapping[str, str] | None
+) -> list[list[str]]:
+    names = list(map(_present, cores))
+    listed = _listed(training, {name for core in names for name in core}, own or {})
+    return [list(filter(None, (listed.get(name, name) for name in core))) for core in names]
 
 
 def _beyond_training(dataset: Dataset) -> list[str]:
@@ -167,8 +211,9 @@ def _beyond_training(dataset: Dataset) -> list[str]:
         return []
     cores = listing([f"{dataset.names[c]} ({dataset.modern[c]:g})" for c in outside])
     far = np.nanmax(beyond) > (high - low) / 2
+    what = "value" if training.variable == "temperature" else training.variable
     return [
-        f"The modern value of {cores} is {'far ' * int(far)}outside the training range, {low:g} to "
+        f"The modern {what} of {cores} is {'far ' * int(far)}outside the training range, {low:g} to "
         f"{high:g}. Check its unit, or add training sites of that climate."
     ]
 
@@ -211,10 +256,10 @@ def _matched_training(
             f"Training set: left out {listing(matched.subset(barren).sites)}, with no grains."
         )
         matched = matched.subset(~barren)
-    if len(matched.sites) < FEWEST_SITES or len(taxa) < 2 or not np.ptp(matched.climate):
+    if len(matched.sites) < FEWEST_SITES or len(taxa) < 2 or not np.ptp(matched.climates, 0).all():
         raise PollenclimError(
             f"The training set has {len(matched.sites)} usable sites and {len(taxa)} taxa. It "
-            f"needs at least {FEWEST_SITES} sites that differ in {training.variable}, and 2 taxa."
+            f"needs at least {FEWEST_SITES} sites that differ in each variable, and 2 taxa."
         )
     return matched, notes
 

@@ -3,6 +3,7 @@
 import re
 import tomllib
 import unicodedata
+from collections.abc import Mapping
 from functools import cache, lru_cache
 from importlib.resources import files
 
@@ -69,6 +70,12 @@ def is_known(name: str) -> bool:
     return any(
         step in table or step in table.values() for table in sections for step in lineage(name)
     )
+
+
+def look_up(name: str, table: Mapping[str, str]) -> str | None:
+    """Find a name in a table by `spelling`: as it is, or else without qualifiers."""
+    forms = spelling(name), spelling(name).replace("-type", " type"), _bare(name)
+    return next((table[form] for form in forms if form in table), None)
 
 
 def looks_latin(name: str) -> bool:

@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from pollenclim.arrays import Array
-from pollenclim.errors import PollenclimError
+from pollenclim.data.names import spelling
+from pollenclim.data.variables import Variable, title
+from pollenclim.errors import PollenclimError, suggestion
 
 
 def shares(counts: Array) -> Array:
@@ -47,18 +49,42 @@ class TrainingSet:
     variable: str = "temperature"
     unit: str = ""
     notes: tuple[str, ...] = ()
+    others: tuple[Variable, ...] = ()  # to reconstruct together with the first
+    names: dict[str, str] = field(default_factory=dict)  # its database's own table of taxa
+    credits: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         _freeze(self)
         _check_counts("The training set", self.counts, len(self.sites), self.taxa)
-        if self.climate.shape != (len(self.sites),) or not np.isfinite(self.climate).all():
-            raise PollenclimError(f"The training set needs one {self.variable} for each site.")
+        others = tuple(Variable(n, unit, np.array(v, dtype=float)) for n, unit, v in self.others)
+        object.__setattr__(self, "others", others)
+        for name, _, values in self.variables:
+            if values.shape != (len(self.sites),) or not np.isfinite(values).all():
+                raise PollenclimError(f"The training set needs one {name} for each site.")
+
+    @property
+    def variables(self) -> tuple[Variable, ...]:
+        return Variable(self.variable, self.unit, self.climate), *self.others
+
+    @property
+    def climates(self) -> Array:
+        """Site by variable."""
+        return np.column_stack([variable.values for variable in self.variables])
+
+    def with_variables(self, first: Variable, *others: Variable) -> "TrainingSet":
+        return replace(self, variable=first.name, unit=first.unit, climate=first.values, others=others)
+
+    def number(self, variable: str) -> int:
+        """Return the place of a variable among `variables`."""
+        names = [own.name for own in self.variables]
+        if spelling(variable) not in map(spelling, names):
+            raise PollenclimError(f"There is no variable '{variable}'. {suggestion(variable, names)}")
+        return list(map(spelling, names)).index(spelling(variable))
 
     @property
     def label(self) -> str:
         """The variable and its unit, for an axis."""
-        name = self.variable.capitalize() if self.variable.islower() else self.variable
-        return f"{name} ({self.unit})" if self.unit else name
+        return title(self.variable) + (f" ({self.unit})" if self.unit else "")
 
     @property
     def placed(self) -> Array:
@@ -75,6 +101,7 @@ class TrainingSet:
             counts=self.counts[rows],
             climate=self.climate[rows],
             places=None if self.places is None else self.places[rows],
+            others=tuple(own._replace(values=own.values[rows]) for own in self.others),
         )
 
     def to_frame(self) -> pd.DataFrame:
@@ -82,14 +109,12 @@ class TrainingSet:
         head: dict[str, object] = {"site": self.sites}
         if self.places is not None:
             head |= {"lat": self.places[:, 0], "lon": self.places[:, 1]}
-        head[self.variable] = self.climate
+        head |= {name: values for name, _, values in self.variables}
         return pd.concat([pd.DataFrame(head), pd.DataFrame(self.counts, columns=self.taxa)], axis=1)
 
     def __repr__(self) -> str:
-        return (
-            f"<TrainingSet: {len(self.sites)} sites, {len(self.taxa)} taxa, "
-            f"{self.variable} from {self.climate.min():g} to {self.climate.max():g}>"
-        )
+        spans = ", ".join(f"{n} from {v.min():g} to {v.max():g}" for n, _, v in self.variables)
+        return f"<TrainingSet: {len(self.sites)} sites, {len(self.taxa)} taxa, {spans}>"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -107,6 +132,9 @@ class Core:
     age_ensemble: Array | None = None  # member by sample
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    elevation: float | None = None  # in metres
+    modern_error: dict[str, float] = field(default_factory=dict)  # the sd of an estimated value
+    credit: str = ""
 
     def __post_init__(self) -> None:
         _freeze(self)

@@ -9,6 +9,7 @@ from pollenclim.data.names import always_counted, lineage, outside_sum, spelling
 
 BY_NAME = "same name"
 BY_USER = "your table"
+BY_DATABASE = "the database's own table"
 BY_SYNONYM = "built-in synonym (model-labelled)"
 POOLED = "pooled to match a core (model-labelled)"
 SHARED = "a broad name, shared among its members (model-labelled)"
@@ -123,6 +124,14 @@ def match_fossil(
     near = candidates or [known[key] for key in get_close_matches(spelling(name), known, 1, 0.85)]
     hint = f"; did you mean {' or '.join(map(repr, near[:3]))}?" if any(near) else ""
     return Match("", f"not in the training set{hint}")
+
+
+def match_listed(taxon: str, training: Mapping[str, str], taxa: Sequence[str]) -> Match:
+    """Find among `taxa` what the training set's database calls a name."""
+    if not taxon:
+        return Match("", "outside the database's pollen sum")
+    found = match_fossil(taxon, training, taxa, {})
+    return found._replace(reason=BY_DATABASE) if found.reason == BY_NAME else found
 
 
 def _candidates(name: str, taxa: Sequence[str]) -> list[str]:

@@ -37,6 +37,7 @@ class _Entry:
     modern: dict[str, float] = field(default_factory=dict)
     extras: dict[str, str] = field(default_factory=dict)  # sheet, chronology, ages
     notes: list[str] = field(default_factory=list)
+    elevation: float | None = None
 
 
 def read_cores(
@@ -56,7 +57,8 @@ def read_cores(
     ----------
     source
         A cores table (`core, lat, lon, temperature, file`), one core's own file, one table with
-        a `core` column, or a dictionary from names to files. A DataFrame serves for any file.
+        a `core` column, "neotoma:4042,4369", or a dictionary from names to files.
+        A DataFrame serves for any file.
     only
         The cores to read; by default, all.
     sheet, count_size, ignore
@@ -86,6 +88,10 @@ def read_cores(
 def _entries(source: Any, options: Options, sheet: str | None, problems: Problems) -> list[_Entry]:
     if isinstance(source, Mapping):
         return [_Entry(str(name), content) for name, content in source.items()]
+    if isinstance(source, str) and source.lower().startswith("neotoma:"):
+        from pollenclim.io.fetch import neotoma_profiles
+
+        return [_Entry(name, profile) for name, profile in neotoma_profiles(source).items()]
     path, frames = Path("core"), None
     if not isinstance(source, pd.DataFrame):
         path = locate(source)[0]
@@ -132,6 +138,7 @@ def _listed(table: Table, folder: Path, frames: list[Any] | None) -> list[_Entry
         c for c in table.columns("taxon") if any(map(is_numeric, table.texts(c)))
     ]
     today = {table.header[c]: table.numbers(c) for c in variables if c not in extras.values()}
+    heights = [table.numbers(c) * _metres(name) for c, name in enumerate(table.header) if _metres(name)]
     entries = []
     for r, row in enumerate(table.rows):
         if not row[files]:
@@ -141,6 +148,8 @@ def _listed(table: Table, folder: Path, frames: list[Any] | None) -> list[_Entry
         entry = _Entry((row[names[0]] if names else "") or path.stem, frames[r] if frames else path)
         if places is not None and np.isfinite(places[r]).all():
             entry.place = places[r]
+        if heights and np.isfinite(heights[0][r]):
+            entry.elevation = float(heights[0][r])
         for header, values in today.items():
             entry.modern |= plain.modern_value(header, values[r])
         entry.extras = {word: row[c] for word, c in extras.items() if row[c]}
@@ -151,6 +160,13 @@ def _listed(table: Table, folder: Path, frames: list[Any] | None) -> list[_Entry
             entry.notes.append(f"{table.source}: '{entry.name}' is named after its file.")
         entries.append(entry)
     return entries
+
+
+def _metres(header: str) -> float:
+    """Return the metres in an elevation column's unit, or 0 for any other column."""
+    first, *rest = headers.words(header).split() or [""]
+    feet = bool({"ft", "feet"} & {*rest})
+    return (first in ("elevation", "elev", "altitude", "alt")) * (0.3048 if feet else 1.0)
 
 
 def _core(entry: _Entry, options: Options) -> Core:
@@ -193,6 +209,8 @@ def _core(entry: _Entry, options: Options) -> Core:
         ensemble,
         (*entry.notes, *profile.notes),
         tuple(profile.warnings),
+        profile.elevation if entry.elevation is None else entry.elevation,
+        credit=profile.credit,
     )
 
 

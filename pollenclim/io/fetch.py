@@ -1,33 +1,22 @@
-"""Downloading public data, through a cache."""
+"""Public cores and the example, written out as plain files."""
 
 import io
-import logging
-import os
 from collections.abc import Callable, Sequence
 from datetime import date
 from importlib.resources import files
 from pathlib import Path
-from time import sleep, time
+from time import time
 
 import pandas as pd
-import pooch
-import requests
-from urllib3.exceptions import InvalidHeader
-from urllib3.util import Retry
 
 from pollenclim.errors import PollenclimError
+from pollenclim.io.downloads import EMPD_COMMIT, download
 from pollenclim.io.export import write_csv
-from pollenclim.io.files import MOST_BYTES, decode, read_bytes
+from pollenclim.io.files import decode, read_bytes
 from pollenclim.io.formats import neotoma_json
 from pollenclim.io.options import Options
+from pollenclim.io.profile import Profile
 
-EMPD_COMMIT = "737b76eb269b071422edded6ac332654ff83c103"
-_SERVICES = {
-    "EMPD": f"https://raw.githubusercontent.com/EMPD2/EMPD-data/{EMPD_COMMIT}/",
-    "NEOTOMA": "https://api.neotomadb.org/v2.0/data/downloads/",
-}
-_SECONDS, _RETRIES = (10, 120), 2
-_USUAL_WAIT, _LONGEST_WAIT = 10.0, 120.0
 # Neotoma dataset, today's temperature, and chronology. See `_EXAMPLE_CREDIT` for the sources.
 _EXAMPLE = {
     "Hirvilampi": (4092, 4.15, "Giesecke et al. 2014 (MADCAP)"),
@@ -45,82 +34,45 @@ At Hirvilampi and Verijarv it is WorldClim 2 at the nearest EMPD2 sample.
 """
 
 
-class _NoRetryError(Exception):
-    """Pooch would ask again after any ValueError, which our own errors are."""
-
-
-def _download(service: str, name: str, checksum: str | None, refresh: bool = False) -> Path:
-    """Return a cached file. The environment may name a mirror, and the cache."""
-    base = os.environ.get(f"POLLENCLIM_{service}_URL", _SERVICES[service]).rstrip("/") + "/"
-    folder = Path(os.environ.get("POLLENCLIM_CACHE") or pooch.os_cache("pollenclim"))
-    store = pooch.create(
-        folder / service.lower(), base, registry={name: checksum}, retry_if_failed=_RETRIES
-    )
-    pooch.get_logger().setLevel(logging.ERROR)
+def _dataset(dataset: int, refresh: bool, notes: list[str]) -> tuple[bytes, Profile, str]:
+    """Return Neotoma's reply, the core in it, and its credit."""
+    began = time() - 1
+    path, source = download("NEOTOMA", str(dataset), None, refresh), f"Neotoma dataset {dataset}"
+    day = date.fromtimestamp(written := path.stat().st_mtime)
+    if written < began:
+        cure = f"`pollenclim fetch neotoma {dataset} --refresh` downloads it again"
+        notes.append(f"{source} is from the cache, of {day}. {cure}.")
     try:
-        if refresh and (cached := Path(store.abspath) / name).is_file():
-            _bounded(base + name, str(fresh := cached.with_suffix(".fresh")), None)
-            fresh.replace(cached)  # the old copy stays if the download fails
-        return Path(store.fetch(name, downloader=_bounded))
-    except _NoRetryError as error:
-        problem = str(error)
-    except requests.HTTPError as error:
-        problem = f"was refused ({error}). Check the dataset's number, or try later"
-    except requests.RequestException as error:
-        problem = f"could not be reached ({type(error).__name__}). Check that you are online"
-    except ValueError:
-        problem = "does not match its checksum, and was not kept. Try again, or use another mirror"
-    raise PollenclimError(f"{base}{name} {problem}. Finished downloads are kept in {folder}.")
+        text = decode(content := read_bytes(path), source)[0]
+        profile = neotoma_json.read(text, source, Options())
+        return content, profile, f"{profile.credit}. Downloaded on {day}."
+    except PollenclimError:
+        path.unlink()  # so that a bad reply is not served again from the cache
+        raise
 
 
-def _reply(url: str) -> requests.Response:
-    """Ask for a file, and wait as long as a busy service asks."""
-    for tries_left in range(_RETRIES, -1, -1):
-        reply = requests.get(url, stream=True, timeout=_SECONDS)
-        if reply.status_code != requests.codes.too_many_requests:
-            return reply
-        reply.close()
-        try:
-            seconds = Retry().parse_retry_after(reply.headers.get("Retry-After", ""))
-        except InvalidHeader:
-            seconds = _USUAL_WAIT
-        if seconds > _LONGEST_WAIT or not tries_left:
-            break
-        sleep(seconds)
-    raise _NoRetryError(f"has had too many requests. Try again in {seconds:.0f} seconds")
-
-
-def _bounded(url: str, output: str, _: pooch.Pooch | None, **__: object) -> None:
-    with _reply(url) as reply, Path(output).open("wb") as file:
-        reply.raise_for_status()
-        for chunk in reply.iter_content(1 << 16):
-            if file.write(chunk) and file.tell() > MOST_BYTES:
-                raise _NoRetryError(f"is over {MOST_BYTES / 1e6:.0f} MB. Check the address")
+def neotoma_profiles(source: str) -> dict[str, Profile]:
+    """Return the cores of "neotoma:4042,4369" by name."""
+    numbers, profiles = [part.strip() for part in source.partition(":")[2].split(",")], {}
+    if not all(number.isdecimal() for number in numbers):
+        raise PollenclimError(f"{source} names no datasets. Write their numbers, as neotoma:4042,4369.")
+    for number in dict.fromkeys(map(int, numbers)):
+        _, profile, _ = _dataset(number, False, notes := list[str]())
+        profile.notes += notes
+        name = profile.name or str(number)
+        profiles[f"{name} {number}" if name in profiles else name] = profile
+    return profiles
 
 
 def _neotoma(
     dataset: int, folder: Path, refresh: bool, notes: list[str]
 ) -> tuple[dict[str, object], str]:
     """Put a dataset in a folder. Return its row for a cores file, and its credit."""
-    began = time() - 1
-    path, source = _download("NEOTOMA", str(dataset), None, refresh), f"Neotoma dataset {dataset}"
-    day = date.fromtimestamp(written := path.stat().st_mtime)
-    if written < began:
-        notes.append(f"{source} is from the cache, of {day}. --refresh downloads it again.")
-    try:
-        content = read_bytes(path)
-        text = decode(content, source)[0]
-        profile, credit = (
-            neotoma_json.read(text, source, Options()),
-            neotoma_json.credit(text, source),
-        )
-    except PollenclimError:
-        path.unlink()  # so that a bad reply is not served again from the cache
-        raise
+    content, profile, credit = _dataset(dataset, refresh, notes)
     (folder / f"neotoma_{dataset}.json").write_bytes(content)
     lat, lon = (None, None) if profile.place is None else profile.place
     row = {"core": profile.name, "lat": lat, "lon": lon, "temperature": None}
-    return row | {"file": f"neotoma_{dataset}.json"}, f"{credit}. Downloaded on {day}."
+    return row | {"file": f"neotoma_{dataset}.json"}, credit
 
 
 def fetch_neotoma(datasets: Sequence[int], folder: Path, refresh: bool) -> list[str]:
@@ -143,7 +95,7 @@ def fetch_example(folder: Path, advance: Callable[[int], None], refresh: bool) -
     """Write modern.csv, the four cores, cores.csv and CREDITS.txt. Return notes."""
     tables, notes = [], list[str]()
     for name, checksum in example_files():
-        content = read_bytes(_download("EMPD", name, checksum))
+        content = read_bytes(download("EMPD", name, checksum))
         tables.append(
             pd.read_csv(io.BytesIO(content), sep="\t", index_col="samplename", low_memory=False)
         )

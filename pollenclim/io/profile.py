@@ -35,6 +35,8 @@ class Profile:
     modern: dict[str, float] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    elevation: float | None = None
+    credit: str = ""
 
 
 def sd_of_bounds(younger: Array, older: Array) -> Array | None:

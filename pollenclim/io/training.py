@@ -9,6 +9,7 @@ import numpy as np
 from pollenclim.arrays import Array
 from pollenclim.data.names import spelling
 from pollenclim.data.records import TrainingSet
+from pollenclim.data.variables import Variable, meaning, title, usual_unit
 from pollenclim.errors import PollenclimError, listing, suggestion
 from pollenclim.io import headers
 from pollenclim.io.columns import is_bookkeeping
@@ -19,17 +20,16 @@ from pollenclim.io.options import USUAL_COUNT, Options, Source, sheets_of
 from pollenclim.io.sheets import Sheet, only_sheet
 from pollenclim.io.table import Table, find_table
 
-_CELSIUS = (-40.0, 32.0)
 _SENTINELS = (-999.0, -9999.0, -99999.0)
 
 
 def read_training(
     source: Source,
     *,
-    variable: str | None = None,
+    variable: str | Sequence[str] | None = None,
     climate: Source | None = None,
     sheet: str | None = None,
-    unit: str | None = None,
+    unit: str | Sequence[str] | None = None,
     count_size: float = USUAL_COUNT,
     ignore: Sequence[str] = (),
 ) -> TrainingSet:
@@ -41,39 +41,54 @@ def read_training(
         A CSV, TSV or Excel file, or a DataFrame: site names, optionally `lat` and `lon`, the
         variable, and a column for each taxon. Sites may be rows or columns.
     variable
-        The column to reconstruct. By default, the temperature.
+        The column to reconstruct, or a list of several. By default, the temperature.
     climate
         A second table that holds the variable and any coordinates, joined by site name.
     sheet
         The workbook's sheet.
     unit
-        The variable's unit, for figures, if its header does not give it.
+        Each variable's unit, for figures, if its header or its usual name does not give it.
     count_size
         The grains assumed in a sample that is given in percentages.
     ignore
         Columns to leave out.
     """
-    options = Options(count_size, tuple(ignore))
+    options, wanted = Options(count_size, tuple(ignore)), with_units(variable, unit)
 
     def is_key(cell: str) -> bool:
-        named = variable is not None and _same(cell, variable)
+        named = any(name is not None and _same(cell, name) for name in wanted)
         return named or headers.role(cell) in ("temperature", "climate", "latitude")
 
     second = None
     if climate is not None:
         sheets = sheets_of(climate, "the climate table")
-        second = only_sheet(sheets, lambda s: _with_variable(find_table(s, is_key), variable))
+        second = only_sheet(sheets, lambda s: _with_variable(find_table(s, is_key), [*wanted][0]))
 
     def read(one: Sheet) -> TrainingSet:
         across = second is not None and _sites_lie_across(one, second)
         table = wide_table(one, is_key, options, across)
-        return _training_set(table, second, variable, unit, options)
+        return _training_set(table, second, wanted, options)
 
     return only_sheet(sheets_of(source, "the training table", sheet), read)
 
 
+def with_units(
+    variable: str | Sequence[str] | None, unit: str | Sequence[str] | None
+) -> dict[str | None, str]:
+    """Pair the variables that were asked for with their units."""
+    names: list[str | None] = [variable] if isinstance(variable, str) else [*(variable or [None])]
+    units = [unit] if isinstance(unit, str) else [*(unit or [""] * len(names))]
+    if len({spelling(name or "") for name in names}) < len(names) or len(units) != len(names):
+        raise PollenclimError("Name each variable once, and give a --unit for each or for none.")
+    return dict(zip(names, units, strict=True))
+
+
 def _same(header: str, variable: str) -> bool:
     return spelling(variable) in (spelling(header), spelling(headers.without_unit(header)))
+
+
+def _meaning(header: str) -> str:
+    return meaning(headers.without_unit(header))
 
 
 def _with_variable(table: Table, variable: str | None) -> Table:
@@ -85,6 +100,8 @@ def variable_column(table: Table, variable: str | None) -> int:
     found = [c for c, name in enumerate(table.header) if _same(name, variable or "temperature")]
     if not found and spelling(variable or "temperature") == "temperature":
         found = table.columns("temperature") or ([] if variable else table.columns("climate"))
+    if not found and variable and meaning(variable):
+        found = [c for c, name in enumerate(table.header) if _meaning(name) == meaning(variable)]
     if len(found) == 1:
         return found[0]
     if found:
@@ -175,14 +192,14 @@ def _joined(table: Table, second: Table) -> tuple[int, Callable[[Array], Array]]
 
 
 def _training_set(
-    table: Table, second: Table | None, variable: str | None, unit: str | None, options: Options
+    table: Table, second: Table | None, wanted: dict[str | None, str], options: Options
 ) -> TrainingSet:
     holder = second or table
-    column = variable_column(holder, variable)
-    header, values, places = holder.header[column], holder.numbers(column), table.places()
+    columns = [variable_column(holder, variable) for variable in wanted]
+    values, places = np.column_stack([holder.numbers(c) for c in columns]), table.places()
     used = {_site_column(table), *table.columns("latitude", "longitude")}
     if second is None:
-        used.add(column)
+        used.update(columns)
     else:
         (key, in_order), other_places = _joined(table, second), second.places()
         used.add(key)
@@ -190,40 +207,43 @@ def _training_set(
         places = in_order(other_places) if places is None and other_places is not None else places
         table.problems.found += second.problems.found
     taxa, counts = read_counts(table, used, options)
-    name = headers.without_unit(header)
-    if headers.role(header) == "temperature" and variable is None:
-        name = "temperature"
-    elif variable is None:
+    names = [headers.without_unit(holder.header[c]) for c in columns]
+    header = listing([holder.header[c] for c in columns])
+    if None in wanted and headers.role(header) == "temperature":
+        names = ["temperature"]
+    elif None in wanted:
         table.notes.append(f"{holder.source}: reconstructing '{header}', its only variable.")
 
-    sites, known = _site_names(table), np.isfinite(values) & ~np.isin(values, _SENTINELS)
+    sites, known = _site_names(table), (np.isfinite(values) & ~np.isin(values, _SENTINELS)).all(axis=1)
     if not known.any():
         raise PollenclimError(
             f"{holder.source}: no site of {table.source} has a value of '{header}'. Fill it in, "
             "and check that the sites' names agree."
         )
     if dropped := [site for site, ok in zip(sites, known, strict=True) if not ok]:
-        table.notes.append(f"{table.source}: left out {listing(dropped, 30)}, with no {name}.")
+        table.notes.append(f"{table.source}: left out {listing(dropped, 30)}, with no {' or '.join(names)}.")
     if places is not None and (lost := known & np.isnan(places.sum(axis=1))).any():
         unplaced = listing(list(np.array(sites)[lost]))
         table.notes.append(f"{table.source}: no coordinates for {unplaced}.")
         places = None if (lost == known).all() else np.where(lost[:, None], np.nan, places)
     if twice := [site for site, count in Counter(sites).items() if count > 1]:
         table.notes.append(f"{table.source}: {listing(twice)} stood twice, and both rows are used.")
-    unit = unit or headers.unit(header)
-    celsius = _CELSIUS[0] < values[known].min() and values[known].max() < _CELSIUS[1]
-    if not unit and name == "temperature" and celsius:
-        unit = "°C"
-        table.notes.append("Temperatures are labelled °C; --unit changes the label.")
+    variables = []
+    for name, unit, column, own in zip(names, wanted.values(), columns, values[known].T, strict=True):
+        if not (unit := unit or headers.unit(holder.header[column])) and (unit := usual_unit(name, own)):
+            table.notes.append(f"{title(name)} is labelled {unit}; --unit changes the label.")
+        variables.append(Variable(name, unit, own))
+    first, *others = variables
     return TrainingSet(
         tuple(np.array(_distinct(sites), dtype=object)[known]),
         taxa,
         counts[known],
-        values[known],
+        first.values,
         None if places is None else places[known],
-        name,
-        unit,
+        first.name,
+        first.unit,
         tuple(table.notes),
+        tuple(others),
     )
 
 

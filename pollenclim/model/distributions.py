@@ -31,16 +31,18 @@ def kronecker_walk(
     step: Tensor,
     variance: Tensor,
     dims: Dims,
+    departure: Tensor = 0.0,
 ) -> Tensor:
     """Declare N(μ, C_S ⊗ C_T) over cores and ages, through its independent steps.
 
     At the anchored age, x ~ N(mean, anchor). Each step is N(0, variance · step). If every age is
-    anchored, there are no steps and the ages are independent.
+    anchored, there are no steps and the ages are independent. Any `departure` is added to it.
     """
     tied, walks = np.flatnonzero(anchored), not anchored.all()
 
     def logp(x: Tensor, mu: Tensor, anchor: Tensor, step: Tensor, variance: Tensor) -> Tensor:
-        density = _normal_rows((x - mu)[:, tied], anchor)
+        x = x - mu
+        density = _normal_rows(x[:, tied], anchor)
         if walks:
             density += _normal_rows((x[:, 1:] - x[:, :-1]) / pt.sqrt(variance), step)
             density -= 0.5 * len(mean) * pt.log(variance).sum()
@@ -58,7 +60,7 @@ def kronecker_walk(
 
     return pm.CustomDist(
         name,
-        np.outer(mean, np.ones(len(anchored))),
+        np.outer(mean, np.ones(len(anchored))) + departure,
         anchor,
         step,
         variance,
@@ -66,6 +68,32 @@ def kronecker_walk(
         random=random,
         support_point=lambda _, size, mu, *others: mu,
         signature="(c,t),(c,c),(c,c),(s)->(c,t)",
+        dims=dims,
+    )
+
+
+def reverting(name: str, kept: Array, variance: Array, among: Tensor, dims: Dims) -> Tensor:
+    """Declare d_t ~ N(kept_t · d_{t−1}, variance_t · among), core by age."""
+    sd = np.sqrt(variance)
+
+    def logp(d: Tensor, among: Tensor, sd: Tensor) -> Tensor:
+        shocks = (d - kept * pt.roll(d, 1, axis=1)) / sd
+        return _normal_rows(shocks, among) - d.shape[0] * pt.log(sd).sum()
+
+    def random(among: Array, sd: Array, rng: Any, size: Any) -> Array:
+        d = rng.multivariate_normal(np.zeros(len(among)), among, len(sd)).T * sd
+        for t in range(1, len(sd)):
+            d[:, t] += kept[t] * d[:, t - 1]
+        return d
+
+    return pm.CustomDist(
+        name,
+        among,
+        sd,
+        logp=logp,
+        random=random,
+        support_point=lambda _, size, among, sd: pt.zeros((among.shape[0], sd.shape[0])),
+        signature="(c,c),(t)->(c,t)",
         dims=dims,
     )
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from pollenclim.arrays import SAMPLE, TAXON, Array, Tensor, Values
 from pollenclim.model.density import Density
-from pollenclim.model.lasting import Lasting, Runs
+from pollenclim.model.lake_error import HELD_OUT
+from pollenclim.model.lasting import Lasting, Reading, Runs
 from pollenclim.model.responses.base import Assemblages, ResponseModel, one_draw
 from pollenclim.model.scope import Scope
 from pollenclim.numerics import curves
@@ -18,13 +19,25 @@ from pollenclim.numerics.curves import Curves
 
 
 class Evidence(Density):
-    """The fossil counts, given the `calibration_draw`. The last draw's curves are kept."""
+    """The fossil counts, given the `calibration_draw`. The last draw's curves are kept.
+
+    With several variables, this is what they say of one `component`.
+    """
 
     def __init__(
-        self, responses: ResponseModel, draws: Values, samples: Assemblages, runs: Runs
+        self,
+        responses: ResponseModel,
+        draws: Values,
+        samples: Assemblages,
+        runs: Runs,
+        component: int = 0,
     ) -> None:
         super().__init__({})
+        if len(responses.scales) > 1:
+            draws = draws | {name: draws[name][:, component] for name in HELD_OUT}
+            draws["error_seed"] = draws["error_seed"] + component
         self.responses, self.draws, self.samples = responses, draws, samples
+        self.component, self.scale = component, responses.scales[component]
         self.size = len(next(iter(draws.values())))
         self.gaussian = responses.spec.responses.curves == "gaussian"
         errors = responses.spec.lake_error.enabled
@@ -35,31 +48,38 @@ class Evidence(Density):
 
     def curves(self, number: int) -> Curves:
         if self._last is None or self._last[0] != number:
-            draw, scale = one_draw(self.draws, number), self.responses.scale
-            table = self.responses.curves(draw, self.samples)
-            if "error_slope" in draw:
-                table = self._corrected(table, draw)
-            elif self.gaussian:
-                table = curves.bell_shaped(table, *scale.unknown)
-            self._last = number, table
+            self._last = number, self._curves(number)
         return self._last[1]
 
-    def _corrected(self, table: Curves, draw: Values) -> Curves:
-        """Apply what held-out sites have shown, and draw the part of the error that lasts.
+    def readings(self, number: int) -> Array:
+        """Return the responses' own centres and variances, from this component onwards."""
+        draw = one_draw(self.draws, number)
+        return self.responses.readings(draw, self.samples, first=not self.component)
 
-        Each curve is left with a mass of 1, so that the scores of different members compare.
-        """
-        (mean, sd), slope = self.responses.scale.unknown, float(draw["error_slope"])
-        centre, own = curves.likelihood_moments(table, mean, sd)
-        centre, own = mean + (centre - mean) / slope, own / slope**2
-        moved, left = self._lasting.drawn(centre, draw["error_widening"] * own, sd, draw)
-        x = table.first + table.spacing * np.arange(len(table.table))[:, None]
-        if self.gaussian:
+    def corrected(self, number: int, readings: Array) -> Reading:
+        """Apply what held-out sites have shown, and draw the part of the error that lasts."""
+        draw, (centre, own) = one_draw(self.draws, number), readings[:, self.component]
+        if "error_slope" not in draw:
+            return Reading(centre, own, 0 * centre)
+        (mean, sd), slope = self.scale.unknown, float(draw["error_slope"])
+        variance = draw["error_widening"] * own / slope**2
+        return self._lasting.drawn(mean + (centre - mean) / slope, variance, sd, draw)
+
+    def _curves(self, number: int) -> Curves:
+        """A corrected curve has a mass of 1, so that the scores of different members compare."""
+        draw, (mean, sd), x = one_draw(self.draws, number), self.scale.unknown, self.scale.nodes
+        if self.gaussian and "error_slope" in draw:
+            moved, left, _ = self.corrected(number, self.readings(number))
             height = (moved - mean) ** 2 / (left + sd**2) + np.log1p(sd**2 / left)
-            return table._replace(table=(height - (x - moved) ** 2 / left) / 2)
-        points = mean + slope * (x - moved + centre - mean)
+            return Curves(x[0], x[1] - x[0], (height - (x[:, None] - moved) ** 2 / left) / 2)
+        table = self.responses.curves(draw, self.samples)
+        if "error_slope" not in draw:
+            return curves.bell_shaped(table, mean, sd) if self.gaussian else table
+        centre, own = curves.likelihood_moments(table, mean, sd)
+        moved, left, _ = self.corrected(number, np.array([[centre], [own]]))
+        points = centre + draw["error_slope"] * (x[:, None] - moved)
         rows = np.array([curves.interpolate(table, row)[0] for row in points])
-        table = table._replace(table=rows * own / left)
+        table = table._replace(table=rows * own / draw["error_slope"] ** 2 / left)
         return table._replace(table=table.table - curves.moments(table, mean, sd)[0])
 
     def declare_given(self, scope: Scope, x: Tensor, z: Tensor) -> None:
@@ -70,7 +90,8 @@ class Evidence(Density):
 
         def draw(number: Array, x: Array, rng: Any) -> Array:
             own = one_draw(self.draws, int(number))
-            return self.responses.draw_counts(own, x[:, None], self.samples, rng)
+            x = np.outer(x, np.arange(len(self.responses.scales)) == self.component)
+            return self.responses.draw_counts(own, x, self.samples, rng)
 
         number = cut_variable(scope.name("calibration_draw"), self.size)
         x, kernel = x + pt.as_tensor(self.error_sds)[number] * z, CurveLikelihood(self.curves)
@@ -95,7 +116,7 @@ class Evidence(Density):
         return terms.sum(), vector, slope
 
     def quadratic(self, values: Values, tuned: Values) -> tuple[Array, Array]:
-        table, sd = self.curves(int(values["calibration_draw"])), self.responses.scale.sd
+        table, sd = self.curves(int(values["calibration_draw"])), self.scale.sd
         reach, at = 0.2 * sd, tuned["apparent"]
         below, above = (curves.interpolate(table, at + side * reach)[1] for side in (-1, 1))
         slope, curvature = (below + above) / 2, (below - above) / (2 * reach)

@@ -66,3 +66,10 @@ def drawn_errors(
     drawn = rng.choice(grid, count, p=softmax(-loss / 2))
     tau, s, b, log_a = (drawn + width * rng.uniform(-0.5, 0.5, drawn.shape)).T
     return np.array([tau * scale.sd, s * scale.sd, b, np.exp(log_a)])
+
+
+def estimates(scale: Scale, held_out: Array, errors: Array) -> Array:
+    """Return the held-out sites' posterior means, at the median of those errors."""
+    (c, v, n), (tau, s, b, a) = held_out, np.median(errors, axis=1)
+    error = a * v / b**2 + tau**2 + s**2 * n
+    return scale.mean + np.mean((c - scale.mean) / b / (1 + error / scale.sd**2), axis=0)

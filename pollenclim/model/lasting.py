@@ -8,6 +8,8 @@ The rest, with all the error of novelty, is δ. Each draw of the cut fixes it as
 function of the assemblage, with the posterior that it would have for a sample that stood alone.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pollenclim.arrays import Array, Values
@@ -19,14 +21,22 @@ _PAIRS, _LEAST_NOISE = 2, 0.05  # a core with few samples is taken to have only 
 _WAVES = 32
 
 
+class Reading(NamedTuple):
+    """Each sample's centre less δ, the variance that is left, and the random part of δ."""
+
+    centre: Array
+    variance: Array
+    drawn: Array
+
+
 class Lasting:
     def __init__(self, counts: Array, modern_shares: Array, runs: Runs) -> None:
         # δ changes over about the distance between two training sites.
         self._places = np.sqrt(shares(counts) / mean_distance(modern_shares))
         self._novelty, self._runs = novelty(shares(counts), modern_shares), runs
 
-    def drawn(self, centre: Array, variance: Array, sd: float, draw: Values) -> tuple[Array, Array]:
-        """Return the centres less δ, and the variances that are left. `sd` is a lake's prior's."""
+    def drawn(self, centre: Array, variance: Array, sd: float, draw: Values) -> Reading:
+        """`sd` is that of a lake's prior."""
         rng, novel = (
             np.random.default_rng(draw["error_seed"]),
             draw["novelty_error_sd"] ** 2 * self._novelty,
@@ -34,13 +44,14 @@ class Lasting:
         phase = self._places @ rng.standard_normal((self._places.shape[1], _WAVES))
         waves = np.cos(phase + rng.uniform(0, 2 * np.pi, _WAVES), dtype=np.float32)
         field = np.sqrt(2 / _WAVES) * waves.sum(axis=1)
-        moved, left = centre.copy(), variance + novel
+        moved, left, drawn = centre.copy(), variance + novel, np.zeros(len(centre))
         for own, today in self._runs:
             lasting = left[own] - _noise(centre[own], variance[own])
             kept = sd**2 / (sd**2 + lasting)
-            moved[own] = today + kept * (centre[own] - today) + np.sqrt(kept * lasting) * field[own]
+            drawn[own] = np.sqrt(kept * lasting) * field[own]
+            moved[own] = today + kept * (centre[own] - today) + drawn[own]
             left[own] = _noise(moved[own], left[own])
-        return moved, left
+        return Reading(moved, left, drawn)
 
 
 def _noise(centre: Array, variance: Array) -> Array:

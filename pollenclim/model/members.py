@@ -61,8 +61,7 @@ class Move(NamedTuple):
 class Scale:
     """The climate of the training set, by which priors and grids are measured."""
 
-    def __init__(self, spec: Spec, training: TrainingSet) -> None:
-        x = training.climate
+    def __init__(self, spec: Spec, x: Array) -> None:
         self.mean, self.sd, self.low, self.high = map(float, (x.mean(), x.std(), x.min(), x.max()))
         self.unit = self.sd if spec.prior_units == "training-sd" else 1.0
         self.unknown = self.mean, spec.time.unknown_sd * self.unit  # the prior at any one lake
@@ -85,7 +84,7 @@ class Member:
             MEMBERS[cls.setting][cls.name] = cls
 
     def __init__(self, spec: Spec, training: TrainingSet) -> None:
-        self.spec, self.scale = spec, Scale(spec, training)
+        self.spec, self.scale = spec, Scale(spec, training.climate)
         self.parameters: dict[str, Parameter] = {}
         self.coords: dict[str, Any] = {}
 

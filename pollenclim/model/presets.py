@@ -39,7 +39,11 @@ PRESETS = {
 }
 PRESETS |= {
     name: PRESETS["robust"].replace(
-        preset=name, responses={"model": name}, lake_error={"measured": "held-out"}
+        preset=name,
+        scale="auto",
+        responses={"model": name},
+        lake_error={"measured": "held-out"},
+        time={"walk": "field"},
     )
     for name in ("smooth", "local", "consensus")
 }

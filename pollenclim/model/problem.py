@@ -7,8 +7,10 @@ import numpy as np
 
 from pollenclim.arrays import Array, Values
 from pollenclim.data.dataset import Dataset
-from pollenclim.errors import listing
+from pollenclim.data.records import TrainingSet
+from pollenclim.errors import PollenclimError, listing
 from pollenclim.model.evidence import Evidence
+from pollenclim.model.frame import Frame
 from pollenclim.model.members import Member, Parameter
 from pollenclim.model.processes.base import Process
 from pollenclim.model.responses.base import Assemblages, ResponseModel
@@ -26,6 +28,21 @@ class Problem:
     spec: Spec
     dataset: Dataset
     calibration: Values | None = None
+    component: int | None = None  # of several variables, in one of the `parts`
+    framed: bool = False  # whether the dataset is already on the model's scale
+
+    @cached_property
+    def frame(self) -> Frame:
+        training = self.dataset.training
+        return Frame.plain(len(training.variables)) if self.framed else Frame.of(self.spec, training)
+
+    @cached_property
+    def modelled(self) -> Dataset:
+        return self.frame.modelled(self.dataset, self.spec.time.unknown_sd)
+
+    @property
+    def _own(self) -> Dataset:
+        return self.modelled.each[self.component or 0]
 
     @cached_property
     def fossils(self) -> Assemblages:
@@ -36,8 +53,8 @@ class Problem:
 
     @cached_property
     def responses(self) -> ResponseModel:
-        kind, data = MEMBERS["model"][self.spec.response_model], self.dataset
-        if self.calibration is None and data.cores:
+        kind, data = MEMBERS["model"][self.spec.response_model], self.modelled
+        if self.calibration is None and data.cores and not data.training.others:
             return kind(self.spec, data.training, self.fossils, self._today[0])
         return kind(self.spec, data.training)
 
@@ -49,16 +66,16 @@ class Problem:
         order = np.argsort(data.ages, kind="stable")
         cores = ((order[data.core_index[order] == c], today) for c, today in enumerate(self._today))
         runs = [(own, today) for own, today in cores if np.ptp(data.ages[own])]
-        return Evidence(self.responses, self.calibration, self.fossils, runs)
+        return Evidence(self.responses, self.calibration, self.fossils, runs, self.component or 0)
 
     @property
     def _today(self) -> Array:
-        return np.nan_to_num(self.dataset.modern, nan=self.dataset.training.climate.mean())
+        return np.nan_to_num(self._own.modern, nan=self._own.training.climate.mean())
 
     @cached_property
     def process(self) -> Process | None:
         kind = MEMBERS["walk"][self.spec.time.walk]
-        return kind(self.spec, self.dataset) if self.dataset.cores else None
+        return kind(self.spec, self._own) if self.dataset.cores else None
 
     @property
     def is_gaussian(self) -> bool:
@@ -66,6 +83,10 @@ class Problem:
         responses = self.spec.responses
         parabolas = responses.curves == "gaussian" and not responses.feedback
         return parabolas and bool(self.dataset.cores) and self.spec.time.walk != "none"
+
+    @property
+    def is_low_rank(self) -> bool:
+        return self.spec.is_low_rank(len(self.dataset.cores))
 
     @property
     def members(self) -> list[Member]:
@@ -79,24 +100,39 @@ class Problem:
         return part.responses.stored | (part.process.parameters if part.process else {})
 
     def parts(self) -> list["Problem"]:
-        """Split the independent variant into its separate posteriors."""
-        split = self.spec.variant == "independent" and len(self.dataset.cores) > 1
-        return self._by_core if split else [self]
+        """Split it into separate posteriors: by component, and in the independent variant by core."""
+        return self._parts or [self]
 
     @cached_property
-    def _by_core(self) -> list["Problem"]:
-        cores = range(len(self.dataset.cores))
-        return [replace(self, dataset=self.dataset.only([c])) for c in cores]
+    def _parts(self) -> list["Problem"]:
+        data = self.dataset
+        if data.training.others and data.cores and self.component is None:
+            own = replace(self, dataset=self.modelled, framed=True)
+            components = (replace(own, component=k) for k in range(len(data.each)))
+            return [part for component in components for part in component.parts()]
+        split = self.spec.variant == "independent" and len(data.cores) > 1
+        return [replace(self, dataset=data.only([c])) for c in range(len(data.cores) * split)]
 
     def notes(self) -> list[str]:
         """Refuse data that this model cannot take, and say how it will be set up."""
         data, parts = self.dataset, self.parts()
-        notes = [note for part in parts if part.process for note in part.process.notes()]
+        notes = self.frame.notes(data.training)
+        notes += [note for part in parts if part.process for note in part.process.notes()]
         if (alone := self.spec.response_model) != self.spec.responses.model:
             notes.append(f"A consensus needs a cut. With feedback, the {alone} model runs alone.")
-        if unknown := listing(list(np.array(data.names)[np.isnan(data.modern)])):
-            variable = data.training.variable
-            notes.append(
-                f"No modern {variable} for {unknown}: the assemblages alone set the level."
-            )
+        for one in data.each:
+            if unknown := listing(list(np.array(data.names)[np.isnan(one.modern)])):
+                variable = one.training.variable
+                notes.append(f"No modern {variable} for {unknown}: the assemblages alone set the level.")
         return notes
+
+
+def check_variables(spec: Spec, training: TrainingSet) -> None:
+    """Refuse several variables where the model takes one."""
+    own, errors = spec.responses, spec.lake_error
+    joint = MEMBERS["model"][own.model].joint and own.curves == "gaussian" and not own.feedback
+    if training.others and not (joint and errors.enabled and errors.measured == "held-out"):
+        raise PollenclimError(
+            f"The {spec.preset} model, as it is set, takes one variable at a time. For several, "
+            "leave out --model, or use smooth or local."
+        )

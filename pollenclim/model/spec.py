@@ -120,6 +120,19 @@ class Space(Settings):
     local_share: Beta = Beta(alpha=2, beta=6)
 
 
+class FieldSettings(Settings):
+    """The default's process, and what is done with more than `exact_cores` cores."""
+
+    shared_range: Positive = 2000.0
+    range: LogNormal = LogNormal(median=500, sigma=0.7)
+    local_share: Beta = Beta(alpha=2, beta=2)
+    departure_sd: LogNormal = LogNormal(median=0.4, sigma=0.7)
+    exact_cores: Annotated[int, Field(ge=1)] = 12
+    coefficients: Annotated[int, Field(ge=10, le=20_000)] = 3000
+    strength_sd: Annotated[float, Field(ge=0)] = 0.3
+    region_sites: Annotated[int, Field(ge=20)] = 600
+
+
 class Spec(Settings):
     """Every prior and choice of the model. `read_spec` gives a preset or a model file's.
 
@@ -133,12 +146,14 @@ class Spec(Settings):
     preset: Literal["paper", "bummer", "robust", "smooth", "local", "consensus"] = "paper"
     variant: Variant = "spatiotemporal"
     prior_units: Literal["data", "training-sd"] = "data"
+    scale: Annotated[Literal["linear", "log", "auto"], Field(repr=False)] = "linear"
     counts: Counts = Counts()
     responses: Responses = Responses()
     smooth: Annotated[Smooth, Field(repr=False)] = Smooth()
     lake_error: LakeError = LakeError()
     time: Time = Time()
     space: Space = Space()
+    field: Annotated[FieldSettings, Field(repr=False)] = FieldSettings()
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -168,6 +183,13 @@ class Spec(Settings):
         """A consensus needs a cut. With feedback, its first member runs alone."""
         own = self.responses
         return own.members[0] if own.model == "consensus" and own.feedback else own.model
+
+    def is_low_rank(self, cores: int) -> bool:
+        """Say whether a run of so many cores takes the field's low-rank form."""
+        time, responses = self.time, self.responses
+        field = (time.walk, self.variant) == ("field", "spatiotemporal") and not time.heavy_tails
+        plain = responses.curves == "gaussian" and not responses.feedback
+        return field and plain and time.resolution != "exact" and cores > self.field.exact_cores
 
     def replace(self, **changes: Any) -> "Spec":
         """Return a copy with changes. A table's keys are given as a dictionary."""

@@ -177,6 +177,10 @@ def bell_shaped(curves: Curves, mean: float, sd: float) -> Curves:
 
 def likelihood_moments(curves: Curves, mean: float, sd: float) -> tuple[Array, Array]:
     """Return the centres and variances of those parabolas themselves."""
-    _, centre, variance = moments(curves, mean, sd)
+    return without_prior(*moments(curves, mean, sd)[1:], mean, sd)
+
+
+def without_prior(centre: Array, variance: Array, mean: float, sd: float) -> tuple[Array, Array]:
+    """Divide a normal posterior by its prior."""
     left = 1 - np.minimum(variance / sd**2, _WIDEST)
     return mean + (centre - mean) / left, sd**2 * (1 - left) / left

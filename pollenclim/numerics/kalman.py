@@ -15,13 +15,12 @@ _DIFFUSE = 1e6  # the variance before the anchor is reached, over the anchor's
 
 
 class Readings(NamedTuple):
-    """Observations of x + error_sd · z, in order of age."""
+    """Observations of what walks plus what reverts, in order of age."""
 
     node: Array
     core: Array
     value: Array
     variance: Array
-    error_sd: float
 
 
 @compiled
@@ -33,13 +32,22 @@ def log_marginal(
     variance: Array,
     step: Array,
     decay: Array,
+    first: Array,
+    settled: Array,
 ) -> float:
-    """Return the log density, up to a constant. `anchor` and `variance · step` are covariances."""
+    """Return the log density, up to a constant. All the matrices are covariances.
+
+    What reverts is a lake's error and its departure together. It starts with the covariance
+    `first`, and tends to `settled`. Without `decay` there is no such part.
+    """
     cores = len(mean)
     size = 2 * cores if len(decay) else cores
     m, p, gain = np.zeros(size), np.zeros((size, size)), np.empty(size)
-    for a in range(size):
-        p[a, a] = 1.0 if a >= cores else _DIFFUSE * np.abs(anchor).max()
+    for a in range(cores):
+        p[a, a] = _DIFFUSE * np.abs(anchor).max()
+        for b in range(size - cores):
+            p[cores + a, cores + b] = first[a, b]
+    both = 1.0 if len(decay) else 0.0
     logp, r, waited, kept = 0.0, 0, 0.0, 1.0
     for t in range(len(anchored)):
         if t:
@@ -47,23 +55,23 @@ def log_marginal(
             kept *= decay[t] if len(decay) else 1.0
         if not anchored[t] and (r == len(readings.node) or readings.node[r] != t):
             continue
-        _predict(m, p, step, waited, kept)
+        _predict(m, p, step, settled, waited, kept)
         waited, kept = 0.0, 1.0
         if anchored[t]:
             logp += _anchor(m, p, anchor, gain)
         while r < len(readings.node) and readings.node[r] == t:
-            c, tau = readings.core[r], readings.error_sd
+            c = readings.core[r]
             z = c + size - cores
             for a in range(size):
-                gain[a] = p[c, a] + tau * p[z, a]
-            miss = readings.value[r] - mean[c] - m[c] - tau * m[z]
-            logp += _update(m, p, gain, miss, gain[c] + tau * gain[z] + readings.variance[r])
+                gain[a] = p[c, a] + both * p[z, a]
+            miss = readings.value[r] - mean[c] - m[c] - both * m[z]
+            logp += _update(m, p, gain, miss, gain[c] + both * gain[z] + readings.variance[r])
             r += 1
     return logp
 
 
 @inlined
-def _predict(m: Array, p: Array, step: Array, waited: float, kept: float) -> None:
+def _predict(m: Array, p: Array, step: Array, settled: Array, waited: float, kept: float) -> None:
     cores, size = len(step), len(m)
     for a in range(cores):
         for b in range(cores):
@@ -73,9 +81,10 @@ def _predict(m: Array, p: Array, step: Array, waited: float, kept: float) -> Non
             errors[b] *= kept
     for a in range(cores, size):
         m[a] *= kept
-        for b in range(size):
-            p[a, b] *= kept if b < cores else kept * kept
-        p[a, a] += 1 - kept * kept
+        row, level = p[a], settled[a - cores]
+        for b in range(cores):
+            row[b] *= kept
+            row[cores + b] = level[b] + kept * kept * (row[cores + b] - level[b])
 
 
 @inlined

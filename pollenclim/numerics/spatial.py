@@ -1,4 +1,6 @@
-"""Distances on the globe, and the exponential covariance of a field over them."""
+"""Distances on the globe, and the covariances of fields over them."""
+
+from typing import Any
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, lapack
@@ -25,6 +27,27 @@ def exponential_covariance(distance: Array, sill: float, reach: float, nugget: f
     covariance = sill * np.exp(distance * (-1 / reach))
     covariance.flat[:: len(distance) + 1] += nugget
     return covariance
+
+
+def matern(distance: Any, reach: Any, math: Any = np) -> Any:
+    """Return the Matérn 3/2 correlation, of arrays or, with `math`, of tensors."""
+    scaled = 3**0.5 * distance / reach
+    return (1 + scaled) * math.exp(-scaled)
+
+
+def chord(a: Array, b: Array) -> Array:
+    """Return straight distances in km, under which a smooth correlation is valid on the globe."""
+    return 2 * EARTH_RADIUS_KM * np.sin(great_circle(a, b) / (2 * EARTH_RADIUS_KM))
+
+
+def covering(places: Array, radius: float, most: int) -> Array:
+    """Return the numbers of places, each furthest from those before, until all are within reach."""
+    chosen = [int(great_circle(places, places[:: len(places) // 200 + 1]).mean(axis=1).argmin())]
+    away = great_circle(places, places[chosen])[:, 0]
+    while away.max() > radius and len(chosen) < most:
+        chosen.append(int(away.argmax()))
+        away = np.minimum(away, great_circle(places, places[chosen[-1:]])[:, 0])
+    return np.array(chosen)
 
 
 def whiten(covariance: Array, columns: Array) -> tuple[Array, float]:

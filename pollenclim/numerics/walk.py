@@ -1,7 +1,8 @@
 """The Gaussian prior of past temperatures and lake errors, without its Kronecker product.
 
-A state is an array of ages by columns: one column for each core's temperature, and then, if
-lakes have errors, one for each core's standardised error. Flattened, its precision is a band.
+A state is an array of ages by columns: a column for each core's temperature x, then for its
+departure d if the process has one, then for its standardised error if lakes have errors. What walks
+is x − d. Flattened, the state's precision is a band.
 """
 
 from typing import NamedTuple
@@ -21,6 +22,10 @@ class Walk(NamedTuple):
     weight: Array  # all 0 where ages are independent
     step: Array
     decay: Array  # correlation of a lake's error with its value one age before; or empty
+    # d_t ~ N(kept_t · d_{t−1}, (firmness_t · departure)⁻¹); or all empty
+    kept: Array = np.zeros(0)
+    firmness: Array = np.zeros(0)
+    departure: Array = np.zeros((0, 0))
 
 
 def log_normaliser(walk: Walk) -> float:
@@ -28,17 +33,19 @@ def log_normaliser(walk: Walk) -> float:
     weight = walk.weight[walk.weight > 0]
     anchors = walk.anchored.sum() * np.linalg.slogdet(walk.anchor)[1]
     steps = len(weight) * np.linalg.slogdet(walk.step)[1] + len(walk.mean) * np.log(weight).sum()
-    return 0.5 * float(anchors + steps)
+    departures = len(walk.kept) * np.linalg.slogdet(walk.departure)[1]
+    return 0.5 * float(anchors + steps + departures)
 
 
 @compiled
 def log_kernel(walk: Walk, state: Array) -> tuple[float, Array]:
     """Return the exponent of the density and its gradient, for a flattened state."""
     ages, cores = len(walk.anchored), len(walk.mean)
-    x = state.reshape(ages, -1)
-    gradient = np.zeros(x.shape)
-    change = np.empty(cores)
-    value = 0.0
+    x = state.copy().reshape(ages, -1)
+    gradient, change, value = np.zeros(x.shape), np.empty(cores), 0.0
+    for t in range(len(walk.kept)):
+        for a in range(cores):
+            x[t, a] -= x[t, cores + a]
     for t in range(ages):
         for a in range(cores if walk.anchored[t] else 0):
             for b in range(cores):
@@ -56,10 +63,21 @@ def log_kernel(walk: Walk, state: Array) -> tuple[float, Array]:
             gradient[t, a] += pull
             gradient[t + 1, a] -= pull
             value -= 0.5 * pull * change[a]
+    for t in range(len(walk.kept)):
+        before = max(t - 1, 0)
+        for a in range(cores):
+            change[a] = x[t, cores + a] - walk.kept[t] * x[before, cores + a]
+        for a in range(cores):
+            pull = 0.0
+            for b in range(cores):
+                pull += walk.firmness[t] * walk.departure[a, b] * change[b]
+            gradient[t, cores + a] -= pull + gradient[t, a]
+            gradient[before, cores + a] += walk.kept[t] * pull
+            value -= 0.5 * pull * change[a]
     for t in range(len(walk.decay)):
         decay, before = walk.decay[t], max(t - 1, 0)
         precision = 1 / (1 - decay * decay)
-        for a in range(cores, 2 * cores):
+        for a in range(x.shape[1] - cores, x.shape[1]):
             shock = x[t, a] - decay * x[before, a]
             gradient[t, a] -= precision * shock
             gradient[before, a] += decay * precision * shock
@@ -71,22 +89,33 @@ def log_kernel(walk: Walk, state: Array) -> tuple[float, Array]:
 def precision_band(walk: Walk) -> Array:
     """Return the precision, as a band."""
     ages, cores = len(walk.anchored), len(walk.mean)
-    columns = 2 * cores if len(walk.decay) else cores
-    band = np.zeros((ages * columns, columns + cores))
+    walking = 2 * cores if len(walk.kept) else cores
+    columns = walking + (cores if len(walk.decay) else 0)
+    band = np.zeros((ages * columns, columns + walking))
+    anchor, step, own = np.zeros((3, walking, walking))
+    for a in range(walking):
+        for b in range(walking):
+            sign = 1.0 if a // cores == b // cores else -1.0
+            anchor[a, b] = sign * walk.anchor[a % cores, b % cores]
+            step[a, b] = sign * walk.step[a % cores, b % cores]
+            own[a, b] = walk.departure[a - cores, b - cores] if min(a, b) >= cores else 0.0
     for t in range(ages):
         before = walk.weight[t - 1] if t > 0 else 0.0
         after = walk.weight[t] if t < ages - 1 else 0.0
-        for a in range(cores):
+        onward = walk.kept[t + 1] * walk.firmness[t + 1] if t < len(walk.kept) - 1 else 0.0
+        here = walk.firmness[t] if len(walk.kept) else 0.0
+        here += onward * walk.kept[t + 1] if onward else 0.0
+        for a in range(walking):
             row = band[t * columns + a]
-            for b in range(a, cores):
-                row[b - a] = walk.anchored[t] * walk.anchor[a, b]
-                row[b - a] += (before + after) * walk.step[a, b]
-            for b in range(cores):
-                row[columns + b - a] -= after * walk.step[a, b]
+            for b in range(a, walking):
+                row[b - a] = walk.anchored[t] * anchor[a, b]
+                row[b - a] += (before + after) * step[a, b] + here * own[a, b]
+            for b in range(walking):
+                row[columns + b - a] -= after * step[a, b] + onward * own[a, b]
     for t in range(len(walk.decay)):
         decay = walk.decay[t]
         precision = 1 / (1 - decay * decay)
-        for a in range(cores, columns):
+        for a in range(walking, columns):
             band[t * columns + a, 0] += precision
             if t > 0:
                 band[(t - 1) * columns + a, 0] += decay * decay * precision

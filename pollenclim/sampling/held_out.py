@@ -2,16 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from pollenclim.arrays import Array, Values
+from pollenclim.arrays import Array
 from pollenclim.data.records import TrainingSet, shares
-from pollenclim.model.lake_error import HELD_OUT, drawn_errors, novelty
+from pollenclim.model.lake_error import HELD_OUT, drawn_errors, estimates, novelty
 from pollenclim.model.problem import Problem
 from pollenclim.model.responses.base import Assemblages, some_draws
-from pollenclim.numerics import curves, spatial
-from pollenclim.sampling.job import Job
+from pollenclim.numerics import spatial
+from pollenclim.sampling.job import Job, Trace
 from pollenclim.sampling.schedule import Schedule
 
 _FOLDS, _NEIGHBOURHOODS = 5, 32
@@ -30,46 +31,57 @@ def folds(problem: Problem) -> list[Array]:
         for k, sites in enumerate(spatial.neighbourhoods(training.places[placed], size)):
             group[placed[sites]] = k
     masks = [group % _FOLDS == k for k in range(_FOLDS)]
-    return [out for out in masks if out.any() and np.ptp(training.climate[~out])]
+    return [out for out in masks if out.any() and np.ptp(training.climates[~out], axis=0).all()]
 
 
 def held_out(problem: Problem, out: Array, seed: int) -> Array:
-    """Return the curves' centres, their variances and the novelty, by member, draw and site."""
+    """Return the curves' centres and variances, and the novelty.
+
+    The axes are component, member, those three, draw and site.
+    """
     from pollenclim.sampling.chain import advance  # only the workers need PyMC
 
-    whole, scale = problem.dataset.training, problem.responses.scale
+    whole = problem.modelled.training
     known = whole.counts[~out].any(axis=0)
     names = tuple(np.array(whole.taxa, dtype=object)[known])
     rest: TrainingSet = replace(whole, taxa=names, counts=whole.counts[:, known]).subset(~out)
     spec = problem.spec.replace(lake_error={"enabled": False})
-    fold = Problem(spec, replace(problem.dataset, training=rest))
+    fold = Problem(spec, replace(problem.dataset, training=rest), framed=True)
     job = Job(fold, Schedule("compound", 2, _TUNE, _DRAWS, seed, _THIN), int(out.argmax()))
     draws, counts = some_draws(advance(job, 1, None).draws, _DRAWS), whole.counts[out][:, known]
     counts[~counts.any(axis=1)] = 1e-6  # a site with none of the known taxa says nothing
-    samples = Assemblages.of(counts, spec)
-    novel, found = novelty(shares(counts), fold.responses.modern_shares), []
-    for member in fold.responses.members:
-        tables = (member.curves(draw, samples, scale.nodes) for draw in draws)
-        found.append([(*curves.likelihood_moments(t, *scale.unknown), novel) for t in tables])
-    return np.array(found).swapaxes(1, 2)
+    samples, model = Assemblages.of(counts, spec), fold.responses
+    for member in (model, *model.members):  # the curves are read under the whole set's prior
+        member.scale, member.scales = problem.responses.scale, problem.responses.scales
+    members = [{"member": np.asarray(k)} for k in range(len(model.members))]
+    found = np.array([[model.readings(draw | one, samples) for draw in draws] for one in members])
+    novel = np.broadcast_to(novelty(shares(counts), model.modern_shares), found[:, :, :1].shape)
+    return np.concatenate([found, novel], axis=2).transpose(3, 0, 2, 1, 4)
 
 
 def with_errors(
-    problem: Problem, draws: Values, masks: Sequence[Array], found: Sequence[Array], seed: int
-) -> Values:
+    problem: Problem, trace: Trace, masks: Sequence[Array], found: Sequence[Array], seed: int
+) -> Trace:
     """Give each draw, by chain, its member and that member's errors."""
     responses, rng = problem.responses, np.random.default_rng([seed, 0, 0, 0, 1])
-    shape, count = next(iter(draws.values())).shape[:2], len(responses.members)
+    shape, count = next(iter(trace.draws.values())).shape[:2], len(responses.members)
     size = shape[0] * shape[1]
-    # The members come in shuffled rounds, so that any stretch of draws has its share of each.
-    member = rng.permuted(np.tile(np.arange(count), (size, 1)), axis=1).ravel()[:size]
-    added = {"member": member} if "member" in responses.stored else {}
+    member = in_rounds(count, size, rng)
+    added, predicted = {"member": member} if "member" in responses.stored else {}, None
     if masks:
         added["error_seed"] = rng.integers(2**31, size=size)
-        truth = np.concatenate([responses.climate[out, 0] for out in masks])
-        errors = [
-            drawn_errors(own, truth, responses.scale, size, rng)
-            for own in np.concatenate(found, axis=-1)
-        ]
-        added |= dict(zip(HELD_OUT, np.array(errors)[member, :, np.arange(size)].T, strict=True))
-    return draws | {name: values.reshape(shape) for name, values in added.items()}
+        sites, components = np.concatenate([np.flatnonzero(out) for out in masks]), []
+        predicted = np.full(responses.climate.shape, np.nan)
+        for k, (scale, own) in enumerate(zip(responses.scales, np.concatenate(found, -1), strict=True)):
+            errors = [drawn_errors(one, responses.climate[sites, k], scale, size, rng) for one in own]
+            components.append(np.array(errors)[member, :, np.arange(size)].T)
+            predicted[sites, k] = np.mean(list(map(partial(estimates, scale), own, errors)), axis=0)
+        stacked = np.stack(components, axis=-1) if len(components) > 1 else components[0]
+        added |= dict(zip(HELD_OUT, stacked, strict=True))
+    added = {name: values.reshape(*shape, *values.shape[1:]) for name, values in added.items()}
+    return Trace(trace.draws | added, trace.stats, predicted)
+
+
+def in_rounds(count: int, size: int, rng: np.random.Generator) -> Array:
+    """Return members in shuffled rounds, so that any stretch of draws has its share of each."""
+    return rng.permuted(np.tile(np.arange(count), (size, 1)), axis=1).ravel()[:size]

@@ -4,7 +4,7 @@ import uuid
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from pollenclim.arrays import Values
+from pollenclim.arrays import Array, Values
 from pollenclim.model.problem import Problem
 from pollenclim.sampling.schedule import Schedule
 
@@ -42,3 +42,4 @@ class Trace(NamedTuple):
 
     draws: Values
     stats: Values
+    held_out: Array | None = None  # what a calibration predicts of sites it has not seen

@@ -21,8 +21,11 @@ def pointwise(target: Target, values: Values) -> Values:
     member = int(values.get("age_draw", 0))
     assert walk
     lines, steps, anchors, moved = target.cached("lines", member, lambda: _lines(target, values))
-    precision = (steps @ walk.weight) * walk.step.diagonal()[core]
-    precision += anchors * walk.anchor.diagonal()[core]
+    if len(walk.kept):
+        precision = (steps @ walk.firmness) * walk.departure.diagonal()[core]
+    else:
+        precision = (steps @ walk.weight) * walk.step.diagonal()[core]
+        precision += anchors * walk.anchor.diagonal()[core]
     centre = lines @ log_kernel(walk, target.state(values))[1] / precision
     result = {"log_likelihood": _conditional(table, apparent, moved, centre, precision)}
     if target.cut_sizes:
@@ -66,5 +69,8 @@ def _lines(
     entries = hat.tocoo()
     place = entries.row, entries.col * columns + core[entries.row]
     lines = sparse.csr_array((entries.data, place), shape=(len(node), seen.size))
-    steps = (hat[:, 1:] - hat[:, :-1]).power(2)
-    return lines, steps, hat.power(2) @ process.anchored, lines[:, seen.column]
+    steps = hat[:, 1:] - hat[:, :-1]
+    if "departure" in target.state_names:  # the line is the core's own, and leaves the shared walk
+        lines += lines @ sparse.eye_array(seen.size, k=process.cores)
+        steps = hat - hat @ sparse.diags_array(process.kept[1:], offsets=1)
+    return lines, steps.power(2), hat.power(2) @ process.anchored, lines[:, seen.column]

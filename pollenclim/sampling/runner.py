@@ -48,9 +48,9 @@ class Runner:
         scouted = [submit(_call, "scout", "calibration_scout", fast, k) for k in scouts]
         found = [submit(held_out, problem, out, schedule.seed) for out in masks]
         starts = max((f.result() for f in scouted), key=lambda end: end[0], default=(0, ()))[1]
-        ((draws, stats),) = self.run([replace(job, starts=starts)], "Calibrating")
+        (trace,) = self.run([replace(job, starts=starts)], "Calibrating")
         errors = [future.result() for future in found]
-        return Trace(with_errors(problem, draws, masks, errors, schedule.seed), stats)
+        return with_errors(problem, trace, masks, errors, schedule.seed)
 
     def histories(
         self, problem: Problem, schedule: Schedule, title: str

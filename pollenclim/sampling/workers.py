@@ -51,6 +51,8 @@ def _serve(parent: int) -> None:
             time.sleep(0.5)
         os._exit(1)
 
+    # loky takes 300 MB of growth for a leak, and would start the worker again with a warning.
+    loky.process_executor._MAX_MEMORY_LEAK_SIZE = sys.maxsize
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()

@@ -37,15 +37,13 @@ def _site(text: str, source: str) -> dict[str, Any]:
     return records[0]["site"]
 
 
-def credit(text: str, source: str) -> str:
+def _credit(site: dict[str, Any]) -> str:
     """Return a line that credits the dataset's investigators."""
-    with damaged(source, "Neotoma download"):
-        site = _site(text, source)
-        dataset = site["collectionunit"]["dataset"]
-        people = "; ".join(str(one.get("contactname")) for one in _many(dataset.get("datasetpi")))
-        dois = ", ".join(f"doi:{doi}" for doi in _many(dataset.get("doi")) if doi)
-        parts = people, dataset.get("database"), f"Neotoma dataset {dataset['datasetid']}", dois
-        return f"{site['sitename']}: {'. '.join(filter(None, parts))}"
+    dataset = site["collectionunit"]["dataset"]
+    people = "; ".join(str(one.get("contactname")) for one in _many(dataset.get("datasetpi")))
+    dois = ", ".join(f"doi:{doi}" for doi in _many(dataset.get("doi")) if doi)
+    parts = people, dataset.get("database"), f"Neotoma dataset {dataset.get('datasetid')}", dois
+    return f"{site.get('sitename')}: {'. '.join(filter(None, parts))}"
 
 
 def read(text: str, source: str, options: Options) -> Profile:
@@ -75,7 +73,9 @@ def read(text: str, source: str, options: Options) -> Profile:
         order = sorted(variables)
         taxa, counts = terrestrial(order, lambda k: variables[order[k]], source, options, notes)
         name, place = str(site.get("sitename") or "") or None, _place(site.get("geography"))
-    return Profile(source, taxa, counts, depths, models, name, place, notes=notes)
+        height = None if site.get("altitude") is None else float(site["altitude"])
+        about: dict[str, Any] = {"elevation": height, "credit": _credit(site)}
+    return Profile(source, taxa, counts, depths, models, name, place, notes=notes, **about)
 
 
 def _place(geography: Any) -> Array | None:

@@ -1,17 +1,19 @@
 """The interface of a climate process. It knows ages, places and modern values, and no taxa.
 
 A process hands over the matrices of a Gaussian walk, and one set of samplers serves them all. Its
-*state* is the climate x and the lakes' standardised errors z as one vector, age by age.
+*state* is the climate x, any departures d and the lakes' standardised errors z, age by age.
 """
 
 import math
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from pollenclim.arrays import AGE, CORE, Array, Tensor, Values
+from pollenclim.data.chronology import Chronology
 from pollenclim.data.dataset import Dataset
 from pollenclim.model.members import Member, Parameter
 from pollenclim.model.processes.space import Space
@@ -20,6 +22,14 @@ from pollenclim.model.scope import Scope
 from pollenclim.model.spec import Spec
 from pollenclim.numerics.observation import Observation
 from pollenclim.numerics.walk import Walk
+
+
+class Layer(NamedTuple):
+    """A part of past change whose covariance is one in space times one in time."""
+
+    between: Callable[[Array], Array]  # two places, by their distance
+    nugget: float  # what a place shares with no other
+    in_time: Callable[[Array], Array]  # among some ages
 
 
 class Process(Member):
@@ -35,19 +45,21 @@ class Process(Member):
     def __init__(self, spec: Spec, dataset: Dataset) -> None:
         super().__init__(spec, dataset.training)
         self.dataset, self.cores = dataset, len(dataset.cores)
-        self.chronology, self._notes = choose_chronology(dataset, spec.time, self.elastic)
+        self.chronology, self._notes = self.chosen_chronology()
         self.ages = self.chronology.nodes
         self.coords = {CORE: dataset.names, AGE: self.ages}
         self.mean = np.nan_to_num(dataset.modern, nan=self.scale.mean)  # μ
         self.anchored = np.equal(self.ages, self.tied_ages()).astype(float)
+        self.kept = np.exp(-np.diff(self.ages, prepend=-np.inf) / spec.lake_error.persistence)
         self.parameters = self.own_parameters()
         self.hyperparameters = [name for name, own in self.parameters.items() if not own.dims]
         self.parameters["temperature"] = Parameter(None, (CORE, AGE))
-        self.state_names, self.decay = ["temperature"], np.zeros(0)
+        self.state_names = [n for n in ("temperature", "departure") if n in self.parameters]
+        self.decay = np.zeros(0)
         if spec.lake_error.enabled:  # Corr(z(t), z(t′)) = exp(−|t − t′| / persistence)
             self.parameters["lake_error"] = Parameter(None, (CORE, AGE), "loose")
             self.state_names.append("lake_error")
-            self.decay = np.exp(-np.diff(self.ages, prepend=-np.inf) / spec.lake_error.persistence)
+            self.decay = self.kept
         self._located: tuple[int, Array] | None = None
 
     def own_parameters(self) -> dict[str, Parameter]:
@@ -61,6 +73,17 @@ class Process(Member):
     def covariances(self, v: Values) -> tuple[Array, Array, Array]:
         """Return A, w and C, where x ~ N(mean, A) at the anchored age and step t is N(0, w_t C)."""
         raise NotImplementedError
+
+    def reverting(self, v: Values, errors: Array) -> tuple[Array, Array, Array]:
+        """Return the decay, first covariance and settled covariance of all that reverts."""
+        return self.decay, errors, errors
+
+    def layers(self, v: Values) -> list[Layer]:
+        """Return what walks and then any departure, if the process reaches other places."""
+        return []
+
+    def chosen_chronology(self) -> tuple[Chronology, list[str]]:
+        return choose_chronology(self.dataset, self.spec.time, self.elastic)
 
     def tied_ages(self) -> Any:
         return self.spec.time.present

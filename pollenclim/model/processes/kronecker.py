@@ -8,7 +8,7 @@ epoch's steps have their variance multiplied by an inverse-gamma `volatility`.
 """
 
 import unicodedata
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -16,12 +16,11 @@ import numpy as np
 from pollenclim.arrays import AGE, CORE, EPOCH, Array, Tensor, Values
 from pollenclim.model.members import Move, Parameter, Turn
 from pollenclim.model.priors import Gamma, InverseGamma, LogNormal
-from pollenclim.model.processes.base import Process
+from pollenclim.model.processes.base import Layer, Process
 from pollenclim.model.processes.modern_field import FixedField, ModernField
 from pollenclim.model.processes.space import Space
 from pollenclim.model.scope import Scope
 from pollenclim.model.spec import Spec
-from pollenclim.numerics import spatial
 
 _SPACES = {"field": ModernField, "gls": FixedField, "cores": Space}
 _TABLE_1 = {
@@ -59,13 +58,17 @@ class Kronecker(Process):
     def gaps(self) -> Array:
         return np.diff(self.ages) ** 2
 
+    def kind_of_space(self) -> type[Space]:
+        return _SPACES[self.spec.space.covariance]
+
     def own_parameters(self) -> dict[str, Parameter]:
-        spec, time, kind = self.spec, self.spec.time, _SPACES[self.spec.space.covariance]
+        spec, time, kind = self.spec, self.spec.time, self.kind_of_space()
         if spec.variant == "spatiotemporal" and (self.cores > 1 or kind.in_data_units):
             self.space = kind(spec, self.dataset)
         self._shared_anchor = bool(self.space and self.space.in_data_units)
         variance = 1.0 if self._shared_anchor else self.scale.unit**2
-        sd = np.where(np.isnan(self.dataset.modern), time.unknown_sd, time.modern_sd)
+        known = np.hypot(time.modern_sd, self.dataset.modern_error / self.scale.unit)
+        sd = np.where(np.isnan(self.dataset.modern), time.unknown_sd, known)
         self._anchor = np.outer(sd, sd) * variance
         kappa = smoothness_prior(spec, self.dataset.names[0]).times(1 / variance)
         own = {"smoothness": Parameter(kappa)}
@@ -81,28 +84,45 @@ class Kronecker(Process):
     def declare(self, scope: Scope, v: dict[str, Tensor]) -> Tensor:
         import pytensor.tensor as pt
 
-        from pollenclim.model.distributions import exponential_covariance, kronecker_walk
+        from pollenclim.model.distributions import kronecker_walk
 
         among_cores = identity = np.eye(self.cores)
         if self.space:
             self.space.declare(scope, v)
-            among_cores = exponential_covariance(self.space.distances, *self.space.nu(v))
+            among_cores = self.among_cores(v, pt)
         variance = pt.as_tensor(self.gaps) / v.get("smoothness", 1.0)
         if "volatility" in v:
             variance *= v["volatility"][self._epoch]
         anchor = (among_cores if self._shared_anchor else identity) * self._anchor
         name, dims = scope.name("temperature"), scope.dims(CORE, AGE)
-        return kronecker_walk(name, self.mean, self.anchored, anchor, among_cores, variance, dims)
+        matrices, departure = (anchor, among_cores, variance), v.get("departure", 0.0)
+        return kronecker_walk(name, self.mean, self.anchored, *matrices, dims, departure)
+
+    def among_cores(self, v: dict[str, Any], math: Any = np) -> Any:
+        """Return C_S, of numbers or, with `math`, of tensors."""
+        assert self.space
+        return self.space.among_cores(v, math)
 
     def covariances(self, v: Values) -> tuple[Array, Array, Array]:
         among_cores = identity = np.eye(self.cores)
         if self.space:
-            among_cores = spatial.exponential_covariance(self.space.distances, *self.space.nu(v))
-        variance = self.gaps * (1 / v["smoothness"] if "smoothness" in v else np.inf)
-        if "volatility" in v:
-            variance *= v["volatility"][self._epoch]
+            among_cores = self.among_cores(v)
         anchor = (among_cores if self._shared_anchor else identity) * self._anchor
-        return anchor, variance, among_cores
+        return anchor, self._variance(v), among_cores
+
+    def layers(self, v: Values) -> list[Layer]:
+        if not (space := self.space) or "smoothness" not in v:
+            return []
+        return [Layer(partial(space.between, v=v), space.nu(v)[2], partial(self._in_time, v))]
+
+    def _in_time(self, v: Values, ages: Array) -> Array:
+        clock = np.cumsum([0, *self._variance(v)])
+        since = np.interp(ages, self.ages, clock - clock[self.anchored.argmax()])
+        return (np.abs(since)[:, None] + np.abs(since) - np.abs(since[:, None] - since)) / 2
+
+    def _variance(self, v: Values) -> Array:
+        variance = self.gaps * (1 / v["smoothness"] if "smoothness" in v else np.inf)
+        return variance * v["volatility"][self._epoch] if "volatility" in v else variance
 
     def log_likelihood(self, v: Values) -> float:
         return self.space.log_likelihood(v) if self.space else 0.0
@@ -116,7 +136,7 @@ class Kronecker(Process):
         def draw(values: Values, turn: Turn) -> Values:
             """An inverse-gamma factor on the variance of steps is inverse-gamma given them."""
             calm = self.walk(self.natural(values | {"volatility": 0 * values["volatility"]}))
-            steps = np.diff(values["temperature"], axis=1)
+            steps = np.diff(values["temperature"] - values.get("departure", 0), axis=1)
             squares = calm.weight * (steps * (calm.step @ steps)).sum(axis=0)
             shape = prior.shape + 0.5 * len(steps) * np.bincount(self._epoch)
             scale = prior.scale + 0.5 * np.bincount(self._epoch, squares)

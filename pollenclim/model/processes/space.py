@@ -1,10 +1,11 @@
 """The covariance among cores, C_S = ν₁ exp(−r / ν₂) + ν₃ I, where r is the distance in km."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from pollenclim.arrays import Tensor, Values
+from pollenclim.arrays import Array, Tensor, Values
 from pollenclim.data.dataset import Dataset
 from pollenclim.errors import PollenclimError, listing
 from pollenclim.model.members import Member, Parameter
@@ -25,8 +26,15 @@ class Space(Member):
         if unplaced := [core.name for core in dataset.cores if core.place is None]:
             raise PollenclimError(f"No coordinates for {listing(unplaced)}. {CURE}")
         self.training, self.places = dataset.training, np.array([c.place for c in dataset.cores])
-        self.distances = great_circle(self.places, self.places)
         self.parameters = self.own_parameters()
+
+    @staticmethod
+    def apart(a: Array, b: Array) -> Array:
+        return great_circle(a, b)
+
+    @cached_property
+    def distances(self) -> Array:
+        return self.apart(self.places, self.places)
 
     def own_parameters(self) -> dict[str, Parameter]:
         space = self.spec.space
@@ -35,6 +43,14 @@ class Space(Member):
     def nu(self, v: dict[str, Any]) -> tuple[Any, Any, Any]:
         """Return the partial sill, range and nugget, from numbers or from tensors."""
         return 1 - v["local_share"], v["range"], v["local_share"]
+
+    def between(self, distance: Array, v: dict[str, Any], math: Any = np) -> Any:
+        """Return the covariance of different places. Two lakes at one place share no nugget."""
+        sill, reach, _ = self.nu(v)
+        return sill * math.exp(distance * (-1 / reach))
+
+    def among_cores(self, v: dict[str, Any], math: Any = np) -> Any:
+        return self.between(self.distances, v, math) + self.nu(v)[2] * np.eye(len(self.places))
 
     def declare(self, scope: Scope, v: dict[str, Tensor]) -> None:
         """Observe any data that inform ν directly."""

@@ -60,7 +60,7 @@ def choose_chronology(dataset: Dataset, time: Time, elastic: bool) -> tuple[Chro
     if time.resolution == "exact" or (time.resolution == "auto" and not (uncertain or large)):
         return Chronology(nodes, np.isin(nodes, asked), members), notes
 
-    spacing = _spacing(dataset, time)
+    spacing = grid_spacing(dataset, time)
     if time.step == "samples":
         asked = regular_ages(youngest, own[-1], spacing)
     span = [members.min(), members.max(), asked[0], asked[-1]]
@@ -71,7 +71,7 @@ def choose_chronology(dataset: Dataset, time: Time, elastic: bool) -> tuple[Chro
     return Chronology(nodes, np.isin(nodes, asked), members), [*notes, note]
 
 
-def _spacing(dataset: Dataset, time: Time) -> float:
+def grid_spacing(dataset: Dataset, time: Time) -> float:
     """Return the grid's spacing: by default about that of the samples, and dividing the step."""
     if not isinstance(time.resolution, str):
         return time.resolution

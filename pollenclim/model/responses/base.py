@@ -9,11 +9,11 @@ from functools import cached_property
 
 import numpy as np
 
-from pollenclim.arrays import ASSEMBLAGE, SITE, TAXON, Array, Tensor, Values, spaced
+from pollenclim.arrays import ASSEMBLAGE, COMPONENT, SITE, TAXON, Array, Tensor, Values, spaced
 from pollenclim.data.records import TrainingSet, shares
 from pollenclim.model.density import Density
 from pollenclim.model.lake_error import HELD_OUT
-from pollenclim.model.members import Member, Parameter
+from pollenclim.model.members import Member, Parameter, Scale
 from pollenclim.model.priors import Normal
 from pollenclim.model.scope import Scope
 from pollenclim.model.spec import Spec
@@ -75,6 +75,7 @@ class ResponseModel(Member):
     """
 
     setting = "model"
+    joint = False  # whether it takes several variables, and has `readings` of its own for them
     scouted = False  # whether a calibration starts from the best of several short chains
 
     def __init__(
@@ -85,7 +86,8 @@ class ResponseModel(Member):
         today: float = np.nan,
     ) -> None:
         super().__init__(spec, training)
-        self.climate, self.today = training.climate[:, None], today
+        self.climate, self.today = training.climates, today
+        self.scales = [Scale(spec, x) for x in self.climate.T]
         self.modern_shares = shares(training.counts)
         self.samples = own = Assemblages.of(training.counts, spec)
         if fossils:
@@ -93,6 +95,7 @@ class ResponseModel(Member):
             self.samples = Assemblages(np.vstack([own.counts, fossils.counts]), included)
         rows = range(len(self.samples))
         self.coords = {TAXON: training.taxa, SITE: training.sites, ASSEMBLAGE: rows}
+        self.coords[COMPONENT] = np.arange(1, len(self.scales) + 1)
         # Inside a calibration, lake errors would bend the responses. A cut measures τ afterwards.
         self.fits_error = spec.lake_error.enabled and bool(spec.responses.feedback or fossils)
         measured = spec.lake_error.enabled and not spec.responses.feedback
@@ -157,7 +160,8 @@ class ResponseModel(Member):
         kept = {name: own for name, own in self.parameters.items() if own.role != "latent"}
         errors = HELD_OUT if self.held_out else ("lake_error_sd",) * self.spec.lake_error.enabled
         seed = {"error_seed": Parameter(role="chosen")} if self.held_out else {}
-        return kept | dict.fromkeys(errors, Parameter()) | seed
+        each = Parameter(dims=(COMPONENT,) * (len(self.scales) > 1))
+        return kept | dict.fromkeys(errors, each) | seed
 
     @property
     def members(self) -> list["ResponseModel"]:
@@ -171,11 +175,19 @@ class ResponseModel(Member):
         table = np.ascontiguousarray(self.log_likelihood(draw, samples, nodes[:, None]))
         return curves.Curves(nodes[0], nodes[1] - nodes[0], table)
 
+    def readings(self, draw: Values, samples: Assemblages, first: bool = True) -> Array:
+        """Return the centres and the variances of the samples' curves, by component and sample.
+
+        Without `first`, those of the first component are not needed.
+        """
+        table = self.curves(draw, samples)
+        return np.array(curves.likelihood_moments(table, *self.scale.unknown))[:, None]
+
     def declare_given(self, scope: Scope, x: Tensor, z: Tensor) -> None:
         """Declare the priors and all counts, given the fossil samples' climate and lake errors."""
         import pytensor.tensor as pt
 
-        v, x = scope.priors(self), pt.concatenate([self.climate[:, 0], x])
+        v, x = scope.priors(self), pt.concatenate([self.climate, x.reshape((-1, len(self.scales)))])
         if self.fits_error:
-            x += v["lake_error_sd"] * pt.concatenate([v["site_error"], z])
-        self.declare(scope, v, x[:, None])
+            x += v["lake_error_sd"] * pt.concatenate([v["site_error"], z])[:, None]
+        self.declare(scope, v, x)

@@ -25,7 +25,7 @@ class Consensus(ResponseModel):
     Declared without a cut, for inspection, only the first sees the fossil samples.
     """
 
-    name, scouted = "consensus", True
+    name, joint = "consensus", True
 
     def __init__(self, spec: Spec, training: TrainingSet, *fossils: Any) -> None:
         first, *others = (MEMBERS["model"][name] for name in spec.responses.members)
@@ -34,6 +34,7 @@ class Consensus(ResponseModel):
             *(kind(spec, training) for kind in others),
         ]
         super().__init__(spec, training, *fossils)
+        self.scouted = not first.joint
 
     @property
     def members(self) -> list[ResponseModel]:
@@ -46,7 +47,7 @@ class Consensus(ResponseModel):
 
     @property
     def stored(self) -> dict[str, Parameter]:
-        fitted = {IN_SAMPLE: Parameter()} if self.held_out else {}
+        fitted = {IN_SAMPLE: Parameter()} if self.held_out and self.scouted and len(self.scales) == 1 else {}
         return super().stored | fitted | {"member": Parameter(role="chosen")}
 
     def declare(self, scope: Scope, v: dict[str, Tensor], x: Tensor) -> None:
@@ -75,6 +76,15 @@ class Consensus(ResponseModel):
 
     def log_likelihood(self, draw: Values, samples: Assemblages, x: Array) -> Array:
         return self._of(draw).log_likelihood(draw, samples, x)
+
+    def readings(self, draw: Values, samples: Assemblages, first: bool = True) -> Array:
+        """A member that is not joint reads the first component, and the second member the rest."""
+        if (member := self._of(draw)).joint or len(self.scales) == 1:
+            return member.readings(draw, samples)
+        found = self.members[1].readings(draw, samples)
+        if first:
+            found[:, :1] = member.readings(draw, samples)
+        return found
 
     def shares(self, draw: Values, x: Array) -> Array:
         return self._of(draw).shares(draw, x)

@@ -6,14 +6,15 @@ directions d that bear on climate. With x in standard units, in each group k of 
     z_ikd ~ N(f_kd(x_i), σ²_kd s²_ik),   raised to the power w_ik
     f_kd / σ_kd ~ GP(Matérn 3/2, plus a line),   σ²_kd ~ InverseGamma(m / 2, m / 2)
 
-Sites are not independent, so their weights w sum to m = `smooth.sites`. Curves that are surer than
-that bend sharply at the ends of the range. s² is large for an odd sample, or a small count.
+Sites are not independent, so their weights w sum to m = `smooth.sites` for each variable. Curves
+that are surer bend sharply at the ends of the range. s² is large for an odd sample, or a small count.
 """
 
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
 from pollenclim.arrays import ASSEMBLAGE, TAXON, Array, Tensor, Values, spaced
@@ -23,18 +24,18 @@ from pollenclim.model.density import Density
 from pollenclim.model.members import Move, Parameter, Turn
 from pollenclim.model.priors import InverseGamma, Normal
 from pollenclim.model.responses.base import Assemblages, ResponseModel
+from pollenclim.model.responses.basis import Basis, even_normals
 from pollenclim.model.responses.view import Seen, View, roots
 from pollenclim.model.scope import Scope
 from pollenclim.numerics import draws
+from pollenclim.numerics.curves import without_prior
 
-# The Gaussian process is a sum of sines (Solin & Särkkä 2020), on this many sds to each side.
-_SINES, _HALF_WIDTH, _FURTHEST = 9, 8.0, 6.0
-_LEVEL_SD, _SLOPE_SD = 2.0, 0.55
+_POINTS, _BATCH, _FINEST = 2048, 256, 0.02  # over which several variables are integrated
 _NEAR, _RESIDUALS = 0.5, 40
 
 
 class Smooth(ResponseModel):
-    name, groups = "smooth", 1
+    name, groups, joint = "smooth", 1, True
 
     def own_parameters(self) -> dict[str, Parameter]:
         if self.spec.responses.feedback:
@@ -42,15 +43,14 @@ class Smooth(ResponseModel):
                 f"The {self.name} model is a cut. Set responses.feedback = false."
             )
         self._curve, self._variance = f"{self.name}_curve", f"{self.name}_variance"
-        lakes, basis = self.samples[: len(self.climate)], self._basis(self.climate)
-        # Directions are chosen over the climates that a lake might have, each by its prior's root.
-        u = np.linspace(-4, 4, 41)[:, None]
-        along = self._basis(self.scale.mean + self.scale.sd * u) * np.exp(-((u / 3) ** 2))
-        self.view = View(lakes, basis, along, self.groups, self.spec.smooth.sites)
+        self._basis, lakes = Basis(self.climate, self.spec.smooth.length), self.samples[: len(self.climate)]
+        count = len(self.scales)
+        bases = self._basis(self.climate), self._basis.likely()
+        self.view = View(lakes, *bases, self.groups, count * self.spec.smooth.sites, 2 + 2 * count)
         sizes = {"group": len(self.view.weights), "direction": self.view.directions.shape[2]}
         dims = tuple(f"{self.name}_{name}" for name in (*sizes, "basis"))
         self.coords |= {
-            d: np.arange(n) for d, n in zip(dims, (*sizes.values(), _SINES + 2), strict=True)
+            d: np.arange(n) for d, n in zip(dims, (*sizes.values(), self._basis.size), strict=True)
         }
         self._last: tuple[Assemblages, Seen] | None = None
         half = self.spec.smooth.sites / 2
@@ -58,17 +58,6 @@ class Smooth(ResponseModel):
             self._curve: Parameter(Normal(), dims, "loose"),
             self._variance: Parameter(InverseGamma(shape=half, scale=half), dims[:2], "loose"),
         }
-
-    def _basis(self, x: Any, math: Any = np) -> Any:
-        """Return functions whose sum, with standard normal weights, is the Gaussian process."""
-        u = math.clip((x - self.scale.mean) / self.scale.sd, -_FURTHEST, _FURTHEST)
-        rate, decay = (
-            np.arange(1, _SINES + 1) * np.pi / (2 * _HALF_WIDTH),
-            3**0.5 / self.spec.smooth.length,
-        )
-        height = np.sqrt(4 * decay**3 / _HALF_WIDTH) / (decay**2 + rate**2)
-        sines = height * math.sin(rate * (u + _HALF_WIDTH))
-        return math.concatenate([0 * u + _LEVEL_SD, _SLOPE_SD * u, sines], axis=1)
 
     def _seen(self, samples: Assemblages) -> Seen:
         if self._last is None or self._last[0] is not samples:
@@ -133,15 +122,45 @@ class Smooth(ResponseModel):
 
         return [Move(f"{self.name}_gibbs", (self._curve, self._variance), draw, log_density)]
 
-    def log_likelihood(self, draw: Values, samples: Assemblages, x: Array) -> Array:
-        """A fossil sample weighs the groups by its likeness to them, so a core has no seams."""
+    def _factors(self, draw: Values, samples: Assemblages, basis: Array) -> tuple[Array, Array]:
+        """Return two matrices whose product is the log-likelihood, sample by point.
+
+        A fossil sample weighs the groups by its likeness to them, so a core has no seams.
+        """
         z, spread, weight = self._seen(samples)
         z, weight = z / np.sqrt(draw[self._variance])[..., None], weight / spread
-        f = draw[self._curve] @ self._basis(x).T
-        cross = np.tensordot(f, z * weight[:, None], ([0, 1], [0, 1]))
-        return cross - 0.5 * (
-            (f**2).sum(axis=1).T @ weight + (weight * (z**2).sum(axis=1)).sum(axis=0)
-        )
+        f, constant = draw[self._curve] @ basis.T, (weight * (z**2).sum(axis=1)).sum(axis=0)
+        of_samples = [*(z * weight[:, None]), -weight / 2, -constant / 2]
+        return np.vstack(of_samples).T, np.vstack([*f, (f**2).sum(axis=1), np.ones(len(basis))])
+
+    def log_likelihood(self, draw: Values, samples: Assemblages, x: Array) -> Array:
+        return np.matmul(*self._factors(draw, samples, self._basis(x))).T
+
+    @cached_property
+    def _points(self) -> tuple[Array, Array]:
+        """The basis at even draws of a lake's prior, and their powers 0, 1 and 2 in its units."""
+        u, (mean, sd) = even_normals(_POINTS, len(self.scales)), self._unknown
+        return self._basis(mean + sd * u), np.hstack([np.ones((_POINTS, 1)), u, u**2], dtype=np.float32)
+
+    @property
+    def _unknown(self) -> Array:
+        return np.transpose([scale.unknown for scale in self.scales])
+
+    def readings(self, draw: Values, samples: Assemblages, first: bool = True) -> Array:
+        """Each component's curve has the others integrated out."""
+        if len(self.scales) == 1:
+            return super().readings(draw, samples)
+        (basis, powers), sums = self._points, []
+        left, right = (m.astype(np.float32) for m in self._factors(draw, samples, basis))
+        for start in range(0, len(left), _BATCH):
+            logs = left[start : start + _BATCH] @ right
+            logs -= logs.max(axis=1, keepdims=True)
+            sums.append(np.exp(np.maximum(logs, -60, out=logs), out=logs) @ powers)
+        total = np.vstack(sums, dtype=float).T
+        middle, square = np.split(total[1:] / total[0], 2)
+        centre, variance = without_prior(middle, square - middle**2 + _FINEST**2, 0.0, 1.0)
+        mean, sd = self._unknown[..., None]
+        return np.array([mean + sd * centre, sd**2 * variance])
 
     def _roots(self, x: Array, draw: Values | None = None) -> Array:
         """Return the curve of all taxa: the groups' own, by their share of the sites near x."""
@@ -151,7 +170,8 @@ class Smooth(ResponseModel):
                 draw[self._curve] * np.sqrt(draw[self._variance])[..., None] - self._posterior[0]
             )
             curves = curves + moved.mT @ self.view.back
-        near = softmax(-0.5 * ((x - self.climate.T) / (_NEAR * self.scale.sd)) ** 2, axis=1)
+        unit = _NEAR * self._basis.sd
+        near = softmax(-0.5 * cdist(x / unit, self.climate / unit, "sqeuclidean"), axis=1)
         share = shares(near @ self.view.weights.T + 1e-12).T[..., None]
         return (share * (self.view.means[:, None] + self._basis(x) @ curves)).sum(axis=0)
 

@@ -29,7 +29,8 @@ class CollapsedMetropolis(Step):
     def update(self, values: Values) -> tuple[Values, Stats]:
         target, process = self.target, self.target.process
         names, readings = target.hyperparameters, self._readings(values)
-        fixed = process.mean, process.anchored
+        fixed, error = (process.mean, process.anchored), target.error_sd(values) ** 2
+        errors = error * np.eye(process.cores)
 
         def named(position: Array) -> Values:
             return {name: position[k, ...] for k, name in enumerate(names)}
@@ -37,8 +38,8 @@ class CollapsedMetropolis(Step):
         def log_density(position: Array) -> tuple[float, None]:
             moved = values | named(position)
             v = process.natural(moved)
-            anchor, variance, step = process.covariances(v)
-            logp = kalman.log_marginal(readings, *fixed, anchor, variance, step, process.decay)
+            matrices = *process.covariances(v), *process.reverting(v, errors)
+            logp = kalman.log_marginal(readings, *fixed, *matrices)
             return logp + process.log_hyperprior(moved, v), None
 
         start = np.array([values[name] for name in names])
@@ -55,4 +56,4 @@ class CollapsedMetropolis(Step):
         order = np.argsort(seen.column, kind="stable")
         node, core = np.divmod(seen.column[order], self.target.process.cores + seen.gap)
         variance = 1 / curvature[order]
-        return kalman.Readings(node, core, linear[order] * variance, variance, seen.error_sd)
+        return kalman.Readings(node, core, linear[order] * variance, variance)

@@ -1,0 +1,79 @@
+"""What the usual names of climate variables mean."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from pollenclim.arrays import Array
+
+
+class Variable(NamedTuple):
+    name: str
+    unit: str
+    values: Array  # at the training sites
+
+
+class _Usual(NamedTuple):
+    pattern: str
+    words: str  # where the name is no word
+    column: str  # in SMPDS
+
+
+_T, _MEAN = r"(temperature|temp|t)", r"((mean|annual|air|total) )*"
+_USUAL = (
+    _Usual(rf"{_MEAN}temp(erature)?", "", "mat"),
+    _Usual(r"mat|t ?ann", "Annual temperature", "mat"),
+    _Usual(rf"{_MEAN}(july?( {_T})?|{_T} ?july?)", "July temperature", "july"),
+    _Usual(rf"{_MEAN}(jan(uary)?( {_T})?|{_T} ?jan(uary)?)", "January temperature", "january"),
+    _Usual(rf"mtwa|{_MEAN}warmest month( {_T})?", "Temperature of the warmest month", "mtwa"),
+    _Usual(rf"mtco|{_MEAN}coldest month( {_T})?", "Temperature of the coldest month", "mtco"),
+    _Usual(rf"map|p ?ann|{_MEAN}(precip(itation)?|rainfall)", "Precipitation", "map"),
+    _Usual(r"gdd ?0", "Growing degree days above 0 °C", "gdd0"),
+    _Usual(r"mi|moisture index", "Moisture index", "mi"),
+)
+# Stored draws are on the scale that this chooses, so a name may not leave it or join it.
+_NEVER_NEGATIVE = re.compile(
+    r"(.* )?(precip|precipitation|rainfall|salinity|conductivity|phosphorus|gdd ?\d*)( .*)?"
+    r"|map|mi|moisture index|tp|doc|p ?(ann|jan|jul|djf|mam|jja|son|summer|winter)"
+)
+_CELSIUS, _YEARLY_MM = (-60.0, 32.0), (50.0, 10_000.0)  # the ranges that fit no other unit
+
+
+def _words(name: str) -> str:
+    return " ".join(re.findall(r"[^\W_]+", name.casefold()))
+
+
+def _usual(name: str) -> _Usual:
+    found = (usual for usual in _USUAL if re.fullmatch(usual.pattern, _words(name)))
+    return next(found, _Usual("", "", ""))
+
+
+def meaning(name: str) -> str:
+    """Return a word that all usual names of one variable share, or an empty one."""
+    return _usual(name).column
+
+
+def title(name: str) -> str:
+    """Return a variable's name as words.
+
+    Examples
+    --------
+    >>> title("july_temperature"), title("mtco"), title("pH"), title("water_depth")
+    ('July temperature', 'Temperature of the coldest month', 'pH', 'Water depth')
+    """
+    spaced = name.replace("_", " ")
+    return _usual(name).words or (spaced.capitalize() if name.islower() else spaced)
+
+
+def usual_unit(name: str, values: Array) -> str:
+    """Return the unit that a name and its values point to, if they leave no doubt."""
+    if meaning(name) == "map":
+        return "mm a year" if _YEARLY_MM[0] < np.median(values) < _YEARLY_MM[1] else ""
+    warmth = meaning(name) not in ("", "gdd0", "mi") or "temperature" in _words(name).split()
+    return "°C" if warmth and _CELSIUS[0] < values.min() and values.max() < _CELSIUS[1] else ""
+
+
+def cannot_be_negative(variable: Variable) -> bool:
+    named = _NEVER_NEGATIVE.fullmatch(_words(variable.name)) and "log" not in _words(variable.name)
+    return bool(named and variable.values.min() >= 0)

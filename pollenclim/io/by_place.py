@@ -1,0 +1,175 @@
+"""A training set from SMPDSv2, chosen for the places of some cores."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from pollenclim.arrays import Array
+from pollenclim.data import nearby
+from pollenclim.data.dataset import modern_value
+from pollenclim.data.names import look_up, spelling
+from pollenclim.data.records import Core, TrainingSet, shares
+from pollenclim.data.variables import Variable, meaning, title
+from pollenclim.errors import PollenclimError, listing
+from pollenclim.io import smpds
+from pollenclim.io.options import USUAL_COUNT
+from pollenclim.numerics.spatial import great_circle
+
+SITES, _FEWEST_SITES, _FURTHEST_KM = 600, 60, 500.0
+_RAREST = 0.01  # the share of the sites at which a taxon must occur
+_UNDIVIDED = 0.25  # of a genus's grains under its bare name, above which its parts are pooled
+_TROPIC = 23.5
+_UNITS = {"map": "mm a year", "gdd0": "°C days", "mi": ""}
+_PART = re.compile(r"([A-Z][a-z]+) (\(|subgen |deciduous$|evergreen$)")
+_CURE = "Give a training set of your own with --modern."
+
+
+def training_for(
+    places: Array,
+    variables: Sequence[str] = (),
+    cores: Sequence[Core] = (),
+    count_size: float = USUAL_COUNT,
+    gap: float = 0.0,
+) -> TrainingSet:
+    """Choose the sites, leaving out those within `gap` km. The notes say what was chosen and why."""
+    columns, notes = _columns(variables, places)
+    data = smpds.database()
+    every, rows = data.sites[["latitude", "longitude"]].to_numpy(), set[int]()
+    for centre in nearby.centres(places):
+        open_ = np.flatnonzero(great_circle(every, centre[None])[:, 0] >= gap)
+        pool = data.sites.iloc[open_]
+        own = open_[nearby.chosen_sites(centre, every[open_], pool["mat"].to_numpy(), SITES, pool["lake"].to_numpy())]
+        _check_enough(centre, every[own])
+        rows.update(own)
+    sites, counts = data.sites.iloc[sorted(rows)], data.counts[sorted(rows)]
+    present = np.flatnonzero(counts.sum(axis=0))
+    table = pd.DataFrame(counts[:, present].toarray(), columns=data.taxa[present])
+    percent = sites["percent"].to_numpy()
+    table.loc[percent] = count_size * shares(table[percent].to_numpy())
+    named = {look_up(name, data.names) for core in cores for name in core.taxa}
+    pooled = _pooled_parts(table, named if cores else set(table))
+    table = table.T.groupby(lambda name: pooled.get(name, name)).sum().T
+    common = (table > 0).sum() >= _RAREST * min(len(table), SITES)
+    lost = 1 - shares(table.to_numpy())[:, common].sum(axis=1).mean()
+    away = great_circle(every[sorted(rows)], places).min(axis=1)
+    sources = ", ".join(f"{name} {count}" for name, count in sites["source"].value_counts().items())
+    notes += [
+        f"Training set: {len(sites):,} samples from SMPDSv2, half within {np.median(away):,.0f} km "
+        f"and all within {away.max():,.0f} km; {sites['lake'].mean():.0%} are from lakes. Two "
+        "thirds are the nearest, favouring lakes, and the rest the nearest that are colder or "
+        "warmer, to hold the past. Repeats, samples not from land, spores and aquatics are left out.",
+        f"Training set: the sources within SMPDSv2 are {sources}.",
+        f"Training set: {percent.sum()} samples are percentages, taken as {count_size:g} grains."
+        * bool(percent.any()),
+        f"Training set: left out {(~common).sum()} rare taxa, with {lost:.2%} of the grains."
+        * (not common.all()),
+        f"Training set: pooled {listing(sorted(pooled))} with their genus, since the cores or many "
+        "sources do not tell them apart." * bool(pooled),
+    ]
+    first, *others = (
+        Variable(name, _UNITS.get(column, "°C"), sites[column].to_numpy(float))
+        for name, column in columns.items()
+    )
+    works = Counter(work.strip() for cell in sites["publication"].dropna() for work in cell.split(";\n"))
+    taxa = tuple(table.columns[common])
+    return TrainingSet(
+        tuple(f"{name} (SMPDS {number})" for name, number in sites[["entity_name", "ID_SAMPLE"]].to_numpy()),
+        taxa,
+        table.loc[:, common].to_numpy(),
+        first.values,
+        sites[["latitude", "longitude"]].to_numpy(),
+        first.name,
+        first.unit,
+        tuple(filter(None, notes)),
+        tuple(others),
+        {name: pooled.get(taxon, taxon) for name, taxon in data.names.items()},
+        (smpds.CREDIT, *(" ".join(work.split()) for work, _ in works.most_common() if len(work) > 15)),
+    )
+
+
+def places_of(cores: Sequence[Core]) -> Array:
+    if not cores:
+        raise PollenclimError(f"There is no training set, nor a core or --place to choose one for. {_CURE}")
+    if unplaced := [core.name for core in cores if core.place is None]:
+        raise PollenclimError(
+            f"A training set is chosen by place, and {listing(unplaced)} has none. Add --place LAT "
+            "LON, or lat and lon in a cores file, or give --modern."
+        )
+    return np.array([core.place for core in cores])
+
+
+def with_modern_values(cores: Sequence[Core], variables: Sequence[str]) -> tuple[Core, ...]:
+    """Give each core an estimate of any value that it lacks, from the sites around it."""
+    columns, sites = _columns(variables, places_of(cores))[0], smpds.database().sites
+    logged = np.array([column in _UNITS for column in columns.values()])
+    values = sites[list(columns.values())].to_numpy(float, copy=True)
+    values[:, logged] = np.log(values[:, logged] + 1e-2 * np.median(values[:, logged], axis=0))
+    offset = 1e-2 * np.median(sites[list(columns.values())], axis=0)
+    known = sites[["latitude", "longitude"]].to_numpy(), sites["elevation"].to_numpy(), values
+
+    def completed(core: Core) -> Core:
+        if not (lacking := [n for n in columns if np.isnan(modern_value(core, n))]):
+            return core
+        assert core.place is not None
+        mean, sd = nearby.estimated(core.place, core.elevation, *known)
+        sd[logged] *= np.exp(mean[logged])
+        mean[logged] = np.maximum(np.exp(mean[logged]) - offset[logged], 0)
+        own = {name: (mean[k], sd[k]) for k, name in enumerate(columns) if name in lacking}
+        said = listing([f"{title(name)} {m:.4g} ± {s:.2g}" for name, (m, s) in own.items()])
+        how = "; its elevation would narrow that" if core.elevation is None else " and its elevation"
+        return replace(
+            core,
+            modern=core.modern | {spelling(name): float(m) for name, (m, _) in own.items()},
+            modern_error={spelling(name): float(s) for name, (_, s) in own.items()},
+            notes=(*core.notes, f"{core.name} today: {said} (one sd), from the sites around it{how}."),
+        )
+
+    return tuple(map(completed, cores))
+
+
+def _columns(variables: Sequence[str], places: Array) -> tuple[dict[str, str], list[str]]:
+    """Return each variable's column. SMPDS has the warmest and coldest months, and no others."""
+    columns, notes = {}, []
+    for name in variables or ["temperature"]:
+        if not (column := meaning(name)):
+            raise PollenclimError(
+                f"SMPDSv2 has no '{name}'. Choose from temperature, july_temperature, "
+                "january_temperature, warmest_month, coldest_month, precipitation, gdd0 and mi."
+            )
+        if column in ("july", "january"):
+            if not ((places[:, 0] > _TROPIC).all() or (places[:, 0] < -_TROPIC).all()):
+                raise PollenclimError(
+                    f"SMPDSv2 has no {name} for the tropics, or across the equator. Use --variable "
+                    "warmest_month or coldest_month."
+                )
+            column = "mtwa" if (column == "july") == (places[0, 0] > 0) else "mtco"
+            notes.append(f"Training set: {name} is SMPDSv2's {title(column).lower()}.")
+        columns[name] = column
+    return columns, notes
+
+
+def _check_enough(centre: Array, chosen: Array) -> None:
+    nearest = great_circle(chosen.reshape(-1, 2), centre[None]).min(initial=np.inf)
+    if len(chosen) < _FEWEST_SITES or nearest > _FURTHEST_KM:
+        raise PollenclimError(
+            f"SMPDSv2 has too few samples near {centre[0]:g}, {centre[1]:g}: {len(chosen)} within "
+            f"{nearby.REACH_KM:,.0f} km"
+            + (f", and the nearest is {nearest:,.0f} km away" if len(chosen) else "")
+            + f". It takes {_FEWEST_SITES}, with one within {_FURTHEST_KM:g} km. Check that "
+            f"latitude comes first, and that south and west are negative. {_CURE}"
+        )
+
+
+def _pooled_parts(table: pd.DataFrame, named: set[str | None]) -> dict[str, str]:
+    """Return the parts of a genus, such as its deciduous species, that must join the genus."""
+    genus = {name: found[1] for name in table if (found := _PART.match(name))}
+    grains = dict(zip(table, shares(table.to_numpy()).sum(axis=0), strict=True))
+    divided: Counter[str] = Counter()
+    for name, bare in genus.items():
+        divided[bare] += grains[name]
+    undivided = {bare for bare, n in divided.items() if grains.get(bare, 0) * (1 - _UNDIVIDED) > _UNDIVIDED * n}
+    return {name: bare for name, bare in genus.items() if bare in undivided or name not in named}

@@ -1,0 +1,108 @@
+"""The scale on which climate is modelled.
+
+A variable that cannot be negative is taken in logarithms. Several variables are then turned into
+*components*: the canonical variates of climate against the assemblages. These are uncorrelated
+among the training sites, and so are their errors, so each can have a climate process of its own.
+The first is what the pollen tells best. One that it cannot tell keeps to today's correlations.
+
+Stored draws depend on all this, so a change here needs a new name in `Spec.scale`.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pollenclim.arrays import Array
+from pollenclim.data.dataset import Dataset
+from pollenclim.data.records import TrainingSet, shares
+from pollenclim.data.variables import Variable, cannot_be_negative
+from pollenclim.errors import PollenclimError, listing
+from pollenclim.model.spec import Spec
+
+_FLOOR = 0.01  # of the median, to which a value of zero is raised
+_RIDGE = 0.1  # of the assemblages' mean variance
+_LEAST_OWN = 1e-4  # the least eigenvalue of the variables' correlations
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """Arrays have the variables, or the components, along their last axis."""
+
+    floor: Array  # above zero for a variable that is taken in logarithms
+    mean: Array
+    mixing: Array  # component by variable
+
+    @classmethod
+    def plain(cls, count: int) -> "Frame":
+        return cls(np.zeros(count), np.zeros(count), np.eye(count))
+
+    @classmethod
+    def of(cls, spec: Spec, training: TrainingSet) -> "Frame":
+        floors = np.array([_floor(spec, variable) for variable in training.variables])
+        frame = replace(cls.plain(len(floors)), floor=floors)
+        if not training.others:
+            return frame
+        x, z = frame.logged(training.climates), np.cbrt(shares(training.counts))
+        mean, z = x.mean(axis=0), z - z.mean(axis=0)
+        if np.linalg.eigvalsh(np.corrcoef(x.T))[0] < _LEAST_OWN:
+            names = listing([variable.name for variable in training.variables])
+            raise PollenclimError(f"One of {names} follows from the others. Leave it out.")
+        root = np.linalg.cholesky(np.cov(x.T, bias=True))
+        cross, own = z.T @ np.linalg.solve(root, (x - mean).T).T, z.T @ z
+        told = cross.T @ np.linalg.solve(own + _RIDGE * own.diagonal().mean() * np.eye(len(own)), cross)
+        mixing = (root @ np.linalg.eigh(told)[1][:, ::-1]).T
+        return cls(floors, mean, mixing * np.where(mixing[:, :1] < 0, -1, 1))
+
+    def logged(self, values: Array) -> Array:
+        return np.where(self.floor > 0, np.log(np.maximum(values, self.floor + 1e-300)), values)
+
+    def unlogged(self, values: Array) -> Array:
+        return np.exp(values, where=self.floor > 0, out=values.copy())
+
+    def components(self, values: Array) -> Array:
+        return (self.logged(values) - self.mean) @ np.linalg.inv(self.mixing)
+
+    def variables(self, components: Array) -> Array:
+        return self.unlogged((components @ self.mixing + self.mean).astype(components.dtype))
+
+    def modelled(self, dataset: Dataset, unknown_sd: float) -> Dataset:
+        """Return the data with components in place of the variables."""
+        if not (self.floor.any() or self.mean.any()):
+            return dataset
+        values = self.components(dataset.training.climates).T
+        own = [Variable(f"component {k}", "", column) for k, column in enumerate(values, 1)]
+        today, errors = (
+            np.transpose([getattr(one, name) for one in dataset.each])
+            for name in ("modern", "modern_error")
+        )
+        names, cores = [variable.name for variable in own], []
+        for core, value, error in zip(dataset.cores, today, errors, strict=True):
+            mean, sd = (dict(zip(names, v, strict=True)) for v in self._today(value, error, unknown_sd))
+            cores.append(replace(core, modern=mean, modern_error=sd))
+        return replace(dataset, training=dataset.training.with_variables(*own), cores=tuple(cores))
+
+    def _today(self, value: Array, error: Array, unknown_sd: float) -> tuple[Array, Array]:
+        """Return a core's components and their errors, given whichever variables are known."""
+        if not (known := np.isfinite(value)).any():
+            return value, error
+        error = error / np.where(self.floor > 0, np.maximum(value, self.floor + 1e-300), 1.0)
+        gain = np.linalg.pinv(self.mixing[:, known])
+        open_ = unknown_sd**2 * (1 - (self.mixing[:, known] @ gain).diagonal())
+        variance = error[known] ** 2 @ gain**2 + np.maximum(open_, 0)
+        return (self.logged(value) - self.mean)[known] @ gain, np.sqrt(variance)
+
+    def notes(self, training: TrainingSet) -> list[str]:
+        notes = []
+        for floor, (name, _, values) in zip(self.floor, training.variables, strict=True):
+            if floor:
+                low = int((values < floor).sum())
+                raised = f", with {low} training values raised to {floor:.3g}" * bool(low)
+                notes.append(f"{name} is modelled in logarithms, so it stays positive{raised}.")
+        return notes
+
+
+def _floor(spec: Spec, variable: Variable) -> float:
+    if spec.scale == "log" and variable.values.min() < 0:
+        raise PollenclimError(f"{variable.name} has negative values. Set scale = 'auto'.")
+    logged = spec.scale == "log" or (spec.scale == "auto" and cannot_be_negative(variable))
+    return _FLOOR * float(np.median(variable.values[variable.values > 0])) if logged else 0.0

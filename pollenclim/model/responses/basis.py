@@ -1,0 +1,57 @@
+"""Functions of climate whose sum, with standard normal weights, is a Gaussian process.
+
+It is a Matérn 3/2 process, plus a line and a constant. Stored draws depend on these functions.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from pollenclim.arrays import Array
+from pollenclim.numerics.spatial import matern
+
+_SINES, _HALF_WIDTH, _FURTHEST = 9, 8.0, 6.0  # the widths are in standard deviations
+_LEVEL_SD, _SLOPE_SD = 2.0, 0.55
+_KNOTS_PER_VARIABLE, _KNOT_SPREAD = 16, 1.3
+
+
+def even_normals(count: int, variables: int) -> Array:
+    """Return standard normal points that are spread evenly, by Halton's sequence."""
+    from scipy.stats import qmc
+
+    return ndtri(qmc.Halton(variables, scramble=False).random(count + 1)[1:])
+
+
+class Basis:
+    """One variable has sines (Solin & Särkkä 2020), and several have a kernel at each of some knots."""
+
+    def __init__(self, climate: Array, length: float) -> None:
+        self.mean, self.sd, self._length = climate.mean(axis=0), climate.std(axis=0), length
+        self.size = 1 + (count := len(self.mean)) + _SINES
+        if count > 1:
+            self._knots = _KNOT_SPREAD * even_normals(_KNOTS_PER_VARIABLE * count, count)
+            self._whitener = np.linalg.inv(np.linalg.cholesky(self._kernel(self._knots, np))).T
+            self.size += len(self._knots) - _SINES
+
+    def __call__(self, x: Any, math: Any = np) -> Any:
+        """Return point by function, of arrays or, with `math`, of tensors."""
+        u = math.clip((x - self.mean) / self.sd, -_FURTHEST, _FURTHEST)
+        bends = self._kernel(u, math) @ self._whitener if len(self.mean) > 1 else self._sines(u, math)
+        return math.concatenate([0 * u[:, :1] + _LEVEL_SD, _SLOPE_SD * u, bends], axis=1)
+
+    def _sines(self, u: Any, math: Any) -> Any:
+        rate, decay = np.arange(1, _SINES + 1) * np.pi / (2 * _HALF_WIDTH), 3**0.5 / self._length
+        height = np.sqrt(4 * decay**3 / _HALF_WIDTH) / (decay**2 + rate**2)
+        return height * math.sin(rate * (u + _HALF_WIDTH))
+
+    def _kernel(self, u: Any, math: Any) -> Any:
+        distance = math.sqrt(((u[:, None, :] - self._knots) ** 2).sum(axis=2) + 1e-12)
+        return matern(distance, self._length * len(self.mean) ** 0.5, math)
+
+    def likely(self) -> Array:
+        """Return the functions over the climates that a lake might have, each by its prior's root."""
+        if (count := len(self.mean)) > 1:
+            return self(self.mean + 1.5 * self.sd * even_normals(256, count))
+        u = np.linspace(-4, 4, 41)[:, None]
+        return self(self.mean + self.sd * u) * np.exp(-((u / 3) ** 2))
