@@ -16,6 +16,7 @@ _HOMES = {
     "compare": "api.comparison",
     "compound_step": "sampling.compound",
     "elicit_smoothness": "analysis.elicitation",
+    "fetch_training": "api.sources",
     "load": "api.reconstruction",
     "read_cores": "io.cores",
     "read_spec": "io.settings",
@@ -42,6 +43,7 @@ if TYPE_CHECKING:
     from pollenclim.api.reconstruction import load as load
     from pollenclim.api.sensitivity import sensitivity as sensitivity
     from pollenclim.api.setup import build_model as build_model
+    from pollenclim.api.sources import fetch_training as fetch_training
     from pollenclim.api.validation import validate as validate
     from pollenclim.data.records import Core as Core
     from pollenclim.data.records import TrainingSet as TrainingSet

@@ -3,5 +3,6 @@
 from pollenclim.analysis.field import field
 from pollenclim.analysis.questions import colder, maximum, mean, regional
 from pollenclim.analysis.scale_space import scale_space
+from pollenclim.analysis.variables import separation
 
-__all__ = ["colder", "field", "maximum", "mean", "regional", "scale_space"]
+__all__ = ["colder", "field", "maximum", "mean", "regional", "scale_space", "separation"]

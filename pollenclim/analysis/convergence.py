@@ -1,6 +1,6 @@
 """Whether the chains can be trusted, from ArviZ's R-hat and effective sample sizes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
@@ -55,19 +55,25 @@ def convergence(
     parameters: Mapping[str, Parameter],
     executor: Executor,
     calibration: Mapping[str, Any] | None = None,
+    measured: Mapping[str, Array] | None = None,
+    faults: Sequence[str] = (),
 ) -> dict[str, Any]:
     """Return the figures, `converged`, a `summary` sentence, and `warnings`.
 
     The second stage of a cut inherits the diagnostics of its `calibration`, whatever they say.
+    `measured` has the `rhat_and_ess` of variables whose draws are not at hand, and `faults`
+    any other failures of the sampler.
     """
     earlier = calibration or {"variables": {}, "divergences": 0, "warnings": []}
     posterior, stats = groups["posterior"], groups["sample_stats"]
     done = {*earlier["variables"], *(n for n, own in parameters.items() if own.role == "chosen")}
     columns = {str(n): _columns(v) for n, v in posterior.items() if n not in done}
-    variables = _figures(columns, executor)
+    variables = {n: _figures(v) for n, v in (_measured(columns, executor) | {**(measured or {})}).items()}
     divergences = int(np.sum(stats.get("diverging", 0)))
     loose = [name for name, own in parameters.items() if own.role == "loose"]
-    warnings = _warnings(variables, loose, columns, divergences)
+    warnings = [*faults, *_warnings(variables, loose, columns, divergences)]
+    if posterior.sizes["chain"] < 2:
+        warnings.append("One chain cannot show that the sampler has converged. Use --chains 4.")
     if (short := float(np.mean(stats.get("reached_max_treedepth", 0)))) > _MOST_CUT_SHORT:
         warnings.append(f"NUTS reached its depth limit in {short:.0%} of the draws. Raise --tune.")
     warnings += [INHERITED + warning for warning in earlier["warnings"]]
@@ -100,7 +106,7 @@ def _columns(variable: xr.DataArray) -> Array:
     return draws[..., ~np.isnan(draws).all(axis=(0, 1))]
 
 
-def _figures(columns: dict[str, Array], executor: Executor) -> dict[str, dict[str, float]]:
+def _measured(columns: dict[str, Array], executor: Executor) -> dict[str, Array]:
     batches = {
         name: [
             executor.submit(rhat_and_ess, v[..., k : k + _BATCH])
@@ -108,18 +114,18 @@ def _figures(columns: dict[str, Array], executor: Executor) -> dict[str, dict[st
         ]
         for name, v in columns.items()
     }
-    variables = {}
-    for name, futures in batches.items():
-        rhat, *ess = np.hstack([future.result() for future in futures])
-        bulk, tail = np.nan_to_num(ess)
-        variables[name] = {
-            # A chain that never moved has no R-hat, and must not pass for converged.
-            "max_rhat": float(np.fmin(rhat, 99.0).max()),
-            "min_ess_bulk": float(bulk.min()),
-            "median_ess_bulk": float(np.median(bulk)),
-            "min_ess_tail": float(tail.min()),
-        }
-    return variables
+    return {name: np.hstack([future.result() for future in own]) for name, own in batches.items()}
+
+
+def _figures(measured: Array) -> dict[str, float]:
+    rhat, (bulk, tail) = measured[0], np.nan_to_num(measured[1:])
+    return {
+        # A chain that never moved has no R-hat, and must not pass for converged.
+        "max_rhat": float(np.fmin(rhat, 99.0).max()),
+        "min_ess_bulk": float(bulk.min()),
+        "median_ess_bulk": float(np.median(bulk)),
+        "min_ess_tail": float(tail.min()),
+    }
 
 
 def _warnings(
@@ -140,8 +146,6 @@ def _warnings(
             warnings.append(f"{kind} ESS is under {LEAST_ESS} for {listing(few)}. Raise --draws.")
     if divergences:
         warnings.append(f"{divergences} transitions diverged and may bias the draws. Raise --tune.")
-    if len(next(iter(columns.values()))) < 2:
-        warnings.append("One chain cannot show that the sampler has converged. Use --chains 4.")
     return warnings
 
 

@@ -1,69 +1,79 @@
-"""Past change at places that have no core."""
+"""Maps of past change, by the CF conventions."""
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
+from scipy.linalg import block_diag
 
-from pollenclim.analysis.questions import interpolation
-from pollenclim.arrays import Array, spaced
+from pollenclim.analysis.elsewhere import changes, mixing, period_weights
+from pollenclim.analysis.questions import Period
+from pollenclim.arrays import Array
 from pollenclim.errors import PollenclimError
-from pollenclim.numerics.spatial import great_circle
-from pollenclim.result.draws import flat
 from pollenclim.result.stored import Stored
 
 FORMAT_VERSION = 1
-_DRAWS = 400
 _LEAST_INFORMATION = 0.25
-_MOST_CELLS = 20_000_000
+_MOST_CELLS, _BATCH = 20_000_000, 4000
 _UNITS = {"°C": "K", "°F": "degR", "": "1"}  # of a difference, as UDUNITS spells them
 
 
-def field(run: Stored, lat: ArrayLike, lon: ArrayLike, ages: ArrayLike) -> xr.Dataset:
-    """Return the change from the present on a grid of places and ages, by the CF conventions.
+def field(
+    run: Stored,
+    lat: ArrayLike,
+    lon: ArrayLike,
+    ages: ArrayLike = (),
+    *,
+    period: Period | None = None,
+    reference: Period | None = None,
+    variable: str | None = None,
+) -> xr.Dataset:
+    """Return the change on a grid of places, at some `ages` or as the mean over a `period`.
 
-    Given the cores' histories, the change elsewhere is normal, with the kriging mean and variance
-    of the model's own covariance. `information` is the share of its prior variance that the data
-    remove, and `mask` is 1 where that is under a quarter.
+    The change is from the present, or from the mean over a `reference` period. For a variable that
+    is modelled in logarithms it is in per cent. `information` is the share of its prior variance
+    that the data remove, and `mask` is 1 where that is under a quarter.
     """
-    process = run.problem.parts()[0].process
-    if not (process and (space := process.space)) or run.spec.time.walk == "none":
-        raise PollenclimError(
-            "This run has no spatial covariance, so it says nothing of other places. Run two or "
-            "more cores with --variant spatiotemporal."
-        )
-    lat, lon, ages = (np.unique(np.asarray(values, dtype=float)) for values in (lat, lon, ages))
+    run, (lat, lon, ages) = run.of(variable), (np.unique(np.asarray(v, dtype=float)) for v in (lat, lon, ages))
+    if bool(ages.size) == bool(period):
+        raise PollenclimError("Give either --ages or a --period.")
     held = run.posterior["age"].to_numpy()
-    _check(run, lat, lon, ages, held)
     present = float(np.clip(run.spec.time.present, held[0], held[-1]))
+    spans = np.sort([period] if period else np.column_stack([ages, ages]))
+    _check(run, lat, lon, np.unique([*spans.ravel(), *(reference or ())]), held)
+    base = reference or (present, present)
+    knots, weights = zip(*(period_weights(span, held) for span in (*spans, base)), strict=True)
+    times = block_diag(*weights).T
+    wanted = np.concatenate(knots), times[:, :-1] - times[:, -1:]
     places = np.stack(np.meshgrid(lat, lon, indexing="ij"), axis=-1).reshape(-1, 2)
-    apart = great_circle(space.places, places)
-    wanted = np.append(ages, present)
-    to_ages = interpolation(held, wanted)
-    draws = {name: flat(run.posterior[name]) for name in process.parameters}
-    numbers = spaced(len(draws["temperature"]), _DRAWS)
+    batches = np.array_split(places, len(places) // _BATCH + 1)
+    mean, variance, prior = np.concatenate([_moments(run, b, *wanted) for b in batches], axis=1).mT
+    information, sd = np.clip(1 - variance / np.maximum(prior, 1e-300), 0, 1), np.sqrt(variance)
+    if mixing(run)[1]:
+        ratio = np.exp(mean + variance / 2)
+        mean, sd = 100 * (ratio - 1), 100 * ratio * np.sqrt(np.expm1(variance))
+    fields = {"change": mean, "change_sd": sd, "information": information}
+    grid = _described(run, fields, {"age": spans.mean(axis=1), "lat": lat, "lon": lon}, base)
+    if period:
+        grid["age_bounds"], grid["age"].attrs["bounds"] = (("age", "end"), spans), "age_bounds"
+        grid["change"].attrs["cell_methods"] = "age: mean"
+    return grid
 
-    first, second, prior = np.zeros((3, len(ages), len(places)))
-    for number in numbers:
-        draw = {name: values[number] for name, values in draws.items()}
-        sill, reach, nugget = space.nu(draw)
-        _, steps, among_cores = process.covariances(draw)
-        clock = np.interp(wanted, process.ages, np.cumsum([0, *steps]))
-        elapsed, values = np.abs(clock[:-1] - clock[-1]), draw["temperature"] @ to_ages
-        shared = sill * np.exp(-apart / reach)
-        weights = np.linalg.solve(among_cores, shared)
-        mean = (values[:, :-1] - values[:, -1:]).T @ weights
-        first += mean / len(numbers)
-        left = np.outer(elapsed, sill + nugget - (weights * shared).sum(axis=0))
-        second += (mean**2 + left) / len(numbers)
-        prior += elapsed[:, None] * (sill + nugget) / len(numbers)
-    variance = np.maximum(second - first**2, 0.0)
-    information = np.clip(1 - variance / np.maximum(prior, 1e-300), 0, 1)
-    fields = {"change": first, "change_sd": np.sqrt(variance), "information": information}
-    return _described(run, fields, {"age": ages, "lat": lat, "lon": lon}, present)
+
+def _moments(run: Stored, places: Array, ages: Array, times: Array) -> Array:
+    """Return the mean, the variance and the prior variance, by place and time."""
+    weights, total, count = mixing(run)[0], np.zeros((3, len(places), times.shape[1])), 0
+    for components in changes(run, places, ages, times):
+        mean = np.tensordot(weights, [own.mean for own in components], 1)
+        total[:2] += mean.sum(axis=0), np.square(mean).sum(axis=0)
+        for weight, (_, left, prior, in_time) in zip(weights, components, strict=True):
+            total[1:] += len(mean) * weight**2 * np.array([left, prior]) @ in_time.diagonal(0, 1, 2)
+        count += len(mean)
+    first, second, prior = total / count
+    return np.array([first, np.maximum(second - first**2, 0.0), prior])
 
 
 def _check(run: Stored, lat: Array, lon: Array, ages: Array, held: Array) -> None:
-    if not 0 < lat.size * lon.size * max(ages.size, len(run.data.cores)) <= _MOST_CELLS:
+    if not 0 < lat.size * lon.size * ages.size <= _MOST_CELLS:
         raise PollenclimError(f"The grid must have 1 to {_MOST_CELLS:,} cells. Change its spacing.")
     if not ((np.abs(lat) <= 90).all() and (np.abs(lon) <= 360).all()):
         raise PollenclimError("Latitudes lie within ±90 and longitudes within ±360. Correct them.")
@@ -74,15 +84,14 @@ def _check(run: Stored, lat: Array, lon: Array, ages: Array, held: Array) -> Non
 
 
 def _described(
-    run: Stored, fields: dict[str, Array], coords: dict[str, Array], present: float
+    run: Stored, fields: dict[str, Array], coords: dict[str, Array], base: Period
 ) -> xr.Dataset:
-    training, shape = run.data.training, [len(values) for values in coords.values()]
+    training, shape = run.training, [len(values) for values in coords.values()]
     fields["mask"] = (fields["information"] < _LEAST_INFORMATION).astype(np.int8)
     grid = xr.Dataset({n: (tuple(coords), v.reshape(shape)) for n, v in fields.items()}, coords)
-    units, what = (
-        _UNITS.get(training.unit, training.unit),
-        f"{training.variable} less that at {present:g} BP",
-    )
+    units = "%" if mixing(run)[1] else _UNITS.get(training.unit, training.unit)
+    when = " to ".join(f"{age:g}" for age in np.unique(base))
+    what = f"the change in {training.variable} from {when} BP"
     grid["change"].attrs = {
         "long_name": f"posterior mean of {what}",
         "units": units,
@@ -111,6 +120,6 @@ def _described(
         Conventions="CF-1.8",
         title=f"Past change in {training.variable}{simulated}",
         source=f"pollenclim, {run.spec.preset} model",
-        history="Kriged from the posterior draws of a pollenclim run",
+        history="Worked out from the posterior draws of a pollenclim run",
         format_version=FORMAT_VERSION,
     )

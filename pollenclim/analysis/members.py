@@ -1,5 +1,7 @@
 """What each member of a consensus says, and where they disagree."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -7,13 +9,18 @@ import xarray as xr
 from pollenclim.analysis.bands import summary
 from pollenclim.analysis.tables import histories
 from pollenclim.data.records import TrainingSet
+from pollenclim.model.spec import Spec
 from pollenclim.result.draws import flat
 
 _MOST = 0.5  # the share of the variance above which the members are said to disagree
 _SHORTEST = 3  # samples in a stretch that is worth naming
 
 
-def member_table(posterior: xr.Dataset, names: tuple[str, ...]) -> pd.DataFrame:
+def member_names(spec: Spec) -> tuple[str, ...]:
+    return tuple("robust" if name == "unimodal" else name for name in spec.responses.members)
+
+
+def member_table(posterior: xr.Dataset, names: Sequence[object]) -> pd.DataFrame:
     """Return a row for each core, member and age."""
     member = flat(posterior["member"])
     return pd.concat(

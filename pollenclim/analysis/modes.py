@@ -29,7 +29,8 @@ def mode_table(
             about = {"mode": k + 1, "log_odds": mode.log_mass - own[0].log_mass}
             about["share"] = (np.argmin(gaps, axis=0) == k).mean(axis=1).min()
             for name, history in zip(part.dataset.names, mode.history, strict=True):
-                columns = {"core": name, **about, "age": part.process.ages, "temperature": history}
+                own_scale = part.frame.variables(history[:, None])[:, 0]
+                columns = {"core": name, **about, "age": part.process.ages, "temperature": own_scale}
                 tables.append(pd.DataFrame(columns)[reported])
     return pd.concat(tables, ignore_index=True)
 

@@ -1,30 +1,42 @@
 """Draws that are made on request: assemblages, taxon probabilities and prior paths."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from pollenclim import arrays as dim
 from pollenclim.arrays import Array, spaced
+from pollenclim.errors import PollenclimError
 from pollenclim.model.responses.base import one_draw
-from pollenclim.result.draws import flat
+from pollenclim.result.draws import as_variables, flat
+from pollenclim.result.inputs import labels
 from pollenclim.result.stored import Stored
 
 
 def _by_sample(run: Stored, draw: Callable[..., Array], draws: int, seed: int) -> xr.DataArray:
     """Call one of the response model's methods at the fossil samples' apparent climates."""
-    apparent, rng = flat(run.tree["latent"].to_dataset()["apparent"]), np.random.default_rng(seed)
-    numbers, parts = spaced(len(apparent), draws), []
+    sizes, rng = run.posterior.sizes, np.random.default_rng(seed)
+    numbers, parts = spaced(sizes["chain"] * sizes["draw"], draws), []
     for c, name in enumerate(run.data.names):
         own, responses = run.data.core_index == c, run.response_draws(name)
-        x, samples = apparent[:, own, None].astype(float), run.problem.fossils[own]
+        x, samples = _apparent(run, c).astype(float), run.problem.fossils[own]
         parts.append([draw(one_draw(responses, n), x[n], samples, rng) for n in numbers])
     return _labelled(run, np.concatenate(parts, axis=1))
 
 
+def _apparent(run: Stored, c: int) -> Array:
+    """Return a core's apparent climates, by draw, sample and component."""
+    if "latent" not in run.tree.children and run.field:
+        return np.concatenate(run.field.core(c)[1])
+    own = flat(run.tree["latent"].to_dataset()["apparent"])[..., run.data.core_index == c]
+    return own.reshape(len(own), -1, own.shape[-1]).mT
+
+
 def _labelled(run: Stored, values: Array) -> xr.DataArray:
-    coords = {"chain": [0], "draw": np.arange(len(values)), **run.tree["observed_data"].coords}
+    coords: dict[str, Any] = {"chain": [0], "draw": np.arange(len(values))}
+    coords |= {dim.SAMPLE: np.arange(values.shape[1]), dim.TAXON: labels(run.training.taxa)}
     return xr.DataArray(
         np.array(values, np.float32)[None], coords, (*dim.DRAWS, dim.SAMPLE, dim.TAXON)
     )
@@ -46,6 +58,8 @@ def prior_draws(run: Stored, draws: int, seed: int) -> tuple[xr.Dataset, xr.Data
 
     from pollenclim.model.declare import declare
 
+    if run.whole.training.others:
+        raise PollenclimError("Prior draws take one variable at a time. Run one alone.")
     model = declare(run.problem)
     parts = model.pollenclim
     names = [f"{part.prefix}{name}" for part in parts for name in ("temperature", "counts")]
@@ -57,5 +71,5 @@ def prior_draws(run: Stored, draws: int, seed: int) -> tuple[xr.Dataset, xr.Data
         paths.append(xr.DataArray(path.reshape(shape), coords, (*dim.DRAWS, *coords)))
         counts.append(count.reshape(draws, -1, count.shape[-1])[:, -len(problem.fossils) :])
     prior = xr.concat(paths, dim.CORE, join="outer").to_dataset(name="temperature")
-    prior = prior.assign_coords(chain=[0], draw=np.arange(draws))
+    prior = as_variables(prior, run.problem).assign_coords(chain=[0], draw=np.arange(draws))
     return prior, _labelled(run, np.concatenate(counts, axis=1))

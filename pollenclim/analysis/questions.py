@@ -1,42 +1,42 @@
 """Questions answered from the joint draws. Periods are pairs of ages BP, in either order."""
 
+from collections import deque
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from pollenclim.analysis.bands import curve_summary, summary
+from pollenclim.analysis.elsewhere import changes, interpolation, mixing, period_weights
 from pollenclim.analysis.tables import histories
 from pollenclim.arrays import Array
 from pollenclim.errors import PollenclimError
 from pollenclim.result.stored import Stored
 
 Period = tuple[float, float]
+Box = tuple[float, float, float, float]  # south, north, west, east
+_BOX_CELLS = 20  # along each side
 REGION = "(regional mean)"
-
-
-def interpolation(ages: Array, wanted: Array) -> Array:
-    """Return the matrix that takes draws by age to draws at the wanted ages."""
-    position = np.interp(wanted, ages, np.arange(len(ages)))
-    return np.maximum(1 - np.abs(np.arange(len(ages))[:, None] - position), 0.0)
 
 
 def series(run: Stored) -> Iterator[tuple[str, Array, Array]]:
     """Yield each core's ages and draws, then their mean over the span that they share."""
-    cores = list(histories(run.posterior))
-    yield from cores
-    ages = run.posterior["age"].to_numpy()
-    ages = ages[(ages >= max(c[1][0] for c in cores)) & (ages <= min(c[1][-1] for c in cores))]
-    if len(cores) > 1 and len(ages):
-        total = sum(draws @ interpolation(own, ages) for _, own, draws in cores)
-        yield REGION, ages, np.asarray(total) / len(cores)
+    ages, total, count = run.posterior["age"].to_numpy(), np.zeros(()), 0
+    shared = np.ones(len(ages), dtype=bool)
+    for name, own, draws in histories(run.posterior):
+        yield name, own, draws
+        total = total + (draws if len(own) == len(ages) else draws @ interpolation(own, ages))
+        shared, count = shared & (own[0] <= ages) & (ages <= own[-1]), count + 1
+    if count > 1 and shared.any():
+        yield REGION, ages[shared], total[:, shared] / count
 
 
-def sampled_span(run: Stored, name: str) -> Period:
-    """Return the youngest and oldest sample of a core, or of the whole run."""
-    ages = run.data.ages
-    ages = ages if name == REGION else ages[run.data.core_index == run.data.names.index(name)]
-    return ages.min(), ages.max()
+def sampled_spans(run: Stored) -> dict[str, Period]:
+    """Return the youngest and oldest sample of each core, and of the whole run."""
+    samples = run.tree["constant_data"]
+    ages = pd.Series(samples["age"].to_numpy())
+    spans = {str(n): (v.min(), v.max()) for n, v in ages.groupby(samples["core"].to_numpy(), sort=False)}
+    return spans | {REGION: (ages.min(), ages.max())}
 
 
 def _within(run: Stored, *periods: Period) -> Iterator[tuple[str, Array, Array, bool]]:
@@ -45,44 +45,44 @@ def _within(run: Stored, *periods: Period) -> Iterator[tuple[str, Array, Array, 
     slack = np.diff(ages).max(initial=0.0)
     ends = np.array(periods, dtype=float)
     youngest, oldest = ends.min(initial=np.inf), ends.max(initial=-np.inf)
-    reaching = [
-        s for s in series(run) if s[1][0] - slack <= youngest and oldest <= s[1][-1] + slack
-    ]
-    if not reaching:
-        raise PollenclimError(
-            f"The run covers {ages[0]:,.0f} to {ages[-1]:,.0f} BP, and no core spans "
-            f"{youngest:,.0f} to {oldest:,.0f}. Ask about ages within it, in years BP."
-        )
-    for name, own, draws in reaching:
-        first, last = sampled_span(run, name)
-        yield name, own, draws, first - slack <= youngest and oldest <= last + slack
+    spans, none = sampled_spans(run), True
+    for name, own, draws in series(run):
+        if own[0] - slack <= youngest and oldest <= own[-1] + slack:
+            (first, last), none = spans[name], False
+            yield name, own, draws, first - slack <= youngest and oldest <= last + slack
+    if none:
+        raise _beyond(ages, youngest, oldest)
+
+
+def _beyond(ages: Array, youngest: float, oldest: float) -> PollenclimError:
+    return PollenclimError(
+        f"The run covers {ages[0]:,.0f} to {ages[-1]:,.0f} BP, and no core spans "
+        f"{youngest:,.0f} to {oldest:,.0f}. Ask about ages within it, in years BP."
+    )
 
 
 def _mean(ages: Array, draws: Array, period: Period) -> Array:
-    """Average each draw over time, by the trapezoid rule."""
-    young, old = sorted(period)
-    knots = np.unique([young, old, *ages[(ages > young) & (ages < old)]])
-    weights = np.diff(knots, prepend=young) + np.diff(knots, append=old) if old > young else [1.0]
-    return draws @ np.average(interpolation(ages, knots), axis=1, weights=weights)
+    knots, weights = period_weights(period, ages)
+    return draws @ (interpolation(ages, knots) @ weights)
 
 
 def _row(draws: Array, prefix: str = "") -> dict[str, float]:
     return {prefix + name: float(value) for name, value in summary(draws).items()}
 
 
-def mean(run: Stored, period: Period, reference: Period | None = None) -> pd.DataFrame:
+def mean(run: Stored, period: Period, reference: Period | None = None, *, variable: str | None = None) -> pd.DataFrame:
     """Return each core's mean over a period, or its anomaly from a reference period."""
     rows = []
-    for name, ages, draws, sampled in _within(run, period, reference or period):
+    for name, ages, draws, sampled in _within(run.of(variable), period, reference or period):
         value = _mean(ages, draws, period) - (_mean(ages, draws, reference) if reference else 0.0)
         rows.append({"core": name, **_row(value), "sampled": sampled})
     return pd.DataFrame(rows)
 
 
-def colder(run: Stored, period: Period, than: Period) -> pd.DataFrame:
+def colder(run: Stored, period: Period, than: Period, *, variable: str | None = None) -> pd.DataFrame:
     """Return the probability that one period's mean was below another's, and the difference."""
     rows = []
-    for name, ages, draws, sampled in _within(run, period, than):
+    for name, ages, draws, sampled in _within(run.of(variable), period, than):
         gap = _mean(ages, draws, period) - _mean(ages, draws, than)
         rows.append(
             {"core": name, "probability": (gap < 0).mean(), **_row(gap), "sampled": sampled}
@@ -90,14 +90,14 @@ def colder(run: Stored, period: Period, than: Period) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def maximum(run: Stored, window: float = 1000.0, reference: Period | None = None) -> pd.DataFrame:
+def maximum(run: Stored, window: float = 1000.0, reference: Period | None = None, *, variable: str | None = None) -> pd.DataFrame:
     """Return the age and level of the warmest `window` years within each core's own samples.
 
     The anomaly is from the reference period, by default the youngest age.
     """
-    rows = []
-    for name, ages, draws, _ in _within(run, *filter(None, [reference])):
-        young, old = np.clip(sampled_span(run, name), ages[0], ages[-1])
+    rows, spans = [], sampled_spans(run)
+    for name, ages, draws, _ in _within(run.of(variable), *filter(None, [reference])):
+        young, old = np.clip(spans[name], ages[0], ages[-1])
         if not 0 <= window <= old - young:
             raise PollenclimError(
                 f"{name} spans {old - young:,.0f} years. Give a shorter --window."
@@ -115,17 +115,56 @@ def maximum(run: Stored, window: float = 1000.0, reference: Period | None = None
     return pd.DataFrame(rows)
 
 
-def regional(run: Stored, reference: Period | None = None) -> pd.DataFrame:
+def regional(
+    run: Stored, reference: Period | None = None, *, box: Box | None = None, variable: str | None = None
+) -> pd.DataFrame:
     """Return the mean curve of the cores, or its anomaly, with both bands.
 
-    `cores_sampled` counts the cores whose own samples span each age.
+    With a `box` of south, north, west and east, it is the field's mean over that area, as a change
+    from the present or the reference; in per cent, if the variable is modelled in logarithms.
+    `cores_sampled` counts the cores, in any box, whose own samples span each age.
     """
-    name, ages, draws = list(series(run))[-1]
-    if name != REGION and len(run.data.cores) > 1:
-        raise PollenclimError("The cores share no ages. Run them with a joint variant.")
+    run = run.of(variable)
+    *spans, _ = sampled_spans(run).values()
+    if box is None:
+        ((name, ages, draws),) = deque(series(run), maxlen=1)
+        if name != REGION and len(spans) > 1:
+            raise PollenclimError("The cores share no ages. Run them with a joint variant.")
+    else:
+        ages, draws = _over_area(run, box)
+        places = run.places
+        inside = (box[0] <= places[:, 0]) & (places[:, 0] <= box[1])
+        inside &= (places[:, 1] - box[2]) % 360 <= _width(box)
+        spans = [span for span, own in zip(spans, inside, strict=True) if own]
     if reference:
-        list(_within(run, reference))
+        slack = np.diff(ages).max(initial=0.0)
+        if min(reference) < ages[0] - slack or max(reference) > ages[-1] + slack:
+            raise _beyond(ages, *sorted(reference))
         draws = draws - _mean(ages, draws, reference)[:, None]
-    spans = [sampled_span(run, core) for core in run.data.names]
-    sampled = sum((young <= ages) & (ages <= old) for young, old in spans)
+    if box is not None and mixing(run)[1]:
+        draws = 100 * np.expm1(draws)
+    sampled = sum(((young <= ages) & (ages <= old) for young, old in spans), np.zeros(len(ages), int))
     return pd.DataFrame({"age": ages, **curve_summary(draws), "cores_sampled": sampled})
+
+
+def _width(box: Box) -> float:
+    return box[3] - box[2] + 360 * (box[3] < box[2])
+
+
+def _over_area(run: Stored, box: Box) -> tuple[Array, Array]:
+    """Return the ages, and draws of the change since the present, averaged over a box."""
+    if not (-90 <= box[0] < box[1] <= 90 and 0 < _width(box) <= 360):
+        raise PollenclimError("A box is its south, north, west and east edges, in that order.")
+    middles = (np.arange(_BOX_CELLS) + 0.5) / _BOX_CELLS
+    lat, lon = np.meshgrid(box[0] + (box[1] - box[0]) * middles, box[2] + _width(box) * middles)
+    places, area = np.column_stack([lat.ravel(), lon.ravel()]), np.cos(np.radians(lat.ravel()))
+    ages, rng, draws = run.posterior["age"].to_numpy(), np.random.default_rng(0), []
+    times = np.eye(len(ages)) - interpolation(ages, np.array([run.spec.time.present]))
+    for components in changes(run, places, ages, times, area / area.sum()):
+        each = []
+        for mean, left, _, in_time in components:
+            covariance = np.tensordot(np.maximum(left[0], 0), in_time, 1)
+            root = np.linalg.cholesky(covariance + (1e-9 * covariance.max() + 1e-30) * np.eye(len(ages)))
+            each.append(mean[:, 0] + rng.standard_normal(mean[:, 0].shape) @ root.T)
+        draws.append(np.tensordot(mixing(run)[0], each, 1))
+    return ages, np.vstack(draws)

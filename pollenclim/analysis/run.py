@@ -1,38 +1,65 @@
 """A stored run with its tables: what analyses and figures take."""
 
+import json
+from collections.abc import Iterable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pollenclim.analysis.members import member_table
-from pollenclim.analysis.tables import result_table
+from pollenclim.analysis.members import member_names, member_table
+from pollenclim.analysis.tables import by_core, result_table
+from pollenclim.arrays import VARIABLE
 from pollenclim.data.chronology import nearest
 from pollenclim.result.stored import Stored
 
 
 class Run(Stored):
-    """A reconstruction's DataTree, and the tables that are worked out from it."""
+    """A reconstruction's DataTree, and the tables that are worked out from it.
+
+    With several variables, each table has rows for each, and a column `variable`.
+    """
 
     def _frame(self, group: str) -> pd.DataFrame:
-        held = self.tree[group].to_dataset()
-        return pd.DataFrame({name: column.to_numpy() for name, column in held.items()})
+        held = self.chosen(self.tree[group].to_dataset())
+        frame = pd.DataFrame({name: column.to_numpy() for name, column in held.items()})
+        return frame.assign(**{n: self._words(n)[frame[n]] for n in held.attrs.get("numbered", "").split()})
+
+    def _words(self, column: str) -> Any:
+        names = self.posterior["core"].to_numpy() if column == "core" else member_names(self.spec)
+        return np.array(names, dtype=object)
+
+    def _stacked(self, tables: Iterable[Any]) -> pd.DataFrame:
+        named = [t.assign(**{VARIABLE: n}) for n, t in zip(self.variables, tables, strict=True)]
+        return pd.concat(named, ignore_index=True)
 
     @cached_property
     def table(self) -> pd.DataFrame:
         """A row for each core and age: mean, sd, 95% HDI and band, classical estimates, flags."""
-        return result_table(self.posterior, self._frame("constant_data"), self.data)
+        if self.training.others:
+            return self._stacked(one.table for one in self.each)
+        if "table" in self.tree.children:
+            return self._frame("table")
+        return result_table(self.posterior, self._frame("constant_data"), self.training)
 
     @cached_property
     def samples(self) -> pd.DataFrame:
         """A row for each fossil sample: grains used, classical estimates, analogue and flags."""
-        samples = self._frame("constant_data")
+        if self.training.others:
+            return self._stacked(one.samples for one in self.each)
+        samples, tables = self._frame("constant_data"), by_core(self.table)
         flags = np.zeros(len(samples), dtype=bool)
-        for name, rows in self.table.groupby("core", sort=False):
-            own = (samples["core"] == name).to_numpy()
-            at = nearest(rows["age"].to_numpy(), samples["age"].to_numpy()[own])
-            flags[own] = rows["extrapolated"].to_numpy()[at]
+        for name, own in by_core(samples).items():
+            at = nearest(tables[name]["age"].to_numpy(), own["age"].to_numpy())
+            flags[own.index] = tables[name]["extrapolated"].to_numpy()[at]
         return samples.assign(extrapolated=flags)
+
+    @property
+    def classical(self) -> dict[str, Any]:
+        """The settings that cross-validation chose for each classical method, if they are one set."""
+        settings = json.loads(self.tree.attrs["classical"])
+        return settings[self.variables[0]] if self.whole.training.others else settings
 
     @property
     def truth(self) -> pd.DataFrame | None:
@@ -49,5 +76,16 @@ class Run(Stored):
         """Each member's own history, in a consensus: a row for each core, member and age."""
         if "member" not in self.posterior:
             return None
-        names = tuple("robust" if n == "unimodal" else n for n in self.spec.responses.members)
-        return member_table(self.posterior, names)
+        if self.training.others:
+            return self._stacked(one.members for one in self.each)
+        if "members" in self.tree.children:
+            return self._frame("members")
+        return member_table(self.posterior, member_names(self.spec))
+
+    @cached_property
+    def neighbours(self) -> pd.DataFrame | None:
+        """How far each of many cores departs from its region, and whether it `disagrees`."""
+        if "neighbours" not in self.tree.children:
+            return None
+        several = self.training.others
+        return self._stacked(one.neighbours for one in self.each) if several else self._frame("neighbours")

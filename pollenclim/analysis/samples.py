@@ -5,18 +5,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pollenclim.arrays import Array
-from pollenclim.classical.analogues import root_shares, squared_chord
+from pollenclim.arrays import Array, spaced
+from pollenclim.classical.analogues import nearest_sites, root_shares, squared_chord
 from pollenclim.classical.tuning import METHODS, estimate
 from pollenclim.data.dataset import Dataset
 from pollenclim.data.records import TrainingSet
 
 POOR_PERCENTILE = 10.0  # of the distances between training sites (Simpson 2012)
+_MOST_SITES = 2000
 
 
 def training_distances(training: TrainingSet) -> Array:
-    """Return the distances between all pairs of training sites, in order."""
-    roots = root_shares(training.counts)
+    """Return the distances between all pairs of training sites, or of many, in order."""
+    roots = root_shares(training.counts[spaced(len(training.sites), _MOST_SITES)])
     return np.sort(squared_chord(roots, roots)[np.triu_indices(len(roots), 1)])
 
 
@@ -40,9 +41,9 @@ def sample_table(dataset: Dataset, seed: int) -> tuple[pd.DataFrame, dict[str, A
         table[method], table[f"{method}_se"], settings[method] = found
 
     own = training_distances(training)
-    distance = squared_chord(root_shares(dataset.counts), root_shares(training.counts))
-    table["nearest_site"] = np.array(training.sites, dtype=object)[distance.argmin(axis=1)]
-    table["analogue_distance"] = distance.min(axis=1)
-    table["analogue_percentile"] = 100 * np.searchsorted(own, distance.min(axis=1)) / len(own)
+    site, distance = nearest_sites(root_shares(dataset.counts), root_shares(training.counts), 1)
+    table["nearest_site"] = np.array(training.sites, dtype=object)[site[:, 0]]
+    table["analogue_distance"] = distance[:, 0]
+    table["analogue_percentile"] = 100 * np.searchsorted(own, distance[:, 0]) / len(own)
     table["poor_analogue"] = table["analogue_percentile"] > POOR_PERCENTILE
     return table, settings

@@ -4,7 +4,8 @@ import numpy as np
 import xarray as xr
 
 from pollenclim.analysis.bands import PROBABILITY
-from pollenclim.analysis.questions import interpolation, sampled_span, series
+from pollenclim.analysis.elsewhere import interpolation
+from pollenclim.analysis.questions import REGION, sampled_spans, series
 from pollenclim.arrays import Array
 from pollenclim.errors import PollenclimError
 from pollenclim.result.inputs import labels
@@ -21,36 +22,38 @@ def _slopes(ages: Array, inside: Array, scale: float) -> Array:
     return -1000 * weight * offset / (weight * offset**2).sum(axis=0)
 
 
-def scale_space(run: Stored, probability: float = PROBABILITY) -> xr.Dataset:
+def scale_space(run: Stored, probability: float = PROBABILITY, *, variable: str | None = None) -> xr.Dataset:
     """Return the `rate` of change of each smoothed history, and its credible `sign`.
 
     `sign` is 1 for warming, −1 for cooling, and 0 where neither is credible. All the signs hold
     together with the given probability: over every age, scale and core at once. A `scale` is the
     standard deviation of the Gaussian smoother, in years.
     """
-    span = np.ptp(run.data.ages)
+    run, spans = run.of(variable), sampled_spans(run)
+    span = np.ptp(spans[REGION])
     if not 0.5 <= probability < 1 or span <= 0:
         raise PollenclimError(
             "Scale space needs samples of several ages, and a probability from 0.5 to below 1."
         )
-    ages = np.linspace(run.data.ages.min(), run.data.ages.max(), _AGES)
+    ages = np.linspace(*spans[REGION], _AGES)
     scales = np.geomspace(span / _AGES, span / 5, _SCALES)
-    curves = list(series(run))
-    rate, sd = np.full((2, len(curves), _SCALES, _AGES), np.nan)
-    widest = np.zeros(len(curves[0][2]))
-    for c, (name, own, draws) in enumerate(curves):
-        young, old = np.clip(sampled_span(run, name), own[0], own[-1])
+    names, widest = [], np.zeros(())
+    rate, sd = np.full((2, len(spans), _SCALES, _AGES), np.nan)
+    for c, (name, own, draws) in enumerate(series(run)):
+        names.append(name)
+        young, old = np.clip(spans[name], own[0], own[-1])
         inside, even = (ages >= young) & (ages <= old), draws @ interpolation(own, ages)
         for s, scale in enumerate(scales if inside.sum() > 2 else ()):
             slopes = even @ _slopes(ages, inside, scale)
             rate[c, s, inside], sd[c, s, inside] = slopes.mean(axis=0), slopes.std(axis=0)
             distance = np.abs(slopes - rate[c, s, inside]) / sd[c, s, inside]
             widest = np.maximum(widest, distance.max(axis=1))
+    rate, sd = rate[: len(names)], sd[: len(names)]
     margin = np.quantile(widest, probability, method="higher") * sd
     dims = ("core", "scale", "age")
     fields = {"rate": rate, "band_lower": rate - margin, "band_upper": rate + margin}
     fields["sign"] = np.sign(rate) * (np.abs(rate) > margin) + 0.0
-    coords = {"core": labels(curve[0] for curve in curves), "scale": scales, "age": ages}
+    coords = {"core": labels(names), "scale": scales, "age": ages}
     return xr.Dataset(
         {n: (dims, v) for n, v in fields.items()}, coords, {"probability": probability}
     )

@@ -1,6 +1,5 @@
 """The test of Telford & Birks (2011)."""
 
-import json
 
 import numpy as np
 import pandas as pd
@@ -9,6 +8,7 @@ from pollenclim.analysis.run import Run
 from pollenclim.arrays import Array
 from pollenclim.classical.analogues import root_shares
 from pollenclim.classical.averaging import fit_wapls
+from pollenclim.classical.tuning import best_settings
 from pollenclim.data.records import shares
 from pollenclim.errors import PollenclimError
 
@@ -20,7 +20,7 @@ def explained(fossil: Array, reconstruction: Array) -> float:
     return float(np.square(x @ centred).sum() / scale) if scale > 0 else 0.0
 
 
-def significance(run: Run, trials: int = 999, seed: int = 1) -> pd.DataFrame:
+def significance(run: Run, trials: int = 999, seed: int = 1, *, variable: str | None = None) -> pd.DataFrame:
     """Ask whether each core's reconstruction explains more than ones trained on random variables.
 
     The random ones use WA-PLS at the run's settings, since a Bayesian fit for each would take
@@ -29,8 +29,9 @@ def significance(run: Run, trials: int = 999, seed: int = 1) -> pd.DataFrame:
     """
     if trials < 1:
         raise PollenclimError("The test needs at least one trial.")
+    run = run.of(variable)
     data, rng = run.data, np.random.default_rng(seed)
-    settings = json.loads(run.tree.attrs["classical"])["wapls"]
+    settings = run.classical.get("wapls") or best_settings("wapls", shares(data.training.counts), data.training.climate)
     modern, fossil = shares(data.training.counts), shares(data.counts)
     random = [
         fit_wapls(modern, rng.random(len(modern)), **settings).predict(fossil)

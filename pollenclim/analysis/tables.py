@@ -10,6 +10,8 @@ from pollenclim.analysis.bands import curve_summary
 from pollenclim.arrays import AGE, CORE, Array
 from pollenclim.data.chronology import nearest
 from pollenclim.data.dataset import Dataset
+from pollenclim.data.records import TrainingSet
+from pollenclim.data.variables import title
 from pollenclim.errors import listing
 from pollenclim.result.draws import flat
 
@@ -17,6 +19,10 @@ _FAR = 0.25  # of the training range
 _MANY_POOR = 0.5
 _AVERAGED = ("wa", "wa_se", "wapls", "wapls_se", "mat", "mat_se", "share_used")
 _WORST = ("analogue_distance", "analogue_percentile", "poor_analogue")
+
+
+def by_core(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    return {str(name): rows for name, rows in table.groupby("core", sort=False)}
 
 
 def histories(posterior: xr.Dataset) -> Iterator[tuple[str, Array, Array]]:
@@ -28,11 +34,11 @@ def histories(posterior: xr.Dataset) -> Iterator[tuple[str, Array, Array]]:
         yield str(name), ages[held], draws[:, held]
 
 
-def result_table(posterior: xr.Dataset, samples: pd.DataFrame, dataset: Dataset) -> pd.DataFrame:
+def result_table(posterior: xr.Dataset, samples: pd.DataFrame, training: TrainingSet) -> pd.DataFrame:
     """Return a row for each core and age. Samples count towards the age nearest to theirs."""
-    climate, parts = dataset.training.climate, []
+    climate, parts, cores = training.climate, [], by_core(samples)
     for name, ages, draws in histories(posterior):
-        own = samples[samples["core"] == name]
+        own = cores[name]
         at_age = own.groupby(nearest(ages, own["age"].to_numpy()))
         part = pd.DataFrame({"core": name, "age": ages, **curve_summary(draws)})
         part["has_sample"] = part.index.isin(list(at_age.groups))
@@ -40,10 +46,10 @@ def result_table(posterior: xr.Dataset, samples: pd.DataFrame, dataset: Dataset)
         part["poor_analogue"] = part["poor_analogue"].eq(True)
         part["extrapolated"] = ~part["mean"].between(climate.min(), climate.max())
         if "member" in posterior:
-            means = pd.DataFrame(draws).groupby(flat(posterior["member"])).transform("mean")
-            part["disagreement"] = means.to_numpy().var(axis=0, dtype=float) / draws.var(
-                axis=0, dtype=float
-            )
+            member = flat(posterior["member"])
+            groups = [draws[member == m].astype(float) for m in np.unique(member)]
+            between = sum(len(g) * (g.mean(axis=0) - part["mean"]) ** 2 for g in groups)
+            part["disagreement"] = between / len(draws) / draws.var(axis=0, dtype=float)
         parts.append(part)
     return pd.concat(parts, ignore_index=True)
 
@@ -57,13 +63,14 @@ def cautions(table: pd.DataFrame, samples: pd.DataFrame, dataset: Dataset) -> li
     beyond = np.maximum(low - sampled["mean"], sampled["mean"] - high)
     worst = sampled.loc[beyond[beyond > margin].groupby(sampled["core"], sort=False).idxmax()]
     found = list(dataset.warnings)
+    subject = "The reconstruction" if training.variable == "temperature" else title(training.variable)
     if len(worst):
         places = [
             f"{row.core} reaches {row.mean:.3g}{unit} at {row.age:,.0f} BP"
             for row in worst.itertuples()
         ]
         found.append(
-            f"The reconstruction lies far outside {span}: {listing(places)}. No training site "
+            f"{subject} lies far outside {span}: {listing(places)}. No training site "
             "supports such values, and the bands do not allow for that."
         )
     poor = samples.groupby("core", sort=False)["poor_analogue"].mean()

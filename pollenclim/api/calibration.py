@@ -2,33 +2,34 @@
 
 import json
 import time
-from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from pollenclim.analysis.convergence import convergence
+from pollenclim.api.sources import Cores, Variables, as_cores, as_training
 from pollenclim.data.dataset import Dataset, assemble
-from pollenclim.data.records import Core, TrainingSet
+from pollenclim.data.records import TrainingSet
 from pollenclim.errors import PollenclimError
 from pollenclim.io.options import Source
 from pollenclim.io.settings import Model, Taxa, read_spec, read_taxa
-from pollenclim.io.training import read_training
 from pollenclim.io.writing import check_destination, new_file
 from pollenclim.model.presets import DEFAULT
-from pollenclim.model.problem import Problem
+from pollenclim.model.problem import Problem, check_variables
 from pollenclim.model.responses.base import IN_SAMPLE
 from pollenclim.model.spec import Spec
 from pollenclim.result.draws import draw_groups
 from pollenclim.result.inputs import input_groups
+from pollenclim.result.observed import held_out_group
 from pollenclim.result.storage import root_attributes, write_tree
 from pollenclim.result.stored import Stored
+from pollenclim.sampling.cost import check_memory
 from pollenclim.sampling.job import Job
-from pollenclim.sampling.memory import check_memory
 from pollenclim.sampling.runner import Runner
 from pollenclim.sampling.schedule import DEFAULT_SEED, Schedule, plan
 from pollenclim.sampling.workers import LOCAL, workers
@@ -71,14 +72,11 @@ def serving(calibration: Calibration, spec: Spec) -> Calibration:
     return Calibration(tree)
 
 
-def as_training(training: TrainingSet | Source) -> TrainingSet:
-    return training if isinstance(training, TrainingSet) else read_training(training)
-
-
 def calibrate(
-    training: TrainingSet | Source,
+    training: TrainingSet | Source | None = None,
     *,
-    cores: Sequence[Core] = (),
+    cores: Cores = (),
+    variable: Variables = None,
     model: Model = DEFAULT,
     taxa: Taxa = None,
     sampler: str = "compound",
@@ -91,7 +89,8 @@ def calibrate(
 ) -> Calibration:
     """Learn the taxa's responses. The arguments are those of `reconstruct`.
 
-    Only the names of any `cores` are used: to pool the taxa that they do not tell apart.
+    Any `cores` are used to pool the taxa that they do not tell apart, and by their places to choose
+    the sites if there is no training set.
     """
     spec = read_spec(model)
     if spec.responses.feedback or sampler == "paper":
@@ -99,9 +98,11 @@ def calibrate(
             "In this model the fossil samples help to fit the responses, so there is no "
             "calibration to save. Leave out --model, or set responses.feedback = false."
         )
-    dataset = assemble(as_training(training), cores, read_taxa(taxa))
+    cores = as_cores(cores)
+    dataset = assemble(as_training(training, cores, variable), cores, read_taxa(taxa))
+    check_variables(spec, dataset.training)
     schedule = plan(sampler, chains, tune, draws, seed, "calibration")
-    check_memory([Problem(spec, dataset.only([]))], schedule)
+    check_memory(Problem(spec, dataset.only([])), schedule)
     patient = draws is None and chains > 1
     with workers(scheduler) as executor:
         return run_calibration(spec, dataset, schedule, Runner(executor, progress), patient)
@@ -116,12 +117,15 @@ def run_calibration(
     if patient and problem.responses.scouted and schedule.sampler == "compound":
         jobs.append(Job(problem, replace(schedule, thin=_LONGER * schedule.thin), _OWN_STREAM))
     for job in jobs:
-        groups, schedule = draw_groups(problem, [runner.calibration(job)]), job.schedule
+        groups, schedule = draw_groups(problem, [trace := runner.calibration(job)]), job.schedule
         diagnostics = convergence(groups, problem.parameters, runner.executor)
         if diagnostics["converged"]:
             break
+    if dataset.training.others and trace.held_out is not None:
+        sites = np.arange(len(trace.held_out))
+        groups["held_out"] = held_out_group(dataset.training, sites, problem.frame.variables(trace.held_out))
     diagnostics["seconds"] = time.monotonic() - start
-    attrs = root_attributes("calibration", spec, schedule) | {
+    attrs = root_attributes("calibration", problem, schedule) | {
         "diagnostics": json.dumps(diagnostics)
     }
     groups |= input_groups(problem.dataset) | {"/": xr.Dataset(attrs=attrs)}

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
+from pollenclim.analysis.left_out import with_scores
 from pollenclim.analysis.run import Run
 from pollenclim.api.reconstruction import load_run
 from pollenclim.arrays import Array
@@ -79,6 +80,7 @@ def compare(runs: Mapping[str, RunLike] | Sequence[RunLike]) -> Comparison:
     if len(named) < 2:
         raise PollenclimError("A comparison needs at least two runs.")
     _check_same_observations(named)
+    named = {name: with_scores(run.whole) for name, run in named.items()}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # what ArviZ warns of is in the result
         scores = {name: _loo(run) for name, run in named.items()}
@@ -163,6 +165,8 @@ def _scored(run: Run) -> object:
 def _difference(a: Run, b: Run) -> str | None:
     if a.data.names != b.data.names or len(a.data.ages) != len(b.data.ages):
         return "they have different cores or samples, or list them in another order"
+    if a.whole.variables != b.whole.variables and (a.whole.training.others or b.whole.training.others):
+        return "they have different variables"
     if a.spec.counts.total != b.spec.counts.total:
         totals = (run.spec.counts.total for run in (a, b))
         one, other = ("raw counts" if t == "raw" else f"counts scaled to {t:g}" for t in totals)

@@ -11,8 +11,9 @@ import xarray as xr
 
 from pollenclim.analysis import predictive
 from pollenclim.analysis.run import Run
+from pollenclim.analysis.variables import separation
 from pollenclim.api.calibration import Calibration
-from pollenclim.errors import PollenclimError
+from pollenclim.errors import PollenclimError, listing
 from pollenclim.io.export import write_csv
 from pollenclim.io.settings import taxa_sheet
 from pollenclim.io.writing import new_folder
@@ -34,10 +35,14 @@ class Reconstruction(Run):
         return plot_reconstruction(self)
 
     def with_predictive(self, draws: int = 200, seed: int = 1) -> "Reconstruction":
-        """Return a copy with the groups `prior`, `prior_predictive` and `posterior_predictive`."""
+        """Return a copy with the groups `prior`, `prior_predictive` and `posterior_predictive`.
+
+        A run of several variables gets the last alone.
+        """
         tree = self.tree.copy()
-        tree["prior"], counts = predictive.prior_draws(self, draws, seed)
-        tree["prior_predictive"] = counts.to_dataset(name="counts")
+        if not self.whole.training.others:
+            tree["prior"], counts = predictive.prior_draws(self, draws, seed)
+            tree["prior_predictive"] = counts.to_dataset(name="counts")
         counts = predictive.posterior_counts(self, draws, seed)
         tree["posterior_predictive"] = counts.to_dataset(name="counts")
         return Reconstruction(tree)
@@ -54,10 +59,10 @@ class Reconstruction(Run):
 
     def save(self, folder: str | PathLike[str], *, force: bool = False) -> None:
         """Write the tables, the draws, the figure and the report: all of them, or nothing."""
-        write_run(self, Path(folder), force, SERIAL)
+        write_run(self.whole, Path(folder), force, SERIAL)
 
     def __repr__(self) -> str:
-        cores = ", ".join(self.data.names)
+        cores = listing(list(self.posterior["core"].to_numpy()))
         return (
             f"<Reconstruction of {cores}: {self.spec.preset}, {self.spec.variant}>\n{self.verdict}"
         )
@@ -75,9 +80,11 @@ def write_run(run: Reconstruction, folder: Path, force: bool, scheduler: str) ->
         write_tree(run.tree, out / POSTERIOR)
         write_csv(run.table, out / "reconstruction.csv")
         write_csv(samples, out / "samples.csv")
-        for name, table in (("modes", run.modes), ("members", run.members)):
+        for name, table in {name: getattr(run, name) for name in ("modes", "members", "neighbours")}.items():
             if table is not None:
                 write_csv(table, out / f"{name}.csv")
+        if run.training.others:
+            write_csv(separation(run), out / "variables.csv")
         write_csv(taxa_sheet(run.data.taxon_table), out / "taxa.csv")
         (out / "model.toml").write_text(run.spec.to_toml(), encoding="utf-8")
         diagnostics = run.diagnostics | {"simulated": run.truth is not None}

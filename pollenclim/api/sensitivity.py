@@ -5,15 +5,17 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-from pollenclim.analysis.convergence import INHERITED, convergence
+from pollenclim.analysis.convergence import INHERITED
 from pollenclim.analysis.run import Run
-from pollenclim.analysis.tables import histories
+from pollenclim.analysis.tables import by_core, histories
+from pollenclim.api.reconstruct import sampled
 from pollenclim.errors import PollenclimError
 from pollenclim.model.problem import Problem
 from pollenclim.model.processes.kronecker import smoothness_prior
 from pollenclim.model.spec import Spec
-from pollenclim.result.draws import draw_groups
+from pollenclim.result.stored import Stored
 from pollenclim.sampling.runner import Runner
 from pollenclim.sampling.schedule import Schedule
 from pollenclim.sampling.workers import LOCAL, workers
@@ -23,6 +25,7 @@ def sensitivity(
     run: Run,
     factors: Sequence[float] = (0.1, 10.0),
     *,
+    variable: str | None = None,
     scheduler: str = LOCAL,
     progress: bool = True,
 ) -> pd.DataFrame:
@@ -33,29 +36,27 @@ def sensitivity(
     """
     if "smoothness" not in run.posterior or not all(0 < factor < np.inf for factor in factors):
         raise PollenclimError("Sensitivity to κ needs a model with a walk, and positive factors.")
-    schedule, rows = Schedule(**json.loads(run.tree.attrs["sampling"])), []
-    responses = None if run.spec.responses.feedback else run.response_draws()
+    rows, shown = [], run.of(variable)
+    schedule, responses = Schedule(**json.loads(run.tree.attrs["sampling"])), None
+    if not (run.spec.responses.feedback or run.is_regional):
+        responses = run.response_draws()
+    inherited = any(warning.startswith(INHERITED) for warning in run.diagnostics["warnings"])
     with workers(scheduler) as executor:
         for factor in factors:
-            problem = Problem(_rescaled(run.spec, run.data.names, factor), run.data, responses)
-            traces, _ = Runner(executor, progress).histories(problem, schedule, f"κ × {factor:g}")
-            groups = draw_groups(problem, traces)
-            posterior, found = (
-                groups["posterior"],
-                convergence(groups, problem.parameters, executor),
-            )
-            converged = found["converged"] and not any(
-                warning.startswith(INHERITED) for warning in run.diagnostics["warnings"]
-            )
-            for name, _, draws in histories(posterior):
-                before = run.table[run.table["core"] == name]
+            problem = Problem(_rescaled(run.spec, run.data.names, factor), run.whole.data, responses)
+            samples = [one.samples for one in run.whole.each]
+            groups, found = sampled(problem, samples, schedule, Runner(executor, progress), None)
+            inputs = {"training": run.tree["training"].to_dataset(), "/": xr.Dataset(attrs=run.tree.attrs)}
+            posterior = Stored(xr.DataTree.from_dict(groups | inputs)).of(shown.variables[0]).posterior
+            for (name, _, draws), before in zip(histories(posterior), by_core(shown.table).values(), strict=True):
                 shift = (draws.mean(axis=0) - before["mean"])[before["has_sample"]].abs()
                 kappa = posterior["smoothness"]
                 kappa = kappa.sel(core=name) if "core" in kappa.dims else kappa
                 rows.append(
                     {"factor": factor, "core": name, "smoothness": float(kappa.median())}
                     | {"rms_shift": np.sqrt((shift**2).mean()), "max_shift": shift.max()}
-                    | {"max_shift_in_sd": (shift / before["sd"]).max(), "converged": converged}
+                    | {"max_shift_in_sd": (shift / before["sd"]).max()}
+                    | {"converged": found["converged"] and not inherited}
                 )
     return pd.DataFrame(rows)
 

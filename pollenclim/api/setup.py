@@ -1,82 +1,93 @@
 """From what a user passes to a problem that is ready to sample."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from pollenclim.api.calibration import Calibration, as_training, serving
+from pollenclim.api.calibration import Calibration, serving
+from pollenclim.api.sources import (
+    Cores,
+    Variables,
+    as_cores,
+    as_training,
+    check_same_variables,
+    with_today,
+)
 from pollenclim.data.dataset import assemble, attach
-from pollenclim.data.records import Core, TrainingSet
+from pollenclim.data.records import TrainingSet
 from pollenclim.errors import PollenclimError, listing
-from pollenclim.io.cores import read_cores
 from pollenclim.io.options import Source
 from pollenclim.io.settings import Model, Taxa, read_spec, read_taxa
+from pollenclim.model.frame import Frame
 from pollenclim.model.presets import DEFAULT
-from pollenclim.model.problem import Problem
+from pollenclim.model.problem import Problem, by_region, check_variables
 from pollenclim.model.spec import Spec
 
 if TYPE_CHECKING:
     import pymc as pm
 
 Training: TypeAlias = TrainingSet | Calibration | Source
-Cores: TypeAlias = Sequence[Core] | Core | Source | Mapping[str, Source]
 _SECOND_STAGE_ONLY = {"curves", "settling"}
 
 
-def as_cores(cores: Cores) -> tuple[Core, ...]:
-    if isinstance(cores, Core):
-        return (cores,)
-    if isinstance(cores, list | tuple) and all(isinstance(core, Core) for core in cores):
-        return tuple(cores)
-    return read_cores(cores)
-
-
 def prepare(
-    training: Training,
+    training: Training | None,
     cores: Cores,
     model: Model | None = None,
     variant: str | None = None,
     step: float | None = None,
     taxa: Taxa = None,
+    variable: Variables = None,
 ) -> Problem:
     """Read, match and check everything. The dataset's notes then say all that was decided."""
     usual = training.spec if isinstance(training, Calibration) else DEFAULT
-    spec = read_spec(usual if model is None else model)
+    spec, cores, said = read_spec(usual if model is None else model), as_cores(cores), []
     changes: dict[str, Any] = {} if variant is None else {"variant": variant}
     spec = spec.replace(**changes, time={} if step is None else {"step": step})
-    said = []
     if isinstance(training, Calibration):
+        check_same_variables(training.training, variable, "The calibration")
         if (spec.responses.model, training.spec.responses.model) == ("consensus", "unimodal"):
-            own, said = (
-                training.spec,
-                ["The calibration holds only the robust model, which runs alone."],
-            )
-            alone = {
-                "responses": {"model": "unimodal"},
-                "lake_error": {"measured": own.lake_error.measured},
-            }
-            spec = spec.replace(preset=own.preset, **alone)
+            spec = _as_robust(spec, training.spec)
+            said.append("The calibration holds only the robust model, which runs alone.")
         training = serving(training, spec)
-        _check_same_responses(spec, training.spec)
-        dataset = attach(training.data, as_cores(cores), read_taxa(taxa))
+        _check_same_responses(spec, training)
+        dataset = attach(training.data, with_today(training.training, cores), read_taxa(taxa))
         problem = Problem(spec, dataset, training.response_draws())
     else:
-        problem = Problem(spec, assemble(as_training(training), as_cores(cores), read_taxa(taxa)))
+        known = as_training(training, cores, variable)
+        problem = Problem(spec, assemble(known, with_today(known, cores), read_taxa(taxa)))
+    check_variables(spec, problem.dataset.training)
+    if problem.is_regional:
+        spec, note = by_region(spec)
+        problem, said = replace(problem, spec=spec), [*said, note]
     notes = dict.fromkeys([*problem.dataset.notes, *said, *problem.notes()])
     return replace(problem, dataset=replace(problem.dataset, notes=tuple(notes)))
 
 
-def _check_same_responses(spec: Spec, calibrated: Spec) -> None:
+def _as_robust(spec: Spec, calibrated: Spec) -> Spec:
+    """Keep a program that edits the default, and has a calibration from when that was `robust`."""
+    return spec.replace(
+        preset=calibrated.preset,
+        scale=calibrated.scale,
+        responses={"model": "unimodal"},
+        lake_error={"measured": calibrated.lake_error.measured},
+        time={"walk": calibrated.time.walk} if spec.time.walk == "field" else {},
+    )
+
+
+def _check_same_responses(spec: Spec, calibration: Calibration) -> None:
     def learnt(s: Spec) -> dict[str, Any]:
         responses = s.responses.model_dump(exclude=_SECOND_STAGE_ONLY)
         others = {"counts.total": s.counts.total, "prior_units": s.prior_units, "smooth": s.smooth}
         return {f"responses.{key}": value for key, value in responses.items()} | others
 
+    calibrated = calibration.spec
     changed = [key for key, value in learnt(spec).items() if value != learnt(calibrated)[key]]
     if spec.lake_error.enabled and not calibrated.lake_error.enabled:
         changed.append("lake_error.enabled")
     if spec.lake_error.enabled and spec.lake_error.measured != calibrated.lake_error.measured:
         changed.append("lake_error.measured")
+    if (Frame.of(spec, calibration.training).floor != calibration.frame.floor).any():
+        changed.append("scale")
     if changed:
         raise PollenclimError(
             f"The calibration was made with other settings of {listing(changed)}. Leave out "
@@ -97,10 +108,16 @@ def build_model(
 
     The arguments are those of `reconstruct`. A training set gives the whole hierarchy, or without
     cores the calibration. A `Calibration` gives the second stage of the cut. In the independent
-    variant, the variables of several cores are prefixed `core1_`, `core2_` and so on.
+    variant, the variables of several cores are prefixed `core1_`, `core2_` and so on. Where a
+    variable is modelled in logarithms, "temperature" is its logarithm.
     """
     from pollenclim.model.declare import declare
     from pollenclim.sampling.steps.held import offer
 
     offer()
-    return declare(prepare(training, cores, model, variant, step, taxa))
+    problem = prepare(training, cores, model, variant, step, taxa)
+    if problem.dataset.training.others and problem.dataset.cores:
+        raise PollenclimError(
+            "build_model takes cores with one variable at a time. For several, use reconstruct."
+        )
+    return declare(problem)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from concurrent.futures import as_completed
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -13,8 +13,7 @@ import pandas as pd
 from pollenclim.analysis.folds import Fold, Prediction, predict
 from pollenclim.analysis.skill import skill
 from pollenclim.analysis.splits import Scheme, splits
-from pollenclim.api.calibration import as_training
-from pollenclim.api.setup import Cores, as_cores
+from pollenclim.api.sources import Cores, Variables, as_cores, as_training, names_of
 from pollenclim.classical.tuning import METHODS
 from pollenclim.data.dataset import Dataset, assemble
 from pollenclim.data.records import Core, TrainingSet
@@ -73,8 +72,9 @@ class Validation:
 
 
 def validate(
-    training: TrainingSet | Source,
+    training: TrainingSet | Source | None = None,
     *,
+    variable: Variables = None,
     scheme: str = "kfold",
     cores: Cores = (),
     models: Sequence[Model] = USUAL,
@@ -103,6 +103,7 @@ def validate(
         `distance` km. "core-tops" predicts the modern value of each of the `cores` from its
         youngest sample, if that is no older than `top_age`. "extremes" holds out the fifth of the
         sites at each end of the gradient, in turn, which stands for a past unlike today.
+        With no training set, each core top has sites of its own from SMPDSv2, over `distance` km away.
     test
         A second table of sites to predict, in place of a scheme.
     models
@@ -110,21 +111,22 @@ def validate(
     """
     if scheme not in SCHEMES:
         raise PollenclimError(f"There is no scheme '{scheme}'. {suggestion(scheme, SCHEMES)}")
+    cores, own = as_cores(cores), read_taxa(taxa)
+    known = as_training(training, cores[:1] if scheme == "core-tops" else cores, variable)
     if test is not None:
         if scheme != "kfold":
             raise PollenclimError(
                 "A test table takes the place of a scheme. Give only one of them."
             )
-        known = as_training(training)
         test = (
             test if isinstance(test, TrainingSet) else read_training(test, variable=[variable.name for variable in known.variables])
         )
         as_core = Core(
             "Test sites", np.arange(len(test.sites)), test.taxa, test.counts, notes=test.notes
         )
-        dataset, scheme = assemble(known, [as_core, *as_cores(cores)], read_taxa(taxa)), "test"
+        dataset, scheme = assemble(known, [as_core, *cores], own), "test"
     else:
-        dataset = assemble(as_training(training), as_cores(cores), read_taxa(taxa))
+        dataset = assemble(known, cores, own)
     notes, whole = list(dict.fromkeys(dataset.notes)), dataset.training
     methods = _methods(models, whole)
     if test is not None:
@@ -135,6 +137,11 @@ def validate(
             )
     elif scheme == "core-tops":
         parts = [_core_tops(dataset, top_age, notes)]
+        if training is None:
+            tops = [core for core in cores if core.name in parts[0][0]]
+            parts = [_by_place(core, variable, own, distance, top_age, k) for k, core in enumerate(tops)]
+            notes = [f"Each core has its own sites from SMPDSv2, over {distance:g} km away.", *(n for n in notes if n.startswith("Not scored"))]
+            dataset = replace(dataset, warnings=())
     else:
         if "block" in scheme and whole.places is not None and not whole.placed.all():
             notes.append(
@@ -171,7 +178,7 @@ def validate(
         for (sites, fold), found in zip(parts, own, strict=True)
     ]
     warnings = (*dataset.warnings, *filter(None, map(_warning, results, results.values())))
-    return Validation(pd.concat(tables, ignore_index=True), whole.label, tuple(notes), warnings)
+    return Validation(pd.concat(tables, ignore_index=True), ", ".join(one.training.label for one in dataset.each), tuple(notes), warnings)
 
 
 def _methods(
@@ -210,6 +217,16 @@ def _core_tops(dataset: Dataset, top_age: float, notes: list[str]) -> tuple[tupl
     if unused := [name for name in dataset.names if name not in names]:
         notes.append(f"Not scored, with no modern value or young sample: {listing(unused, 40)}.")
     return names, Fold(dataset.training, dataset.counts[rows], modern[numbers], 0)
+
+
+def _by_place(
+    core: Core, variable: Variables, taxa: dict[str, str], gap: float, top_age: float, number: int
+) -> tuple[tuple[str, ...], Fold]:
+    from pollenclim.io.by_place import places_of, training_for
+
+    training = training_for(places_of([core]), names_of(variable), [core], gap=gap)
+    names, fold = _core_tops(assemble(training, [core], taxa), top_age, [])
+    return names, fold._replace(training=replace(fold.training, names={}, credits=()), number=number)
 
 
 def _warning(name: str, results: list[Prediction]) -> str | None:

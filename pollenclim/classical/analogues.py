@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from pollenclim.arrays import Array
 
+_CELLS = 2_000_000  # distances that are held at once
 _NEAREST = 1e-9  # an identical sample gets a very large weight, not an infinite one
 
 
@@ -20,11 +21,22 @@ def squared_chord(a: Array, b: Array) -> Array:
     return np.maximum(2 - 2 * a @ b.T, 0.0)
 
 
-def mean_of_nearest(distance: Array, climate: Array, k: int, weighted: bool) -> Array:
-    k = min(k, len(climate))
-    nearest = np.argpartition(distance, k - 1, axis=1)[:, :k]
-    near = np.maximum(np.take_along_axis(distance, nearest, axis=1), _NEAREST)
-    return np.average(climate[nearest], axis=1, weights=1 / near if weighted else None)
+def nearest_sites(samples: Array, sites: Array, k: int) -> tuple[Array, Array]:
+    """Return each sample's k nearest sites in order, and their distances, a batch at a time."""
+    found = []
+    for batch in np.array_split(samples, len(samples) * len(sites) // _CELLS + 1):
+        distance = squared_chord(batch, sites)
+        nearest = np.argpartition(distance, min(k, len(sites)) - 1, axis=1)[:, :k]
+        near = np.take_along_axis(distance, nearest, axis=1)
+        order = np.argsort(near, axis=1, kind="stable")
+        found.append([np.take_along_axis(v, order, axis=1) for v in (nearest, near)])
+    return np.vstack([part[0] for part in found]), np.vstack([part[1] for part in found])
+
+
+def mean_of_nearest(climate: Array, distance: Array, copies: Array, k: int, weighted: bool) -> Array:
+    """Average the first k of each row's sites, where each stands as many times as its `copies`."""
+    taken = np.diff(np.minimum(copies.cumsum(axis=1), k), axis=1, prepend=0) + 1e-300
+    return np.average(climate, axis=1, weights=taken / np.maximum(distance, _NEAREST) if weighted else taken)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +49,8 @@ class Analogues:
     weighted: bool
 
     def predict(self, abundances: ArrayLike) -> Array:
-        distance = squared_chord(root_shares(abundances), self.training)
-        return mean_of_nearest(distance, self.climate, self.k, self.weighted)
+        site, distance = nearest_sites(root_shares(abundances), self.training, self.k)
+        return mean_of_nearest(self.climate[site], distance, np.ones(site.shape), self.k, self.weighted)
 
 
 def fit_mat(

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pollenclim.arrays import Array
-from pollenclim.classical.analogues import fit_mat
+from pollenclim.classical.analogues import fit_mat, mean_of_nearest, nearest_sites
 from pollenclim.classical.averaging import fit_wa, fit_wapls
 from pollenclim.data.records import shares
 
 _FOLDS = 10
-_BOOTSTRAPS = 100
+_BOOTSTRAPS, _SPARE = 100, 20
 _WORTHWHILE = 0.01  # a later, less simple setting must lower the error by this share
 _EITHER = (False, True)
 METHODS: dict[str, tuple[Callable[..., Any], dict[str, Any]]] = {
@@ -56,14 +56,29 @@ def estimate(
     """
     y, new, rng = shares(counts), shares(new), np.random.default_rng(seed)
     fit, settings = METHODS[method][0], best_settings(method, y, x, masks)
+    refitted = _analogues(y, x, new, **settings) if method == "mat" else _averages(fit, y, x, new, settings)
     resampled, total, times = [], np.zeros(len(x)), np.zeros(len(x))
     for _ in range(_BOOTSTRAPS):
         rows = rng.integers(len(x), size=len(x))
-        model, out = fit(y[rows], x[rows], **settings), np.setdiff1d(np.arange(len(x)), rows)
-        resampled.append(model.predict(new))
-        if len(out):
-            total[out] += model.predict(y[out])
-            times[out] += 1
+        at_sites, at_new = np.split(refitted(rows), [len(x)])
+        out = np.bincount(rows, minlength=len(x)) == 0
+        resampled.append(at_new)
+        total, times = total + out * at_sites, times + out
     seen = times > 0
     variance = np.var(resampled, axis=0) + np.mean((total[seen] / times[seen] - x[seen]) ** 2)
     return Estimate(fit(y, x, **settings).predict(new), np.sqrt(variance), settings)
+
+
+def _averages(
+    fit: Callable[..., Any], y: Array, x: Array, new: Array, settings: dict[str, Any]
+) -> Callable[[Array], Array]:
+    """Return a function from a resample's rows to its predictions of the sites, then the samples."""
+    root, settings = settings["sqrt"], settings | {"sqrt": False}
+    both = np.vstack([y, new]) ** (0.5 if root else 1)
+    return lambda rows: fit(both[rows], x[rows], **settings).predict(both)
+
+
+def _analogues(y: Array, x: Array, new: Array, k: int, weighted: bool) -> Callable[[Array], Array]:
+    """The same. A resample's nearest sites are among the nearest of all, which are found once."""
+    site, distance = nearest_sites(np.sqrt(np.vstack([y, new])), np.sqrt(y), 2 * k + _SPARE)
+    return lambda rows: mean_of_nearest(x[site], distance, np.bincount(rows, minlength=len(x))[site], k, weighted)

@@ -1,61 +1,23 @@
 """The commands that read, convert or fetch files, and sample nothing."""
 
-import sys
 from argparse import Namespace
-from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from pollenclim.analysis.elicitation import elicit_smoothness
-from pollenclim.api.setup import prepare
-from pollenclim.cli.inputs import read_inputs, reading_options
+from pollenclim.cli.inputs import by_place, reading_options, single_core
 from pollenclim.cli.messages import emit, say
-from pollenclim.data.dataset import Dataset
-from pollenclim.errors import PollenclimError
+from pollenclim.data.names import look_up
 from pollenclim.io.cores import read_cores, tidy
 from pollenclim.io.export import csv_text, write_csv
 from pollenclim.io.options import Options
 from pollenclim.io.series import read_series
-from pollenclim.io.settings import read_spec, taxa_sheet
-from pollenclim.io.writing import check_destination, new_file, new_folder
+from pollenclim.io.settings import read_spec
+from pollenclim.io.writing import check_destination, new_folder
 from pollenclim.sampling.progress import progress_bar
 
-
-def check(flags: Namespace) -> None:
-    if flags.write_taxa and flags.write_taxa.exists():
-        raise PollenclimError(f"{flags.write_taxa} already exists. Choose another --write-taxa.")
-    inputs = read_inputs(flags, flags.model)
-    given = partial(prepare, inputs.training, inputs.cores, inputs.spec, taxa=inputs.taxa)
-    if len(inputs.cores) > 1 and any(core.place is None for core in inputs.cores):
-        # The model may refuse such cores. What was read is shown either way.
-        say(*_summary(given(variant="spatially-independent").dataset), stream=sys.stdout)
-        data = given().dataset
-    else:
-        say(*_summary(data := given().dataset), stream=sys.stdout)
-    lines = [f"note: {note}" for note in data.notes] + [f"warning: {w}" for w in data.warnings]
-    if flags.write_taxa:
-        with new_file(flags.write_taxa) as path:
-            write_csv(taxa_sheet(data.taxon_table), path)
-    say(*lines, f"A run of the {inputs.spec.preset} model can go ahead.", stream=sys.stdout)
-
-
-def _summary(data: Dataset) -> list[str]:
-    training = data.training
-    lines = [
-        f"Training set: {len(training.sites)} sites, {len(training.taxa)} taxa, "
-        f"{training.counts.sum():,.0f} grains; {training.variable} from "
-        f"{training.climate.min():g} to {training.climate.max():g} "
-        f"{training.unit}".rstrip()
-    ]
-    for core, grains, modern in zip(data.cores, data.grains, data.modern, strict=True):
-        place = "no coordinates" if core.place is None else "at {:g}, {:g}".format(*core.place)
-        used = core.counts.sum() / grains.sum()
-        lines.append(
-            f"{core.name}: {len(core.ages)} samples, {core.ages.min():g} to "
-            f"{core.ages.max():g} BP; {used:.1%} of {grains.sum():,.0f} grains used; {place}"
-            + ("" if np.isnan(modern) else f"; {modern:g} today")
-        )
-    return lines
+_FETCHED = ["temperature", "warmest_month", "coldest_month", "precipitation"]
 
 
 def convert(flags: Namespace) -> None:
@@ -83,6 +45,23 @@ def fetch_neotoma(flags: Namespace) -> None:
     print(
         f"Wrote cores.csv and CREDITS.txt in {flags.out}. Add each core's modern value, if known."
     )
+
+
+def fetch_modern(flags: Namespace) -> None:
+    check_destination(flags.out, flags.force)
+    cores = read_cores(flags.cores, **reading_options(flags)) if flags.cores else ()
+    cores = (single_core(cores, flags, []),) if cores and flags.place else cores
+    flags.variable = flags.variable or _FETCHED
+    training = by_place(flags, cores)
+    names = [item for item in training.names.items() if item[1] in (*training.taxa, "")]
+    if cores:
+        names = [(n, t) for n in dict.fromkeys(n for core in cores for n in core.taxa) if (t := look_up(n, training.names)) is not None]
+    with new_folder(flags.out, flags.force) as out:
+        write_csv(training.to_frame(), out / "modern.csv", digits=10)
+        write_csv(pd.DataFrame(names, columns=["source_name", "harmonised_name"]), out / "taxa.csv")
+        (out / "CREDITS.txt").write_text("\n".join([*training.credits, "", *training.notes, ""]), encoding="utf-8")
+    say(*training.notes, kind="note")
+    print(f"Wrote modern.csv, taxa.csv and CREDITS.txt in {flags.out}")
 
 
 def model(flags: Namespace) -> None:

@@ -8,9 +8,11 @@ import numpy as np
 
 from pollenclim.api.calibration import Calibration
 from pollenclim.api.reconstruction import load
+from pollenclim.api.sources import as_training, check_same_variables, fetch_training
+from pollenclim.arrays import Array
 from pollenclim.data.names import spelling
 from pollenclim.data.records import Core, TrainingSet
-from pollenclim.errors import PollenclimError, Problems
+from pollenclim.errors import PollenclimError, Problems, listing
 from pollenclim.io.cores import read_cores
 from pollenclim.io.numbers import parse_angle
 from pollenclim.io.settings import read_spec, read_taxa
@@ -46,13 +48,20 @@ def read_inputs(flags: Namespace, model: str | None) -> Inputs:
         usual = training.spec if isinstance(training, Calibration) else DEFAULT
         spec = _with_flags(read_spec(model or usual), vars(flags))
     problems.raise_any()
-    if flags.place or flags.today is not None:
-        known = training.data.training if isinstance(training, Calibration) else training
-        cores = (_single_core(cores, flags, known.variable),)
-    return Inputs(training, cores, taxa, spec)
+    known = training.training if isinstance(training, Calibration) else training
+    if (cores and flags.place) or flags.today or flags.elevation is not None or (known and flags.place):
+        names = [v.name for v in known.variables] if known else flags.variable or ["temperature"]
+        cores = (single_core(cores, flags, names),)
+    return Inputs(training or by_place(flags, cores), cores, taxa, spec)
 
 
-def _training(flags: Namespace) -> TrainingSet | Calibration:
+def by_place(flags: Namespace, cores: tuple[Core, ...]) -> TrainingSet:
+    if flags.place and not cores:
+        return fetch_training(_place(flags), variable=flags.variable, count_size=flags.count_size)
+    return as_training(None, cores, flags.variable, flags.count_size)
+
+
+def _training(flags: Namespace) -> TrainingSet | Calibration | None:
     saved, training = getattr(flags, "calibration", None), None
     if flags.modern:
         options = {
@@ -61,15 +70,13 @@ def _training(flags: Namespace) -> TrainingSet | Calibration:
         }
         training = read_training(flags.modern, **options)
     if not saved:
-        if training is None:
-            raise PollenclimError("Give the training set with --modern, or a --calibration.")
+        if not flags.modern and (flags.climate or flags.unit):
+            raise PollenclimError("--climate and --unit describe a training set. Give it with --modern.")
         return training
     calibration = load(saved)
     if not isinstance(calibration, Calibration):
         raise PollenclimError(f"{saved} is a run. Give a file that `pollenclim calibrate` wrote.")
-    own = calibration.data.training
-    if spelling(flags.variable or own.variable) != spelling(own.variable):
-        raise PollenclimError(f"{saved} is a calibration of {own.variable}. Leave out --variable.")
+    check_same_variables(own := calibration.training, flags.variable, f"{saved} is a calibration that")
     if training and not set(zip(own.sites, own.climate, strict=True)) <= set(
         zip(training.sites, training.climate, strict=True)
     ):
@@ -84,17 +91,23 @@ def _with_flags(spec: Spec, flags: dict[str, Any]) -> Spec:
     return spec.replace(variant=flags.get("variant") or spec.variant, time=time)
 
 
-def _single_core(cores: tuple[Core, ...], flags: Namespace, variable: str) -> Core:
+def single_core(cores: tuple[Core, ...], flags: Namespace, variables: list[str]) -> Core:
     if len(cores) != 1:
         raise PollenclimError(
-            "--place and --today describe one core. For several, use a cores file."
+            "--place, --today and --elevation describe one core. For several, use a cores file."
         )
-    core = cores[0]
-    if flags.today is not None:
-        core = replace(core, modern={spelling(variable): flags.today})
-    if flags.place:
-        try:
-            core = replace(core, place=np.array(list(map(parse_angle, flags.place, (90, 360)))))
-        except ValueError as why:
-            raise PollenclimError(f"--place {' '.join(flags.place)}: one value {why}.") from None
-    return core
+    (core,), given = cores, vars(flags)
+    if today := given.get("today"):
+        if len(today) != len(variables):
+            raise PollenclimError(f"Give --today once for each of {listing(variables)}, in order.")
+        core = replace(core, modern=dict(zip(map(spelling, variables), today, strict=True)))
+    if given.get("elevation") is not None:
+        core = replace(core, elevation=flags.elevation)
+    return replace(core, place=_place(flags)) if flags.place else core
+
+
+def _place(flags: Namespace) -> Array:
+    try:
+        return np.array(list(map(parse_angle, flags.place, (90, 360))))
+    except ValueError as why:
+        raise PollenclimError(f"--place {' '.join(flags.place)}: one value {why}.") from None

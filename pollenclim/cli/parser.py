@@ -1,32 +1,14 @@
-"""Every command and flag."""
+"""The parser, with the commands that take files of pollen."""
 
-import argparse
-import math
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-Parser = argparse.ArgumentParser
+from pollenclim.cli.flags import Parser, add_out, add_running, command, number
+from pollenclim.cli.result_flags import add_result_commands
+
 _VARIANTS = ("spatiotemporal", "spatially-independent", "independent")
 _MODEL = "consensus (the default), robust, smooth, local, paper, bummer, or a TOML file"
-
-
-def number(text: str) -> float:
-    if not math.isfinite(value := float(text)):
-        raise ValueError(text)
-    return value
-
-
-def _command(commands: Any, name: str, action: str, summary: str) -> Parser:
-    parser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-    parser.set_defaults(action=action)
-    return parser
-
-
-def _out(parser: Parser, what: str = "DIR", **settings: Any) -> None:
-    settings = settings or {"required": True}
-    parser.add_argument("--out", metavar=what, type=Path, help="where to write", **settings)
-    parser.add_argument("--force", action="store_true", help="replace an earlier result there")
 
 
 def _reading(parser: Parser) -> Any:
@@ -56,22 +38,23 @@ def _reading(parser: Parser) -> Any:
     return group
 
 
-def _inputs(parser: Parser, modern: bool, cores: bool) -> None:
-    """Add the input flags. The two arguments say which files are required."""
-    parser.add_argument("--modern", metavar="FILE", required=modern, help="the training set")
+def _inputs(parser: Parser, cores: bool = False) -> None:
+    """Add the input flags, and say whether the cores are required."""
+    parser.add_argument("--modern", metavar="FILE", help="the training set; without it, one is chosen by place")
     parser.add_argument(
-        "--cores", metavar="FILE", required=cores, help="a table of cores, or one core's file"
+        "--cores", metavar="FILE", required=cores, help="a table of cores, one core's file, or neotoma:ID"
     )
     parser.add_argument(
         "--core", metavar="NAME", action="append", default=[], help="use only this core; repeatable"
     )
     add = _reading(parser).add_argument
-    add("--variable", metavar="NAME", help="the column to reconstruct (temperature)")
-    add("--unit", help="its unit, for figures")
+    add("--variable", metavar="NAME", action="append", help="what to reconstruct (temperature); repeatable")
+    add("--unit", action="append", help="its unit, for figures")
     add("--climate", metavar="FILE", help="a second table that holds it, by site")
     add("--taxa", metavar="FILE", help="your table of names: source_name, harmonised_name")
     add("--place", nargs=2, metavar=("LAT", "LON"), help="a single core's coordinates")
-    add("--today", metavar="VALUE", type=number, help="a single core's modern value")
+    add("--today", metavar="VALUE", type=number, action="append", help="a single core's modern value, of each variable")
+    add("--elevation", metavar="METRES", type=number, help="a single core's, to estimate that value")
 
 
 def _model(parser: Parser) -> None:
@@ -84,20 +67,8 @@ def _model(parser: Parser) -> None:
     add("--fixed-ages", action="store_true", help="ignore the cores' age uncertainty")
 
 
-def _running(parser: Parser) -> Any:
-    group = parser.add_argument_group("running")
-    group.add_argument(
-        "--scheduler",
-        metavar="ADDRESS",
-        default="processes",
-        help="processes (the default), serial, or a Dask address",
-    )
-    group.add_argument("--quiet", action="store_true", help="no progress bar and no notes")
-    return group
-
-
 def _sampling(parser: Parser, chains: int = 4, samplers: tuple[str, ...] = ()) -> Any:
-    group = _running(parser)
+    group = add_running(parser)
     if samplers:
         group.add_argument("--sampler", choices=samplers, default="compound")
     group.add_argument("--chains", metavar="N", type=int, default=chains, help=f"({chains})")
@@ -108,11 +79,11 @@ def _sampling(parser: Parser, chains: int = 4, samplers: tuple[str, ...] = ()) -
 
 
 def _running_commands(commands: Any) -> None:
-    parser = _command(
+    parser = command(
         commands, "reconstruct", "running.reconstruct", "Reconstruct past climate from cores."
     )
-    _inputs(parser, modern=False, cores=True)
-    _out(parser)
+    _inputs(parser, cores=True)
+    add_out(parser)
     _model(parser)
     group = _sampling(parser, samplers=("compound", "nuts", "paper"))
     group.add_argument("--resume", action="store_true", help="carry on an interrupted run")
@@ -124,17 +95,17 @@ def _running_commands(commands: Any) -> None:
         help="also store N prior and posterior predictive draws",
     )
 
-    parser = _command(
+    parser = command(
         commands, "demo", "running.demo", "Reconstruct simulated data, beside the truth."
     )
-    _out(parser, default=Path("pollenclim-demo"))
+    add_out(parser, default=Path("pollenclim-demo"))
     _sampling(parser)
 
-    parser = _command(
+    parser = command(
         commands, "calibrate", "running.calibrate", "Learn the responses, to use on any cores."
     )
-    _inputs(parser, modern=True, cores=False)
-    _out(parser, "FILE")
+    _inputs(parser)
+    add_out(parser, "FILE")
     parser.add_argument(
         "--model",
         metavar="M",
@@ -143,11 +114,11 @@ def _running_commands(commands: Any) -> None:
     )
     _sampling(parser, samplers=("compound", "nuts"))
 
-    parser = _command(
+    parser = command(
         commands, "validate", "running.validate", "Score the methods on known values."
     )
-    _inputs(parser, modern=True, cores=False)
-    _out(parser)
+    _inputs(parser)
+    add_out(parser)
     add = parser.add_argument
     add(
         "--scheme",
@@ -169,33 +140,40 @@ def _running_commands(commands: Any) -> None:
 
 
 def _file_commands(commands: Any) -> None:
-    parser = _command(commands, "check", "files.check", "Say what would be read, without sampling.")
-    _inputs(parser, modern=False, cores=False)
+    parser = command(commands, "check", "check.check", "Say what would be read, without sampling.")
+    _inputs(parser)
     _model(parser)
     parser.add_argument(
         "--write-taxa", metavar="FILE", type=Path, help="write the names' matches, to edit"
     )
+    parser.add_argument("--details", metavar="FILE", type=Path, help="write every line that is left out for many cores")
 
-    parser = _command(commands, "convert", "files.convert", "Print any core's file as a tidy CSV.")
+    parser = command(commands, "convert", "files.convert", "Print any core's file as a tidy CSV.")
     parser.add_argument("file")
     _reading(parser).add_argument("--sheet", metavar="NAME", help="the workbook's sheet")
 
     summary = "Download real data."
     sources = commands.add_parser("fetch", help=summary, description=summary)
     source = sources.add_subparsers(required=True, metavar="SOURCE")
-    _out(_command(source, "example", "files.fetch_example", "173 training lakes and four cores."))
-    parser = _command(source, "neotoma", "files.fetch_neotoma", "Cores, by Neotoma dataset number.")
+    add_out(command(source, "example", "files.fetch_example", "173 training lakes and four cores."))
+    parser = command(source, "neotoma", "files.fetch_neotoma", "Cores, by Neotoma dataset number.")
     parser.add_argument("datasets", metavar="ID", type=int, nargs="+")
-    _out(parser, default=Path("neotoma"))
+    add_out(parser, default=Path("neotoma"))
     for one in source.choices.values():
         one.add_argument(
             "--refresh", action="store_true", help="ask Neotoma again, and not the cache"
         )
+    parser = command(source, "modern", "files.fetch_modern", "A training set for a place, from SMPDSv2.")
+    parser.add_argument("--place", nargs=2, metavar=("LAT", "LON"))
+    parser.add_argument("--cores", metavar="FILE", help="cores whose places and names to suit")
+    parser.add_argument("--variable", metavar="NAME", action="append", help="a column to give; repeatable")
+    _reading(parser)
+    add_out(parser)
 
-    parser = _command(commands, "model", "files.model", "Print every setting of a model, to edit.")
+    parser = command(commands, "model", "files.model", "Print every setting of a model, to edit.")
     parser.add_argument("model", nargs="?", default="consensus", help=_MODEL)
 
-    parser = _command(
+    parser = command(
         commands, "elicit", "files.elicit", "Print a prior for κ, from an annual series."
     )
     add = parser.add_argument
@@ -217,67 +195,6 @@ def _file_commands(commands: Any) -> None:
     _reading(parser)
 
 
-def _result_commands(commands: Any) -> None:
-    def on_run(name: str, summary: str) -> Parser:
-        parser = _command(commands, name, f"results.{name}", summary)
-        parser.add_argument("run", metavar="RUN", type=Path)
-        return parser
-
-    on_run("report", "Rebuild a run's report.html.")
-    parser = _command(commands, "compare", "results.compare", "Rank runs of the same data by LOO.")
-    parser.add_argument("runs", metavar="RUN", nargs="+")
-    _out(parser)
-    parser = on_run("sensitivity", "Sample again with other priors of κ.")
-    parser.add_argument(
-        "--factors", type=number, nargs="+", default=[0.1, 10.0], help="of κ's prior (0.1 10)"
-    )
-    _running(parser)
-    on_run("influence", "Say which taxa drive a reconstruction.")
-    parser = on_run("significance", "Test against reconstructions of random variables.")
-    parser.add_argument("--trials", metavar="N", type=int, default=999)
-    _questions(on_run("ask", "Answer a question from the joint draws. Ages are in years BP."))
-
-
-def _questions(ask: Parser) -> None:
-    questions = ask.add_subparsers(required=True, metavar="QUESTION")
-    period: dict[str, Any] = {"nargs": 2, "type": number, "metavar": "AGE"}
-    parser = _command(questions, "mean", "questions.mean", "The mean or anomaly of a period.")
-    parser.add_argument("period", **period)
-    parser.add_argument("--reference", help="give the anomaly from this period", **period)
-    parser = _command(
-        questions, "colder", "questions.colder", "Was one period colder than another?"
-    )
-    parser.add_argument("period", **period)
-    parser.add_argument("--than", required=True, **period)
-    parser = _command(
-        questions, "maximum", "questions.maximum", "The timing and size of the warmest time."
-    )
-    parser.add_argument(
-        "--window", metavar="YEARS", type=number, default=1000.0, help="its length (1000)"
-    )
-    parser.add_argument("--reference", help="for the anomaly (the youngest age)", **period)
-    parser = _command(questions, "regional", "questions.regional", "The mean curve of the cores.")
-    parser.add_argument("--reference", help="give the anomaly from this period", **period)
-    _out(parser, default=None)
-    parser = _command(
-        questions, "scale-space", "questions.scale_space", "Credible change by age and scale."
-    )
-    parser.add_argument(
-        "--probability", type=number, default=0.95, help="of all signs together (0.95)"
-    )
-    _out(parser)
-    parser = _command(questions, "field", "questions.field", "Change at places with no core.")
-    parser.add_argument("--ages", metavar="AGE", type=number, nargs="+", required=True)
-    for name in ("lat", "lon"):
-        parser.add_argument(
-            f"--{name}", metavar="DEG", type=number, nargs="+", help="one value, or the two edges"
-        )
-    parser.add_argument(
-        "--spacing", metavar="DEG", type=number, default=0.5, help="of the grid (0.5)"
-    )
-    _out(parser)
-
-
 def build_parser() -> Parser:
     parser = Parser(
         prog="pollenclim", description="Past climate, with honest uncertainty, from fossil pollen."
@@ -288,5 +205,5 @@ def build_parser() -> Parser:
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     _running_commands(commands)
     _file_commands(commands)
-    _result_commands(commands)
+    add_result_commands(commands)
     return parser

@@ -32,13 +32,13 @@ def maximum(flags: Namespace) -> None:
 
 def regional(flags: Namespace) -> None:
     run = opened(flags)
-    curve = ask.regional(run, flags.reference)
+    curve = ask.regional(run, flags.reference, box=flags.box)
     if flags.out is None:
         show(curve)
         return
     with new_folder(flags.out, flags.force) as out:
         write_csv(curve, out / "regional.csv")
-        save_figure(plot_regional(run, curve, bool(flags.reference)), out / "regional.png")
+        save_figure(plot_regional(run, curve, bool(flags.reference), flags.box), out / "regional.png")
     print(f"Wrote {flags.out}")
 
 
@@ -53,19 +53,20 @@ def scale_space(flags: Namespace) -> None:
 
 def field(flags: Namespace) -> None:
     run = opened(flags)
-    places = [core.place for core in run.data.cores if core.place is not None] or [np.zeros(2)]
+    places = run.places[np.isfinite(run.places[:, 0])].tolist() or [[0, 0]]
     low, high = (
         np.floor(np.min(places, axis=0) - _MARGINS),
         np.ceil(np.max(places, axis=0) + _MARGINS),
     )
     lat = _axis(flags.lat or [max(low[0], -90), min(high[0], 90)], flags.spacing)
-    grid = ask.field(run, lat, _axis(flags.lon or [low[1], high[1]], flags.spacing), flags.ages)
+    lon = _axis(flags.lon or [low[1], high[1]], flags.spacing)
+    grid = ask.field(run, lat, lon, flags.ages, period=flags.period, reference=flags.reference)
     with new_folder(flags.out, flags.force) as out:
         (out / "field.nc").write_bytes(grid.to_netcdf(engine="h5netcdf"))
         if min(grid.sizes["lat"], grid.sizes["lon"]) > 1:
             save_figure(plot_field(run, grid), out / "field.png")
         else:
-            show(grid.to_dataframe().reset_index())
+            show(grid.drop_vars("age_bounds", errors="ignore").to_dataframe().reset_index())
     print(f"Wrote {flags.out}")
 
 

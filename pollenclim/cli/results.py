@@ -8,7 +8,7 @@ import pandas as pd
 import pollenclim
 from pollenclim.analysis.run import Run
 from pollenclim.api.reconstruction import load_run
-from pollenclim.cli.messages import emit, say
+from pollenclim.cli.messages import condensed, emit, say
 from pollenclim.io.export import csv_text
 from pollenclim.io.writing import check_destination, new_file
 
@@ -22,8 +22,9 @@ def show(table: pd.DataFrame) -> None:
 def opened(flags: Namespace) -> Run:
     """Open the run, and repeat its warnings, since they bear on every answer."""
     run = load_run(flags.run)
-    say(*run.diagnostics["warnings"], kind="warning")
-    return run
+    names = list(run.posterior["core"].to_numpy())
+    say(*condensed(run.diagnostics["warnings"], names, "The report has them all"), kind="warning")
+    return run.of(flags.variable)
 
 
 def report(flags: Namespace) -> None:

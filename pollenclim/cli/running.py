@@ -10,12 +10,14 @@ from pollenclim.api.reconstruct import Options, run_problem
 from pollenclim.api.reconstruction import Reconstruction, write_run
 from pollenclim.api.setup import prepare
 from pollenclim.cli.inputs import read_inputs
-from pollenclim.cli.messages import say
+from pollenclim.cli.messages import condensed, say
 from pollenclim.errors import PollenclimError
 from pollenclim.io.training import read_training
 from pollenclim.io.writing import check_destination
 from pollenclim.result.stored import Stored
 from pollenclim.sampling.checkpoints import discard
+
+_IN_REPORT = "The report has them all"
 
 
 def _sampling(flags: Namespace) -> dict[str, Any]:
@@ -26,7 +28,7 @@ def _sampling(flags: Namespace) -> dict[str, Any]:
 
 
 def _conclude(result: Stored, written: Path) -> None:
-    say(*result.diagnostics["warnings"], kind="warning")
+    say(*condensed(result.diagnostics["warnings"], result.data.names, _IN_REPORT), kind="warning")
     print(f"{result.diagnostics['summary']}\nWrote {written}")
 
 
@@ -41,7 +43,7 @@ def reconstruct(flags: Namespace) -> None:
         raise PollenclimError(f"--predictive is {flags.predictive}. Give a number of draws.")
     inputs = read_inputs(flags, flags.model)
     problem = prepare(inputs.training, inputs.cores, inputs.spec, taxa=inputs.taxa)
-    say(*(() if flags.quiet else problem.dataset.notes), kind="note")
+    say(*condensed(() if flags.quiet else problem.dataset.notes, problem.dataset.names, _IN_REPORT), kind="note")
     unfinished = flags.out.resolve().with_name(f"{flags.out.resolve().name}.partial")
     if flags.force and not flags.resume:
         discard(unfinished)
@@ -85,8 +87,9 @@ def validate(flags: Namespace) -> None:
     if flags.test:
         reading = {name: getattr(flags, name) for name in ("count_size", "ignore")}
         options["test"] = read_training(flags.test, variable=flags.variable, **reading)
+    own_sites = flags.scheme == "core-tops" and not flags.modern
     result = pollenclim.validate(
-        inputs.training, cores=inputs.cores, taxa=inputs.taxa, **options, **_sampling(flags)
+        None if own_sites else inputs.training, variable=flags.variable if own_sites else None, cores=inputs.cores, taxa=inputs.taxa, **options, **_sampling(flags)
     )
     result.save(flags.out, force=flags.force)
     say(*(() if flags.quiet else result.notes), kind="note")

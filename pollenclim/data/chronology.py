@@ -1,5 +1,6 @@
 """The ages at which temperatures are held, and where each sample lies among them."""
 
+import zlib
 from dataclasses import dataclass
 
 import numpy as np
@@ -67,6 +68,11 @@ def age_members(core: Core, correlation: float, rng: np.random.Generator) -> Arr
     members = np.empty((_MEMBERS, len(order)))
     members[:, order] = np.sort(core.ages[order] + core.age_sd[order] * error.T, axis=1)
     return members
+
+
+def core_stream(core: Core) -> np.random.Generator:
+    """Age models are part of the model, so the same for every seed. Each core has its own."""
+    return np.random.default_rng(zlib.crc32(core.name.encode()))
 
 
 def has_age_error(core: Core) -> bool:

@@ -104,7 +104,10 @@ def places_of(cores: Sequence[Core]) -> Array:
 
 def with_modern_values(cores: Sequence[Core], variables: Sequence[str]) -> tuple[Core, ...]:
     """Give each core an estimate of any value that it lacks, from the sites around it."""
-    columns, sites = _columns(variables, places_of(cores))[0], smpds.database().sites
+    placed = [core for core in cores if core.place is not None]
+    if not any(np.isnan(modern_value(core, name)) for core in placed for name in variables):
+        return tuple(cores)
+    columns, sites = _columns(variables, places_of(placed))[0], smpds.database().sites
     logged = np.array([column in _UNITS for column in columns.values()])
     values = sites[list(columns.values())].to_numpy(float, copy=True)
     values[:, logged] = np.log(values[:, logged] + 1e-2 * np.median(values[:, logged], axis=0))
@@ -112,9 +115,8 @@ def with_modern_values(cores: Sequence[Core], variables: Sequence[str]) -> tuple
     known = sites[["latitude", "longitude"]].to_numpy(), sites["elevation"].to_numpy(), values
 
     def completed(core: Core) -> Core:
-        if not (lacking := [n for n in columns if np.isnan(modern_value(core, n))]):
+        if not (lacking := [n for n in columns if np.isnan(modern_value(core, n))]) or core.place is None:
             return core
-        assert core.place is not None
         mean, sd = nearby.estimated(core.place, core.elevation, *known)
         sd[logged] *= np.exp(mean[logged])
         mean[logged] = np.maximum(np.exp(mean[logged]) - offset[logged], 0)

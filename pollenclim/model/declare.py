@@ -20,10 +20,9 @@ class Part(NamedTuple):
 def declare(problem: Problem) -> pm.Model:
     """Return the PyMC model of a problem. Its attribute `pollenclim` lists its parts."""
     problems, parts = problem.parts(), []
-    word = "component" if problem.dataset.training.others else "core"
     with pm.Model() as model:
         for c, own in enumerate(problems, 1):
-            scope, before = Scope(f"{word}{c}_" if len(problems) > 1 else ""), set(model.named_vars)
+            scope, before = Scope(f"core{c}_" if len(problems) > 1 else ""), set(model.named_vars)
             x, z = own.process.declare_at_samples(scope) if own.process else [pt.zeros(0)] * 2
             (own.evidence or own.responses).declare_given(scope, x, z)
             parts.append(Part(own, scope.prefix, frozenset(model.named_vars) - before))

@@ -65,6 +65,12 @@ class Evidence(Density):
         variance = draw["error_widening"] * own / slope**2
         return self._lasting.drawn(mean + (centre - mean) / slope, variance, sd, draw)
 
+    def error(self, number: int, readings: Array) -> Array:
+        """Return the whole variance of each sample's error, were it a lake on its own."""
+        draw, own = one_draw(self.draws, number), readings[1, self.component]
+        novel = draw["novelty_error_sd"] ** 2 * self._lasting.novelty
+        return draw["error_widening"] * own / draw["error_slope"] ** 2 + novel + draw["lake_error_sd"] ** 2
+
     def _curves(self, number: int) -> Curves:
         """A corrected curve has a mass of 1, so that the scores of different members compare."""
         draw, (mean, sd), x = one_draw(self.draws, number), self.scale.unknown, self.scale.nodes

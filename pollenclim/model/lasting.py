@@ -33,13 +33,13 @@ class Lasting:
     def __init__(self, counts: Array, modern_shares: Array, runs: Runs) -> None:
         # δ changes over about the distance between two training sites.
         self._places = np.sqrt(shares(counts) / mean_distance(modern_shares))
-        self._novelty, self._runs = novelty(shares(counts), modern_shares), runs
+        self.novelty, self._runs = novelty(shares(counts), modern_shares), runs
 
     def drawn(self, centre: Array, variance: Array, sd: float, draw: Values) -> Reading:
         """`sd` is that of a lake's prior."""
         rng, novel = (
             np.random.default_rng(draw["error_seed"]),
-            draw["novelty_error_sd"] ** 2 * self._novelty,
+            draw["novelty_error_sd"] ** 2 * self.novelty,
         )
         phase = self._places @ rng.standard_normal((self._places.shape[1], _WAVES))
         waves = np.cos(phase + rng.uniform(0, 2 * np.pi, _WAVES), dtype=np.float32)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pollenclim.arrays import Array, Values
+from pollenclim.arrays import Array, Values, spaced
 from pollenclim.data.dataset import Dataset
 from pollenclim.data.records import TrainingSet
 from pollenclim.errors import PollenclimError, listing
@@ -15,6 +15,9 @@ from pollenclim.model.members import Member, Parameter
 from pollenclim.model.processes.base import Process
 from pollenclim.model.responses.base import Assemblages, ResponseModel
 from pollenclim.model.spec import MEMBERS, Spec
+
+_NARROWING_DRAWS = 12
+_REGIONS = 3  # that a training set must be able to fill, for it to be divided
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +92,13 @@ class Problem:
         return self.spec.is_low_rank(len(self.dataset.cores))
 
     @property
+    def is_regional(self) -> bool:
+        """Whether each region of many cores has a calibration of its own."""
+        wide = self.dataset.training.placed.sum() > _REGIONS * self.spec.field.region_sites
+        quick = MEMBERS["model"][self.spec.responses.model].joint
+        return self.is_low_rank and bool(wide and quick) and self.calibration is None
+
+    @property
     def members(self) -> list[Member]:
         """Those whose parameters are sampled here."""
         return [m for m in (None if self.evidence else self.responses, self.process) if m]
@@ -113,6 +123,17 @@ class Problem:
         split = self.spec.variant == "independent" and len(data.cores) > 1
         return [replace(self, dataset=data.only([c])) for c in range(len(data.cores) * split)]
 
+    def narrowing(self) -> Array:
+        """Return the share of each variable's sd, given the others, that a usual sample removes."""
+        parts = [replace(self, component=k).evidence for k in range(len(self.dataset.each))]
+        each, errors = [part for part in parts if part], []
+        for number in spaced(each[0].size, _NARROWING_DRAWS):
+            readings = each[0].readings(number)
+            errors.append([part.error(number, readings) for part in each])
+        gain = 1 + self.spec.time.unknown_sd**2 / np.median(errors, axis=(0, 2))
+        weight = np.linalg.inv(self.frame.mixing) ** 2
+        return 1 - np.sqrt(weight.sum(axis=1) / (weight @ gain))
+
     def notes(self) -> list[str]:
         """Refuse data that this model cannot take, and say how it will be set up."""
         data, parts = self.dataset, self.parts()
@@ -120,6 +141,11 @@ class Problem:
         notes += [note for part in parts if part.process for note in part.process.notes()]
         if (alone := self.spec.response_model) != self.spec.responses.model:
             notes.append(f"A consensus needs a cut. With feedback, the {alone} model runs alone.")
+        if self.is_low_rank:
+            notes.append(
+                f"With over {self.spec.field.exact_cores} cores the field has low rank, and each "
+                "chain estimates its hyperparameters. Raise field.exact_cores for the exact form."
+            )
         for one in data.each:
             if unknown := listing(list(np.array(data.names)[np.isnan(one.modern)])):
                 variable = one.training.variable
@@ -136,3 +162,13 @@ def check_variables(spec: Spec, training: TrainingSet) -> None:
             f"The {spec.preset} model, as it is set, takes one variable at a time. For several, "
             "leave out --model, or use smooth or local."
         )
+
+
+def by_region(spec: Spec) -> tuple[Spec, str]:
+    """Return the members that are quick enough to calibrate in every region, and a note."""
+    first, *others = spec.responses.members
+    note = f"Each region has its own calibration, from about {spec.field.region_sites} sites with coordinates."
+    if spec.responses.model != "consensus" or MEMBERS["model"][first].joint:
+        return spec, note
+    change = {"members": others} if len(others) > 1 else {"model": others[0]}
+    return spec.replace(responses=change), f"{note} Its members are {' and '.join(others)}."

@@ -9,7 +9,7 @@ import xarray as xr
 from pollenclim import arrays as dim
 from pollenclim.arrays import Array, Dims, Values
 from pollenclim.model.problem import Problem
-from pollenclim.result.inputs import labels
+from pollenclim.result.inputs import labels, variable_labels
 from pollenclim.sampling.job import Trace
 
 _CUT = ("calibration_draw", "age_draw")
@@ -18,9 +18,39 @@ _CUT = ("calibration_draw", "age_draw")
 def draw_groups(problem: Problem, traces: Sequence[Trace]) -> dict[str, xr.Dataset]:
     """Return `posterior` and `sample_stats`; with cores also `log_likelihood` and `latent`."""
     parts = [_part(*pair) for pair in zip(problem.parts(), traces, strict=True)]
-    groups = {name: _joined([part[name] for part in parts]) for name in parts[0]}
+    count = len(problem.dataset.each) if problem.dataset.cores else 1
+    own = [parts[k * len(parts) // count :][: len(parts) // count] for k in range(count)]
+    components = [{name: _joined([part[name] for part in one]) for name in one[0]} for one in own]
+    groups = components[0] if count == 1 else _side_by_side(components)
     if len(parts) > 1:
         groups["sample_stats"] = _pooled_stats(groups["sample_stats"])
+    if problem.dataset.cores:
+        groups["posterior"] = as_variables(groups["posterior"], problem)
+    return groups
+
+
+def as_variables(group: xr.Dataset, problem: Problem) -> xr.Dataset:
+    """Take "temperature" from the model's scale to the variables' own."""
+    x, training = group["temperature"], problem.dataset.training
+    if not training.others:
+        return group.assign(temperature=x.copy(data=problem.frame.variables(x.to_numpy()[..., None])[..., 0]))
+    values = problem.frame.variables(x.transpose(..., dim.COMPONENT).to_numpy())
+    dims = (*dim.DRAWS, dim.VARIABLE, dim.CORE, dim.AGE)
+    group = group.assign(temperature=(dims, np.moveaxis(values, -1, 2)))
+    return group.assign_coords({dim.VARIABLE: variable_labels(training)})
+
+
+def _side_by_side(components: list[dict[str, xr.Dataset]]) -> dict[str, xr.Dataset]:
+    """Join the components, which took the same draws of the cut. Their log scores add up."""
+    numbers = {dim.COMPONENT: np.arange(1, len(components) + 1)}
+    groups = {
+        name: xr.concat([own[name] for own in components], dim.COMPONENT, data_vars="all")
+        .assign_coords(numbers)
+        .transpose(*dim.DRAWS, dim.COMPONENT, ...)
+        for name in components[0]
+    }
+    groups["log_likelihood"] = groups["log_likelihood"].sum(dim.COMPONENT)
+    groups["latent"]["log_predictive"] = groups["latent"]["log_predictive"].sum(dim.COMPONENT)
     return groups
 
 
@@ -34,6 +64,8 @@ def with_calibration(groups: dict[str, xr.Dataset], tree: xr.DataTree) -> dict[s
         taken = tree[name].to_dataset().drop_vars(dim.DRAWS).rename(chain="c", draw="d")
         taken = taken.isel(c=number // length, d=number % length)
         groups[name] = groups[name].assign(taken.drop_vars(groups[name], errors="ignore"))
+    if "held_out" in tree.children:
+        groups["held_out"] = tree["held_out"].to_dataset()
     return groups
 
 
@@ -49,7 +81,7 @@ def _part(problem: Problem, trace: Trace) -> dict[str, xr.Dataset]:
         pointwise = draws.pop("log_likelihood")
         groups["latent"] = {"apparent": draws.pop("apparent")}
         if (given_draw := draws.pop("log_predictive", None)) is not None:
-            pointwise = _corrected_for_cut(pointwise, given_draw)
+            pointwise = corrected_for_cut(pointwise, given_draw)
             groups["latent"]["log_predictive"] = given_draw.astype(np.float32)
         groups["log_likelihood"] = {"counts": pointwise}
     chains, length = trace.draws[next(iter(trace.draws))].shape[:2]
@@ -86,14 +118,15 @@ def _joined(groups: list[xr.Dataset]) -> xr.Dataset:
 
 
 def _pooled_stats(stats: xr.Dataset) -> xr.Dataset:
-    """Give the separate chains of the cores one set of statistics, as ArviZ expects."""
+    """Give the separate chains of the parts one set of statistics, as ArviZ expects."""
     how = {"energy": "sum", "n_steps": "sum", "diverging": "any", "tree_depth": "max"}
     how["reached_max_treedepth"] = "any"
     how |= dict.fromkeys(_CUT, "min")
-    return xr.Dataset({n: getattr(v, how.get(str(n), "mean"))(dim.CORE) for n, v in stats.items()})
+    over = [name for name in (dim.COMPONENT, dim.CORE) if name in stats.dims]
+    return xr.Dataset({n: getattr(v, how.get(str(n), "mean"))(over) for n, v in stats.items()})
 
 
-def _corrected_for_cut(log_likelihood: Array, log_predictive: Array) -> Array:
+def corrected_for_cut(log_likelihood: Array, log_predictive: Array) -> Array:
     """Stop importance weights from reweighting the cut's draws, which no fossil informs.
 
     `log_predictive` approximates log p(y_i | y_−i, that draw). Its swing from draw to draw is

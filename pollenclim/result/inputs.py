@@ -1,6 +1,7 @@
 """A run's inputs as groups of a DataTree, and back again."""
 
 import json
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import xarray as xr
 from pollenclim.arrays import SITE, TAXON, Array
 from pollenclim.data.dataset import Dataset
 from pollenclim.data.records import Core, TrainingSet
+from pollenclim.data.variables import Variable
 
 _LEVEL = "level"
 _CORE_ARRAYS = {
@@ -20,6 +22,7 @@ _CORE_ARRAYS = {
     "age_sd": (_LEVEL,),
     "age_ensemble": ("member", _LEVEL),
 }
+_ABOUT = ("modern", "modern_error", "elevation", "credit")
 _TRAINING_ARRAYS = {"counts": (SITE, TAXON), "climate": (SITE,), "places": (SITE, "lat_lon")}
 
 
@@ -28,12 +31,17 @@ def labels(names: Any) -> Array:
     return np.array(list(names), dtype=object)
 
 
+def variable_labels(training: TrainingSet) -> Array:
+    return labels(variable.name for variable in training.variables)
+
+
 def _group(record: Any, arrays: dict[str, Any], attrs: dict[str, Any]) -> xr.Dataset:
     held = {n: (dims, v) for n, dims in arrays.items() if (v := getattr(record, n)) is not None}
     return xr.Dataset(held, {TAXON: labels(record.taxa)}, attrs)
 
 
-def input_groups(dataset: Dataset) -> dict[str, xr.Dataset]:
+def input_groups(dataset: Dataset, packed: bool = False) -> dict[str, xr.Dataset]:
+    """Each core has a group, unless they are `packed` into one, which is far quicker for many."""
     training = dataset.training
     about = {
         "variable": training.variable,
@@ -41,43 +49,76 @@ def input_groups(dataset: Dataset) -> dict[str, xr.Dataset]:
         "notes": json.dumps(dataset.notes),
         "warnings": json.dumps(dataset.warnings),
         "taxon_table": json.dumps(dataset.taxon_table.to_dict("list")),
+        "others": json.dumps([variable[:2] for variable in training.others]),
+        "names": json.dumps(training.names),
+        "credits": json.dumps(training.credits),
     }
     group = _group(training, _TRAINING_ARRAYS, about)
+    group = group.assign({f"climate_{k}": (SITE, v.values) for k, v in enumerate(training.others, 2)})
     groups = {"training": group.assign_coords({SITE: labels(training.sites)})}
+    if packed:
+        return groups | {"cores": _packed(dataset)}
     for c, (core, grains) in enumerate(zip(dataset.cores, dataset.grains, strict=True)):
-        group = _group(core, _CORE_ARRAYS, {"name": core.name, "modern": json.dumps(core.modern)})
-        groups[f"core_{c + 1}"] = group.assign(grains=(_LEVEL, grains))
+        about = {"name": core.name} | {name: json.dumps(getattr(core, name)) for name in _ABOUT}
+        groups[f"core_{c + 1}"] = _group(core, _CORE_ARRAYS, about).assign(grains=(_LEVEL, grains))
     return groups
 
 
-def dataset_of(tree: xr.DataTree) -> Dataset:
-    def arrays(group: Any, names: Any) -> dict[str, Any]:
-        return {name: group[name].to_numpy() for name in names if name in group}
+def _packed(dataset: Dataset) -> xr.Dataset:
+    """Each kind of array is laid end to end. A core's `shapes` say which are its own."""
+    about, flat = [], dict[str, list[Array]]()
+    for core, grains in zip(dataset.cores, dataset.grains, strict=True):
+        held = {name: v for name in _CORE_ARRAYS if (v := getattr(core, name)) is not None}
+        for name, values in (held := held | {"grains": grains}).items():
+            flat.setdefault(name, []).append(values.ravel())
+        shapes = {name: values.shape for name, values in held.items()}
+        about.append({name: getattr(core, name) for name in ("name", *_ABOUT)} | {"shapes": shapes})
+    group = xr.Dataset({name: (f"{name}_cell", np.concatenate(parts)) for name, parts in flat.items()})
+    group["counts"].encoding = {"zlib": True, "complevel": 1}
+    return group.assign_attrs(cores=json.dumps(about))
 
+
+def _unpacked(group: xr.DataTree) -> Iterator[dict[str, Any]]:
+    left = {name: values.to_numpy() for name, values in group.data_vars.items()}
+    for core in json.loads(group.attrs["cores"]):
+        for name, shape in core.pop("shapes").items():
+            own, left[name] = np.split(left[name], [np.prod(shape)])
+            core[name] = own.reshape(shape)
+        yield core
+
+
+def _arrays(group: Any, names: Any) -> dict[str, Any]:
+    return {name: group[name].to_numpy() for name in names if name in group}
+
+
+def training_of(tree: xr.DataTree) -> TrainingSet:
     group = tree["training"]
-    about, taxa = group.attrs, tuple(group[TAXON].to_numpy())
-    training = TrainingSet(
+    about = {name: json.loads(group.attrs.get(name, "[]")) for name in ("others", "names", "credits")}
+    return TrainingSet(
         tuple(group[SITE].to_numpy()),
-        taxa,
-        variable=about["variable"],
-        unit=about["unit"],
-        **arrays(group, _TRAINING_ARRAYS),
+        tuple(group[TAXON].to_numpy()),
+        variable=group.attrs["variable"],
+        unit=group.attrs["unit"],
+        others=tuple(Variable(n, unit, group[f"climate_{k}"].to_numpy()) for k, (n, unit) in enumerate(about["others"], 2)),
+        names=dict(about["names"]),
+        credits=about["credits"],
+        **_arrays(group, _TRAINING_ARRAYS),
     )
-    count = sum(name.startswith("core_") for name in tree.children)
-    groups = [tree[f"core_{c + 1}"] for c in range(count)]
-    cores = tuple(
-        Core(
-            g.attrs["name"],
-            taxa=taxa,
-            modern=json.loads(g.attrs["modern"]),
-            **arrays(g, _CORE_ARRAYS),
-        )
-        for g in groups
-    )
+
+
+def dataset_of(tree: xr.DataTree, training: TrainingSet) -> Dataset:
+    about, count = tree["training"].attrs, sum(name.startswith("core_") for name in tree.children)
+    cores = [
+        {"name": group.attrs["name"], **_arrays(group, [*_CORE_ARRAYS, "grains"])}
+        | {name: json.loads(group.attrs[name]) for name in _ABOUT if name in group.attrs}
+        for group in (tree.children[f"core_{c + 1}"] for c in range(count))
+    ]
+    cores += _unpacked(tree.children["cores"]) if "cores" in tree.children else []
+    grains = tuple(core.pop("grains") for core in cores)
     return Dataset(
         training,
-        cores,
-        tuple(g["grains"].to_numpy() for g in groups),
+        tuple(Core(taxa=training.taxa, **core) for core in cores),
+        grains,
         pd.DataFrame(json.loads(about["taxon_table"])),
         tuple(json.loads(about["notes"])),
         tuple(json.loads(about["warnings"])),

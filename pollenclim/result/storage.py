@@ -10,19 +10,20 @@ import xarray as xr
 
 from pollenclim.errors import PollenclimError
 from pollenclim.io.files import damaged
-from pollenclim.model.spec import Spec
+from pollenclim.model.problem import Problem
 from pollenclim.sampling.schedule import Schedule
 
-FORMAT_VERSION = 1
+FORMAT_VERSIONS = (1, 2)  # the second is for several variables, and for a low-rank field
 POSTERIOR = "posterior.nc"
 _PACKAGES = ("pollenclim", "pymc", "pytensor", "arviz-stats", "numba", "numpy", "scipy", "xarray")
 
 
-def root_attributes(kind: str, spec: Spec, schedule: Schedule) -> dict[str, Any]:
+def root_attributes(kind: str, problem: Problem, schedule: Schedule) -> dict[str, Any]:
+    newer = problem.is_low_rank or bool(problem.dataset.training.others)
     return {
         "kind": kind,
-        "format_version": FORMAT_VERSION,
-        "specification": spec.to_toml(),
+        "format_version": FORMAT_VERSIONS[newer],
+        "specification": problem.spec.to_toml(),
         "seed": schedule.seed,
         "sampling": json.dumps(asdict(schedule)),
         "versions": json.dumps({name: version(name) for name in _PACKAGES}),
@@ -35,20 +36,20 @@ def write_tree(tree: xr.DataTree, path: Path) -> None:
 
 
 def read_tree(path: Path) -> xr.DataTree:
-    """Read a run's folder or file, or a calibration, wholly into memory."""
+    """Read a run's folder or file, or a calibration. One of very many cores stays on disk."""
     path = path / POSTERIOR if path.is_dir() else path
     if not path.is_file():
         raise PollenclimError(f"{path} does not exist. Give a run's folder, or a calibration file.")
-    with (
-        damaged(str(path), "run or calibration"),
-        xr.open_datatree(path, engine="h5netcdf") as file,
-    ):
-        tree = file.load()
+    with damaged(str(path), "run or calibration"):
+        tree = xr.open_datatree(path, engine="h5netcdf")
+        if "field" not in tree.children or "temperature" in tree["posterior"]:
+            with tree:
+                tree.load()
     if tree.attrs.get("kind") not in ("reconstruction", "calibration"):
         raise PollenclimError(f"{path} was not written by pollenclim. Give a run or a calibration.")
-    if tree.attrs.get("format_version") != FORMAT_VERSION:
+    if tree.attrs.get("format_version") not in FORMAT_VERSIONS:
         raise PollenclimError(
             f"{path} has format version {tree.attrs.get('format_version')}, and this pollenclim "
-            f"reads {FORMAT_VERSION}. Upgrade pollenclim."
+            f"reads up to {FORMAT_VERSIONS[-1]}. Upgrade pollenclim."
         )
     return tree

@@ -55,17 +55,26 @@ class Checkpoints:
                 "so it cannot be resumed. Restore them, or start again with --force."
             )
 
-    def save(self, chain: str, piece: Piece) -> None:
+    def write(self, name: str, arrays: Values) -> None:
         if not (self.folder / _MANIFEST).exists():
             with new_file(self.folder / _MANIFEST) as path:
                 path.write_text(json.dumps(self._manifest))
+        with new_file(self.folder / f"{name}.npz") as path:
+            np.savez(path, allow_pickle=False, **arrays)
+
+    def read(self, name: str) -> Values | None:
+        if not (path := self.folder / f"{name}.npz").is_file():
+            return None
+        with damaged(str(path), "checkpoint"), np.load(path) as archive:
+            return dict(archive)
+
+    def save(self, chain: str, piece: Piece) -> None:
         state = piece.state
         groups = {"draws": piece.draws, "stats": piece.stats, "values": state.values}
         groups |= {f"memory.{name}": values for name, values in state.memory.items()}
         arrays = {f"{g}:{name}": v for g, values in groups.items() for name, v in values.items()}
         arrays["chain:generator"] = np.array(json.dumps(state.generator))
-        with new_file(self.folder / f"{chain}-{state.iteration:09d}.npz") as path:
-            np.savez(path, allow_pickle=False, **arrays)
+        self.write(f"{chain}-{state.iteration:09d}", arrays)
 
     def load(self, chain: str) -> list[Piece]:
         return [_piece(path) for path in sorted(self.folder.glob(f"{chain}-*.npz"))]

@@ -1,8 +1,8 @@
 """Running the chains of several jobs side by side, with checkpoints."""
 
 from collections import deque
-from collections.abc import Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, as_completed, wait
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, as_completed, wait
 from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import Any
@@ -20,6 +20,7 @@ from pollenclim.sampling.schedule import Schedule
 
 # A piece lasts longer as its chain goes on, so that long runs write few checkpoints.
 _FIRST_SECONDS, _LONGEST_SECONDS = 1.5, 30.0
+_TRIES = 3
 _MOST_SCOUTS, _TUNING_PER_SCOUT, _SCOUTS_PER_CHAIN = 12, 40, 2
 
 
@@ -107,6 +108,25 @@ class Runner:
             _trace([pieces.pop(name) for name, (owner, _) in chains.items() if owner is job])
             for job in jobs
         ]
+
+    def tasks(self, title: str, calls: Mapping[str, Callable[[], Values]]) -> list[Values]:
+        """Run calls that each give arrays. Those that a lost worker took with it are run again."""
+        saved = self.checkpoints
+        done = {name: found for name in calls if saved and (found := saved.read(name))}
+        with progress_bar(title, len(calls), self.progress) as add:
+            add(len(done))
+            for tries_left in reversed(range(_TRIES)):
+                try:
+                    sent = {self.executor.submit(calls[n]): n for n in calls if n not in done}
+                    for future in as_completed(sent):
+                        done[sent[future]] = future.result()
+                        if saved:
+                            saved.write(sent[future], future.result())
+                        add(1)
+                except BrokenExecutor:
+                    if not tries_left:
+                        raise
+        return [done[name] for name in calls]
 
     def _keep(self, name: str, pieces: list[Piece], piece: Piece) -> None:
         if self.checkpoints:

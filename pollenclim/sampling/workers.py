@@ -63,7 +63,7 @@ def local_workers() -> int:
     return min(loky.cpu_count(), _MOST_WORKERS)
 
 
-def _local_pool() -> Executor:
+def _local_pool() -> Any:
     # loky starts fresh interpreters, as `spawn` does, but needs no `__main__` guard in scripts.
     return loky.get_reusable_executor(
         local_workers(),
@@ -72,6 +72,13 @@ def _local_pool() -> Executor:
         initargs=(os.getpid(),),
         env=_ONE_THREAD,
     )
+
+
+class _Local(Executor):
+    """Local processes, which start again if one has died."""
+
+    def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        return _local_pool().submit(function, *args, **kwargs)
 
 
 def nearby(scheduler: str) -> AbstractContextManager[Executor]:
@@ -85,16 +92,15 @@ def workers(scheduler: str) -> Iterator[Executor]:
     if scheduler == SERIAL:
         yield _Serial()
     elif scheduler == LOCAL:
-        pool: Any = _local_pool()
         try:
-            yield pool
+            yield _Local()
         except loky.BrokenProcessPool:
             raise PollenclimError(
                 "A worker process died, most likely for lack of memory. Free some, or use "
                 "--scheduler serial. --resume carries on from the last checkpoint."
             ) from None
         except BaseException:
-            pool.shutdown(wait=False, kill_workers=True)
+            _local_pool().shutdown(wait=False, kill_workers=True)
             raise
     else:
         with _client(scheduler) as client:

@@ -15,7 +15,7 @@ import pytest
 import xarray as xr
 
 import pollenclim
-from pollenclim.sampling import memory, runner
+from pollenclim.sampling import cost, runner
 from tests.support import HERE, TINY, TINY_FLAGS, cli
 
 LONG = ("--model", "paper", "--chains", 2, "--tune", 200, "--draws", 900, "--quiet")
@@ -171,6 +171,6 @@ def test_a_crash_while_saving_leaves_nothing_that_loads(saved, tmp_path):
 
 
 def test_a_run_that_will_not_fit_is_refused_with_a_setting_that_does(small, monkeypatch):
-    monkeypatch.setattr(memory, "available_bytes", lambda: 1e9)
+    monkeypatch.setattr(cost, "available_bytes", lambda: 1e9)
     with pytest.raises(pollenclim.PollenclimError, match=r"--draws \d+ would fit"):
         pollenclim.reconstruct(small.training, small.cores, **TINY | {"draws": 10**7})

@@ -49,6 +49,8 @@ class Process(Member):
         self.ages = self.chronology.nodes
         self.coords = {CORE: dataset.names, AGE: self.ages}
         self.mean = np.nan_to_num(dataset.modern, nan=self.scale.mean)  # μ
+        known = np.hypot(spec.time.modern_sd * self.scale.unit, dataset.modern_error)
+        self.anchor_sd = np.where(np.isnan(dataset.modern), self.scale.unknown[1], known)
         self.anchored = np.equal(self.ages, self.tied_ages()).astype(float)
         self.kept = np.exp(-np.diff(self.ages, prepend=-np.inf) / spec.lake_error.persistence)
         self.parameters = self.own_parameters()

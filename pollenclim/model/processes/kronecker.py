@@ -67,8 +67,7 @@ class Kronecker(Process):
             self.space = kind(spec, self.dataset)
         self._shared_anchor = bool(self.space and self.space.in_data_units)
         variance = 1.0 if self._shared_anchor else self.scale.unit**2
-        known = np.hypot(time.modern_sd, self.dataset.modern_error / self.scale.unit)
-        sd = np.where(np.isnan(self.dataset.modern), time.unknown_sd, known)
+        sd = self.anchor_sd / self.scale.unit
         self._anchor = np.outer(sd, sd) * variance
         kappa = smoothness_prior(spec, self.dataset.names[0]).times(1 / variance)
         own = {"smoothness": Parameter(kappa)}

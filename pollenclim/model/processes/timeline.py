@@ -1,12 +1,11 @@
 """Choosing the ages at which a model holds its temperatures."""
 
-import zlib
-
 import numpy as np
 
 from pollenclim.data.chronology import (
     Chronology,
     age_members,
+    core_stream,
     has_age_error,
     regular_ages,
     round_step,
@@ -39,9 +38,7 @@ def choose_chronology(dataset: Dataset, time: Time, elastic: bool) -> tuple[Chro
         )
     members = rounded(dataset.ages)[None]
     if uncertain:
-        # Part of the model, so the same for every seed. Each core has a stream of its own.
-        streams = {c: np.random.default_rng(zlib.crc32(c.name.encode())) for c in dataset.cores}
-        drawn = [age_members(core, time.age_correlation, rng) for core, rng in streams.items()]
+        drawn = [age_members(core, time.age_correlation, core_stream(core)) for core in dataset.cores]
         members = np.hstack(drawn)[:, dataset.has_evidence]
     for spacing in (time.step, time.resolution):
         if (

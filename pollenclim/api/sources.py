@@ -1,0 +1,77 @@
+"""From what a user passes to a training set and cores."""
+
+from collections.abc import Mapping, Sequence
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pollenclim.data.names import spelling
+from pollenclim.data.records import Core, TrainingSet
+from pollenclim.errors import PollenclimError
+from pollenclim.io.cores import read_cores
+from pollenclim.io.options import USUAL_COUNT, Source
+from pollenclim.io.training import read_training, with_units
+
+Cores: TypeAlias = Sequence[Core] | Core | Source | Mapping[str, Source]
+Variables: TypeAlias = str | Sequence[str] | None
+
+
+def fetch_training(
+    place: ArrayLike, *, variable: Variables = None, count_size: float = USUAL_COUNT
+) -> TrainingSet:
+    """Choose modern samples from SMPDSv2 for a latitude and longitude, or for several.
+
+    The database is downloaded once. The result's `notes` say what was chosen, and its `credits`
+    who made the samples. `reconstruct` does this itself when it is given no training set.
+    """
+    from pollenclim.io.by_place import training_for
+
+    places = np.atleast_2d(np.asarray(place, dtype=float))
+    if places.shape[1:] != (2,) or not (np.abs(places) <= [90, 360]).all():
+        raise PollenclimError(f"{place} is no latitude and longitude. Give them in that order.")
+    return training_for(places, names_of(variable), count_size=count_size)
+
+
+def names_of(variable: Variables) -> list[str]:
+    return [name for name in with_units(variable, None) if name]
+
+
+def as_cores(cores: Cores) -> tuple[Core, ...]:
+    if isinstance(cores, Core):
+        return (cores,)
+    if isinstance(cores, list | tuple) and all(isinstance(core, Core) for core in cores):
+        return tuple(cores)
+    return read_cores(cores)
+
+
+def as_training(
+    training: TrainingSet | Source | None,
+    cores: Sequence[Core] = (),
+    variable: Variables = None,
+    count_size: float = USUAL_COUNT,
+) -> TrainingSet:
+    """Take a training set as it is, read it, or choose one for the cores' places."""
+    if training is None:
+        from pollenclim.io.by_place import places_of, training_for
+
+        return training_for(places_of(cores), names_of(variable), cores, count_size)
+    if not isinstance(training, TrainingSet):
+        return read_training(training, variable=variable)
+    check_same_variables(training, variable, "The training set")
+    return training
+
+
+def check_same_variables(training: TrainingSet, variable: Variables, owner: str) -> None:
+    own = [one.name for one in training.variables]
+    if variable and list(map(spelling, names_of(variable))) != list(map(spelling, own)):
+        raise PollenclimError(f"{owner} is of {', '.join(own)}. Leave out --variable.")
+
+
+def with_today(training: TrainingSet, cores: Sequence[Core]) -> Sequence[Core]:
+    """Where the training set is from SMPDSv2, estimate any modern value that a placed core lacks."""
+    if not training.names:
+        return cores
+    from pollenclim.io.by_place import with_modern_values
+
+    return with_modern_values(cores, [variable.name for variable in training.variables])

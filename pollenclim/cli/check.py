@@ -1,0 +1,98 @@
+"""`pollenclim check`: what would be read, and what a run would need."""
+
+import sys
+from argparse import Namespace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from pollenclim.api.reconstruct import Options, checked_schedule
+from pollenclim.api.setup import prepare
+from pollenclim.cli.inputs import read_inputs
+from pollenclim.cli.messages import MANY_CORES, condensed, say
+from pollenclim.data.dataset import Dataset
+from pollenclim.errors import PollenclimError
+from pollenclim.io.export import write_csv
+from pollenclim.io.settings import taxa_sheet
+from pollenclim.io.writing import new_file
+from pollenclim.model.problem import Problem
+from pollenclim.sampling.cost import needed_bytes, rough_seconds
+
+_WORST = 5
+
+
+def check(flags: Namespace) -> None:
+    for path, flag in ((flags.write_taxa, "--write-taxa"), (flags.details, "--details")):
+        if path and path.exists():
+            raise PollenclimError(f"{path} already exists. Choose another {flag}.")
+    inputs = read_inputs(flags, flags.model)
+    given = partial(prepare, inputs.training, inputs.cores, inputs.spec, taxa=inputs.taxa)
+    # The model may refuse cores that have no place. What was read is shown either way.
+    unplaced = len(inputs.cores) > 1 and any(core.place is None for core in inputs.cores)
+    problem = given(variant="spatially-independent" if unplaced else None)
+    head, cores = _training(data := problem.dataset), _cores(data)
+    say(head, *(cores if len(cores) <= MANY_CORES else _many(data, cores)), stream=sys.stdout)
+    data = (problem := given() if unplaced else problem).dataset
+    whole, short = (
+        [f"note: {n}" for n in shown(data.notes)] + [f"warning: {w}" for w in shown(data.warnings)]
+        for shown in (list, partial(condensed, names=data.names, cure="--details FILE has them all"))
+    )
+    if flags.write_taxa:
+        with new_file(flags.write_taxa) as path:
+            write_csv(taxa_sheet(data.taxon_table), path)
+    if flags.details:
+        _write(flags.details, [head, *cores, *whole])
+    say(*short, stream=sys.stdout)
+    say(f"A run of the {inputs.spec.preset} model can go ahead.{_cost(problem)}", stream=sys.stdout)
+
+
+def _write(target: Path, lines: list[str]) -> None:
+    with new_file(target) as path:
+        path.write_text("\n".join([*lines, ""]), encoding="utf-8")
+
+
+def _cost(problem: Problem) -> str:
+    if not problem.dataset.cores:
+        return ""
+    schedule = checked_schedule(problem, Options())
+    fixed, per_draw = needed_bytes(problem, schedule)
+    minutes = max(round(rough_seconds(problem) / 60), 1)
+    return (
+        f" It needs about {(fixed + per_draw * schedule.draws) / 1e9:.1f} GB of memory, and "
+        f"roughly {minutes} minute{'s' * (minutes > 1)}."
+    )
+
+
+def _training(data: Dataset) -> str:
+    training = data.training
+    spans = (f"{n} from {v.min():g} to {v.max():g} {unit}".rstrip() for n, unit, v in training.variables)
+    return (
+        f"Training set: {len(training.sites)} sites, {len(training.taxa)} taxa, "
+        f"{training.counts.sum():,.0f} grains; {'; '.join(spans)}"
+    )
+
+
+def _used(data: Dataset) -> list[float]:
+    return [core.counts.sum() / grains.sum() for core, grains in zip(data.cores, data.grains, strict=True)]
+
+
+def _cores(data: Dataset) -> list[str]:
+    lines = []
+    for c, (core, used) in enumerate(zip(data.cores, _used(data), strict=True)):
+        place = "no coordinates" if core.place is None else "at {:g}, {:g}".format(*core.place)
+        today = [f"{one.modern[c]:g}" for one in data.each if np.isfinite(one.modern[c])]
+        lines.append(
+            f"{core.name}: {len(core.ages)} samples, {core.ages.min():g} to "
+            f"{core.ages.max():g} BP; {used:.1%} of {data.grains[c].sum():,.0f} grains used; {place}"
+            + f"; {', '.join(today)} today" * bool(today)
+        )
+    return lines
+
+
+def _many(data: Dataset, lines: list[str]) -> list[str]:
+    return [
+        f"{len(lines):,} cores, with {len(data.ages):,} samples from {data.ages.min():g} to "
+        f"{data.ages.max():g} BP. Those that lose the most grains:",
+        *(f"  {lines[c]}" for c in np.argsort(_used(data), kind="stable")[:_WORST]),
+    ]

@@ -1,0 +1,87 @@
+"""The flags of the commands that take finished runs."""
+
+from argparse import SUPPRESS
+from pathlib import Path
+from typing import Any
+
+from pollenclim.cli.flags import Parser, add_out, add_running, command, number
+
+FIGURES = ("reconstruction", "overview", "members", "map", "pollen_diagram", "responses", "analogues", "predictive", "traces")
+_VARIABLE = "which one, in a run of several"
+
+
+def add_result_commands(commands: Any) -> None:
+    def on_run(name: str, summary: str) -> Parser:
+        parser = command(commands, name, f"results.{name}", summary)
+        parser.add_argument("run", metavar="RUN", type=Path)
+        if name != "report":
+            parser.add_argument("--variable", metavar="NAME", help=_VARIABLE)
+        return parser
+
+    on_run("report", "Rebuild a run's report.html.")
+    parser = on_run("export", "Write a run for an archive, or as a workbook.")
+    parser.add_argument("--format", choices=("lipd", "noaa", "xlsx"), required=True)
+    parser.add_argument("--draws", metavar="N", type=int, default=200, help="in LiPD's ensembles (200)")
+    add_out(parser)
+    parser = on_run("figure", "Draw a figure for a journal.")
+    parser.add_argument("name", nargs="?", default="reconstruction", choices=FIGURES, metavar="NAME", help=", ".join(FIGURES))
+    parser.add_argument("--core", metavar="NAME", action="append", help="draw only this core; repeatable")
+    parser.add_argument("--width", metavar="MM", default="double", help="single (90), double (180, the default), or millimetres")
+    add_out(parser, "FILE", required=True)
+    parser = command(commands, "compare", "results.compare", "Rank runs of the same data by LOO.")
+    parser.add_argument("runs", metavar="RUN", nargs="+")
+    add_out(parser)
+    parser = on_run("sensitivity", "Sample again with other priors of κ.")
+    parser.add_argument(
+        "--factors", type=number, nargs="+", default=[0.1, 10.0], help="of κ's prior (0.1 10)"
+    )
+    add_running(parser)
+    on_run("influence", "Say which taxa drive a reconstruction.")
+    parser = on_run("significance", "Test against reconstructions of random variables.")
+    parser.add_argument("--trials", metavar="N", type=int, default=999)
+    _questions(on_run("ask", "Answer a question from the joint draws. Ages are in years BP."))
+
+
+def _questions(ask: Parser) -> None:
+    questions = ask.add_subparsers(required=True, metavar="QUESTION")
+    period: dict[str, Any] = {"nargs": 2, "type": number, "metavar": "AGE"}
+    parser = command(questions, "mean", "questions.mean", "The mean or anomaly of a period.")
+    parser.add_argument("period", **period)
+    parser.add_argument("--reference", help="give the anomaly from this period", **period)
+    parser = command(
+        questions, "colder", "questions.colder", "Was one period colder than another?"
+    )
+    parser.add_argument("period", **period)
+    parser.add_argument("--than", required=True, **period)
+    parser = command(
+        questions, "maximum", "questions.maximum", "The timing and size of the warmest time."
+    )
+    parser.add_argument(
+        "--window", metavar="YEARS", type=number, default=1000.0, help="its length (1000)"
+    )
+    parser.add_argument("--reference", help="for the anomaly (the youngest age)", **period)
+    parser = command(questions, "regional", "questions.regional", "The mean curve of the cores.")
+    parser.add_argument("--reference", help="give the anomaly from this period", **period)
+    parser.add_argument("--box", nargs=4, type=number, metavar=("SOUTH", "NORTH", "WEST", "EAST"), help="give the field's mean change over this area")
+    add_out(parser, default=None)
+    parser = command(
+        questions, "scale-space", "questions.scale_space", "Credible change by age and scale."
+    )
+    parser.add_argument(
+        "--probability", type=number, default=0.95, help="of all signs together (0.95)"
+    )
+    add_out(parser)
+    parser = command(questions, "field", "questions.field", "Change at places with no core.")
+    parser.add_argument("--ages", metavar="AGE", type=number, nargs="+", default=[])
+    parser.add_argument("--period", help="give the mean over this period, in place of ages", **period)
+    parser.add_argument("--reference", help="give the change from this period", **period)
+    for name in ("lat", "lon"):
+        parser.add_argument(
+            f"--{name}", metavar="DEG", type=number, nargs="+", help="one value, or the two edges"
+        )
+    parser.add_argument(
+        "--spacing", metavar="DEG", type=number, default=0.5, help="of the grid (0.5)"
+    )
+    add_out(parser)
+    for parser in questions.choices.values():
+        parser.add_argument("--variable", metavar="NAME", default=SUPPRESS, help=_VARIABLE)

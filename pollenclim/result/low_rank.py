@@ -1,0 +1,148 @@
+"""The stored form of a low-rank field, from which any core's draws are made again on request."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from xarray.backends import BackendArray
+from xarray.core import indexing
+
+from pollenclim import arrays as dim
+from pollenclim.arrays import Array, Values
+from pollenclim.model.frame import Frame
+from pollenclim.model.processes.low_rank import HYPERPARAMETERS, Layout, Readings, Terms
+from pollenclim.model.spec import Spec
+
+_FIT = (dim.COMPONENT, "chain", "member")
+_OF_FITS = dict.fromkeys(HYPERPARAMETERS, ()) | {
+    "coefficient": ("turn", "term"),
+    "mode_of": ("term",),
+    "function_of": ("term",),
+    "modes": ("node", "mode"),
+    "weights": ("knot", "function"),
+    "knots": ("knot", "lat_lon"),
+    "strength": ("knot",),
+    "local_scale": (dim.CORE,),
+}
+_OF_READINGS = {
+    "centre": (dim.SAMPLE,),
+    "variance": (dim.SAMPLE,),
+    "spread": ("pool", dim.SAMPLE),
+    "error_sd": (dim.CORE,),
+}
+
+
+def field_group(
+    layouts: list[Layout], fits: list[Values], evidence: Values, member: Array, mixing: Array
+) -> xr.Dataset:
+    """`fits` run by component, chain and member. A member's draws in a chain are its *turns*."""
+    shape, first = (len(layouts), *mixing.shape[:2]), layouts[0]
+    held: dict[str, Any] = {
+        name: ((*_FIT, *dims), np.reshape([fit[name] for fit in fits], (*shape, *fits[0][name].shape)))
+        for name, dims in _OF_FITS.items()
+    }
+    held |= {n: ((dim.COMPONENT, "member", *dims), evidence[n]) for n, dims in _OF_READINGS.items()}
+    for name in ("today", "anchor"):
+        held[name] = (dim.COMPONENT, dim.CORE), [getattr(layout, name) for layout in layouts]
+    return xr.Dataset(
+        held
+        | {"node_age": ("node", first.ages), "places": ((dim.CORE, "lat_lon"), first.places)}
+        | {"core_of": (dim.SAMPLE, first.core), "node_of": (dim.SAMPLE, first.node)}
+        | {"member_of": (dim.DRAWS, member), "mixing": ((*_FIT[1:], "turn", "pool"), mixing)}
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """One member's draws in one chain, of one component."""
+
+    terms: Terms
+    readings: Readings
+    draws: Array  # their numbers among all
+    coefficients: Array
+    mixing: Array
+
+    @cached_property
+    def mean_coefficients(self) -> Array:
+        return self.coefficients.mean(axis=0, keepdims=True)
+
+    def centres(self, c: int) -> Array:
+        rows = self.terms.layout.rows[c]
+        return self.readings.centre[rows] + self.mixing @ self.readings.spread[:, rows]
+
+    def core(self, c: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Draw a core's history, and its samples' apparent climates, given the coefficients."""
+        terms, rows = self.terms, self.terms.layout.rows[c]
+        nodes, own, centres = terms.layout.node[rows], terms.own(c, slice(None)), self.centres(c)
+        shared, noise = terms.shared(c, self.coefficients), self.readings.variance[rows]
+        inverse = np.linalg.inv(own[np.ix_(nodes, nodes)] + terms.noise(c, self.readings))
+        pull, left = (centres - shared[:, nodes]) @ inverse, own - own[:, nodes] @ inverse @ own[nodes]
+        root = np.linalg.cholesky(left + 1e-9 * own.trace() / len(own) * np.eye(len(own)))
+        history = shared + pull @ own[nodes] + rng.standard_normal(shared.shape, np.float32) @ root.T
+        sd = np.sqrt(np.maximum(noise - noise**2 * inverse.diagonal(), 0))
+        return history, centres - noise * pull + sd * rng.standard_normal(pull.shape, np.float32)
+
+
+@dataclass(frozen=True, eq=False)
+class Histories:
+    """A run's `field` group. Nothing is read from it until it is needed."""
+
+    spec: Spec
+    frame: Frame
+    group: xr.Dataset
+    ages: Array  # that are reported
+    seed: int
+
+    @cached_property
+    def fits(self) -> list[list[Fit]]:
+        """Those of each component."""
+        g = {str(name): values.to_numpy() for name, values in self.group.items()}
+        components, chains, members = g["smoothness"].shape
+        fits: list[list[Fit]] = [[] for _ in range(components)]
+        for k, chain, m in np.ndindex(components, chains, members):
+            layout = fits[k][0].terms.layout if fits[k] else Layout(
+                self.spec, g["node_age"], g["places"], g["today"][k], g["anchor"][k], g["core_of"], g["node_of"]
+            )
+            v = {name: g[name][k, chain, m] for name in _OF_FITS}
+            draws = np.flatnonzero(g["member_of"][chain] == m) + chain * g["member_of"].shape[1]
+            readings = Readings(*(g[name][k, m] for name in Readings._fields))
+            coefficients = np.asfortranarray(v["coefficient"][: len(draws)])
+            fits[k].append(Fit(Terms(layout, v), readings, draws, coefficients, g["mixing"][chain, m, : len(draws)]))
+        return fits
+
+    def core(self, c: int) -> tuple[Array, Array]:
+        """Return histories by chain, draw, variable and age; and apparent components by sample."""
+        layout, shape = self.fits[0][0].terms.layout, self.group["member_of"].shape
+        sizes = len(layout.ages), len(layout.node[layout.rows[c]])
+        x, apparent = (np.empty((np.prod(shape), n, len(self.fits)), np.float32) for n in sizes)
+        for k, fits in enumerate(self.fits):
+            rng = np.random.default_rng([self.seed, k, c])
+            for fit in fits:
+                x[fit.draws, :, k], apparent[fit.draws, :, k] = fit.core(c, rng)
+        x = self.frame.variables(x[:, np.isin(layout.ages, self.ages)]).mT
+        return x.reshape(*shape, *x.shape[1:]), apparent.reshape(*shape, *apparent.shape[1:])
+
+    def temperature(self) -> xr.Variable:
+        """Return every core's draws, as an array that makes those of a core when they are read."""
+        dims = (*dim.DRAWS, dim.VARIABLE, dim.CORE, dim.AGE)
+        lazy = xr.Variable(dims, indexing.LazilyIndexedArray(_Drawn(self)))
+        return lazy if len(self.frame.mean) > 1 else lazy.isel({dim.VARIABLE: 0})
+
+
+class _Drawn(BackendArray):
+    def __init__(self, histories: Histories) -> None:
+        sizes, self.histories, self.dtype = histories.group.sizes, histories, np.dtype(np.float32)
+        self.shape = (*(sizes[name] for name in (*dim.DRAWS, dim.COMPONENT, dim.CORE)), len(histories.ages))
+
+    def __getitem__(self, key: Any) -> Array:
+        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.OUTER, self._read)
+
+    def _read(self, key: tuple[Any, ...]) -> Array:
+        wanted = [np.arange(size)[part] for size, part in zip(self.shape, key, strict=True)]
+        *first, cores, ages = map(np.atleast_1d, wanted)
+        found = np.empty((*map(len, first), len(cores), len(ages)), self.dtype)
+        for k, c in enumerate(cores):
+            found[..., k, :] = self.histories.core(int(c))[0][np.ix_(*first, ages)]
+        return found.reshape([len(part) for part in wanted if part.ndim])

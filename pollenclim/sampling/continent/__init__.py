@@ -1,0 +1,1 @@
+"""Many cores: evidence by region, then the field's hyperparameters, then its coefficients."""

@@ -1,0 +1,149 @@
+"""The evidence of many cores, from one calibration or from one for each region.
+
+For each member, `POOL` draws of the cut give the samples' centres. A posterior draw then takes a
+normal mix of their departures from the mean, so that errors keep their correlation among samples.
+A core blends the regions that reach it, by weights that fall smoothly to zero: the map has no seams.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from pollenclim.arrays import Array, Values, spaced
+from pollenclim.data import nearby
+from pollenclim.data.chronology import age_members, core_stream, has_age_error
+from pollenclim.data.dataset import FEWEST_SITES, Dataset
+from pollenclim.errors import PollenclimError
+from pollenclim.model.problem import Problem
+from pollenclim.numerics.spatial import great_circle
+from pollenclim.sampling.job import Job
+from pollenclim.sampling.runner import Runner
+from pollenclim.sampling.schedule import Schedule
+from pollenclim.sampling.workers import SERIAL, workers
+
+POOL = 48
+_REACH = 1.5  # of a region, in units of the distance within which every core has one
+_SHARE = 80  # cores in a task, where all have one calibration
+
+
+class Region(NamedTuple):
+    """Some cores, each with its weight here, and the sites that serve them, if not all do."""
+
+    cores: Array
+    weights: Array
+    home: Array  # whether this is the core's nearest region
+    sites: Array | None = None
+
+    def of(self, dataset: Dataset) -> Dataset:
+        """Return its data, over the taxa that its sites have."""
+        own = dataset.only(list(self.cores))
+        if self.sites is None:
+            return own
+        training = dataset.training.subset(self.sites)
+        known = training.counts.any(axis=0)
+        taxa = tuple(np.array(training.taxa, dtype=object)[known])
+
+        def kept(counts: Array) -> Array:
+            unknown = counts.any(axis=1) & ~counts[:, known].any(axis=1)
+            return counts[:, known] + 1e-6 * unknown[:, None]  # so that it stays, and says nothing
+
+        cores = tuple(replace(core, taxa=taxa, counts=kept(core.counts)) for core in own.cores)
+        training = replace(training, taxa=taxa, counts=kept(training.counts), names={}, credits=())
+        return Dataset(training, cores, own.grains, dataset.taxon_table[:0])
+
+
+def regions(problem: Problem) -> list[Region]:
+    data = problem.dataset
+    if not problem.is_regional:
+        shares = np.array_split(np.arange(len(data.cores)), len(data.cores) // _SHARE + 2)
+        return [Region(own, np.ones(len(own)), own >= 0) for own in shares if len(own)]
+    places, placed = np.array([core.place for core in data.cores]), np.flatnonzero(data.training.placed)
+    sites, centres = data.training.subset(placed), nearby.centres(places)
+    away, found = great_circle(centres, places), []
+    weights = np.maximum(1 - (away / (_REACH * nearby.REGION_KM)) ** 2, 0) ** 2
+    assert sites.places is not None
+    for k, (centre, weight) in enumerate(zip(centres, weights / weights.sum(axis=0), strict=True)):
+        chosen = nearby.chosen_sites(centre, sites.places, sites.climate, problem.spec.field.region_sites)
+        own = np.flatnonzero(weight)
+        if len(chosen) < 4 * FEWEST_SITES:
+            raise PollenclimError(
+                f"{data.names[away[k].argmin()]} has {len(chosen)} training sites within "
+                f"{nearby.REACH_KM:,.0f} km. Check its coordinates, or leave it out."
+            )
+        found.append(Region(own, weight[own], away.argmin(axis=0)[own] == k, placed[chosen]))
+    return found
+
+
+def pooled(problem: Problem, seed: int, stream: int) -> Values:
+    """Return a region's evidence by member, after calibrating it if need be.
+
+    The last axis is its own component. `mixing` and `mean` lead from those to the variables.
+    """
+    found: Values = {"mixing": problem.frame.mixing, "mean": problem.frame.mean}
+    with threadpool_limits(1), workers(SERIAL) as here:
+        if problem.calibration is None:
+            alone = replace(problem, dataset=problem.dataset.only([]))
+            schedule = Schedule("compound", 1, 0, POOL * len(alone.responses.members), seed)
+            trace = Runner(here).calibration(Job(alone, schedule, stream))
+            problem = replace(problem, calibration={n: v[0] for n, v in trace.draws.items()})
+            if trace.held_out is not None and problem.dataset.training.others:
+                found["narrowing"] = problem.narrowing()
+                found["predicted"] = problem.frame.variables(trace.held_out)
+        parts = [part.evidence for part in problem.parts() if part.evidence]
+        member = parts[0].draws.get("member", np.zeros(parts[0].size))
+        members, dates = [], _dates(problem)
+        for m in range(len(problem.responses.members)):
+            numbers = np.flatnonzero(member == m)
+            numbers, drawn = np.resize(numbers[spaced(len(numbers), POOL)], POOL), []
+            for k, number in enumerate(numbers):
+                readings = parts[0].readings(number)
+                drawn.append(np.transpose([p.corrected(number, readings) for p in parts], (1, 2, 0)))
+                _redate(drawn[-1], problem.dataset, dates, k)
+            centre, variance, lasting = np.swapaxes(drawn, 0, 1)
+            mean, errors = (centre - lasting).mean(axis=0), [p.error_sds[numbers] ** 2 for p in parts]
+            members.append((mean, variance.mean(axis=0), centre - mean, np.mean(errors, axis=1)))
+    names = "centre", "variance", "spread", "error"
+    return found | {n: np.array(v, np.float32) for n, v in zip(names, zip(*members, strict=True), strict=True)}
+
+
+def _dates(problem: Problem) -> dict[int, Array]:
+    """Return `POOL` age models of each core whose ages are uncertain."""
+    time = problem.spec.time
+    return {
+        c: age_members(core, time.age_correlation, core_stream(core))[:POOL, core.counts.any(axis=1)]
+        for c, core in enumerate(problem.dataset.cores)
+        if time.age_uncertainty and has_age_error(core)
+    }
+
+
+def _redate(drawn: Array, data: Dataset, dates: dict[int, Array], k: int) -> None:
+    """Give each sample the centre that its stated age has under one age model."""
+    for c, members in dates.items():
+        own = np.flatnonzero(data.core_index == c)
+        order = np.argsort(members[k], kind="stable")
+        for column in (*drawn[0].T, *drawn[2].T):
+            column[own] = np.interp(data.ages[own], members[k][order], column[own][order])
+
+
+def blended(problem: Problem, parts: Sequence[Region], pools: Sequence[Values]) -> Values:
+    """Join the regions' evidence. Its axes are component, member, and those of `Readings`."""
+    core, inverse = problem.dataset.core_index, np.linalg.inv(problem.frame.mixing)
+    shape = len(pools[0]["centre"]), len(core), len(inverse)
+    centre, variance = np.zeros((2, *shape))
+    spread = np.zeros((shape[0], POOL, *shape[1:]), np.float32)
+    error, squares = np.zeros((shape[0], core[-1] + 1, shape[2])), np.zeros(len(core))
+    for region, own in zip(parts, pools, strict=True):
+        rows, turn = np.flatnonzero(np.isin(core, region.cores)), own["mixing"] @ inverse
+        weight = region.weights[np.searchsorted(region.cores, core[rows]), None]
+        centre[:, rows] += weight * (own["centre"] @ turn + (own["mean"] - problem.frame.mean) @ inverse)
+        variance[:, rows] += weight * own["variance"] @ turn**2
+        spread[:, :, rows] += weight * own["spread"] @ turn
+        error[:, region.cores] += region.weights[:, None] * (own["error"] @ turn**2)[:, None]
+        squares[rows] += weight[:, 0] ** 2
+    # Regions share sites, so their errors must not average away where they meet.
+    spread /= np.sqrt(POOL * squares)[:, None]
+    found = {"centre": centre, "variance": variance, "spread": spread, "error_sd": np.sqrt(error)}
+    return {name: np.ascontiguousarray(np.moveaxis(v, -1, 0)) for name, v in found.items()}

@@ -1,0 +1,77 @@
+"""The field's hyperparameters and strength, from the exact form in many small groups of cores.
+
+The groups' Kalman likelihoods are multiplied, and the top of that composite posterior is taken.
+Half of the groups are neighbours and half are scattered, and each sees its own draw of the evidence.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import expit
+
+from pollenclim.arrays import Array, Values
+from pollenclim.model.processes.field import FIRST, JITTER
+from pollenclim.model.processes.low_rank import HYPERPARAMETERS, Layout, Readings
+from pollenclim.numerics import kalman
+from pollenclim.numerics.spatial import chord, matern
+
+_GROUPS, _SIZE, _PATTERNS = 120, 7, 6
+_LOG_REACH, _STEP, _TOLERANCE, _MOST_STEPS = 7.0, 1e-3, 0.02, 60
+
+
+def _group(layout: Layout, readings: Readings, near: bool, rng: np.random.Generator) -> Any:
+    count = len(layout.places)
+    away = chord(layout.places, layout.places[[rng.integers(count)]])[:, 0]
+    cores = np.argsort(away * rng.lognormal(0, 0.5, count) if near else rng.random(count))[:_SIZE]
+    rows = np.concatenate([np.r_[layout.rows[c]] for c in cores])
+    number = np.repeat(np.arange(len(cores)), np.bincount(layout.core)[cores])
+    order = np.argsort(layout.node[rows], kind="stable")
+    rows, mix = rows[order], rng.standard_normal(len(readings.spread))
+    centre = readings.centre[rows] + mix @ readings.spread[:, rows]
+    return cores, kalman.Readings(layout.node[rows], number[order], centre, readings.variance[rows])
+
+
+def estimated(
+    layout: Layout, priors: dict[str, Any], readings: Readings, rng: np.random.Generator
+) -> Values:
+    """Return the hyperparameters, `strength`, and whether the search has `settled`."""
+    groups = [_group(layout, readings, k % 2 == 0, rng) for k in range(_GROUPS)]
+    cores, own = np.array([cores for cores, _ in groups]), layout.spec.field
+    apart = np.array([chord(places, places) for places in layout.places[cores]])
+    eye, gaps = np.eye(cores.shape[1]), np.diff(layout.ages)
+    shared = matern(apart, own.shared_range) + JITTER * eye
+    errors, anchors = readings.error_sd[cores, None] ** 2 * eye, layout.anchor[cores, None] * eye
+    anchored = 1.0 * (layout.ages == layout.spec.time.present)
+    decay = np.exp(-np.append(np.inf, gaps) / layout.spec.lake_error.persistence)
+    patterns = own.strength_sd * layout.eigenfunctions(own.shared_range)[1][:, 1:_PATTERNS]
+    at_cores = matern(chord(layout.places, layout.knots), own.shared_range) @ patterns
+    counted = min(len(layout.places) / cores.size, 1.0)  # so that no core counts twice
+    medians = np.array([priors[name].median for name in HYPERPARAMETERS[:3]])
+
+    def named(position: Array) -> Values:
+        values = *medians * np.exp(position[:3]), expit(position[3])
+        return dict(zip(HYPERPARAMETERS, values, strict=True))
+
+    def loss(position: Array) -> float:
+        v, strength = named(position), np.exp(at_cores @ position[4:])[cores]
+        both, share = strength[:, None] * strength[..., None], v["local_share"]
+        departures = both * v["departure_sd"] ** 2 * ((1 - share) * matern(apart, v["range"]) + share * eye)
+        matrices = anchors, both * shared, errors + FIRST * departures, errors + departures
+        logp = sum(
+            kalman.log_marginal(seen, layout.today[c], anchored, a, gaps / v["smoothness"], step, decay, *rest)
+            for (c, seen), a, step, *rest in zip(groups, *matrices, strict=True)
+        )
+        prior = sum(priors[n].log_density(float(v[n])) + np.log(v[n]) for n in HYPERPARAMETERS)
+        return -(counted * logp + prior + np.log1p(-share) - position[4:] @ position[4:] / 2)
+
+    start, last = rng.normal(0, 0.5, 4 + patterns.shape[1]), [np.inf]
+
+    def stop_at_the_top(intermediate_result: Any) -> None:
+        last.append(intermediate_result.fun)
+        if len(last) > 3 and last[-3] - last[-1] < _TOLERANCE:
+            raise StopIteration
+
+    options, bounds = {"eps": _STEP, "maxiter": _MOST_STEPS, "ftol": 0}, [(-_LOG_REACH, _LOG_REACH)] * len(start)
+    top = minimize(loss, start, method="L-BFGS-B", bounds=bounds, callback=stop_at_the_top, options=options)
+    return named(top.x) | {"strength": patterns @ top.x[4:], "settled": np.asarray(top.nit < _MOST_STEPS)}
