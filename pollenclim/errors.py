@@ -30,6 +30,11 @@ def listing(items: Sequence[object], most: int = 8) -> str:
     return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
 
 
+def short(value: float, digits: int = 3) -> str:
+    """Return a number to so many significant digits, as 1,040 and not as 1.04e+03."""
+    return f"{float(f'{value:.{digits}g}'):,g}"
+
+
 class Problems:
     """Collects errors, so that a user sees them all at once."""
 

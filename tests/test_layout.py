@@ -5,7 +5,7 @@ from tests.support import ROOT
 
 LAYERS = (
     "errors arrays numerics data classical model io sampling result analysis plots report "
-    "api ask cli"
+    "export api ask cli"
 )
 
 

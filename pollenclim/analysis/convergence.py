@@ -68,7 +68,9 @@ def convergence(
     posterior, stats = groups["posterior"], groups["sample_stats"]
     done = {*earlier["variables"], *(n for n, own in parameters.items() if own.role == "chosen")}
     columns = {str(n): _columns(v) for n, v in posterior.items() if n not in done}
-    variables = {n: _figures(v) for n, v in (_measured(columns, executor) | {**(measured or {})}).items()}
+    variables = {
+        n: _figures(v) for n, v in (_measured(columns, executor) | {**(measured or {})}).items()
+    }
     divergences = int(np.sum(stats.get("diverging", 0)))
     loose = [name for name, own in parameters.items() if own.role == "loose"]
     warnings = [*faults, *_warnings(variables, loose, columns, divergences)]

@@ -33,7 +33,9 @@ def interpolation(ages: Array, wanted: Array) -> Array:
     return np.maximum(1 - np.abs(np.arange(len(ages))[:, None] - position), 0.0)
 
 
-def changes(run: Stored, places: Array, ages: Array, times: Array, area: Array | None = None) -> Iterator[list[Change]]:
+def changes(
+    run: Stored, places: Array, ages: Array, times: Array, area: Array | None = None
+) -> Iterator[list[Change]]:
     """Yield batches of draws, each with a `Change` for each component.
 
     `times` is age by time, and holds the weights of a difference. With `area`, the places' weights,
@@ -44,7 +46,9 @@ def changes(run: Stored, places: Array, ages: Array, times: Array, area: Array |
     return map(list, zip(*(how(run, k, places, ages, times, area) for k in each), strict=True))
 
 
-def _kriged(run: Stored, k: int, places: Array, ages: Array, times: Array, area: Array | None) -> Iterator[Change]:
+def _kriged(
+    run: Stored, k: int, places: Array, ages: Array, times: Array, area: Array | None
+) -> Iterator[Change]:
     parts = run.problem.parts()
     process = parts[k * len(parts) // len(run.frame.mean)].process
     if not (process and (space := process.space)) or run.spec.time.walk == "none":
@@ -53,7 +57,10 @@ def _kriged(run: Stored, k: int, places: Array, ages: Array, times: Array, area:
             "more cores with --variant spatiotemporal."
         )
     draws, apart = run.process_draws(k), space.apart(space.places, places)
-    within, to_times = space.apart(places, places) if area is not None else np.zeros(1), interpolation(run.posterior["age"].to_numpy(), ages) @ times
+    within, to_times = (
+        space.apart(places, places) if area is not None else np.zeros(1),
+        interpolation(run.posterior["age"].to_numpy(), ages) @ times,
+    )
     for number in spaced(len(draws["temperature"]), _DRAWS):
         draw, found = {name: values[number] for name, values in draws.items()}, []
         histories = draw["temperature"] - draw.get("departure", 0), draw.get("departure")
@@ -63,14 +70,25 @@ def _kriged(run: Stored, k: int, places: Array, ages: Array, times: Array, area:
                 whole = whole + layer.nugget
             else:
                 shared, whole = shared @ area[:, None], area @ whole @ area
-            weights = np.linalg.solve(layer.between(space.distances) + layer.nugget * np.eye(len(shared)), shared)
+            weights = np.linalg.solve(
+                layer.between(space.distances) + layer.nugget * np.eye(len(shared)), shared
+            )
             left = whole - (weights * shared).sum(axis=0)
-            found.append((weights.T @ history @ to_times, left, whole + 0 * left, times.T @ layer.in_time(ages) @ times))
+            found.append(
+                (
+                    weights.T @ history @ to_times,
+                    left,
+                    whole + 0 * left,
+                    times.T @ layer.in_time(ages) @ times,
+                )
+            )
         mean, left, prior, in_time = map(np.array, zip(*found, strict=True))
         yield Change(mean.sum(axis=0)[None], left.T, prior.T, in_time)
 
 
-def _from_terms(run: Stored, k: int, places: Array, ages: Array, times: Array, area: Array | None) -> Iterator[Change]:
+def _from_terms(
+    run: Stored, k: int, places: Array, ages: Array, times: Array, area: Array | None
+) -> Iterator[Change]:
     assert run.field
     for fit in run.field.fits[k]:
         terms, v = fit.terms, fit.terms.v
@@ -80,14 +98,22 @@ def _from_terms(run: Stored, k: int, places: Array, ages: Array, times: Array, a
         if area is not None:  # local departures average away
             loadings, weight, apart = area[None] @ loadings, area * strength, chord(places, places)
             reaches = run.spec.field.shared_range, v["range"]
-            whole = np.array([[weight @ matern(apart, r) @ weight for r in reaches]]) * [1, 1 - v["local_share"]]
-        in_terms = modes[v["mode_of"]].T
+            whole = np.array([[weight @ matern(apart, r) @ weight for r in reaches]]) * [
+                1,
+                1 - v["local_share"],
+            ]
+        in_terms, single = modes[v["mode_of"]].T.astype(np.float32), loadings.astype(np.float32)
         if len(loadings) < len(in_terms):
-            mean = np.stack([fit.coefficients @ (in_terms * one).T for one in loadings], axis=1)
+            mean = np.stack([fit.coefficients @ (in_terms * one).T for one in single], axis=1)
         else:
-            mean = np.stack([fit.coefficients * one @ loadings.T for one in in_terms], axis=2)
+            mean = np.stack([fit.coefficients * one @ single.T for one in in_terms], axis=2)
         prior = np.repeat(whole, len(terms.layout.ages), axis=1)
-        yield Change(mean, terms.left(loadings, whole), prior, modes[:, None] * modes[..., None])
+        yield Change(
+            mean.astype(float),
+            terms.left(loadings, whole),
+            prior,
+            modes[:, None] * modes[..., None],
+        )
 
 
 def mixing(run: Stored) -> tuple[Array, bool]:
@@ -100,5 +126,7 @@ def period_weights(period: tuple[float, float], held: Array) -> tuple[Array, Arr
     """Return ages and weights that average over a period, by the trapezoid rule."""
     young, old = sorted(period)
     knots = np.unique([young, old, *held[(held > young) & (held < old)]])
-    weights = np.diff(knots, prepend=young) + np.diff(knots, append=old) if old > young else np.ones(1)
+    weights = (
+        np.diff(knots, prepend=young) + np.diff(knots, append=old) if old > young else np.ones(1)
+    )
     return knots, weights / weights.sum()

@@ -33,7 +33,10 @@ def field(
     is modelled in logarithms it is in per cent. `information` is the share of its prior variance
     that the data remove, and `mask` is 1 where that is under a quarter.
     """
-    run, (lat, lon, ages) = run.of(variable), (np.unique(np.asarray(v, dtype=float)) for v in (lat, lon, ages))
+    run, (lat, lon, ages) = (
+        run.of(variable),
+        (np.unique(np.asarray(v, dtype=float)) for v in (lat, lon, ages)),
+    )
     if bool(ages.size) == bool(period):
         raise PollenclimError("Give either --ages or a --period.")
     held = run.posterior["age"].to_numpy()
@@ -121,5 +124,6 @@ def _described(
         title=f"Past change in {training.variable}{simulated}",
         source=f"pollenclim, {run.spec.preset} model",
         history="Worked out from the posterior draws of a pollenclim run",
+        variable=training.variable,
         format_version=FORMAT_VERSION,
     )

@@ -60,7 +60,9 @@ def predict(method: str | Spec, fold: Fold, schedule: Schedule) -> Prediction:
     else:
         inner, found = inner_splits(training, fold.scheme) if fold.scheme else [], Prediction([])
         for x, truth in zip(training.climates.T, truths, strict=True):
-            value, error, _ = estimate(method, training.counts, x, counts[usable], schedule.seed, inner)
+            value, error, _ = estimate(
+                method, training.counts, x, counts[usable], schedule.seed, inner
+            )
             found.scores.append(normal_scores(value, error, truth))
     for whole, part in zip(scores, found.scores, strict=True):
         for name, values in part.items():
@@ -114,13 +116,22 @@ def _jointly(problem: Problem) -> tuple[Array, Array, Array]:
     """Do the same for each of several variables. Under one draw, their components are normal."""
     parts, frame = [part.evidence for part in problem.parts() if part.evidence], problem.frame
     sd = parts[0].scale.unknown[1]
-    grid = frame.mean + np.outer(np.linspace(-4, 4, _GRID), sd * np.linalg.norm(frame.mixing, axis=0))
+    grid = frame.mean + np.outer(
+        np.linspace(-4, 4, _GRID), sd * np.linalg.norm(frame.mixing, axis=0)
+    )
     total, means = np.zeros((len(parts), len(problem.fossils), _GRID)), []
     for number in range(parts[0].size):
         readings = parts[0].readings(number)
-        centre, variance, _ = np.transpose([p.corrected(number, readings) for p in parts], (1, 2, 0))
+        centre, variance, _ = np.transpose(
+            [p.corrected(number, readings) for p in parts], (1, 2, 0)
+        )
         kept = sd**2 / (sd**2 + variance + [part.error_sds[number] ** 2 for part in parts])
-        mean, variance = frame.mean + kept * centre @ frame.mixing, sd**2 * (1 - kept) @ frame.mixing**2
-        total += softmax(-0.5 * (grid.T[:, None] - mean.T[..., None]) ** 2 / variance.T[..., None], axis=2)
+        mean, variance = (
+            frame.mean + kept * centre @ frame.mixing,
+            sd**2 * (1 - kept) @ frame.mixing**2,
+        )
+        total += softmax(
+            -0.5 * (grid.T[:, None] - mean.T[..., None]) ** 2 / variance.T[..., None], axis=2
+        )
         means.append(mean)
     return grid, total / len(means), np.array(means)

@@ -15,7 +15,12 @@ def taxon_influence(run: Stored, draws: int = 10, *, variable: str | None = None
     estimate with the taxon less that without, so a positive one means that it pulls upwards.
     """
     run = run.of(variable)
-    model, data, rows, k = run.problem.responses, run.data, [], run.whole.training.number(run.training.variable)
+    model, data, rows, k = (
+        run.problem.responses,
+        run.data,
+        [],
+        run.whole.training.number(run.training.variable),
+    )
 
     def estimates(draws: list[Values], samples: Assemblages) -> Array:
         mean, sd = np.transpose([scale.unknown for scale in model.scales])[..., None]

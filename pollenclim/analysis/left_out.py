@@ -22,8 +22,13 @@ def with_scores(run: Run) -> Run:
         for fit in fits:
             scores[:, fit.draws] += _scores(fit, *scale.unknown)
     given_terms, given_draw = scores.reshape(2, sizes["chain"], sizes["draw"], -1)
-    dims, coords = (*dim.DRAWS, dim.SAMPLE), {n: np.arange(sizes[n]) for n in (*dim.DRAWS, dim.SAMPLE)}
-    tree["log_likelihood"] = xr.Dataset({"counts": (dims, corrected_for_cut(given_terms, given_draw))}, coords)
+    dims, coords = (
+        (*dim.DRAWS, dim.SAMPLE),
+        {n: np.arange(sizes[n]) for n in (*dim.DRAWS, dim.SAMPLE)},
+    )
+    tree["log_likelihood"] = xr.Dataset(
+        {"counts": (dims, corrected_for_cut(given_terms, given_draw))}, coords
+    )
     tree["latent"] = xr.Dataset({"log_predictive": (dims, given_draw)}, coords)
     return type(run)(tree)
 
@@ -40,8 +45,16 @@ def _scores(fit: Fit, mean: float, sd: float) -> Array:
         inverse = np.linalg.inv(terms.scatter(c, readings))
         design = inverse @ (terms.v["modes"][nodes][:, terms.v["mode_of"]] * terms.at_cores[c])
         reach = solve_triangular(root, design.T.astype(np.float32), lower=True, check_finite=False)
-        pulls = (centres - terms.shared(c, fit.coefficients)[:, nodes]) @ inverse, (centres - layout.today[c]) @ inverse - white.T @ reach
-        firmness = np.array([inverse.diagonal(), inverse.diagonal() - (reach**2).sum(axis=0)])[:, None]
+        pulls = (
+            (centres - terms.shared(c, fit.coefficients)[:, nodes]) @ inverse,
+            (centres - layout.today[c]) @ inverse - white.T @ reach,
+        )
+        firmness = np.array([inverse.diagonal(), inverse.diagonal() - (reach**2).sum(axis=0)])[
+            :, None
+        ]
         alone = readings.variance[rows] + sd**2  # a curve has a mass of 1 under a lake's prior
-        found.append((np.log(firmness * alone) - np.square(pulls) / firmness + (centres - mean) ** 2 / alone) / 2)
+        found.append(
+            (np.log(firmness * alone) - np.square(pulls) / firmness + (centres - mean) ** 2 / alone)
+            / 2
+        )
     return np.concatenate(found, axis=2)

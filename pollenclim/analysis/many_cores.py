@@ -59,7 +59,9 @@ def _departure(field: Histories, c: int) -> Array:
         terms, rows = fit.terms, fit.terms.layout.rows[c]
         shared = terms.shared(c, fit.mean_coefficients)[0, terms.layout.node[rows]]
         gap = fit.readings.centre[rows] - shared
-        gaps.append(gap - fit.readings.variance[rows] * np.linalg.solve(terms.scatter(c, fit.readings), gap))
+        gaps.append(
+            gap - fit.readings.variance[rows] * np.linalg.solve(terms.scatter(c, fit.readings), gap)
+        )
     mean = np.reshape(gaps, (len(field.fits), -1, len(gaps[0]))).mean(axis=1).T @ field.frame.mixing
     return np.sqrt(np.mean(mean**2, axis=0))
 

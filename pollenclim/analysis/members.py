@@ -9,6 +9,7 @@ import xarray as xr
 from pollenclim.analysis.bands import summary
 from pollenclim.analysis.tables import histories
 from pollenclim.data.records import TrainingSet
+from pollenclim.errors import short
 from pollenclim.model.spec import Spec
 from pollenclim.result.draws import flat
 
@@ -46,10 +47,10 @@ def disagreements(table: pd.DataFrame, members: pd.DataFrame, training: Training
                 level = means.loc[ages].mean()
                 stretches.append(
                     f"at {ages.min():,.0f} to {ages.max():,.0f} BP {level.idxmax()} has "
-                    f"{level.max():.3g}{unit} and {level.idxmin()} has {level.min():.3g}{unit}"
+                    f"{short(level.max())}{unit} and {level.idxmin()} has {short(level.min())}{unit}"
                 )
         gap = np.median(np.ptp(means.loc[rows["age"]].to_numpy(), axis=1))
-        usual = f"{core}: the members are usually within {gap:.2g}{unit} of each other"
+        usual = f"{core}: the members are usually within {short(gap, 2)}{unit} of each other"
         if stretches:
             sentences.append(f"{usual}. They disagree: {'; '.join(stretches)}.")
         else:

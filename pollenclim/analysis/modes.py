@@ -30,7 +30,12 @@ def mode_table(
             about["share"] = (np.argmin(gaps, axis=0) == k).mean(axis=1).min()
             for name, history in zip(part.dataset.names, mode.history, strict=True):
                 own_scale = part.frame.variables(history[:, None])[:, 0]
-                columns = {"core": name, **about, "age": part.process.ages, "temperature": own_scale}
+                columns = {
+                    "core": name,
+                    **about,
+                    "age": part.process.ages,
+                    "temperature": own_scale,
+                }
                 tables.append(pd.DataFrame(columns)[reported])
     return pd.concat(tables, ignore_index=True)
 

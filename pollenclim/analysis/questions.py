@@ -35,7 +35,9 @@ def sampled_spans(run: Stored) -> dict[str, Period]:
     """Return the youngest and oldest sample of each core, and of the whole run."""
     samples = run.tree["constant_data"]
     ages = pd.Series(samples["age"].to_numpy())
-    spans = {str(n): (v.min(), v.max()) for n, v in ages.groupby(samples["core"].to_numpy(), sort=False)}
+    spans = {
+        str(n): (v.min(), v.max()) for n, v in ages.groupby(samples["core"].to_numpy(), sort=False)
+    }
     return spans | {REGION: (ages.min(), ages.max())}
 
 
@@ -70,7 +72,9 @@ def _row(draws: Array, prefix: str = "") -> dict[str, float]:
     return {prefix + name: float(value) for name, value in summary(draws).items()}
 
 
-def mean(run: Stored, period: Period, reference: Period | None = None, *, variable: str | None = None) -> pd.DataFrame:
+def mean(
+    run: Stored, period: Period, reference: Period | None = None, *, variable: str | None = None
+) -> pd.DataFrame:
     """Return each core's mean over a period, or its anomaly from a reference period."""
     rows = []
     for name, ages, draws, sampled in _within(run.of(variable), period, reference or period):
@@ -79,7 +83,9 @@ def mean(run: Stored, period: Period, reference: Period | None = None, *, variab
     return pd.DataFrame(rows)
 
 
-def colder(run: Stored, period: Period, than: Period, *, variable: str | None = None) -> pd.DataFrame:
+def colder(
+    run: Stored, period: Period, than: Period, *, variable: str | None = None
+) -> pd.DataFrame:
     """Return the probability that one period's mean was below another's, and the difference."""
     rows = []
     for name, ages, draws, sampled in _within(run.of(variable), period, than):
@@ -90,7 +96,13 @@ def colder(run: Stored, period: Period, than: Period, *, variable: str | None = 
     return pd.DataFrame(rows)
 
 
-def maximum(run: Stored, window: float = 1000.0, reference: Period | None = None, *, variable: str | None = None) -> pd.DataFrame:
+def maximum(
+    run: Stored,
+    window: float = 1000.0,
+    reference: Period | None = None,
+    *,
+    variable: str | None = None,
+) -> pd.DataFrame:
     """Return the age and level of the warmest `window` years within each core's own samples.
 
     The anomaly is from the reference period, by default the youngest age.
@@ -116,7 +128,11 @@ def maximum(run: Stored, window: float = 1000.0, reference: Period | None = None
 
 
 def regional(
-    run: Stored, reference: Period | None = None, *, box: Box | None = None, variable: str | None = None
+    run: Stored,
+    reference: Period | None = None,
+    *,
+    box: Box | None = None,
+    variable: str | None = None,
 ) -> pd.DataFrame:
     """Return the mean curve of the cores, or its anomaly, with both bands.
 
@@ -143,7 +159,9 @@ def regional(
         draws = draws - _mean(ages, draws, reference)[:, None]
     if box is not None and mixing(run)[1]:
         draws = 100 * np.expm1(draws)
-    sampled = sum(((young <= ages) & (ages <= old) for young, old in spans), np.zeros(len(ages), int))
+    sampled = sum(
+        ((young <= ages) & (ages <= old) for young, old in spans), np.zeros(len(ages), int)
+    )
     return pd.DataFrame({"age": ages, **curve_summary(draws), "cores_sampled": sampled})
 
 
@@ -164,7 +182,9 @@ def _over_area(run: Stored, box: Box) -> tuple[Array, Array]:
         each = []
         for mean, left, _, in_time in components:
             covariance = np.tensordot(np.maximum(left[0], 0), in_time, 1)
-            root = np.linalg.cholesky(covariance + (1e-9 * covariance.max() + 1e-30) * np.eye(len(ages)))
+            root = np.linalg.cholesky(
+                covariance + (1e-9 * covariance.max() + 1e-30) * np.eye(len(ages))
+            )
             each.append(mean[:, 0] + rng.standard_normal(mean[:, 0].shape) @ root.T)
         draws.append(np.tensordot(mixing(run)[0], each, 1))
     return ages, np.vstack(draws)

@@ -24,7 +24,9 @@ class Run(Stored):
     def _frame(self, group: str) -> pd.DataFrame:
         held = self.chosen(self.tree[group].to_dataset())
         frame = pd.DataFrame({name: column.to_numpy() for name, column in held.items()})
-        return frame.assign(**{n: self._words(n)[frame[n]] for n in held.attrs.get("numbered", "").split()})
+        return frame.assign(
+            **{n: self._words(n)[frame[n]] for n in held.attrs.get("numbered", "").split()}
+        )
 
     def _words(self, column: str) -> Any:
         names = self.posterior["core"].to_numpy() if column == "core" else member_names(self.spec)
@@ -88,4 +90,8 @@ class Run(Stored):
         if "neighbours" not in self.tree.children:
             return None
         several = self.training.others
-        return self._stacked(one.neighbours for one in self.each) if several else self._frame("neighbours")
+        return (
+            self._stacked(one.neighbours for one in self.each)
+            if several
+            else self._frame("neighbours")
+        )

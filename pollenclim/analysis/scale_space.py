@@ -22,7 +22,9 @@ def _slopes(ages: Array, inside: Array, scale: float) -> Array:
     return -1000 * weight * offset / (weight * offset**2).sum(axis=0)
 
 
-def scale_space(run: Stored, probability: float = PROBABILITY, *, variable: str | None = None) -> xr.Dataset:
+def scale_space(
+    run: Stored, probability: float = PROBABILITY, *, variable: str | None = None
+) -> xr.Dataset:
     """Return the `rate` of change of each smoothed history, and its credible `sign`.
 
     `sign` is 1 for warming, −1 for cooling, and 0 where neither is credible. All the signs hold

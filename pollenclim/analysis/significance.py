@@ -1,6 +1,5 @@
 """The test of Telford & Birks (2011)."""
 
-
 import numpy as np
 import pandas as pd
 
@@ -20,7 +19,9 @@ def explained(fossil: Array, reconstruction: Array) -> float:
     return float(np.square(x @ centred).sum() / scale) if scale > 0 else 0.0
 
 
-def significance(run: Run, trials: int = 999, seed: int = 1, *, variable: str | None = None) -> pd.DataFrame:
+def significance(
+    run: Run, trials: int = 999, seed: int = 1, *, variable: str | None = None
+) -> pd.DataFrame:
     """Ask whether each core's reconstruction explains more than ones trained on random variables.
 
     The random ones use WA-PLS at the run's settings, since a Bayesian fit for each would take
@@ -31,7 +32,9 @@ def significance(run: Run, trials: int = 999, seed: int = 1, *, variable: str | 
         raise PollenclimError("The test needs at least one trial.")
     run = run.of(variable)
     data, rng = run.data, np.random.default_rng(seed)
-    settings = run.classical.get("wapls") or best_settings("wapls", shares(data.training.counts), data.training.climate)
+    settings = run.classical.get("wapls") or best_settings(
+        "wapls", shares(data.training.counts), data.training.climate
+    )
     modern, fossil = shares(data.training.counts), shares(data.counts)
     random = [
         fit_wapls(modern, rng.random(len(modern)), **settings).predict(fossil)

@@ -12,9 +12,10 @@ from pollenclim.data.chronology import nearest
 from pollenclim.data.dataset import Dataset
 from pollenclim.data.records import TrainingSet
 from pollenclim.data.variables import title
-from pollenclim.errors import listing
+from pollenclim.errors import listing, short
 from pollenclim.result.draws import flat
 
+MANY_CORES = 12  # beyond which they are summarised, and not shown one by one
 _FAR = 0.25  # of the training range
 _MANY_POOR = 0.5
 _AVERAGED = ("wa", "wa_se", "wapls", "wapls_se", "mat", "mat_se", "share_used")
@@ -23,6 +24,12 @@ _WORST = ("analogue_distance", "analogue_percentile", "poor_analogue")
 
 def by_core(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
     return {str(name): rows for name, rows in table.groupby("core", sort=False)}
+
+
+def own_span(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return one core's rows from its youngest sample to its oldest."""
+    ages = rows["age"][rows["has_sample"]]
+    return rows[rows["age"].between(ages.min(), ages.max())]
 
 
 def histories(posterior: xr.Dataset) -> Iterator[tuple[str, Array, Array]]:
@@ -34,7 +41,9 @@ def histories(posterior: xr.Dataset) -> Iterator[tuple[str, Array, Array]]:
         yield str(name), ages[held], draws[:, held]
 
 
-def result_table(posterior: xr.Dataset, samples: pd.DataFrame, training: TrainingSet) -> pd.DataFrame:
+def result_table(
+    posterior: xr.Dataset, samples: pd.DataFrame, training: TrainingSet
+) -> pd.DataFrame:
     """Return a row for each core and age. Samples count towards the age nearest to theirs."""
     climate, parts, cores = training.climate, [], by_core(samples)
     for name, ages, draws in histories(posterior):
@@ -59,14 +68,16 @@ def cautions(table: pd.DataFrame, samples: pd.DataFrame, dataset: Dataset) -> li
     training, sampled = dataset.training, table[table["has_sample"]]
     low, high = training.climate.min(), training.climate.max()
     margin, unit = _FAR * (high - low), f" {training.unit}".rstrip()
-    span = f"the training range ({low:.3g} to {high:.3g}{unit})"
+    span = f"the training range ({short(low)} to {short(high)}{unit})"
     beyond = np.maximum(low - sampled["mean"], sampled["mean"] - high)
     worst = sampled.loc[beyond[beyond > margin].groupby(sampled["core"], sort=False).idxmax()]
     found = list(dataset.warnings)
-    subject = "The reconstruction" if training.variable == "temperature" else title(training.variable)
+    subject = (
+        "The reconstruction" if training.variable == "temperature" else title(training.variable)
+    )
     if len(worst):
         places = [
-            f"{row.core} reaches {row.mean:.3g}{unit} at {row.age:,.0f} BP"
+            f"{row.core} reaches {short(row.mean)}{unit} at {row.age:,.0f} BP"
             for row in worst.itertuples()
         ]
         found.append(

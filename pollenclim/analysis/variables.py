@@ -5,7 +5,7 @@ import pandas as pd
 
 from pollenclim.analysis.run import Run
 from pollenclim.arrays import AGE, CORE, VARIABLE, Array, spaced
-from pollenclim.data.variables import title
+from pollenclim.data.variables import in_sentence, title
 from pollenclim.errors import PollenclimError
 from pollenclim.result.draws import flat
 
@@ -33,7 +33,10 @@ def _held_out(run: Run) -> tuple[Array, Array]:
 
 def _skill(run: Run) -> pd.DataFrame:
     observed, predicted = _held_out(run)
-    truth, error = run.frame.logged(observed), run.frame.logged(predicted) - run.frame.logged(observed)
+    truth, error = (
+        run.frame.logged(observed),
+        run.frame.logged(predicted) - run.frame.logged(observed),
+    )
     # A column of the precision takes the variables to what one has beyond the others.
     own, names = np.linalg.inv(np.cov(truth.T)), np.array(run.whole.variables)
     own_r2 = 1 - np.mean((error @ own) ** 2, axis=0) / (truth @ own).var(axis=0)
@@ -64,7 +67,7 @@ def followers(run: Run) -> list[str]:
     """Warn of each variable that the pollen cannot tell from the others."""
     rows = _skill(run).query("follows != ''").to_dict("records") if run.training.others else []
     return [
-        f"{title(row['variable'])} only follows the other variables, chiefly {row['follows']}, "
+        f"{title(row['variable'])} only follows the other variables, chiefly {in_sentence(row['follows'])}, "
         "through today's correlation: the pollen tells almost nothing of it that they do not. Do "
         "not read their difference as a finding."
         for row in rows

@@ -123,7 +123,9 @@ def run_calibration(
             break
     if dataset.training.others and trace.held_out is not None:
         sites = np.arange(len(trace.held_out))
-        groups["held_out"] = held_out_group(dataset.training, sites, problem.frame.variables(trace.held_out))
+        groups["held_out"] = held_out_group(
+            dataset.training, sites, problem.frame.variables(trace.held_out)
+        )
     diagnostics["seconds"] = time.monotonic() - start
     attrs = root_attributes("calibration", problem, schedule) | {
         "diagnostics": json.dumps(diagnostics)

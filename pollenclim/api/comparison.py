@@ -165,7 +165,9 @@ def _scored(run: Run) -> object:
 def _difference(a: Run, b: Run) -> str | None:
     if a.data.names != b.data.names or len(a.data.ages) != len(b.data.ages):
         return "they have different cores or samples, or list them in another order"
-    if a.whole.variables != b.whole.variables and (a.whole.training.others or b.whole.training.others):
+    if a.whole.variables != b.whole.variables and (
+        a.whole.training.others or b.whole.training.others
+    ):
         return "they have different variables"
     if a.spec.counts.total != b.spec.counts.total:
         totals = (run.spec.counts.total for run in (a, b))

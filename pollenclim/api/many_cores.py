@@ -29,34 +29,56 @@ from pollenclim.sampling.schedule import Schedule
 _CORES_IN_TASK, _MOST_TASKS = 20, 8
 
 
-def field_groups(problem: Problem, schedule: Schedule, runner: Runner) -> tuple[dict[str, xr.Dataset], list[str]]:
+def field_groups(
+    problem: Problem, schedule: Schedule, runner: Runner
+) -> tuple[dict[str, xr.Dataset], list[str]]:
     """Return the groups `field`, `posterior`, `sample_stats` and any `held_out`; and warnings."""
     data, parts, seed = problem.dataset, regions(problem), schedule.seed
     own = [replace(problem, dataset=region.of(data)) for region in parts]
     title = "Calibrating regions" if problem.is_regional else "Reading the samples"
-    pools = runner.tasks(title, {f"region{k}": partial(pooled, one, seed, k) for k, one in enumerate(own)})
+    pools = runner.tasks(
+        title, {f"region{k}": partial(pooled, one, seed, k) for k, one in enumerate(own)}
+    )
     evidence, rng = blended(problem, parts, pools), np.random.default_rng([seed, 0, 0, 0, 2])
     count = evidence["centre"].shape[1]
     member = np.array([in_rounds(count, schedule.draws, rng) for _ in range(schedule.chains)])
-    mixing = rng.standard_normal((schedule.chains, count, -(-schedule.draws // count), POOL), np.float32)
+    mixing = rng.standard_normal(
+        (schedule.chains, count, -(-schedule.draws // count), POOL), np.float32
+    )
     processes = [part.process for part in problem.parts() if part.process]
     layouts, calls = list(map(Layout.of, processes)), {}
     for k, chain, m in np.ndindex(len(layouts), schedule.chains, count):
         priors = {name: processes[k].prior(name) for name in HYPERPARAMETERS}
         readings = Readings(*(evidence[name][k, m] for name in Readings._fields))
         calls[f"fit{k}_{chain}_{m}"] = partial(
-            fitted, layouts[k], priors, readings, mixing[chain, m], [seed, k + 1, chain, m], chain == 0
+            fitted,
+            layouts[k],
+            priors,
+            readings,
+            mixing[chain, m],
+            [seed, k + 1, chain, m],
+            chain == 0,
         )
     fits = runner.tasks("Fitting the field", calls)
     field = field_group(layouts, fits, evidence, member, mixing)
-    groups = {"field": field, **_draws(problem, field, processes[0].ages[processes[0].chronology.reported])}
+    groups = {
+        "field": field,
+        **_draws(problem, field, processes[0].ages[processes[0].chronology.reported]),
+    }
     if data.training.others and problem.is_regional:
         sites = np.concatenate([region.sites for region in parts if region.sites is not None])
-        groups["held_out"] = held_out_group(data.training, sites, np.vstack([p["predicted"] for p in pools]))
+        groups["held_out"] = held_out_group(
+            data.training, sites, np.vstack([p["predicted"] for p in pools])
+        )
         shares = [region.weights.sum() for region in parts]
-        groups["held_out"]["narrowing"] = dim.VARIABLE, np.average([p["narrowing"] for p in pools], 0, shares)
+        groups["held_out"]["narrowing"] = (
+            dim.VARIABLE,
+            np.average([p["narrowing"] for p in pools], 0, shares),
+        )
     unsettled = sum(not fit["settled"] for fit in fits)
-    return groups, [f"{unsettled} searches for the hyperparameters did not settle. Try another --seed."] * bool(unsettled)
+    return groups, [
+        f"{unsettled} searches for the hyperparameters did not settle. Try another --seed."
+    ] * bool(unsettled)
 
 
 def _draws(problem: Problem, field: xr.Dataset, ages: Array) -> dict[str, xr.Dataset]:
@@ -64,8 +86,12 @@ def _draws(problem: Problem, field: xr.Dataset, ages: Array) -> dict[str, xr.Dat
     member, training = field["member_of"], problem.dataset.training
     coords: dict[str, Any] = {name: np.arange(size) for name, size in member.sizes.items()}  # type: ignore[misc]
     stats = xr.Dataset(coords=coords)
-    own = field[list(HYPERPARAMETERS)].isel(member=member, chain=xr.DataArray(coords["chain"], dims="chain"))
-    posterior = own.transpose(*dim.DRAWS, ...).assign_coords(coords | {dim.CORE: labels(problem.dataset.names), dim.AGE: ages})
+    own = field[list(HYPERPARAMETERS)].isel(
+        member=member, chain=xr.DataArray(coords["chain"], dims="chain")
+    )
+    posterior = own.transpose(*dim.DRAWS, ...).assign_coords(
+        coords | {dim.CORE: labels(problem.dataset.names), dim.AGE: ages}
+    )
     if training.others:
         posterior.coords[dim.VARIABLE] = variable_labels(training)
     else:
@@ -84,23 +110,34 @@ def _draws(problem: Problem, field: xr.Dataset, ages: Array) -> dict[str, xr.Dat
 
 def _classical(data: Dataset, seed: int) -> Values:
     tables = [sample_table(one, seed) for one in data.each]
-    columns = {name: np.array([table[name].tolist() for table, _ in tables]) for name in tables[0][0]}
+    columns = {
+        name: np.array([table[name].tolist() for table, _ in tables]) for name in tables[0][0]
+    }
     return columns | {"settings": np.array(json.dumps([settings for _, settings in tables]))}
 
 
-def sample_tables(problem: Problem, seed: int, runner: Runner) -> list[tuple[pd.DataFrame, dict[str, Any]]]:
+def sample_tables(
+    problem: Problem, seed: int, runner: Runner
+) -> list[tuple[pd.DataFrame, dict[str, Any]]]:
     """Return each variable's `sample_table`. A core has the sites of its nearest region, if any."""
     data, every = problem.dataset, np.arange(len(problem.dataset.cores))
     parts = [Region(every, every, every >= 0)]
     if problem.is_regional:
         parts = [region._replace(cores=region.cores[region.home]) for region in regions(problem)]
-    calls = {f"classical{k}": partial(_classical, region.of(data), seed) for k, region in enumerate(parts)}
+    calls = {
+        f"classical{k}": partial(_classical, region.of(data), seed)
+        for k, region in enumerate(parts)
+    }
     found = runner.tasks("Classical methods", calls)
     settings = [json.loads(str(own.pop("settings"))) for own in found]
-    order = np.argsort(np.concatenate([np.flatnonzero(np.isin(data.core_index, r.cores)) for r in parts]))
+    order = np.argsort(
+        np.concatenate([np.flatnonzero(np.isin(data.core_index, r.cores)) for r in parts])
+    )
     return [
         (
-            pd.DataFrame({n: np.concatenate([own[n][k] for own in found])[order].tolist() for n in found[0]}),
+            pd.DataFrame(
+                {n: np.concatenate([own[n][k] for own in found])[order].tolist() for n in found[0]}
+            ),
             settings[0][k] if len(parts) == 1 else {},
         )
         for k in range(len(data.each))
@@ -108,16 +145,36 @@ def sample_tables(problem: Problem, seed: int, runner: Runner) -> list[tuple[pd.
 
 
 def with_tables(
-    groups: dict[str, xr.Dataset], problem: Problem, samples: list[pd.DataFrame], schedule: Schedule, runner: Runner
+    groups: dict[str, xr.Dataset],
+    problem: Problem,
+    samples: list[pd.DataFrame],
+    schedule: Schedule,
+    runner: Runner,
 ) -> tuple[dict[str, xr.Dataset], Array]:
     """Add the tables, and the draws if they are few enough. Return the R-hats and ESSs too."""
     data, posterior = problem.dataset, groups["posterior"]
-    field = partial(Histories, problem.spec, problem.frame, groups["field"], posterior[dim.AGE].to_numpy(), schedule.seed)
+    field = partial(
+        Histories,
+        problem.spec,
+        problem.frame,
+        groups["field"],
+        posterior[dim.AGE].to_numpy(),
+        schedule.seed,
+    )
     numbered = [table.assign(core=data.core_index) for table in samples]
-    each = [one.training.subset(np.array([one.training.climate.argmin(), one.training.climate.argmax()])) for one in data.each]
-    shares = np.array_split(np.arange(len(data.cores)), min(-(-len(data.cores) // _CORES_IN_TASK), _MOST_TASKS))
+    each = [
+        one.training.subset(
+            np.array([one.training.climate.argmin(), one.training.climate.argmax()])
+        )
+        for one in data.each
+    ]
+    shares = np.array_split(
+        np.arange(len(data.cores)), min(-(-len(data.cores) // _CORES_IN_TASK), _MOST_TASKS)
+    )
     calls = {
-        f"tables{k}": partial(summarised, field(), own, [t[t["core"].isin(own)] for t in numbered], each)
+        f"tables{k}": partial(
+            summarised, field(), own, [t[t["core"].isin(own)] for t in numbered], each
+        )
         for k, own in enumerate(shares)
     }
     found = runner.tasks("Drawing the cores", calls)
@@ -125,7 +182,9 @@ def with_tables(
     if keeps_draws(problem, schedule):
         histories, apparent = zip(*map(field().core, range(len(data.cores))), strict=True)
         x = xr.Variable((*dim.DRAWS, dim.VARIABLE, dim.CORE, dim.AGE), np.stack(histories, axis=3))
-        seen = xr.Variable((*dim.DRAWS, dim.COMPONENT, dim.SAMPLE), np.concatenate(apparent, axis=2).mT)
+        seen = xr.Variable(
+            (*dim.DRAWS, dim.COMPONENT, dim.SAMPLE), np.concatenate(apparent, axis=2).mT
+        )
         if not data.training.others:
             x, seen = x.squeeze(dim.VARIABLE), seen.squeeze(dim.COMPONENT)
         groups["posterior"] = posterior.assign(temperature=x)

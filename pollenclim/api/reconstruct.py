@@ -139,7 +139,9 @@ def run_problem(
             problem = replace(problem, calibration=calibration.response_draws())
         calibration = calibration and serving(calibration, spec)
         earlier = diagnostics_of(calibration, executor) if calibration else None
-        classical = [f.result() for f in waiting] or many_cores.sample_tables(problem, options.seed, runner)
+        classical = [f.result() for f in waiting] or many_cores.sample_tables(
+            problem, options.seed, runner
+        )
         samples, settings = map(list, zip(*classical, strict=True))
         groups, diagnostics = sampled(problem, samples, schedule, runner, earlier)
 
@@ -152,7 +154,11 @@ def run_problem(
     attrs["classical"] = json.dumps(chosen if data.training.others else settings[0])
     groups = with_observations(groups, problem, samples_group(samples, data.training))
     run = Reconstruction(xr.DataTree.from_dict(groups | {"/": xr.Dataset(attrs=attrs)}))
-    found = [w for one, own in zip(run.each, data.each, strict=True) for w in cautions(one.table, one.samples, own)]
+    found = [
+        w
+        for one, own in zip(run.each, data.each, strict=True)
+        for w in cautions(one.table, one.samples, own)
+    ]
     found += [] if run.neighbours is None else disagreeing(run.neighbours)
     diagnostics["warnings"] += dict.fromkeys(found + followers(run))
     run.tree.attrs["diagnostics"] = json.dumps(diagnostics | {"seconds": time.monotonic() - start})
@@ -182,7 +188,9 @@ def _low_rank(
     groups, checks = many_cores.with_tables(groups, problem, samples, schedule, runner)
     chosen = {str(name): Parameter(role="chosen") for name in groups["posterior"]}
     parameters = problem.parameters | chosen
-    found = convergence(groups, parameters, runner.executor, earlier, {"temperature": checks}, unsettled)
+    found = convergence(
+        groups, parameters, runner.executor, earlier, {"temperature": checks}, unsettled
+    )
     return groups, found
 
 
@@ -217,7 +225,11 @@ def _identity(problem: Problem, *schedules: Schedule) -> Iterator[Any]:
     """Yield all that the draws depend on."""
     yield from (_SAMPLERS_OF, problem.spec, *schedules)
     spec = problem.spec
-    if (spec.responses.model, spec.lake_error.measured) != ("unimodal", "in-sample") or spec.scale != "linear" or spec.time.walk == "field":
+    if (
+        (spec.responses.model, spec.lake_error.measured) != ("unimodal", "in-sample")
+        or spec.scale != "linear"
+        or spec.time.walk == "field"
+    ):
         yield spec.to_toml()
     yield from (problem.calibration or {}).values()
     for record in (problem.dataset.training, *problem.dataset.cores):

@@ -11,6 +11,7 @@ import xarray as xr
 
 from pollenclim.analysis import predictive
 from pollenclim.analysis.run import Run
+from pollenclim.analysis.tables import MANY_CORES
 from pollenclim.analysis.variables import separation
 from pollenclim.api.calibration import Calibration
 from pollenclim.errors import PollenclimError, listing
@@ -29,10 +30,22 @@ class Reconstruction(Run):
     """The draws and their summaries. `tree` is an ArviZ DataTree that holds everything."""
 
     def plot(self) -> "Figure":
-        """Draw each core's mean, both bands, WA-PLS, the modern value and the flagged samples."""
-        from pollenclim.plots import plot_reconstruction
+        """Draw each core's mean, bands, WA-PLS, modern value and flags; or an overview of many."""
+        from pollenclim.plots import plot_overview, plot_reconstruction
 
-        return plot_reconstruction(self)
+        many = self.posterior.sizes["core"] > MANY_CORES
+        return plot_overview(self) if many else plot_reconstruction(self)
+
+    def export(
+        self, folder: str | PathLike[str], format: str, *, draws: int = 200, force: bool = False
+    ) -> None:
+        """Write "lipd" or "noaa" files, one for each core, or one "xlsx" workbook.
+
+        A LiPD file also holds so many `draws` of the core's history.
+        """
+        from pollenclim.export import export
+
+        export(self, Path(folder), format, draws, force)
 
     def with_predictive(self, draws: int = 200, seed: int = 1) -> "Reconstruction":
         """Return a copy with the groups `prior`, `prior_predictive` and `posterior_predictive`.
@@ -72,21 +85,25 @@ def write_run(run: Reconstruction, folder: Path, force: bool, scheduler: str) ->
     """Write a run's folder. If the scheduler has local workers, one draws the report's checks."""
     from pollenclim.plots.style import save_figure
     from pollenclim.report.page import check_images, render
+    from pollenclim.report.references import bibtex
 
-    with new_folder(folder, force) as out, nearby(scheduler) as executor:
+    with new_folder(folder, force) as out, nearby(SERIAL if run.field else scheduler) as executor:
         samples, _ = run.samples, run.spec
         # A copy, with those two, since another thread sends it while this one goes on using it.
         checks = executor.submit(check_images, copy(run))
         write_tree(run.tree, out / POSTERIOR)
         write_csv(run.table, out / "reconstruction.csv")
         write_csv(samples, out / "samples.csv")
-        for name, table in {name: getattr(run, name) for name in ("modes", "members", "neighbours")}.items():
+        for name, table in {
+            name: getattr(run, name) for name in ("modes", "members", "neighbours")
+        }.items():
             if table is not None:
                 write_csv(table, out / f"{name}.csv")
         if run.training.others:
             write_csv(separation(run), out / "variables.csv")
         write_csv(taxa_sheet(run.data.taxon_table), out / "taxa.csv")
         (out / "model.toml").write_text(run.spec.to_toml(), encoding="utf-8")
+        (out / "references.bib").write_text(bibtex(run), encoding="utf-8")
         diagnostics = run.diagnostics | {"simulated": run.truth is not None}
         (out / "diagnostics.json").write_text(json.dumps(diagnostics, indent=2) + "\n")
         picture = save_figure(run.plot(), out / "reconstruction.png")
@@ -99,9 +116,9 @@ def load(path: str | PathLike[str]) -> Reconstruction | Calibration:
     return Calibration(tree) if tree.attrs["kind"] == "calibration" else Reconstruction(tree)
 
 
-def load_run(run: Run | str | PathLike[str]) -> Run:
+def load_run(run: Run | str | PathLike[str]) -> Reconstruction:
     """Return a run as it is, or open it."""
     opened = run if isinstance(run, Run) else load(run)
     if not isinstance(opened, Run):
         raise PollenclimError(f"{run} is a calibration. Give a folder that `reconstruct` wrote.")
-    return opened
+    return opened if isinstance(opened, Reconstruction) else Reconstruction(opened.tree)

@@ -43,12 +43,21 @@ def sensitivity(
     inherited = any(warning.startswith(INHERITED) for warning in run.diagnostics["warnings"])
     with workers(scheduler) as executor:
         for factor in factors:
-            problem = Problem(_rescaled(run.spec, run.data.names, factor), run.whole.data, responses)
+            problem = Problem(
+                _rescaled(run.spec, run.data.names, factor), run.whole.data, responses
+            )
             samples = [one.samples for one in run.whole.each]
             groups, found = sampled(problem, samples, schedule, Runner(executor, progress), None)
-            inputs = {"training": run.tree["training"].to_dataset(), "/": xr.Dataset(attrs=run.tree.attrs)}
-            posterior = Stored(xr.DataTree.from_dict(groups | inputs)).of(shown.variables[0]).posterior
-            for (name, _, draws), before in zip(histories(posterior), by_core(shown.table).values(), strict=True):
+            inputs = {
+                "training": run.tree["training"].to_dataset(),
+                "/": xr.Dataset(attrs=run.tree.attrs),
+            }
+            posterior = (
+                Stored(xr.DataTree.from_dict(groups | inputs)).of(shown.variables[0]).posterior
+            )
+            for (name, _, draws), before in zip(
+                histories(posterior), by_core(shown.table).values(), strict=True
+            ):
                 shift = (draws.mean(axis=0) - before["mean"])[before["has_sample"]].abs()
                 kappa = posterior["smoothness"]
                 kappa = kappa.sel(core=name) if "core" in kappa.dims else kappa

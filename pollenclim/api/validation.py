@@ -119,7 +119,9 @@ def validate(
                 "A test table takes the place of a scheme. Give only one of them."
             )
         test = (
-            test if isinstance(test, TrainingSet) else read_training(test, variable=[variable.name for variable in known.variables])
+            test
+            if isinstance(test, TrainingSet)
+            else read_training(test, variable=[variable.name for variable in known.variables])
         )
         as_core = Core(
             "Test sites", np.arange(len(test.sites)), test.taxa, test.counts, notes=test.notes
@@ -139,8 +141,13 @@ def validate(
         parts = [_core_tops(dataset, top_age, notes)]
         if training is None:
             tops = [core for core in cores if core.name in parts[0][0]]
-            parts = [_by_place(core, variable, own, distance, top_age, k) for k, core in enumerate(tops)]
-            notes = [f"Each core has its own sites from SMPDSv2, over {distance:g} km away.", *(n for n in notes if n.startswith("Not scored"))]
+            parts = [
+                _by_place(core, variable, own, distance, top_age, k) for k, core in enumerate(tops)
+            ]
+            notes = [
+                f"Each core has its own sites from SMPDSv2, over {distance:g} km away.",
+                *(n for n in notes if n.startswith("Not scored")),
+            ]
             dataset = replace(dataset, warnings=())
     else:
         if "block" in scheme and whole.places is not None and not whole.placed.all():
@@ -178,12 +185,15 @@ def validate(
         for (sites, fold), found in zip(parts, own, strict=True)
     ]
     warnings = (*dataset.warnings, *filter(None, map(_warning, results, results.values())))
-    return Validation(pd.concat(tables, ignore_index=True), ", ".join(one.training.label for one in dataset.each), tuple(notes), warnings)
+    return Validation(
+        pd.concat(tables, ignore_index=True),
+        "; ".join(one.training.label for one in dataset.each),
+        tuple(notes),
+        warnings,
+    )
 
 
-def _methods(
-    models: Sequence[Model], training: TrainingSet
-) -> dict[str, str | Spec]:
+def _methods(models: Sequence[Model], training: TrainingSet) -> dict[str, str | Spec]:
     methods: dict[str, str | Spec] = {}
     models = models[:1] if models is USUAL and training.others else models
     for model in [models] if isinstance(models, str | PathLike | Spec) else models:
@@ -226,7 +236,9 @@ def _by_place(
 
     training = training_for(places_of([core]), names_of(variable), [core], gap=gap)
     names, fold = _core_tops(assemble(training, [core], taxa), top_age, [])
-    return names, fold._replace(training=replace(fold.training, names={}, credits=()), number=number)
+    return names, fold._replace(
+        training=replace(fold.training, names={}, credits=()), number=number
+    )
 
 
 def _warning(name: str, results: list[Prediction]) -> str | None:

@@ -33,10 +33,14 @@ def nearest_sites(samples: Array, sites: Array, k: int) -> tuple[Array, Array]:
     return np.vstack([part[0] for part in found]), np.vstack([part[1] for part in found])
 
 
-def mean_of_nearest(climate: Array, distance: Array, copies: Array, k: int, weighted: bool) -> Array:
+def mean_of_nearest(
+    climate: Array, distance: Array, copies: Array, k: int, weighted: bool
+) -> Array:
     """Average the first k of each row's sites, where each stands as many times as its `copies`."""
     taken = np.diff(np.minimum(copies.cumsum(axis=1), k), axis=1, prepend=0) + 1e-300
-    return np.average(climate, axis=1, weights=taken / np.maximum(distance, _NEAREST) if weighted else taken)
+    return np.average(
+        climate, axis=1, weights=taken / np.maximum(distance, _NEAREST) if weighted else taken
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +54,9 @@ class Analogues:
 
     def predict(self, abundances: ArrayLike) -> Array:
         site, distance = nearest_sites(root_shares(abundances), self.training, self.k)
-        return mean_of_nearest(self.climate[site], distance, np.ones(site.shape), self.k, self.weighted)
+        return mean_of_nearest(
+            self.climate[site], distance, np.ones(site.shape), self.k, self.weighted
+        )
 
 
 def fit_mat(

@@ -56,7 +56,11 @@ def estimate(
     """
     y, new, rng = shares(counts), shares(new), np.random.default_rng(seed)
     fit, settings = METHODS[method][0], best_settings(method, y, x, masks)
-    refitted = _analogues(y, x, new, **settings) if method == "mat" else _averages(fit, y, x, new, settings)
+    refitted = (
+        _analogues(y, x, new, **settings)
+        if method == "mat"
+        else _averages(fit, y, x, new, settings)
+    )
     resampled, total, times = [], np.zeros(len(x)), np.zeros(len(x))
     for _ in range(_BOOTSTRAPS):
         rows = rng.integers(len(x), size=len(x))
@@ -81,4 +85,6 @@ def _averages(
 def _analogues(y: Array, x: Array, new: Array, k: int, weighted: bool) -> Callable[[Array], Array]:
     """The same. A resample's nearest sites are among the nearest of all, which are found once."""
     site, distance = nearest_sites(np.sqrt(np.vstack([y, new])), np.sqrt(y), 2 * k + _SPARE)
-    return lambda rows: mean_of_nearest(x[site], distance, np.bincount(rows, minlength=len(x))[site], k, weighted)
+    return lambda rows: mean_of_nearest(
+        x[site], distance, np.bincount(rows, minlength=len(x))[site], k, weighted
+    )

@@ -7,10 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
+from pollenclim.analysis.tables import MANY_CORES
 from pollenclim.api.reconstruct import Options, checked_schedule
 from pollenclim.api.setup import prepare
 from pollenclim.cli.inputs import read_inputs
-from pollenclim.cli.messages import MANY_CORES, condensed, say
+from pollenclim.cli.messages import condensed, say
 from pollenclim.data.dataset import Dataset
 from pollenclim.errors import PollenclimError
 from pollenclim.io.export import write_csv
@@ -36,7 +37,10 @@ def check(flags: Namespace) -> None:
     data = (problem := given() if unplaced else problem).dataset
     whole, short = (
         [f"note: {n}" for n in shown(data.notes)] + [f"warning: {w}" for w in shown(data.warnings)]
-        for shown in (list, partial(condensed, names=data.names, cure="--details FILE has them all"))
+        for shown in (
+            list,
+            partial(condensed, names=data.names, cure="--details FILE has them all"),
+        )
     )
     if flags.write_taxa:
         with new_file(flags.write_taxa) as path:
@@ -66,7 +70,9 @@ def _cost(problem: Problem) -> str:
 
 def _training(data: Dataset) -> str:
     training = data.training
-    spans = (f"{n} from {v.min():g} to {v.max():g} {unit}".rstrip() for n, unit, v in training.variables)
+    spans = (
+        f"{n} from {v.min():g} to {v.max():g} {unit}".rstrip() for n, unit, v in training.variables
+    )
     return (
         f"Training set: {len(training.sites)} sites, {len(training.taxa)} taxa, "
         f"{training.counts.sum():,.0f} grains; {'; '.join(spans)}"
@@ -74,7 +80,10 @@ def _training(data: Dataset) -> str:
 
 
 def _used(data: Dataset) -> list[float]:
-    return [core.counts.sum() / grains.sum() for core, grains in zip(data.cores, data.grains, strict=True)]
+    return [
+        core.counts.sum() / grains.sum()
+        for core, grains in zip(data.cores, data.grains, strict=True)
+    ]
 
 
 def _cores(data: Dataset) -> list[str]:
@@ -85,7 +94,8 @@ def _cores(data: Dataset) -> list[str]:
         lines.append(
             f"{core.name}: {len(core.ages)} samples, {core.ages.min():g} to "
             f"{core.ages.max():g} BP; {used:.1%} of {data.grains[c].sum():,.0f} grains used; {place}"
-            + f"; {', '.join(today)} today" * bool(today)
+            + f"; {', '.join(today)} today"
+            * bool(today)
         )
     return lines
 

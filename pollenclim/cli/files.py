@@ -55,13 +55,18 @@ def fetch_modern(flags: Namespace) -> None:
     training = by_place(flags, cores)
     names = [item for item in training.names.items() if item[1] in (*training.taxa, "")]
     if cores:
-        names = [(n, t) for n in dict.fromkeys(n for core in cores for n in core.taxa) if (t := look_up(n, training.names)) is not None]
+        names = [
+            (n, t)
+            for n in dict.fromkeys(n for core in cores for n in core.taxa)
+            if (t := look_up(n, training.names)) is not None
+        ]
     with new_folder(flags.out, flags.force) as out:
         write_csv(training.to_frame(), out / "modern.csv", digits=10)
         write_csv(pd.DataFrame(names, columns=["source_name", "harmonised_name"]), out / "taxa.csv")
-        (out / "CREDITS.txt").write_text("\n".join([*training.credits, "", *training.notes, ""]), encoding="utf-8")
+        (out / "CREDITS.txt").write_text("\n".join([*training.credits, ""]), encoding="utf-8")
+        (out / "notes.txt").write_text("\n".join([*training.notes, ""]), encoding="utf-8")
     say(*training.notes, kind="note")
-    print(f"Wrote modern.csv, taxa.csv and CREDITS.txt in {flags.out}")
+    print(f"Wrote modern.csv, taxa.csv, notes.txt and CREDITS.txt in {flags.out}")
 
 
 def model(flags: Namespace) -> None:

@@ -36,5 +36,3 @@ def add_running(parser: Parser) -> Any:
     )
     group.add_argument("--quiet", action="store_true", help="no progress bar and no notes")
     return group
-
-

@@ -49,7 +49,12 @@ def read_inputs(flags: Namespace, model: str | None) -> Inputs:
         spec = _with_flags(read_spec(model or usual), vars(flags))
     problems.raise_any()
     known = training.training if isinstance(training, Calibration) else training
-    if (cores and flags.place) or flags.today or flags.elevation is not None or (known and flags.place):
+    if (
+        (cores and flags.place)
+        or flags.today
+        or flags.elevation is not None
+        or (known and flags.place)
+    ):
         names = [v.name for v in known.variables] if known else flags.variable or ["temperature"]
         cores = (single_core(cores, flags, names),)
     return Inputs(training or by_place(flags, cores), cores, taxa, spec)
@@ -71,12 +76,16 @@ def _training(flags: Namespace) -> TrainingSet | Calibration | None:
         training = read_training(flags.modern, **options)
     if not saved:
         if not flags.modern and (flags.climate or flags.unit):
-            raise PollenclimError("--climate and --unit describe a training set. Give it with --modern.")
+            raise PollenclimError(
+                "--climate and --unit describe a training set. Give it with --modern."
+            )
         return training
     calibration = load(saved)
     if not isinstance(calibration, Calibration):
         raise PollenclimError(f"{saved} is a run. Give a file that `pollenclim calibrate` wrote.")
-    check_same_variables(own := calibration.training, flags.variable, f"{saved} is a calibration that")
+    check_same_variables(
+        own := calibration.training, flags.variable, f"{saved} is a calibration that"
+    )
     if training and not set(zip(own.sites, own.climate, strict=True)) <= set(
         zip(training.sites, training.climate, strict=True)
     ):

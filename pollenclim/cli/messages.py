@@ -6,16 +6,21 @@ import sys
 from collections.abc import Sequence
 from typing import TextIO
 
-MANY_CORES = 12  # beyond which their own lines are not all printed
 _SHOWN = 3
 
 
 def condensed(lines: Sequence[str], names: Sequence[str], cure: str) -> list[str]:
     """Where there are many cores, keep only the first few lines that are about one core or file."""
+    from pollenclim.analysis.tables import MANY_CORES
+
     if len(names) <= MANY_CORES:
         return list(lines)
     starts = {*names}
-    own = [line for line in lines if re.split(r":| today:", line)[0] in starts or re.match(r"[^:]*\.\w{2,4}[:,]", line)]
+    own = [
+        line
+        for line in lines
+        if re.split(r":| today:", line)[0] in starts or re.match(r"[^:]*\.\w{2,4}[:,]", line)
+    ]
     hidden = set(own[_SHOWN:])
     more = [f"{len(hidden):,} more are about single cores or files. {cure}."] * bool(hidden)
     return [line for line in lines if line not in hidden] + more

@@ -40,21 +40,39 @@ def _reading(parser: Parser) -> Any:
 
 def _inputs(parser: Parser, cores: bool = False) -> None:
     """Add the input flags, and say whether the cores are required."""
-    parser.add_argument("--modern", metavar="FILE", help="the training set; without it, one is chosen by place")
     parser.add_argument(
-        "--cores", metavar="FILE", required=cores, help="a table of cores, one core's file, or neotoma:ID"
+        "--modern", metavar="FILE", help="the training set; without it, one is chosen by place"
+    )
+    parser.add_argument(
+        "--cores",
+        metavar="FILE",
+        required=cores,
+        help="a table of cores, one core's file, or neotoma:ID",
     )
     parser.add_argument(
         "--core", metavar="NAME", action="append", default=[], help="use only this core; repeatable"
     )
     add = _reading(parser).add_argument
-    add("--variable", metavar="NAME", action="append", help="what to reconstruct (temperature); repeatable")
+    add(
+        "--variable",
+        metavar="NAME",
+        action="append",
+        help="what to reconstruct (temperature); repeatable",
+    )
     add("--unit", action="append", help="its unit, for figures")
     add("--climate", metavar="FILE", help="a second table that holds it, by site")
     add("--taxa", metavar="FILE", help="your table of names: source_name, harmonised_name")
     add("--place", nargs=2, metavar=("LAT", "LON"), help="a single core's coordinates")
-    add("--today", metavar="VALUE", type=number, action="append", help="a single core's modern value, of each variable")
-    add("--elevation", metavar="METRES", type=number, help="a single core's, to estimate that value")
+    add(
+        "--today",
+        metavar="VALUE",
+        type=number,
+        action="append",
+        help="a single core's modern value, of each variable",
+    )
+    add(
+        "--elevation", metavar="METRES", type=number, help="a single core's, to estimate that value"
+    )
 
 
 def _model(parser: Parser) -> None:
@@ -114,9 +132,7 @@ def _running_commands(commands: Any) -> None:
     )
     _sampling(parser, samplers=("compound", "nuts"))
 
-    parser = command(
-        commands, "validate", "running.validate", "Score the methods on known values."
-    )
+    parser = command(commands, "validate", "running.validate", "Score the methods on known values.")
     _inputs(parser)
     add_out(parser)
     add = parser.add_argument
@@ -146,7 +162,12 @@ def _file_commands(commands: Any) -> None:
     parser.add_argument(
         "--write-taxa", metavar="FILE", type=Path, help="write the names' matches, to edit"
     )
-    parser.add_argument("--details", metavar="FILE", type=Path, help="write every line that is left out for many cores")
+    parser.add_argument(
+        "--details",
+        metavar="FILE",
+        type=Path,
+        help="write every line that is left out for many cores",
+    )
 
     parser = command(commands, "convert", "files.convert", "Print any core's file as a tidy CSV.")
     parser.add_argument("file")
@@ -163,10 +184,14 @@ def _file_commands(commands: Any) -> None:
         one.add_argument(
             "--refresh", action="store_true", help="ask Neotoma again, and not the cache"
         )
-    parser = command(source, "modern", "files.fetch_modern", "A training set for a place, from SMPDSv2.")
+    parser = command(
+        source, "modern", "files.fetch_modern", "A training set for a place, from SMPDSv2."
+    )
     parser.add_argument("--place", nargs=2, metavar=("LAT", "LON"))
     parser.add_argument("--cores", metavar="FILE", help="cores whose places and names to suit")
-    parser.add_argument("--variable", metavar="NAME", action="append", help="a column to give; repeatable")
+    parser.add_argument(
+        "--variable", metavar="NAME", action="append", help="a column to give; repeatable"
+    )
     _reading(parser)
     add_out(parser)
 

@@ -12,6 +12,7 @@ from pollenclim.io.export import write_csv
 from pollenclim.io.writing import new_folder
 from pollenclim.plots import plot_field, plot_scale_space
 from pollenclim.plots.histories import plot_regional
+from pollenclim.plots.maps import change_label
 from pollenclim.plots.style import save_figure
 
 _MARGINS = (5.0, 10.0)  # degrees of latitude and longitude around the cores
@@ -38,7 +39,12 @@ def regional(flags: Namespace) -> None:
         return
     with new_folder(flags.out, flags.force) as out:
         write_csv(curve, out / "regional.csv")
-        save_figure(plot_regional(run, curve, bool(flags.reference), flags.box), out / "regional.png")
+        unit = run.training.unit
+        label = change_label(run) if flags.box else run.training.label
+        label = (
+            f"Anomaly ({unit})".removesuffix(" ()") if flags.reference and not flags.box else label
+        )
+        save_figure(plot_regional(run, curve, label, flags.box), out / "regional.png")
     print(f"Wrote {flags.out}")
 
 

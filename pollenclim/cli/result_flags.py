@@ -6,7 +6,17 @@ from typing import Any
 
 from pollenclim.cli.flags import Parser, add_out, add_running, command, number
 
-FIGURES = ("reconstruction", "overview", "members", "map", "pollen_diagram", "responses", "analogues", "predictive", "traces")
+FIGURES = (
+    "reconstruction",
+    "overview",
+    "members",
+    "map",
+    "pollen_diagram",
+    "responses",
+    "analogues",
+    "predictive",
+    "traces",
+)
 _VARIABLE = "which one, in a run of several"
 
 
@@ -21,12 +31,28 @@ def add_result_commands(commands: Any) -> None:
     on_run("report", "Rebuild a run's report.html.")
     parser = on_run("export", "Write a run for an archive, or as a workbook.")
     parser.add_argument("--format", choices=("lipd", "noaa", "xlsx"), required=True)
-    parser.add_argument("--draws", metavar="N", type=int, default=200, help="in LiPD's ensembles (200)")
+    parser.add_argument(
+        "--draws", metavar="N", type=int, default=200, help="in LiPD's ensembles (200)"
+    )
     add_out(parser)
     parser = on_run("figure", "Draw a figure for a journal.")
-    parser.add_argument("name", nargs="?", default="reconstruction", choices=FIGURES, metavar="NAME", help=", ".join(FIGURES))
-    parser.add_argument("--core", metavar="NAME", action="append", help="draw only this core; repeatable")
-    parser.add_argument("--width", metavar="MM", default="double", help="single (90), double (180, the default), or millimetres")
+    parser.add_argument(
+        "name",
+        nargs="?",
+        default="reconstruction",
+        choices=FIGURES,
+        metavar="NAME",
+        help=", ".join(FIGURES),
+    )
+    parser.add_argument(
+        "--core", metavar="NAME", action="append", help="draw only this core; repeatable"
+    )
+    parser.add_argument(
+        "--width",
+        metavar="MM",
+        default="double",
+        help="single (90), double (180, the default), or millimetres",
+    )
     add_out(parser, "FILE", required=True)
     parser = command(commands, "compare", "results.compare", "Rank runs of the same data by LOO.")
     parser.add_argument("runs", metavar="RUN", nargs="+")
@@ -48,9 +74,7 @@ def _questions(ask: Parser) -> None:
     parser = command(questions, "mean", "questions.mean", "The mean or anomaly of a period.")
     parser.add_argument("period", **period)
     parser.add_argument("--reference", help="give the anomaly from this period", **period)
-    parser = command(
-        questions, "colder", "questions.colder", "Was one period colder than another?"
-    )
+    parser = command(questions, "colder", "questions.colder", "Was one period colder than another?")
     parser.add_argument("period", **period)
     parser.add_argument("--than", required=True, **period)
     parser = command(
@@ -62,7 +86,13 @@ def _questions(ask: Parser) -> None:
     parser.add_argument("--reference", help="for the anomaly (the youngest age)", **period)
     parser = command(questions, "regional", "questions.regional", "The mean curve of the cores.")
     parser.add_argument("--reference", help="give the anomaly from this period", **period)
-    parser.add_argument("--box", nargs=4, type=number, metavar=("SOUTH", "NORTH", "WEST", "EAST"), help="give the field's mean change over this area")
+    parser.add_argument(
+        "--box",
+        nargs=4,
+        type=number,
+        metavar=("SOUTH", "NORTH", "WEST", "EAST"),
+        help="give the field's mean change over this area",
+    )
     add_out(parser, default=None)
     parser = command(
         questions, "scale-space", "questions.scale_space", "Credible change by age and scale."
@@ -73,7 +103,9 @@ def _questions(ask: Parser) -> None:
     add_out(parser)
     parser = command(questions, "field", "questions.field", "Change at places with no core.")
     parser.add_argument("--ages", metavar="AGE", type=number, nargs="+", default=[])
-    parser.add_argument("--period", help="give the mean over this period, in place of ages", **period)
+    parser.add_argument(
+        "--period", help="give the mean over this period, in place of ages", **period
+    )
     parser.add_argument("--reference", help="give the change from this period", **period)
     for name in ("lat", "lon"):
         parser.add_argument(

@@ -2,13 +2,16 @@
 
 import sys
 from argparse import Namespace
+from inspect import signature
+from typing import Any
 
 import pandas as pd
 
 import pollenclim
 from pollenclim.analysis.run import Run
-from pollenclim.api.reconstruction import load_run
+from pollenclim.api.reconstruction import Reconstruction, load_run
 from pollenclim.cli.messages import condensed, emit, say
+from pollenclim.errors import PollenclimError
 from pollenclim.io.export import csv_text
 from pollenclim.io.writing import check_destination, new_file
 
@@ -20,24 +23,61 @@ def show(table: pd.DataFrame) -> None:
 
 
 def opened(flags: Namespace) -> Run:
+    return _warned(flags).of(flags.variable)
+
+
+def _warned(flags: Namespace) -> Reconstruction:
     """Open the run, and repeat its warnings, since they bear on every answer."""
     run = load_run(flags.run)
     names = list(run.posterior["core"].to_numpy())
     say(*condensed(run.diagnostics["warnings"], names, "The report has them all"), kind="warning")
-    return run.of(flags.variable)
+    return run
 
 
 def report(flags: Namespace) -> None:
-    from pollenclim.plots import plot_reconstruction
     from pollenclim.plots.style import save_figure
     from pollenclim.report.page import check_images, render
 
     run = load_run(flags.run)
-    page = render(run, save_figure(plot_reconstruction(run)), check_images(run))
+    page = render(run, save_figure(run.plot()), check_images(run))
     target = (flags.run if flags.run.is_dir() else flags.run.parent) / "report.html"
     with new_file(target) as path:
         path.write_text(page, encoding="utf-8")
     print(f"Wrote {target}")
+
+
+def export(flags: Namespace) -> None:
+    run = _warned(flags)
+    chosen = run.of(flags.variable) if flags.variable else run
+    chosen.export(flags.out, flags.format, draws=flags.draws, force=flags.force)
+    print(f"Wrote {flags.out}")
+
+
+def figure(flags: Namespace) -> None:
+    from pollenclim import plots
+    from pollenclim.plots.histories import core_number
+    from pollenclim.plots.style import set_height
+
+    check_destination(flags.out, flags.force, folder=False)
+    run, page = load_run(flags.run), plots.journal_figure(flags.width)
+    run, draw = (
+        run.of(flags.variable) if flags.variable else run,
+        getattr(plots, f"plot_{flags.name}"),
+    )
+    takes, options = signature(draw).parameters, dict[str, Any]()
+    for name in flags.core or ():
+        core_number(run, name)
+    if flags.core and not ("cores" in takes or ("core" in takes and len(flags.core) == 1)):
+        raise PollenclimError(
+            f"The figure '{flags.name}' takes {'one' if 'core' in takes else 'no'} --core."
+        )
+    if flags.core:
+        options = {"cores": flags.core} if "cores" in takes else {"core": flags.core[0]}
+    set_height(page, page.get_figwidth() * (0.9 if flags.name == "map" else 0.55))
+    draw(run, **options, **({"ax": page.subplots()} if "ax" in takes else {"figure": page}))
+    with new_file(flags.out) as path:
+        plots.save_figure(page, path)
+    print(f"Wrote {flags.out}")
 
 
 def compare(flags: Namespace) -> None:

@@ -43,7 +43,10 @@ def reconstruct(flags: Namespace) -> None:
         raise PollenclimError(f"--predictive is {flags.predictive}. Give a number of draws.")
     inputs = read_inputs(flags, flags.model)
     problem = prepare(inputs.training, inputs.cores, inputs.spec, taxa=inputs.taxa)
-    say(*condensed(() if flags.quiet else problem.dataset.notes, problem.dataset.names, _IN_REPORT), kind="note")
+    say(
+        *condensed(() if flags.quiet else problem.dataset.notes, problem.dataset.names, _IN_REPORT),
+        kind="note",
+    )
     unfinished = flags.out.resolve().with_name(f"{flags.out.resolve().name}.partial")
     if flags.force and not flags.resume:
         discard(unfinished)
@@ -89,7 +92,12 @@ def validate(flags: Namespace) -> None:
         options["test"] = read_training(flags.test, variable=flags.variable, **reading)
     own_sites = flags.scheme == "core-tops" and not flags.modern
     result = pollenclim.validate(
-        None if own_sites else inputs.training, variable=flags.variable if own_sites else None, cores=inputs.cores, taxa=inputs.taxa, **options, **_sampling(flags)
+        None if own_sites else inputs.training,
+        variable=flags.variable if own_sites else None,
+        cores=inputs.cores,
+        taxa=inputs.taxa,
+        **options,
+        **_sampling(flags),
     )
     result.save(flags.out, force=flags.force)
     say(*(() if flags.quiet else result.notes), kind="note")

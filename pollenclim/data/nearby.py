@@ -28,7 +28,9 @@ def chosen_sites(
     cost = away if alike is None else np.where(alike, away, _UNLIKE * away + REGION_KM / 4)
     order = np.argsort(cost, kind="stable")
     order = order[away[order] <= REACH_KM]
-    cell = np.unique(np.floor(places[order] / _CELL_DEGREES), axis=0, return_inverse=True)[1].ravel()
+    cell = np.unique(np.floor(places[order] / _CELL_DEGREES), axis=0, return_inverse=True)[
+        1
+    ].ravel()
     by_cell = np.argsort(cell, kind="stable")
     rank = np.arange(len(cell)) - np.searchsorted(cell[by_cell], cell[by_cell])
     order, end = order[np.sort(by_cell[rank < _MOST_IN_CELL])], int(_ENDS * count)
@@ -68,4 +70,6 @@ def estimated(
     pull = inverse @ (values[near] - mean)
     scale = np.mean(pull**2 / inverse.diagonal()[:, None], axis=0)
     variance = scale * (covariance[-1, -1] - gain @ covariance[:-1, -1])
-    return mean + covariance[-1, :-1] @ pull, np.sqrt(variance + unsure * (100 * height[:-1] @ pull) ** 2)
+    return mean + covariance[-1, :-1] @ pull, np.sqrt(
+        variance + unsure * (100 * height[:-1] @ pull) ** 2
+    )

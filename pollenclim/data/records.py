@@ -72,13 +72,17 @@ class TrainingSet:
         return np.column_stack([variable.values for variable in self.variables])
 
     def with_variables(self, first: Variable, *others: Variable) -> "TrainingSet":
-        return replace(self, variable=first.name, unit=first.unit, climate=first.values, others=others)
+        return replace(
+            self, variable=first.name, unit=first.unit, climate=first.values, others=others
+        )
 
     def number(self, variable: str) -> int:
         """Return the place of a variable among `variables`."""
         names = [own.name for own in self.variables]
         if spelling(variable) not in map(spelling, names):
-            raise PollenclimError(f"There is no variable '{variable}'. {suggestion(variable, names)}")
+            raise PollenclimError(
+                f"There is no variable '{variable}'. {suggestion(variable, names)}"
+            )
         return list(map(spelling, names)).index(spelling(variable))
 
     @property

@@ -66,6 +66,16 @@ def title(name: str) -> str:
     return _usual(name).words or (spaced.capitalize() if name.islower() else spaced)
 
 
+def in_sentence(name: str) -> str:
+    """Return those words as they stand within a sentence."""
+    words = title(name)
+    return (
+        words
+        if words.startswith(("January", "July")) or words == name
+        else words[0].lower() + words[1:]
+    )
+
+
 def usual_unit(name: str, values: Array) -> str:
     """Return the unit that a name and its values point to, if they leave no doubt."""
     if meaning(name) == "map":

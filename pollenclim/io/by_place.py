@@ -42,7 +42,11 @@ def training_for(
     for centre in nearby.centres(places):
         open_ = np.flatnonzero(great_circle(every, centre[None])[:, 0] >= gap)
         pool = data.sites.iloc[open_]
-        own = open_[nearby.chosen_sites(centre, every[open_], pool["mat"].to_numpy(), SITES, pool["lake"].to_numpy())]
+        own = open_[
+            nearby.chosen_sites(
+                centre, every[open_], pool["mat"].to_numpy(), SITES, pool["lake"].to_numpy()
+            )
+        ]
         _check_enough(centre, every[own])
         rows.update(own)
     sites, counts = data.sites.iloc[sorted(rows)], data.counts[sorted(rows)]
@@ -74,10 +78,15 @@ def training_for(
         Variable(name, _UNITS.get(column, "°C"), sites[column].to_numpy(float))
         for name, column in columns.items()
     )
-    works = Counter(work.strip() for cell in sites["publication"].dropna() for work in cell.split(";\n"))
+    works = Counter(
+        work.strip() for cell in sites["publication"].dropna() for work in cell.split(";\n")
+    )
     taxa = tuple(table.columns[common])
     return TrainingSet(
-        tuple(f"{name} (SMPDS {number})" for name, number in sites[["entity_name", "ID_SAMPLE"]].to_numpy()),
+        tuple(
+            f"{name} (SMPDS {number})"
+            for name, number in sites[["entity_name", "ID_SAMPLE"]].to_numpy()
+        ),
         taxa,
         table.loc[:, common].to_numpy(),
         first.values,
@@ -87,13 +96,18 @@ def training_for(
         tuple(filter(None, notes)),
         tuple(others),
         {name: pooled.get(taxon, taxon) for name, taxon in data.names.items()},
-        (smpds.CREDIT, *(" ".join(work.split()) for work, _ in works.most_common() if len(work) > 15)),
+        (
+            smpds.CREDIT,
+            *(" ".join(work.split()) for work, _ in works.most_common() if len(work) > 15),
+        ),
     )
 
 
 def places_of(cores: Sequence[Core]) -> Array:
     if not cores:
-        raise PollenclimError(f"There is no training set, nor a core or --place to choose one for. {_CURE}")
+        raise PollenclimError(
+            f"There is no training set, nor a core or --place to choose one for. {_CURE}"
+        )
     if unplaced := [core.name for core in cores if core.place is None]:
         raise PollenclimError(
             f"A training set is chosen by place, and {listing(unplaced)} has none. Add --place LAT "
@@ -115,19 +129,27 @@ def with_modern_values(cores: Sequence[Core], variables: Sequence[str]) -> tuple
     known = sites[["latitude", "longitude"]].to_numpy(), sites["elevation"].to_numpy(), values
 
     def completed(core: Core) -> Core:
-        if not (lacking := [n for n in columns if np.isnan(modern_value(core, n))]) or core.place is None:
+        if (
+            not (lacking := [n for n in columns if np.isnan(modern_value(core, n))])
+            or core.place is None
+        ):
             return core
         mean, sd = nearby.estimated(core.place, core.elevation, *known)
         sd[logged] *= np.exp(mean[logged])
         mean[logged] = np.maximum(np.exp(mean[logged]) - offset[logged], 0)
         own = {name: (mean[k], sd[k]) for k, name in enumerate(columns) if name in lacking}
         said = listing([f"{title(name)} {m:.4g} ± {s:.2g}" for name, (m, s) in own.items()])
-        how = "; its elevation would narrow that" if core.elevation is None else " and its elevation"
+        how = (
+            "; its elevation would narrow that" if core.elevation is None else " and its elevation"
+        )
         return replace(
             core,
             modern=core.modern | {spelling(name): float(m) for name, (m, _) in own.items()},
             modern_error={spelling(name): float(s) for name, (_, s) in own.items()},
-            notes=(*core.notes, f"{core.name} today: {said} (one sd), from the sites around it{how}."),
+            notes=(
+                *core.notes,
+                f"{core.name} today: {said} (one sd), from the sites around it{how}.",
+            ),
         )
 
     return tuple(map(completed, cores))
@@ -173,5 +195,9 @@ def _pooled_parts(table: pd.DataFrame, named: set[str | None]) -> dict[str, str]
     divided: Counter[str] = Counter()
     for name, bare in genus.items():
         divided[bare] += grains[name]
-    undivided = {bare for bare, n in divided.items() if grains.get(bare, 0) * (1 - _UNDIVIDED) > _UNDIVIDED * n}
+    undivided = {
+        bare
+        for bare, n in divided.items()
+        if grains.get(bare, 0) * (1 - _UNDIVIDED) > _UNDIVIDED * n
+    }
     return {name: bare for name, bare in genus.items() if bare in undivided or name not in named}

@@ -138,7 +138,9 @@ def _listed(table: Table, folder: Path, frames: list[Any] | None) -> list[_Entry
         c for c in table.columns("taxon") if any(map(is_numeric, table.texts(c)))
     ]
     today = {table.header[c]: table.numbers(c) for c in variables if c not in extras.values()}
-    heights = [table.numbers(c) * _metres(name) for c, name in enumerate(table.header) if _metres(name)]
+    heights = [
+        table.numbers(c) * _metres(name) for c, name in enumerate(table.header) if _metres(name)
+    ]
     entries = []
     for r, row in enumerate(table.rows):
         if not row[files]:

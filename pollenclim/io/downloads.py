@@ -30,7 +30,9 @@ def address(service: str) -> str:
 
 
 def cache(service: str) -> Path:
-    return Path(os.environ.get("POLLENCLIM_CACHE") or pooch.os_cache("pollenclim")) / service.lower()
+    return (
+        Path(os.environ.get("POLLENCLIM_CACHE") or pooch.os_cache("pollenclim")) / service.lower()
+    )
 
 
 class _NoRetryError(Exception):
@@ -40,9 +42,7 @@ class _NoRetryError(Exception):
 def download(service: str, name: str, checksum: str | None, refresh: bool = False) -> Path:
     """Return a cached file."""
     base, folder = address(service), cache(service)
-    store = pooch.create(
-        folder, base, registry={name: checksum}, retry_if_failed=_RETRIES
-    )
+    store = pooch.create(folder, base, registry={name: checksum}, retry_if_failed=_RETRIES)
     pooch.get_logger().setLevel(logging.ERROR)
     try:
         if refresh and (cached := Path(store.abspath) / name).is_file():

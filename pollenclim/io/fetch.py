@@ -26,10 +26,9 @@ _EXAMPLE = {
 }
 _NEOTOMA_CREDIT = "Cores from the Neotoma Paleoecology Database and its constituent databases:"
 _EXAMPLE_CREDIT = f"""\
-Modern samples by H. Seppä and colleagues, from the Eurasian Modern Pollen Database v2
+Modern samples by H. Seppä and colleagues, from the Eurasian Modern Pollen Database v2 \
 (EMPD2/EMPD-data, commit {EMPD_COMMIT}; CC BY 4.0), with WorldClim 2 temperatures.
-
-Today's temperature at Flarken and Raigastvere is from Holmström, Ilvonen, Seppä & Veski (2015).
+Today's temperature at Flarken and Raigastvere is from Holmström, Ilvonen, Seppä & Veski (2015). \
 At Hirvilampi and Verijarv it is WorldClim 2 at the nearest EMPD2 sample.
 """
 
@@ -55,7 +54,9 @@ def neotoma_profiles(source: str) -> dict[str, Profile]:
     """Return the cores of "neotoma:4042,4369" by name."""
     numbers, profiles = [part.strip() for part in source.partition(":")[2].split(",")], {}
     if not all(number.isdecimal() for number in numbers):
-        raise PollenclimError(f"{source} names no datasets. Write their numbers, as neotoma:4042,4369.")
+        raise PollenclimError(
+            f"{source} names no datasets. Write their numbers, as neotoma:4042,4369."
+        )
     for number in dict.fromkeys(map(int, numbers)):
         _, profile, _ = _dataset(number, False, notes := list[str]())
         profile.notes += notes

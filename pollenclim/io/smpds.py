@@ -76,7 +76,9 @@ def _read(paths: tuple[Path, ...]) -> Database:
     row = pd.Index(sites["ID_SAMPLE"]).get_indexer(grains["ID_SAMPLE"])
     column = pd.Index(taxa["ID_TAXON"]).get_indexer(grains["ID_TAXON"])
     names = taxa["taxon_name"].to_numpy(str)
-    counts = sparse.csr_array((grains["count"].to_numpy(float), (row, column)), (len(sites), len(names)))
+    counts = sparse.csr_array(
+        (grains["count"].to_numpy(float), (row, column)), (len(sites), len(names))
+    )
 
     total, fractional = counts.sum(axis=1), np.bincount(row, grains["count"] % 1, len(sites)) > 0
     percent = (fractional & (total < _MOST_PERCENT)) | (np.abs(total - 100) <= 1)

@@ -2,9 +2,12 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from itertools import product
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from pollenclim.arrays import Array
 from pollenclim.data.names import spelling
@@ -14,11 +17,13 @@ from pollenclim.errors import PollenclimError, listing, suggestion
 from pollenclim.io import headers
 from pollenclim.io.columns import is_bookkeeping
 from pollenclim.io.counts import read_counts
+from pollenclim.io.files import decode, read_bytes
 from pollenclim.io.layout import wide_table
 from pollenclim.io.numbers import is_numeric
-from pollenclim.io.options import USUAL_COUNT, Options, Source, sheets_of
+from pollenclim.io.options import USUAL_COUNT, Options, Source, locate, sheets_of
 from pollenclim.io.sheets import Sheet, only_sheet
 from pollenclim.io.table import Table, find_table
+from pollenclim.io.writing import MARKER
 
 _SENTINELS = (-999.0, -9999.0, -99999.0)
 
@@ -69,7 +74,25 @@ def read_training(
         table = wide_table(one, is_key, options, across)
         return _training_set(table, second, wanted, options)
 
-    return only_sheet(sheets_of(source, "the training table", sheet), read)
+    training = only_sheet(sheets_of(source, "the training table", sheet), read)
+    return (
+        training
+        if isinstance(source, pd.DataFrame)
+        else replace(training, credits=_credits(locate(source)[0]))
+    )
+
+
+def _credits(path: Path) -> tuple[str, ...]:
+    """Return the credits that `fetch` wrote along with this file, if it did."""
+    marker, file = path.with_name(MARKER), path.with_name("CREDITS.txt")
+    if not (
+        marker.is_file()
+        and file.is_file()
+        and path.name in decode(read_bytes(marker), "")[0].split("\n")
+    ):
+        return ()
+    lines = decode(read_bytes(file), str(file))[0].splitlines()
+    return tuple(line for line in lines if line and not line.endswith(":"))
 
 
 def with_units(
@@ -214,14 +237,19 @@ def _training_set(
     elif None in wanted:
         table.notes.append(f"{holder.source}: reconstructing '{header}', its only variable.")
 
-    sites, known = _site_names(table), (np.isfinite(values) & ~np.isin(values, _SENTINELS)).all(axis=1)
+    sites, known = (
+        _site_names(table),
+        (np.isfinite(values) & ~np.isin(values, _SENTINELS)).all(axis=1),
+    )
     if not known.any():
         raise PollenclimError(
             f"{holder.source}: no site of {table.source} has a value of '{header}'. Fill it in, "
             "and check that the sites' names agree."
         )
     if dropped := [site for site, ok in zip(sites, known, strict=True) if not ok]:
-        table.notes.append(f"{table.source}: left out {listing(dropped, 30)}, with no {' or '.join(names)}.")
+        table.notes.append(
+            f"{table.source}: left out {listing(dropped, 30)}, with no {' or '.join(names)}."
+        )
     if places is not None and (lost := known & np.isnan(places.sum(axis=1))).any():
         unplaced = listing(list(np.array(sites)[lost]))
         table.notes.append(f"{table.source}: no coordinates for {unplaced}.")
@@ -229,8 +257,12 @@ def _training_set(
     if twice := [site for site, count in Counter(sites).items() if count > 1]:
         table.notes.append(f"{table.source}: {listing(twice)} stood twice, and both rows are used.")
     variables = []
-    for name, unit, column, own in zip(names, wanted.values(), columns, values[known].T, strict=True):
-        if not (unit := unit or headers.unit(holder.header[column])) and (unit := usual_unit(name, own)):
+    for name, unit, column, own in zip(
+        names, wanted.values(), columns, values[known].T, strict=True
+    ):
+        if not (unit := unit or headers.unit(holder.header[column])) and (
+            unit := usual_unit(name, own)
+        ):
             table.notes.append(f"{title(name)} is labelled {unit}; --unit changes the label.")
         variables.append(Variable(name, unit, own))
     first, *others = variables

@@ -69,7 +69,11 @@ class Evidence(Density):
         """Return the whole variance of each sample's error, were it a lake on its own."""
         draw, own = one_draw(self.draws, number), readings[1, self.component]
         novel = draw["novelty_error_sd"] ** 2 * self._lasting.novelty
-        return draw["error_widening"] * own / draw["error_slope"] ** 2 + novel + draw["lake_error_sd"] ** 2
+        return (
+            draw["error_widening"] * own / draw["error_slope"] ** 2
+            + novel
+            + draw["lake_error_sd"] ** 2
+        )
 
     def _curves(self, number: int) -> Curves:
         """A corrected curve has a mass of 1, so that the scores of different members compare."""

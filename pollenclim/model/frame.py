@@ -49,7 +49,9 @@ class Frame:
             raise PollenclimError(f"One of {names} follows from the others. Leave it out.")
         root = np.linalg.cholesky(np.cov(x.T, bias=True))
         cross, own = z.T @ np.linalg.solve(root, (x - mean).T).T, z.T @ z
-        told = cross.T @ np.linalg.solve(own + _RIDGE * own.diagonal().mean() * np.eye(len(own)), cross)
+        told = cross.T @ np.linalg.solve(
+            own + _RIDGE * own.diagonal().mean() * np.eye(len(own)), cross
+        )
         mixing = (root @ np.linalg.eigh(told)[1][:, ::-1]).T
         return cls(floors, mean, mixing * np.where(mixing[:, :1] < 0, -1, 1))
 
@@ -77,7 +79,9 @@ class Frame:
         )
         names, cores = [variable.name for variable in own], []
         for core, value, error in zip(dataset.cores, today, errors, strict=True):
-            mean, sd = (dict(zip(names, v, strict=True)) for v in self._today(value, error, unknown_sd))
+            mean, sd = (
+                dict(zip(names, v, strict=True)) for v in self._today(value, error, unknown_sd)
+            )
             cores.append(replace(core, modern=mean, modern_error=sd))
         return replace(dataset, training=dataset.training.with_variables(*own), cores=tuple(cores))
 

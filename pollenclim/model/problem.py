@@ -37,7 +37,9 @@ class Problem:
     @cached_property
     def frame(self) -> Frame:
         training = self.dataset.training
-        return Frame.plain(len(training.variables)) if self.framed else Frame.of(self.spec, training)
+        return (
+            Frame.plain(len(training.variables)) if self.framed else Frame.of(self.spec, training)
+        )
 
     @cached_property
     def modelled(self) -> Dataset:
@@ -149,7 +151,9 @@ class Problem:
         for one in data.each:
             if unknown := listing(list(np.array(data.names)[np.isnan(one.modern)])):
                 variable = one.training.variable
-                notes.append(f"No modern {variable} for {unknown}: the assemblages alone set the level.")
+                notes.append(
+                    f"No modern {variable} for {unknown}: the assemblages alone set the level."
+                )
         return notes
 
 

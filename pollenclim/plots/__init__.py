@@ -9,13 +9,17 @@ from pollenclim.plots.histories import (
     plot_variants,
 )
 from pollenclim.plots.maps import plot_field, plot_map, plot_variogram
+from pollenclim.plots.overview import plot_overview
+from pollenclim.plots.style import journal_figure, save_figure
 from pollenclim.plots.taxa import plot_pollen_diagram, plot_responses
 
 __all__ = [
+    "journal_figure",
     "plot_analogues",
     "plot_field",
     "plot_map",
     "plot_members",
+    "plot_overview",
     "plot_pollen_diagram",
     "plot_predictive",
     "plot_prior_paths",
@@ -25,4 +29,5 @@ __all__ = [
     "plot_traces",
     "plot_variants",
     "plot_variogram",
+    "save_figure",
 ]

@@ -11,6 +11,7 @@ from pollenclim.analysis.predictive import posterior_counts
 from pollenclim.analysis.run import Run
 from pollenclim.analysis.samples import POOR_PERCENTILE, training_distances
 from pollenclim.data.records import shares
+from pollenclim.data.variables import title as words
 from pollenclim.plots import style
 from pollenclim.plots.style import finish, panels, title
 from pollenclim.plots.taxa import chosen_taxa
@@ -54,6 +55,7 @@ def plot_predictive(
 def plot_analogues(run: Run, *, ax: Axes | None = None) -> Axes:
     """Draw each sample's distance to its nearest analogue, against the training set's own."""
     ax, markers = style.one_panel(ax, (9.0, 2.6)), "o^sDvP"
+    run = run.each[0]
     groups = list(run.samples.groupby("core", sort=False))
     if len(groups) > len(markers):
         groups = [("All cores", run.samples)]
@@ -63,7 +65,8 @@ def plot_analogues(run: Run, *, ax: Axes | None = None) -> Axes:
             rows["analogue_distance"],
             markers[k],
             color=style.LINES[k][0],
-            ms=3,
+            ms=3 if len(rows) < 5000 else 1,
+            rasterized=len(rows) > 5000,
             mfc="none",
             mew=0.7,
         )[0]
@@ -80,11 +83,11 @@ def plot_analogues(run: Run, *, ax: Axes | None = None) -> Axes:
 
 def plot_traces(run: Run, *, figure: Figure | None = None) -> Figure:
     """Draw the chains of the first core's mean and of the main hyperparameters."""
-    posterior = run.posterior.isel(core=0)
-    traces = {f"Mean of {run.data.names[0]}": posterior["temperature"].mean("age")}
+    posterior = run.each[0].posterior.isel(core=0, component=0, missing_dims="ignore")
+    traces = {f"Mean of {posterior['core'].item()}": posterior["temperature"].mean("age")}
     for name, values in posterior.items():
         if values.ndim == 2 and values.dtype == float and len(traces) < _MOST_TRACES:
-            traces[f"log₁₀ {name}"] = np.log10(values)  # type: ignore[assignment]
+            traces[f"{words(str(name))}, log₁₀"] = np.log10(values)  # type: ignore[assignment]
     figure, axes = panels(figure, len(traces), 3, (3.3, 1.6), sharex=True)
     for ax, (heading, values) in zip(axes, traces.items(), strict=True):
         for c, chain in enumerate(values.to_numpy()):

@@ -1,7 +1,7 @@
 """Figures of climate through time."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,9 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from pollenclim.analysis.predictive import prior_draws
+from pollenclim.analysis.questions import Box
 from pollenclim.analysis.run import Run
+from pollenclim.analysis.tables import own_span
 from pollenclim.errors import PollenclimError, suggestion
 from pollenclim.plots import style
 from pollenclim.plots.style import AGE_LABEL, finish, panels, plain, title
@@ -36,12 +38,15 @@ def core_number(run: Run, core: str | None) -> int:
     return 0 if core is None else run.data.names.index(core)
 
 
-def _core_panels(figure: Figure | None, count: int) -> tuple[Figure, list[Axes]]:
+def _core_panels(figure: Figure | None, count: int, **sharing: Any) -> tuple[Figure, list[Axes]]:
     columns = 1 if count < 3 else 2 if count < 9 else 4
     size = {1: (8.0, 3.2), 2: (5.2, 2.8), 4: (3.6, 1.9)}[columns]
-    figure, axes = panels(figure, count, columns, size, sharex=True, sharey=True)
-    axes[0].invert_xaxis()
-    axes[0].locator_params(axis="x", nbins=5 if columns > 2 else 8)
+    figure, axes = panels(
+        figure, count, columns, size, **{"sharex": True, "sharey": True} | sharing
+    )
+    for ax in axes:
+        ax.xaxis.set_inverted(True)
+        ax.locator_params(axis="x", nbins=4 if columns > 2 or figure.get_figwidth() < 7.5 else 8)
     return figure, axes
 
 
@@ -55,15 +60,39 @@ def draw_bands(ax: Axes, rows: pd.DataFrame) -> None:
 
 
 def plot_reconstruction(
-    run: Run, cores: Sequence[str] | None = None, *, figure: Figure | None = None
+    run: Run,
+    cores: Sequence[str] | None = None,
+    *,
+    span: Literal["own", "all"] = "own",
+    figure: Figure | None = None,
 ) -> Figure:
-    """Draw the paper's figure for each core, with marks under the samples that are flagged."""
-    names = cores or run.data.names
-    figure, axes = _core_panels(figure, len(names))
-    for ax, name in zip(axes, names, strict=True):
-        _draw_core(ax, run, name)
-    axes[0].set_ylim(_sampled_limits(run, names))
-    return finish(figure, run, AGE_LABEL, run.data.training.label)
+    """Draw the paper's figure for each core, with marks under the samples that are flagged.
+
+    A core is drawn over its `own` samples' span, or over `all` the run's ages. Several variables
+    stand side by side.
+    """
+    names, each, own = cores or run.data.names, run.each, span == "own"
+    if len(each) == 1:
+        figure, axes = _core_panels(figure, len(names), sharex=not own)
+    else:
+        figure, axes = _variable_panels(figure, run, len(names))
+    for k, one in enumerate(each):
+        for ax, name in zip(axes[k :: len(each)], names, strict=True):
+            _draw_core(ax, one, name, own)
+            ax.set_ylim(_sampled_limits(one, names))
+    return finish(figure, run, AGE_LABEL, "" if len(each) > 1 else run.training.label)
+
+
+def _variable_panels(figure: Figure | None, run: Run, cores: int) -> tuple[Figure, list[Axes]]:
+    """Return axes by core and then variable. A single core's variables lie one above another."""
+    count = len(run.each)
+    columns, size = (count, (3.9, 2.3)) if cores > 1 else (1, (8.0, 2.3))
+    figure, axes = panels(figure, cores * count, columns, size, fixed=True)
+    for ax, one in zip(axes, run.each * cores, strict=True):
+        ax.set_ylabel(plain(one.training.label).replace(" (", "\n("), fontsize=9)
+        ax.xaxis.set_inverted(True)
+        ax.locator_params(axis="x", nbins=4 if cores > 1 else 8)
+    return figure, axes
 
 
 def _sampled_limits(run: Run, names: Sequence[str]) -> tuple[float, float]:
@@ -81,18 +110,19 @@ def _sampled_limits(run: Run, names: Sequence[str]) -> tuple[float, float]:
     return low - 0.12 * (high - low), high + 0.05 * (high - low)
 
 
-def _draw_core(ax: Axes, run: Run, name: str) -> None:
+def _draw_core(ax: Axes, run: Run, name: str, own: bool) -> None:
     modern, climate = run.data.modern[core_number(run, name)], run.data.training.climate
     rows = run.table[run.table["core"] == name]
     samples = run.samples[run.samples["core"] == name].sort_values("age")
-    draw_bands(ax, rows)
+    draw_bands(ax, rows := own_span(rows) if own else rows)
     ax.plot(samples["age"], samples["wapls"], color=style.VERMILION, lw=0.7, label="WA-PLS")
     if run.truth is not None:
-        true = run.truth[run.truth["core"] == name]
+        true = run.truth[(run.truth["core"] == name) & (run.truth["age"] <= rows["age"].max())]
         ax.plot(true["age"], true["temperature"], "--", label="Truth", **_TRUTH)
     if np.isfinite(modern):
         ax.plot(run.spec.time.present, modern, "o", label="Modern value", **_MODERN)
-    ax.axvline(samples["age"].max(), color=style.INK, lw=0.8, label="Core's oldest sample")
+    if not own:
+        ax.axvline(samples["age"].max(), color=style.INK, lw=0.8, label="Core's oldest sample")
     for edge in (climate.min(), climate.max()):
         if rows["band_lower"].min() < edge < rows["band_upper"].max():
             ax.axhline(edge, color=style.GREY, lw=0.7, ls=":", label="Limit of the training set")
@@ -113,7 +143,7 @@ def plot_variants(
     figure, axes = _core_panels(figure, len(cores))
     for ax, core in zip(axes, cores, strict=True):
         for k, (name, run) in enumerate(named):
-            rows = run.table[run.table["core"] == core]
+            rows = run.each[0].table.query("core == @core")
             colour, dashes = style.LINES[k % len(style.LINES)]
             ax.fill_between(
                 rows["age"], rows["hdi_lower"], rows["hdi_upper"], color=colour, alpha=0.12, lw=0
@@ -125,12 +155,15 @@ def plot_variants(
     return finish(figure, named[0][1], AGE_LABEL, named[0][1].data.training.label)
 
 
-def plot_members(run: Run, *, figure: Figure | None = None) -> Figure:
+def plot_members(
+    run: Run, cores: Sequence[str] | None = None, *, figure: Figure | None = None
+) -> Figure:
     """Draw the mean of each member of a consensus, over the interval of them all."""
+    run, names = run.each[0], cores or run.data.names
     if run.members is None:
         raise PollenclimError("This run has one response model. Use --model consensus.")
-    figure, axes = _core_panels(figure, len(run.data.names))
-    for ax, core in zip(axes, run.data.names, strict=True):
+    figure, axes = _core_panels(figure, len(names), sharex=False)
+    for ax, core in zip(axes, names, strict=True):
         rows = run.table[(run.table["core"] == core) & run.table["has_sample"]]
         interval = rows["age"], rows["hdi_lower"], rows["hdi_upper"]
         ax.fill_between(*interval, color="#e4e4e4", lw=0, label="95% pointwise HDI")
@@ -176,11 +209,15 @@ def plot_prior_paths(
     return ax
 
 
-def plot_regional(run: Run, curve: pd.DataFrame, anomaly: bool) -> Figure:
+def plot_regional(run: Run, curve: pd.DataFrame, label: str, box: Box | None) -> Figure:
     figure, (ax,) = _core_panels(None, 1)
     draw_bands(ax, curve)
-    title(ax, "Regional anomaly" if anomaly else "Regional mean")
-    return finish(figure, run, AGE_LABEL, run.data.training.label)
+    title(ax, box_words(box) if box else "Mean of the cores")
+    return finish(figure, run, AGE_LABEL, label)
+
+
+def box_words(box: Box) -> str:
+    return "{:g} to {:g}°N, {:g} to {:g}°E".format(*box).replace("-", "−")
 
 
 def plot_scale_space(run: Run, signs: xr.Dataset, *, figure: Figure | None = None) -> Figure:

@@ -1,16 +1,22 @@
 """Figures of space."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from pollenclim.analysis.elsewhere import mixing
 from pollenclim.analysis.run import Run
 from pollenclim.arrays import Array, spaced
+from pollenclim.data.variables import title as words
 from pollenclim.errors import PollenclimError
 from pollenclim.model.processes.modern_field import Locations
 from pollenclim.numerics import spatial
 from pollenclim.plots import style
+from pollenclim.plots.geography import Chart
 from pollenclim.plots.style import finish, panels, plain, title
 from pollenclim.result.draws import flat
 
@@ -19,42 +25,42 @@ _MOST_NAMED, _MOST_SLICES = 10, 6
 
 
 def _training_places(run: Run) -> Array:
-    if run.data.training.places is None:
+    if run.training.places is None:
         raise PollenclimError("This figure needs the training sites' lat and lon. Add them.")
-    return run.data.training.places
+    return run.training.places
 
 
-def _draw_cores(ax: Axes, run: Run, latitudes: Array, named: bool) -> None:
-    placed = [(core.name, core.place) for core in run.data.cores if core.place is not None]
-    for k, (name, (lat, lon)) in enumerate(placed):
-        ax.plot(
-            lon,
-            lat,
-            "^",
-            color=style.INK,
-            mfc="white",
-            ms=8 if named else 5,
-            label="" if k else "Core",
-        )
-        if named and len(placed) <= _MOST_NAMED:
-            box = {"facecolor": "white", "alpha": 0.7, "lw": 0, "pad": 1}
+def _draw_cores(ax: Axes, run: Run, chart: Chart, named: bool) -> None:
+    places, few = chart(run.places), len(run.places) <= _MOST_NAMED
+    look: dict[str, Any] = {"marker": "^", "mfc": "white", "ms": 8 if named else 5}
+    look = look if few else {"marker": ".", "ms": 4 if named else 1.2, "mew": 0}
+    ax.plot(*places.T, ls="", color=style.INK, label="Core", **look)
+    box = {"facecolor": "white", "alpha": 0.7, "lw": 0, "pad": 1}
+    for name, place in zip(run.posterior["core"].to_numpy(), places, strict=True):
+        if named and few and np.isfinite(place).all():
             ax.annotate(
-                plain(name), (lon, lat), (6, -3), textcoords="offset points", fontsize=9, bbox=box
+                plain(name), place, (6, -3), textcoords="offset points", fontsize=9, bbox=box
             )
-    ax.set_aspect(1 / max(np.cos(np.radians(np.nanmean(latitudes))), 0.1))
 
 
 def plot_map(run: Run, *, ax: Axes | None = None) -> Axes:
     """Draw the training sites, coloured by their climate, and the cores."""
-    places, training = _training_places(run), run.data.training
-    ax = style.one_panel(ax, (6.0, 5.0))
+    places, training = _training_places(run), run.training
+    ax, chart = style.one_panel(ax, (6.0, 5.0)), Chart(np.vstack([places, run.places]))
+    size = np.clip(4000 / len(places), 3, 18)
     dots = ax.scatter(
-        places[:, 1], places[:, 0], c=training.climate, cmap="cividis", s=18, label="Training site"
+        *chart(places).T,
+        c=training.climate,
+        cmap="cividis",
+        s=size,
+        lw=0,
+        zorder=2,
+        label="Training site",
     )
-    _draw_cores(ax, run, places[:, 0], named=True)
+    _draw_cores(ax, run, chart, named=True)
+    chart.draw(ax)
     ax.figure.colorbar(dots, ax=ax, label=plain(training.label), shrink=0.8)
     ax.set(xlabel=_LON, ylabel=_LAT)
-    ax.margins(x=0.2)
     ax.legend(frameon=False, fontsize=9, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
     return ax
 
@@ -71,11 +77,12 @@ def plot_variogram(run: Run, *, ax: Axes | None = None) -> Axes:
         raise PollenclimError("This run has no spatial covariance. Use the spatiotemporal variant.")
     residual = field.values - field.design @ np.linalg.lstsq(field.design, field.values)[0]
     lag, semivariance, _ = spatial.variogram(field.distances[0], residual)
-    hyper = {name: flat(run.posterior[name]) for name in process.hyperparameters}
+    posterior = run.posterior.isel(component=0, missing_dims="ignore")
+    hyper = {name: flat(posterior[name]) for name in process.hyperparameters}
     distance, curves = np.linspace(0, 1.05 * lag.max(), 100), []
     for number in spaced(run.posterior.sizes["chain"] * run.posterior.sizes["draw"], 500):
-        sill, reach, nugget = space.nu({name: v[number] for name, v in hyper.items()})
-        curves.append(nugget - sill * np.expm1(-distance / reach))
+        sill, _, nugget = space.nu(draw := {name: v[number] for name, v in hyper.items()})
+        curves.append(nugget + sill - space.between(distance, draw))
     scale = 1.0 if space.in_data_units else residual.var()
     lower, middle, upper = scale * np.quantile(curves, [0.025, 0.5, 0.975], axis=0)
     ax, unit = style.one_panel(ax), run.data.training.unit
@@ -97,34 +104,54 @@ def plot_variogram(run: Run, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_field(run: Run, field: xr.Dataset, *, figure: Figure | None = None) -> Figure:
-    """Draw time slices of what `ask.field` gave: the change above, and its uncertainty below."""
+    """Draw time slices of what `ask.field` gave: the change, and its uncertainty."""
     shown = field.isel(age=spaced(field.sizes["age"], _MOST_SLICES)[::-1])
-    count, unit = shown.sizes["age"], run.data.training.unit
-    figure, axes = panels(figure, 2 * count, count, (3.0, 2.6), sharex=True, sharey=True)
-    top = float(np.abs(shown["change"]).max()) or 1.0
-    rows = (
-        (axes[:count], shown["change"].where(shown["mask"] == 0), "RdBu_r", -top, top, "Change"),
-        (
-            axes[count:],
-            shown["change_sd"],
-            "cividis",
-            0,
-            float(shown["change_sd"].max()) or 1.0,
-            "Its sd",
-        ),
+    count = shown.sizes["age"]
+    figure, axes = panels(
+        figure, 2 * count, max(count, 2), (3.0, 2.6) if count > 1 else (4.6, 3.6), fixed=True
     )
-    for row, values, colours, low, high, label in rows:
-        for ax, layer in zip(row, values, strict=True):
-            ax.patch.set(hatch="///", edgecolor="#bbbbbb")
-            mesh = ax.pcolormesh(
-                field["lon"], field["lat"], layer, cmap=colours, vmin=low, vmax=high
-            )
-            _draw_cores(ax, run, field["lat"].to_numpy(), named=False)
-            title(ax, f"{float(layer['age']):,.0f} BP")
-        figure.colorbar(
-            mesh, ax=row, label=plain(f"{label} ({unit})" if unit else label), shrink=0.8
-        )
-    axes[0].fill_between(
-        [], [], facecolor="white", edgecolor="#bbbbbb", hatch="///", label="The data say too little"
-    )
+    run = run.of(field.attrs.get("variable"))
+    draw_field(axes[:count], run, shown, "change")
+    draw_field(axes[count:], run, shown, "change_sd")
     return finish(figure, run, _LON, _LAT)
+
+
+def draw_field(axes: Sequence[Axes], run: Run, field: xr.Dataset, name: str) -> None:
+    """Draw one of a field's variables at each of its ages. Hatching marks a masked change."""
+    edges = [
+        np.append(v - np.diff(v)[0] / 2, v[-1] + np.diff(v)[-1] / 2)
+        for v in (field["lat"].to_numpy(), field["lon"].to_numpy())
+    ]
+    corners = np.stack(np.meshgrid(np.clip(edges[0], -90, 90), edges[1], indexing="ij"), axis=-1)
+    chart, change = Chart(corners.reshape(-1, 2), margin=0), name == "change"
+    x, y = np.moveaxis(np.nan_to_num(chart(corners)), -1, 0)
+    top = float(np.quantile(np.abs(field[name]), 0.99)) or 1.0
+    for k, ax in enumerate(axes):
+        colours = {"cmap": "RdBu_r", "vmin": -top} if change else {"cmap": "cividis", "vmin": 0}
+        layer, masked = field[name][k].to_numpy(), field["mask"][k].to_numpy()
+        mesh = ax.pcolormesh(x, y, layer, vmax=top, rasterized=True, zorder=1, **colours)  # type: ignore[arg-type]
+        middles = [(v[1:, 1:] + v[:-1, :-1]) / 2 for v in (x, y)]
+        if change and masked.any():
+            hatched = ax.contourf(
+                *middles, masked, [0.5, 1.5], colors="none", hatches=["////"], zorder=1.1
+            )
+            hatched.set(edgecolor="#999999", linewidth=0)
+            ax.fill_between(
+                [], [], fc="none", ec="#999999", hatch="////", label="The data say too little"
+            )
+        if change and layer.min() < 0 < layer.max():  # so that the sign survives grey print
+            ax.contour(*middles, layer, [0], colors=style.INK, linewidths=0.6, linestyles="--")
+            ax.plot([], [], "--", color=style.INK, lw=0.6, label="No change")
+        _draw_cores(ax, run, chart, named=False)
+        chart.draw(ax)
+        ages = np.unique(field.get("age_bounds", field["age"])[k])
+        title(ax, " to ".join(f"{age:,.0f}" for age in ages) + " BP")
+    label = change_label(run) if change else change_label(run, "Standard deviation")
+    axes[0].figure.colorbar(
+        mesh, ax=list(axes), label=plain(label), shrink=0.8, extend="both" if change else "max"
+    )
+
+
+def change_label(run: Run, what: str = "") -> str:
+    unit = "%" if mixing(run)[1] else run.training.unit
+    return (what or f"{words(run.training.variable)}, change") + f" ({unit})" * bool(unit)

@@ -2,14 +2,18 @@
 
 import io
 import math
+from os import PathLike
 from pathlib import Path
 from typing import Any, cast
 
 import matplotlib.pyplot as plt
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from pollenclim.analysis.run import Run
+from pollenclim.errors import PollenclimError
 
 INK, BLUE, VERMILION, GREEN, ORANGE, PURPLE = (
     "#1a1a1a",
@@ -23,7 +27,9 @@ BAND, INTERVAL, GREY = "#dbe9f4", "#9fc5e0", "#777777"
 LINES = ((BLUE, "-"), (VERMILION, "--"), (GREEN, "-."), (INK, ":"), (PURPLE, "-"), (ORANGE, "--"))
 AGE_LABEL = "Age (calendar years BP)"
 _LONGEST_NAME = 45
-_DPI = 130
+_DPI, _PRINT_DPI, _SMALL_TYPE = 130, 400, 7.0
+_COLUMNS, _JOURNAL = {"single": 90, "double": 180}, "journal"
+FORMATS = ("png", "pdf", "svg")
 
 
 def plain(name: object) -> str:
@@ -33,15 +39,45 @@ def plain(name: object) -> str:
     return text.replace("$", r"\$")
 
 
+def new_figure(inches: float) -> Figure:
+    return plt.figure(figsize=(inches, inches), layout="constrained")
+
+
+def journal_figure(width: str | float = "double") -> Figure:
+    """Return an empty figure of a "single" (90 mm) or "double" column, or of so many millimetres.
+
+    Pass it as `figure=`. Its panels and height then suit the width, and `save_figure` its type.
+    """
+    millimetres = str(_COLUMNS.get(str(width), width))
+    if not (millimetres.replace(".", "", 1).isdecimal() and 60 <= float(millimetres) <= 1000):
+        raise PollenclimError(f"The width is {width}. Give single, double, or 60 to 1,000 mm.")
+    figure = new_figure(float(millimetres) / 25.4)
+    figure.set_gid(_JOURNAL)
+    return figure
+
+
+def set_height(figure: Figure, inches: float) -> None:
+    figure.set_size_inches(figure.get_figwidth(), inches)
+
+
 def panels(
-    figure: Figure | None, count: int, columns: int, size: tuple[float, float], **sharing: Any
+    figure: Figure | None,
+    count: int,
+    columns: int,
+    size: tuple[float, float],
+    fixed: bool = False,
+    **sharing: Any,
 ) -> tuple[Figure, list[Axes]]:
-    """Return a figure with `count` axes, each of about `size` inches."""
-    columns = min(columns, count)
+    """Return a figure with `count` axes, each of about `size` inches. `fixed` keeps the columns."""
+    columns, journal = min(columns, count), figure is not None and figure.get_gid() == _JOURNAL
+    if figure is not None and journal and not fixed:
+        columns = int(np.clip(figure.get_figwidth() // (0.5 * size[0]), 1, columns))
     rows = math.ceil(count / columns)
     if figure is None:
-        inches = max(size[0] * columns + 0.6, 7.0), size[1] * rows + 1.0
-        figure = plt.figure(figsize=inches, layout="constrained")
+        figure = new_figure(max(size[0] * columns + 0.6, 7.0))
+        set_height(figure, size[1] * rows + 1.0)
+    elif journal:
+        set_height(figure, 0.6 * size[1] * rows + 1.0)
     axes = list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
     for spare in axes[count:]:
         spare.remove()
@@ -73,7 +109,7 @@ def finish(
         entries |= dict(zip(labels, handles, strict=True))
     heading = "Simulated data" if run is not None and run.truth is not None else None
     if entries and legend:
-        columns = min(len(entries), 4 if figure.get_figwidth() > 9 else 3)
+        columns = min(len(entries), max(min(int(figure.get_figwidth() / 2.3), 4), 2))
         figure.legend(
             entries.values(),
             entries,
@@ -89,11 +125,25 @@ def finish(
     return figure
 
 
-def save_figure(drawn: Figure | Axes, path: Path | None = None) -> bytes:
-    """Return a figure as PNG, write it if a path is given, and close it."""
+def save_figure(drawn: Figure | Axes, path: str | PathLike[str] | None = None) -> bytes:
+    """Close a figure and return its file, which is written if a path is given.
+
+    The path's ending chooses PNG, or PDF or SVG with text that can be edited.
+    """
     figure, buffer = cast(Figure, drawn.figure), io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=_DPI, pil_kwargs={"compress_level": 4})
+    kind, journal = Path(path or "a.png").suffix.lower()[1:], figure.get_gid() == _JOURNAL
+    if kind not in FORMATS:
+        raise PollenclimError(f"{Path(path or '').name} must end in .png, .pdf or .svg.")
+    for ax in figure.axes * journal:
+        ax.tick_params(labelsize=_SMALL_TYPE)
+    for text in figure.findobj(Text) * journal:
+        text.set_fontsize(
+            max(min(float(text.get_fontsize()), _SMALL_TYPE), 0.8 * float(text.get_fontsize()))
+        )
+    options: dict[str, Any] = {"pil_kwargs": {"compress_level": 4}} if kind == "png" else {}
+    with plt.rc_context({"pdf.fonttype": 42, "svg.fonttype": "none"}):
+        figure.savefig(buffer, format=kind, dpi=_PRINT_DPI if journal else _DPI, **options)
     plt.close(figure)
     if path is not None:
-        path.write_bytes(buffer.getvalue())
+        Path(path).write_bytes(buffer.getvalue())
     return buffer.getvalue()

@@ -11,6 +11,7 @@ from pollenclim.analysis.run import Run
 from pollenclim.arrays import Array
 from pollenclim.data.records import shares
 from pollenclim.errors import PollenclimError, suggestion
+from pollenclim.model.members import Scale
 from pollenclim.model.responses.base import some_draws
 from pollenclim.plots import style
 from pollenclim.plots.histories import core_number
@@ -39,14 +40,22 @@ def plot_responses(
 ) -> Figure:
     """Draw each taxon's expected share over the training data, for a run or a calibration.
 
-    Any other axes are held at zero. `core` chooses among responses that each core has of its own.
+    Any other axes are held at zero, and other variables follow this one as they do today.
+    `core` chooses among responses that each core has of its own.
     """
     training, climate = run.data.training, run.data.training.climate
     columns = chosen_taxa(run, taxa, np.vstack([training.counts, run.data.counts]))
     responses = run.response_draws(core or next(iter(run.data.names), None))
     model = run.problem.responses
-    x = model.scale.grid(1 / 8, _POINTS)
-    curves = 100 * np.array([model.shares(d, x[:, None]) for d in some_draws(responses, _DRAWS)])
+    k, known = (
+        run.whole.training.number(training.variable),
+        run.frame.logged(run.whole.training.climates),
+    )
+    along = Scale(run.spec, known[:, k]).grid(1 / 8, _POINTS) - known[:, k].mean()
+    covariance = np.atleast_2d(np.cov(known.T))[k]
+    line = run.frame.unlogged(known.mean(axis=0) + np.outer(along, covariance / covariance[k]))
+    x, points = line[:, k], run.frame.components(line)
+    curves = 100 * np.array([model.shares(d, points) for d in some_draws(responses, _DRAWS)])
     figure, axes = panels(figure, len(columns), 4, (2.5, 1.7), sharex=True)
     for ax, j in zip(axes, columns, strict=True):
         lower, middle, upper = np.quantile(curves[..., j], [0.025, 0.5, 0.975], axis=0)
@@ -77,7 +86,7 @@ def plot_pollen_diagram(
     figure: Figure | None = None,
 ) -> Figure:
     """Draw a core's main taxa against age, beside its reconstruction."""
-    c = core_number(run, core)
+    run, c = run.each[0], core_number(run, core)
     name, own = run.data.names[c], np.flatnonzero(run.data.core_index == c)
     own = own[np.argsort(run.data.ages[own])]
     ages, percent = run.data.ages[own], 100 * shares(run.data.counts[own])

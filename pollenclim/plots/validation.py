@@ -12,9 +12,18 @@ from pollenclim.plots.style import finish, panels, plain, title
 
 def plot_validation(predictions: pd.DataFrame, label: str) -> Figure:
     scores = skill(predictions)
-    figure, axes = panels(None, len(scores), 3, (3.2, 3.0), sharex=True, sharey=True)
+    several, shared = "variable" in scores, "row" if "variable" in scores else True
+    columns = scores["method"].nunique() if several else 3
+    figure, axes = panels(None, len(scores), columns, (3.2, 3.0), sharex=shared, sharey=shared)
     for ax, score in zip(axes, scores.to_dict("records"), strict=True):
         rows = predictions[predictions["method"] == score["method"]]
+        if several:
+            rows = rows[rows["variable"] == score["variable"]]
+            ax.set_xlabel(
+                plain(
+                    label.split("; ")[scores["variable"].unique().tolist().index(score["variable"])]
+                )
+            )
         ax.vlines(
             rows["observed"],
             rows["lower"],
@@ -40,7 +49,8 @@ def plot_validation(predictions: pd.DataFrame, label: str) -> Figure:
             fontsize=8,
             transform=ax.transAxes,
         )
-    return finish(figure, None, f"Observed: {label}", f"Predicted: {label}")
+    what = "" if several else f": {label}"
+    return finish(figure, None, f"Observed{what}", f"Predicted{what}")
 
 
 def plot_comparison(table: pd.DataFrame, pointwise: pd.DataFrame) -> Figure:

@@ -1,82 +1,110 @@
 """Filling in the report. Everything that comes from the user is escaped."""
 
 import base64
-import json
+import hashlib
+from importlib.resources import files
 from typing import Any
 
 import jinja2
 import numpy as np
 
+from pollenclim import plots
 from pollenclim.analysis.members import disagreements
 from pollenclim.analysis.run import Run
+from pollenclim.analysis.tables import MANY_CORES, by_core
+from pollenclim.analysis.variables import separation
+from pollenclim.arrays import spaced
 from pollenclim.classical.tuning import TITLES
-from pollenclim.plots import (
-    plot_analogues,
-    plot_map,
-    plot_members,
-    plot_predictive,
-    plot_responses,
-    plot_traces,
-)
+from pollenclim.data.variables import in_sentence, title
+from pollenclim.errors import short
+from pollenclim.plots import save_figure
 from pollenclim.plots.histories import plot_modes
-from pollenclim.plots.style import save_figure
-from pollenclim.report.methods import CITATION, methods_paragraph
+from pollenclim.report import conclusions, references
+from pollenclim.report.curves import curve_data
+from pollenclim.report.methods import methods_paragraph
+
+_SHOWN_CORES, _MOST_PREDICTED = 8, 10_000  # among many cores; and samples, for the predictive check
+
+
+def _shown(run: Run) -> list[str]:
+    names = run.data.names
+    return (
+        [names[c] for c in spaced(len(names), _SHOWN_CORES)] if len(names) > MANY_CORES else names
+    )
 
 
 def check_images(run: Run) -> dict[str, bytes]:
     """Draw the page's figures, other than the reconstruction itself."""
     images = {
-        "analogues": save_figure(plot_analogues(run)),
-        "traces": save_figure(plot_traces(run)),
-        "responses": save_figure(plot_responses(run, 8)),
-        "predictive": save_figure(plot_predictive(run, 8, 30)),
+        "analogues": save_figure(plots.plot_analogues(run)),
+        "traces": save_figure(plots.plot_traces(run)),
     }
-    if run.members is not None:
-        images["members"] = save_figure(plot_members(run))
+    if not run.is_regional:
+        images["responses"] = save_figure(plots.plot_responses(run, 8))
+    if not run.is_regional and len(run.data.ages) <= _MOST_PREDICTED:
+        images["predictive"] = save_figure(plots.plot_predictive(run, 8, 30))
+    for k, one in enumerate(run.each):
+        if one.members is not None:
+            images[f"members{k}"] = save_figure(plots.plot_members(one, _shown(run)))
+        if k and len(run.data.cores) > MANY_CORES:
+            images[f"overview{k}"] = save_figure(plots.plot_overview(one))
     if run.modes is not None and run.modes["mode"].max() > 1:
         images["modes"] = save_figure(plot_modes(run, run.modes))
-    if run.data.training.places is not None:
-        images["map"] = save_figure(plot_map(run))
+    if run.training.places is not None:
+        images["map"] = save_figure(plots.plot_map(run))
     return images
 
 
 def render(run: Run, picture: bytes, checks: dict[str, bytes]) -> str:
     """Return the page, given the reconstruction's picture and the `check_images`."""
-    images = checks | {"reconstruction": picture}
+    images, folder = checks | {"reconstruction": picture}, files(__package__)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
-    classical = json.loads(run.tree.attrs["classical"])
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    environment.filters |= {"words": title, "in_sentence": in_sentence, "short": short}
+    script, shown = (folder / "curves.js").read_text(encoding="utf-8"), _shown(run)
     return environment.get_template("report.html.j2").render(
         run=run,
-        training=run.data.training,
+        training=run.training,
         diagnostics=run.diagnostics,
-        cores=_cores(run),
-        disagreements=[]
-        if run.members is None
-        else disagreements(run.table, run.members, run.data.training),
-        classical={TITLES[name]: settings for name, settings in classical.items()},
+        many=len(run.data.cores) > MANY_CORES,
+        findings=conclusions.findings(run),
+        limits=conclusions.limits(run),
+        curves=curve_data(run),
+        cores=[_cores(one) for one in run.each],
+        separation=separation(run).to_dict("records") if run.training.others else [],
+        disagreements=[
+            disagreements(one.table[one.table["core"].isin(shown)], one.members, one.training)
+            for one in run.each
+            if one.members is not None
+        ],
+        classical={TITLES[name]: settings for name, settings in run.classical.items()},
         images={name: base64.b64encode(png).decode() for name, png in images.items()},
         methods=methods_paragraph(run),
-        citation=CITATION,
+        works=references.works(run),
+        credits=references.credits(run),
+        bibtex=references.bibtex(run),
+        style=(folder / "report.css").read_text(encoding="utf-8"),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
 
 
 def _cores(run: Run) -> list[dict[str, Any]]:
-    rows = []
-    for name, modern in zip(run.data.names, run.data.modern, strict=True):
-        samples = run.samples[run.samples["core"] == name]
-        table = run.table[(run.table["core"] == name) & run.table["has_sample"]]
+    rows, tables = [], by_core(run.table[run.table["has_sample"]])
+    for (name, samples), modern in zip(by_core(run.samples).items(), run.data.modern, strict=True):
+        table = tables[name]
         rows.append(
             {
                 "name": name,
                 "samples": len(samples),
                 "span": f"{samples['age'].min():,.0f} to {samples['age'].max():,.0f}",
-                "modern": "none" if np.isnan(modern) else f"{modern:.3g}",
-                "range": f"{table['mean'].min():.3g} to {table['mean'].max():.3g}",
-                "width": f"± {(table['hdi_upper'] - table['hdi_lower']).median() / 2:.2g}",
+                "modern": "none" if np.isnan(modern) else short(modern),
+                "range": f"{short(table['mean'].min())} to {short(table['mean'].max())}",
+                "width": f"± {short((table['hdi_upper'] - table['hdi_lower']).median() / 2, 2)}",
                 "used": f"{np.average(samples['share_used'], weights=samples['grains']):.1%}",
                 "poor": f"{samples['poor_analogue'].mean():.0%}",
                 "outside": f"{samples['extrapolated'].mean():.0%}",

@@ -33,7 +33,9 @@ def as_variables(group: xr.Dataset, problem: Problem) -> xr.Dataset:
     """Take "temperature" from the model's scale to the variables' own."""
     x, training = group["temperature"], problem.dataset.training
     if not training.others:
-        return group.assign(temperature=x.copy(data=problem.frame.variables(x.to_numpy()[..., None])[..., 0]))
+        return group.assign(
+            temperature=x.copy(data=problem.frame.variables(x.to_numpy()[..., None])[..., 0])
+        )
     values = problem.frame.variables(x.transpose(..., dim.COMPONENT).to_numpy())
     dims = (*dim.DRAWS, dim.VARIABLE, dim.CORE, dim.AGE)
     group = group.assign(temperature=(dims, np.moveaxis(values, -1, 2)))

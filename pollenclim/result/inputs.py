@@ -54,7 +54,9 @@ def input_groups(dataset: Dataset, packed: bool = False) -> dict[str, xr.Dataset
         "credits": json.dumps(training.credits),
     }
     group = _group(training, _TRAINING_ARRAYS, about)
-    group = group.assign({f"climate_{k}": (SITE, v.values) for k, v in enumerate(training.others, 2)})
+    group = group.assign(
+        {f"climate_{k}": (SITE, v.values) for k, v in enumerate(training.others, 2)}
+    )
     groups = {"training": group.assign_coords({SITE: labels(training.sites)})}
     if packed:
         return groups | {"cores": _packed(dataset)}
@@ -73,7 +75,9 @@ def _packed(dataset: Dataset) -> xr.Dataset:
             flat.setdefault(name, []).append(values.ravel())
         shapes = {name: values.shape for name, values in held.items()}
         about.append({name: getattr(core, name) for name in ("name", *_ABOUT)} | {"shapes": shapes})
-    group = xr.Dataset({name: (f"{name}_cell", np.concatenate(parts)) for name, parts in flat.items()})
+    group = xr.Dataset(
+        {name: (f"{name}_cell", np.concatenate(parts)) for name, parts in flat.items()}
+    )
     group["counts"].encoding = {"zlib": True, "complevel": 1}
     return group.assign_attrs(cores=json.dumps(about))
 
@@ -93,13 +97,18 @@ def _arrays(group: Any, names: Any) -> dict[str, Any]:
 
 def training_of(tree: xr.DataTree) -> TrainingSet:
     group = tree["training"]
-    about = {name: json.loads(group.attrs.get(name, "[]")) for name in ("others", "names", "credits")}
+    about = {
+        name: json.loads(group.attrs.get(name, "[]")) for name in ("others", "names", "credits")
+    }
     return TrainingSet(
         tuple(group[SITE].to_numpy()),
         tuple(group[TAXON].to_numpy()),
         variable=group.attrs["variable"],
         unit=group.attrs["unit"],
-        others=tuple(Variable(n, unit, group[f"climate_{k}"].to_numpy()) for k, (n, unit) in enumerate(about["others"], 2)),
+        others=tuple(
+            Variable(n, unit, group[f"climate_{k}"].to_numpy())
+            for k, (n, unit) in enumerate(about["others"], 2)
+        ),
         names=dict(about["names"]),
         credits=about["credits"],
         **_arrays(group, _TRAINING_ARRAYS),

@@ -40,7 +40,10 @@ def field_group(
     """`fits` run by component, chain and member. A member's draws in a chain are its *turns*."""
     shape, first = (len(layouts), *mixing.shape[:2]), layouts[0]
     held: dict[str, Any] = {
-        name: ((*_FIT, *dims), np.reshape([fit[name] for fit in fits], (*shape, *fits[0][name].shape)))
+        name: (
+            (*_FIT, *dims),
+            np.reshape([fit[name] for fit in fits], (*shape, *fits[0][name].shape)),
+        )
         for name, dims in _OF_FITS.items()
     }
     held |= {n: ((dim.COMPONENT, "member", *dims), evidence[n]) for n, dims in _OF_READINGS.items()}
@@ -78,9 +81,14 @@ class Fit:
         nodes, own, centres = terms.layout.node[rows], terms.own(c, slice(None)), self.centres(c)
         shared, noise = terms.shared(c, self.coefficients), self.readings.variance[rows]
         inverse = np.linalg.inv(own[np.ix_(nodes, nodes)] + terms.noise(c, self.readings))
-        pull, left = (centres - shared[:, nodes]) @ inverse, own - own[:, nodes] @ inverse @ own[nodes]
+        pull, left = (
+            (centres - shared[:, nodes]) @ inverse,
+            own - own[:, nodes] @ inverse @ own[nodes],
+        )
         root = np.linalg.cholesky(left + 1e-9 * own.trace() / len(own) * np.eye(len(own)))
-        history = shared + pull @ own[nodes] + rng.standard_normal(shared.shape, np.float32) @ root.T
+        history = (
+            shared + pull @ own[nodes] + rng.standard_normal(shared.shape, np.float32) @ root.T
+        )
         sd = np.sqrt(np.maximum(noise - noise**2 * inverse.diagonal(), 0))
         return history, centres - noise * pull + sd * rng.standard_normal(pull.shape, np.float32)
 
@@ -102,14 +110,32 @@ class Histories:
         components, chains, members = g["smoothness"].shape
         fits: list[list[Fit]] = [[] for _ in range(components)]
         for k, chain, m in np.ndindex(components, chains, members):
-            layout = fits[k][0].terms.layout if fits[k] else Layout(
-                self.spec, g["node_age"], g["places"], g["today"][k], g["anchor"][k], g["core_of"], g["node_of"]
+            layout = (
+                fits[k][0].terms.layout
+                if fits[k]
+                else Layout(
+                    self.spec,
+                    g["node_age"],
+                    g["places"],
+                    g["today"][k],
+                    g["anchor"][k],
+                    g["core_of"],
+                    g["node_of"],
+                )
             )
             v = {name: g[name][k, chain, m] for name in _OF_FITS}
             draws = np.flatnonzero(g["member_of"][chain] == m) + chain * g["member_of"].shape[1]
             readings = Readings(*(g[name][k, m] for name in Readings._fields))
             coefficients = np.asfortranarray(v["coefficient"][: len(draws)])
-            fits[k].append(Fit(Terms(layout, v), readings, draws, coefficients, g["mixing"][chain, m, : len(draws)]))
+            fits[k].append(
+                Fit(
+                    Terms(layout, v),
+                    readings,
+                    draws,
+                    coefficients,
+                    g["mixing"][chain, m, : len(draws)],
+                )
+            )
         return fits
 
     def core(self, c: int) -> tuple[Array, Array]:
@@ -134,10 +160,15 @@ class Histories:
 class _Drawn(BackendArray):
     def __init__(self, histories: Histories) -> None:
         sizes, self.histories, self.dtype = histories.group.sizes, histories, np.dtype(np.float32)
-        self.shape = (*(sizes[name] for name in (*dim.DRAWS, dim.COMPONENT, dim.CORE)), len(histories.ages))
+        self.shape = (
+            *(sizes[name] for name in (*dim.DRAWS, dim.COMPONENT, dim.CORE)),
+            len(histories.ages),
+        )
 
     def __getitem__(self, key: Any) -> Array:
-        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.OUTER, self._read)
+        return indexing.explicit_indexing_adapter(
+            key, self.shape, indexing.IndexingSupport.OUTER, self._read
+        )
 
     def _read(self, key: tuple[Any, ...]) -> Array:
         wanted = [np.arange(size)[part] for size, part in zip(self.shape, key, strict=True)]

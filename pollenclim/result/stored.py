@@ -35,7 +35,9 @@ class Stored:
     def of(self, variable: str | None) -> Self:
         """Return the result for one of its variables. A result of several needs to be told which."""
         if variable is None and self.training.others:
-            raise PollenclimError(f"This run has {listing(self.variables)}. Choose with --variable.")
+            raise PollenclimError(
+                f"This run has {listing(self.variables)}. Choose with --variable."
+            )
         return self.each[0 if variable is None else self.training.number(variable)]
 
     @cached_property
@@ -105,7 +107,9 @@ class Stored:
         """Each core's latitude and longitude, or NaN."""
         if self.field:
             return self.field.group["places"].to_numpy()
-        return np.array([[np.nan] * 2 if core.place is None else core.place for core in self.data.cores])
+        return np.array(
+            [[np.nan] * 2 if core.place is None else core.place for core in self.data.cores]
+        )
 
     @property
     def is_regional(self) -> bool:
@@ -129,8 +133,12 @@ class Stored:
         assert process
         posterior = posterior.isel({COMPONENT: component}, missing_dims="ignore")
         draws = {name: flat(posterior[name]) for name in process.parameters}
-        x = draws["temperature"].reshape(len(draws["temperature"]), -1, *posterior["temperature"].shape[-2:])
-        return draws | {"temperature": self.frame.components(x.transpose(0, 2, 3, 1))[..., component]}
+        x = draws["temperature"].reshape(
+            len(draws["temperature"]), -1, *posterior["temperature"].shape[-2:]
+        )
+        return draws | {
+            "temperature": self.frame.components(x.transpose(0, 2, 3, 1))[..., component]
+        }
 
     @property
     def diagnostics(self) -> dict[str, Any]:

@@ -38,11 +38,16 @@ def check_agreement(context: Context, part: Part) -> None:
     declared = model.compile_logp(terms, mode="FAST_COMPILE")
     own = context.point_names.values()
     added = {v.name: np.zeros([1] * v.ndim, v.dtype) for v in model.value_vars if v.name not in own}
-    check_same_density(list(map(fast, points)), [declared(added | context.point(v)) for v in points])
+    check_same_density(
+        list(map(fast, points)), [declared(added | context.point(v)) for v in points]
+    )
 
 
 def check_same_density(ours: Sequence[float], theirs: Sequence[float]) -> None:
-    if not (gap := np.ptp(np.subtract(ours, theirs))) < _ABSOLUTE + _RELATIVE * np.abs(theirs).max():
+    if (
+        not (gap := np.ptp(np.subtract(ours, theirs)))
+        < _ABSOLUTE + _RELATIVE * np.abs(theirs).max()
+    ):
         raise _disagreement(f"their log densities differ by {gap:.3g}")
 
 

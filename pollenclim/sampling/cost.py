@@ -37,14 +37,19 @@ def _exact(problem: Problem) -> tuple[float, float]:
     """Return the bytes of a draw, and those that a worker needs."""
     responses, parts = problem.responses, problem.parts()
     sizes = [math.prod(responses.shape(n)) for n in responses.stored if n in responses.parameters]
-    per_draw, working = 8.0 * sum(sizes) * (len(parts) if problem.spec.responses.feedback else 1), 0.0
+    per_draw, working = (
+        8.0 * sum(sizes) * (len(parts) if problem.spec.responses.feedback else 1),
+        0.0,
+    )
     for part in parts:
         band = 0
         if process := part.process:
             columns = process.cores * len(process.state_names)
             per_draw += 4 * columns * process.chronology.reported.sum() + 20 * len(part.fossils)
             band = 8 * len(process.ages) * columns * (2 * columns - process.cores)
-        cells = part.fossils.counts.size + (0 if part.calibration else part.dataset.training.counts.size)
+        cells = part.fossils.counts.size + (
+            0 if part.calibration else part.dataset.training.counts.size
+        )
         working = max(working, _BANDS * band + 8 * 30 * cells)
     return per_draw, working
 
@@ -59,7 +64,9 @@ def needed_bytes(problem: Problem, schedule: Schedule) -> tuple[float, float]:
     working = 8 * (2 * terms**2 + len(data.cores) * count * _PER_CORE)
     held = len(data.ages) * (8 * 6 * len(data.training.taxa) + _PER_SAMPLE * count)
     per_draw = 4 * terms * count * (_COPIES + 2 * processes)
-    return (working + _PROCESS_BYTES) * processes + held + 2 * _PROCESS_BYTES, per_draw * schedule.chains
+    return (
+        working + _PROCESS_BYTES
+    ) * processes + held + 2 * _PROCESS_BYTES, per_draw * schedule.chains
 
 
 def check_memory(problem: Problem, schedule: Schedule) -> None:
@@ -67,11 +74,14 @@ def check_memory(problem: Problem, schedule: Schedule) -> None:
     if (needed := fixed + per_draw * schedule.draws) > free:
         fitting = int((free - fixed) / per_draw)
         cure = f"--draws {fitting} would fit" if fitting >= 100 else "use a coarser time.resolution"
-        many = len(problem.dataset.cores) > problem.spec.field.exact_cores and not problem.is_low_rank
+        many = (
+            len(problem.dataset.cores) > problem.spec.field.exact_cores and not problem.is_low_rank
+        )
         raise PollenclimError(
             f"This run needs about {needed / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB is "
             f"free: {cure}. A larger --step stores fewer ages."
-            + " The default model, as it stands, takes far more cores." * many
+            + " The default model, as it stands, takes far more cores."
+            * many
         )
 
 

@@ -72,8 +72,12 @@ def with_errors(
         added["error_seed"] = rng.integers(2**31, size=size)
         sites, components = np.concatenate([np.flatnonzero(out) for out in masks]), []
         predicted = np.full(responses.climate.shape, np.nan)
-        for k, (scale, own) in enumerate(zip(responses.scales, np.concatenate(found, -1), strict=True)):
-            errors = [drawn_errors(one, responses.climate[sites, k], scale, size, rng) for one in own]
+        for k, (scale, own) in enumerate(
+            zip(responses.scales, np.concatenate(found, -1), strict=True)
+        ):
+            errors = [
+                drawn_errors(one, responses.climate[sites, k], scale, size, rng) for one in own
+            ]
             components.append(np.array(errors)[member, :, np.arange(size)].T)
             predicted[sites, k] = np.mean(list(map(partial(estimates, scale), own, errors)), axis=0)
         stacked = np.stack(components, axis=-1) if len(components) > 1 else components[0]

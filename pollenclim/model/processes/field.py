@@ -99,7 +99,9 @@ class Field(Brownian):
 
         if self.space:
             name, among = scope.name("departure"), self._departure(v, pt)
-            v = v | {"departure": reverting(name, self.kept, self._fresh, among, scope.dims(CORE, AGE))}
+            v = v | {
+                "departure": reverting(name, self.kept, self._fresh, among, scope.dims(CORE, AGE))
+            }
         return super().declare(scope, v)
 
     def walk(self, v: Values) -> Walk:

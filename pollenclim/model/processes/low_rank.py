@@ -78,7 +78,9 @@ class Layout:
         spatial, weights = map(np.array, zip(*map(self.eigenfunctions, reaches), strict=True))
         spatial[1] *= 1 - v["local_share"]
         variance = spatial[:, None, :] * size[:, :_MODES, None]
-        kept = np.sort(np.argsort(-variance, axis=None, kind="stable")[: self.spec.field.coefficients])
+        kept = np.sort(
+            np.argsort(-variance, axis=None, kind="stable")[: self.spec.field.coefficients]
+        )
         layer, mode, function = np.unravel_index(kept, variance.shape)
         return {
             "modes": np.hstack(turn[..., ::-1] * np.sqrt(size)[:, None]),
@@ -111,7 +113,10 @@ class Terms:
 
     def loadings(self, places: Array) -> Array:
         """Return φ, place by term."""
-        apart, reaches = chord(places, self.v["knots"]), (self.layout.spec.field.shared_range, self.v["range"])
+        apart, reaches = (
+            chord(places, self.v["knots"]),
+            (self.layout.spec.field.shared_range, self.v["range"]),
+        )
         pairs = zip(reaches, np.hsplit(self.v["weights"], 2), strict=True)
         functions = np.hstack([matern(apart, reach) @ weights for reach, weights in pairs])
         return self.strength(places)[:, None] * functions[:, self.v["function_of"]]
@@ -173,7 +178,9 @@ class Terms:
                 rows, square = layout.rows[c], self.strength(layout.places[[c]]) ** 2
                 walk, departure = layout.in_time(layout.ages[layout.node[rows]])
                 own = v["departure_sd"] ** 2 * (1 + v["local_share"] * (v["local_scale"][c] - 1))
-                exact = layout.anchor[c] + square * ((1 + JITTER) * walk / v["smoothness"] + own * departure)
+                exact = layout.anchor[c] + square * (
+                    (1 + JITTER) * walk / v["smoothness"] + own * departure
+                )
                 terms = v["modes"][layout.node[rows]][:, v["mode_of"]] * self.at_cores[c]
                 pm.MvNormal(
                     f"centre_{c}",

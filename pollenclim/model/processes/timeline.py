@@ -38,7 +38,9 @@ def choose_chronology(dataset: Dataset, time: Time, elastic: bool) -> tuple[Chro
         )
     members = rounded(dataset.ages)[None]
     if uncertain:
-        drawn = [age_members(core, time.age_correlation, core_stream(core)) for core in dataset.cores]
+        drawn = [
+            age_members(core, time.age_correlation, core_stream(core)) for core in dataset.cores
+        ]
         members = np.hstack(drawn)[:, dataset.has_evidence]
     for spacing in (time.step, time.resolution):
         if (

@@ -37,7 +37,9 @@ class Basis:
     def __call__(self, x: Any, math: Any = np) -> Any:
         """Return point by function, of arrays or, with `math`, of tensors."""
         u = math.clip((x - self.mean) / self.sd, -_FURTHEST, _FURTHEST)
-        bends = self._kernel(u, math) @ self._whitener if len(self.mean) > 1 else self._sines(u, math)
+        bends = (
+            self._kernel(u, math) @ self._whitener if len(self.mean) > 1 else self._sines(u, math)
+        )
         return math.concatenate([0 * u[:, :1] + _LEVEL_SD, _SLOPE_SD * u, bends], axis=1)
 
     def _sines(self, u: Any, math: Any) -> Any:

@@ -47,7 +47,11 @@ class Consensus(ResponseModel):
 
     @property
     def stored(self) -> dict[str, Parameter]:
-        fitted = {IN_SAMPLE: Parameter()} if self.held_out and self.scouted and len(self.scales) == 1 else {}
+        fitted = (
+            {IN_SAMPLE: Parameter()}
+            if self.held_out and self.scouted and len(self.scales) == 1
+            else {}
+        )
         return super().stored | fitted | {"member": Parameter(role="chosen")}
 
     def declare(self, scope: Scope, v: dict[str, Tensor], x: Tensor) -> None:

@@ -43,7 +43,10 @@ class Smooth(ResponseModel):
                 f"The {self.name} model is a cut. Set responses.feedback = false."
             )
         self._curve, self._variance = f"{self.name}_curve", f"{self.name}_variance"
-        self._basis, lakes = Basis(self.climate, self.spec.smooth.length), self.samples[: len(self.climate)]
+        self._basis, lakes = (
+            Basis(self.climate, self.spec.smooth.length),
+            self.samples[: len(self.climate)],
+        )
         count = len(self.scales)
         bases = self._basis(self.climate), self._basis.likely()
         self.view = View(lakes, *bases, self.groups, count * self.spec.smooth.sites, 2 + 2 * count)
@@ -140,7 +143,9 @@ class Smooth(ResponseModel):
     def _points(self) -> tuple[Array, Array]:
         """The basis at even draws of a lake's prior, and their powers 0, 1 and 2 in its units."""
         u, (mean, sd) = even_normals(_POINTS, len(self.scales)), self._unknown
-        return self._basis(mean + sd * u), np.hstack([np.ones((_POINTS, 1)), u, u**2], dtype=np.float32)
+        return self._basis(mean + sd * u), np.hstack(
+            [np.ones((_POINTS, 1)), u, u**2], dtype=np.float32
+        )
 
     @property
     def _unknown(self) -> Array:

@@ -39,7 +39,13 @@ class View:
     """`basis` holds the curves' basis at the lakes, and `along` at the climates that matter."""
 
     def __init__(
-        self, lakes: Assemblages, basis: Array, along: Array, groups: int, sites: float, directions: int
+        self,
+        lakes: Assemblages,
+        basis: Array,
+        along: Array,
+        groups: int,
+        sites: float,
+        directions: int,
     ) -> None:
         z = roots(lakes.counts)
         self._centres = _centres(z, min(groups, max(len(z) // _SITES_PER_CENTRE, 1)))
@@ -49,7 +55,10 @@ class View:
         edge = np.sort(distance)[:, [size - 1]] if len(distance) > 1 else np.inf
         share = shares(1.0 * (distance <= edge))
         self.weights, self.means = share * min(sites, len(z)), share @ z
-        fits = [_fit(z - m, basis, w, along, directions) for m, w in zip(self.means, self.weights, strict=True)]
+        fits = [
+            _fit(z - m, basis, w, along, directions)
+            for m, w in zip(self.means, self.weights, strict=True)
+        ]
         self.curves, self._whiteners, self.directions, self.back = map(
             np.array, zip(*fits, strict=True)
         )
@@ -74,7 +83,9 @@ class View:
         return Seen(along, spread, likeness)
 
 
-def _fit(z: Array, basis: Array, weight: Array, along: Array, count: int) -> tuple[Array, Array, Array, Array]:
+def _fit(
+    z: Array, basis: Array, weight: Array, along: Array, count: int
+) -> tuple[Array, Array, Array, Array]:
     """Return one group's curves, its whitener, its directions, and the way back from those."""
     curves = np.linalg.solve(
         basis.T * weight @ basis + np.eye(basis.shape[1]), basis.T * weight @ z
@@ -87,9 +98,7 @@ def _fit(z: Array, basis: Array, weight: Array, along: Array, count: int) -> tup
     )
     root = np.linalg.cholesky(covariance)
     whitener = np.linalg.inv(root).T
-    directions = _signed(
-        np.linalg.svd(along @ curves @ whitener, full_matrices=False)[2][:count]
-    )
+    directions = _signed(np.linalg.svd(along @ curves @ whitener, full_matrices=False)[2][:count])
     return curves, whitener, directions.T, directions @ root.T
 
 

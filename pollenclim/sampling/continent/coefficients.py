@@ -28,13 +28,19 @@ def normal_equations(terms: Terms, readings: Readings, cores: Sequence[int]) -> 
     pulls = np.zeros((len(used), len(cores), 1 + len(readings.spread)))
     for k, c in enumerate(cores):
         rows, root = layout.rows[c], cholesky(terms.scatter(c, readings), lower=True)
-        columns = modes[layout.node[rows]], readings.centre[rows] - layout.today[c], readings.spread[:, rows].T
+        columns = (
+            modes[layout.node[rows]],
+            readings.centre[rows] - layout.today[c],
+            readings.spread[:, rows].T,
+        )
         white = solve_triangular(root, np.column_stack(columns), lower=True, check_finite=False)
         information[:, k], pulls[:, k] = np.hsplit(white[:, : len(used)].T @ white, [len(used)])
     precision, pull = np.eye(len(mode)), np.empty((len(mode), pulls.shape[2]))
     for j, end in enumerate(np.cumsum(np.bincount(mode))):
         own = np.flatnonzero(mode == j)
-        precision[own, :end] += loadings[:, own].T @ (information[j][:, mode[:end]] * loadings[:, :end])
+        precision[own, :end] += loadings[:, own].T @ (
+            information[j][:, mode[:end]] * loadings[:, :end]
+        )
         pull[own] = loadings[:, own].T @ pulls[j]
     return precision, pull
 
@@ -52,19 +58,32 @@ def _local_scales(terms: Terms, readings: Readings, mixing: Array, coefficients:
     """Move each core's scale towards its most probable value, by MacKay's fixed point."""
     layout, scales = terms.layout, terms.v["local_scale"].copy()
     for c, rows in enumerate(layout.rows):
-        centres, nodes = readings.centre[rows] + mixing @ readings.spread[:, rows], layout.node[rows]
-        residual, local = (centres - terms.shared(c, coefficients)[:, nodes]).T, terms.local(c, nodes)
+        centres, nodes = (
+            readings.centre[rows] + mixing @ readings.spread[:, rows],
+            layout.node[rows],
+        )
+        residual, local = (
+            (centres - terms.shared(c, coefficients)[:, nodes]).T,
+            terms.local(c, nodes),
+        )
         rest = terms.scatter(c, readings) - scales[c] * local
         for _ in range(_SCALE_STEPS):
             root = cholesky(rest + scales[c] * local, lower=True, check_finite=False), True
-            pull, taken = np.hsplit(cho_solve(root, np.hstack([residual, local]), check_finite=False), [len(mixing)])
+            pull, taken = np.hsplit(
+                cho_solve(root, np.hstack([residual, local]), check_finite=False), [len(mixing)]
+            )
             size = scales[c] ** 2 * np.sum(pull * (local @ pull)) / len(mixing)
             scales[c] = (size + _PRIOR_DEGREES) / (scales[c] * taken.trace() + _PRIOR_DEGREES)
     return scales
 
 
 def fitted(
-    layout: Layout, priors: dict[str, Any], readings: Readings, mixing: Array, seed: Sequence[int], check: bool
+    layout: Layout,
+    priors: dict[str, Any],
+    readings: Readings,
+    mixing: Array,
+    seed: Sequence[int],
+    check: bool,
 ) -> Values:
     """Estimate the hyperparameters and local scales, then draw the coefficients."""
     with threadpool_limits(1):
@@ -73,7 +92,11 @@ def fitted(
         v |= layout.basis(v) | {"local_scale": np.ones(len(layout.places))}
         for _ in range(_ROUNDS):
             terms, trial = Terms(layout, v), rng.standard_normal((_TRIAL_DRAWS, mixing.shape[1]))
-            v = v | {"local_scale": _local_scales(terms, readings, trial, drawn(terms, readings, trial, rng))}
+            v = v | {
+                "local_scale": _local_scales(
+                    terms, readings, trial, drawn(terms, readings, trial, rng)
+                )
+            }
         if check:
             check_agreement(Terms(layout, v), readings)
         coefficients = drawn(Terms(layout, v), readings, mixing, rng).astype(np.float32)
@@ -86,7 +109,13 @@ def check_agreement(terms: Terms, readings: Readings) -> None:
 
     cores = spaced(len(terms.layout.places), _CHECKED)
     precision, pull = normal_equations(terms, readings, list(cores))
-    precision, declared = np.tril(precision) + np.tril(precision, -1).T, terms.declare(cores, readings)
-    logp, points = declared.compile_logp(mode="FAST_COMPILE"), np.random.default_rng(0).normal(size=(3, len(pull)))
+    precision, declared = (
+        np.tril(precision) + np.tril(precision, -1).T,
+        terms.declare(cores, readings),
+    )
+    logp, points = (
+        declared.compile_logp(mode="FAST_COMPILE"),
+        np.random.default_rng(0).normal(size=(3, len(pull))),
+    )
     ours = [a @ pull[:, 0] - a @ precision @ a / 2 for a in points]
     check_same_density(ours, [logp({"coefficient": a}) for a in points])

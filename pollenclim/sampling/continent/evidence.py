@@ -60,13 +60,18 @@ def regions(problem: Problem) -> list[Region]:
     if not problem.is_regional:
         shares = np.array_split(np.arange(len(data.cores)), len(data.cores) // _SHARE + 2)
         return [Region(own, np.ones(len(own)), own >= 0) for own in shares if len(own)]
-    places, placed = np.array([core.place for core in data.cores]), np.flatnonzero(data.training.placed)
+    places, placed = (
+        np.array([core.place for core in data.cores]),
+        np.flatnonzero(data.training.placed),
+    )
     sites, centres = data.training.subset(placed), nearby.centres(places)
     away, found = great_circle(centres, places), []
     weights = np.maximum(1 - (away / (_REACH * nearby.REGION_KM)) ** 2, 0) ** 2
     assert sites.places is not None
     for k, (centre, weight) in enumerate(zip(centres, weights / weights.sum(axis=0), strict=True)):
-        chosen = nearby.chosen_sites(centre, sites.places, sites.climate, problem.spec.field.region_sites)
+        chosen = nearby.chosen_sites(
+            centre, sites.places, sites.climate, problem.spec.field.region_sites
+        )
         own = np.flatnonzero(weight)
         if len(chosen) < 4 * FEWEST_SITES:
             raise PollenclimError(
@@ -100,20 +105,29 @@ def pooled(problem: Problem, seed: int, stream: int) -> Values:
             numbers, drawn = np.resize(numbers[spaced(len(numbers), POOL)], POOL), []
             for k, number in enumerate(numbers):
                 readings = parts[0].readings(number)
-                drawn.append(np.transpose([p.corrected(number, readings) for p in parts], (1, 2, 0)))
+                drawn.append(
+                    np.transpose([p.corrected(number, readings) for p in parts], (1, 2, 0))
+                )
                 _redate(drawn[-1], problem.dataset, dates, k)
             centre, variance, lasting = np.swapaxes(drawn, 0, 1)
-            mean, errors = (centre - lasting).mean(axis=0), [p.error_sds[numbers] ** 2 for p in parts]
+            mean, errors = (
+                (centre - lasting).mean(axis=0),
+                [p.error_sds[numbers] ** 2 for p in parts],
+            )
             members.append((mean, variance.mean(axis=0), centre - mean, np.mean(errors, axis=1)))
     names = "centre", "variance", "spread", "error"
-    return found | {n: np.array(v, np.float32) for n, v in zip(names, zip(*members, strict=True), strict=True)}
+    return found | {
+        n: np.array(v, np.float32) for n, v in zip(names, zip(*members, strict=True), strict=True)
+    }
 
 
 def _dates(problem: Problem) -> dict[int, Array]:
     """Return `POOL` age models of each core whose ages are uncertain."""
     time = problem.spec.time
     return {
-        c: age_members(core, time.age_correlation, core_stream(core))[:POOL, core.counts.any(axis=1)]
+        c: age_members(core, time.age_correlation, core_stream(core))[
+            :POOL, core.counts.any(axis=1)
+        ]
         for c, core in enumerate(problem.dataset.cores)
         if time.age_uncertainty and has_age_error(core)
     }
@@ -138,7 +152,9 @@ def blended(problem: Problem, parts: Sequence[Region], pools: Sequence[Values]) 
     for region, own in zip(parts, pools, strict=True):
         rows, turn = np.flatnonzero(np.isin(core, region.cores)), own["mixing"] @ inverse
         weight = region.weights[np.searchsorted(region.cores, core[rows]), None]
-        centre[:, rows] += weight * (own["centre"] @ turn + (own["mean"] - problem.frame.mean) @ inverse)
+        centre[:, rows] += weight * (
+            own["centre"] @ turn + (own["mean"] - problem.frame.mean) @ inverse
+        )
         variance[:, rows] += weight * own["variance"] @ turn**2
         spread[:, :, rows] += weight * own["spread"] @ turn
         error[:, region.cores] += region.weights[:, None] * (own["error"] @ turn**2)[:, None]

@@ -56,10 +56,14 @@ def estimated(
     def loss(position: Array) -> float:
         v, strength = named(position), np.exp(at_cores @ position[4:])[cores]
         both, share = strength[:, None] * strength[..., None], v["local_share"]
-        departures = both * v["departure_sd"] ** 2 * ((1 - share) * matern(apart, v["range"]) + share * eye)
+        departures = (
+            both * v["departure_sd"] ** 2 * ((1 - share) * matern(apart, v["range"]) + share * eye)
+        )
         matrices = anchors, both * shared, errors + FIRST * departures, errors + departures
         logp = sum(
-            kalman.log_marginal(seen, layout.today[c], anchored, a, gaps / v["smoothness"], step, decay, *rest)
+            kalman.log_marginal(
+                seen, layout.today[c], anchored, a, gaps / v["smoothness"], step, decay, *rest
+            )
             for (c, seen), a, step, *rest in zip(groups, *matrices, strict=True)
         )
         prior = sum(priors[n].log_density(float(v[n])) + np.log(v[n]) for n in HYPERPARAMETERS)
@@ -72,6 +76,14 @@ def estimated(
         if len(last) > 3 and last[-3] - last[-1] < _TOLERANCE:
             raise StopIteration
 
-    options, bounds = {"eps": _STEP, "maxiter": _MOST_STEPS, "ftol": 0}, [(-_LOG_REACH, _LOG_REACH)] * len(start)
-    top = minimize(loss, start, method="L-BFGS-B", bounds=bounds, callback=stop_at_the_top, options=options)
-    return named(top.x) | {"strength": patterns @ top.x[4:], "settled": np.asarray(top.nit < _MOST_STEPS)}
+    options, bounds = (
+        {"eps": _STEP, "maxiter": _MOST_STEPS, "ftol": 0},
+        [(-_LOG_REACH, _LOG_REACH)] * len(start),
+    )
+    top = minimize(
+        loss, start, method="L-BFGS-B", bounds=bounds, callback=stop_at_the_top, options=options
+    )
+    return named(top.x) | {
+        "strength": patterns @ top.x[4:],
+        "settled": np.asarray(top.nit < _MOST_STEPS),
+    }

@@ -1,0 +1,70 @@
+"""What an archive is told of one core."""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import pandas as pd
+
+from pollenclim.analysis.run import Run
+from pollenclim.analysis.tables import by_core, own_span
+from pollenclim.data.records import Core
+from pollenclim.report.methods import methods_paragraph
+from pollenclim.report.references import credits, works
+
+STATISTICS = {
+    "mean": "posterior mean",
+    "sd": "posterior standard deviation",
+    "hdi_lower": "95% interval lower bound",
+    "hdi_upper": "95% interval upper bound",
+    "band_lower": "95% simultaneous band lower bound",
+    "band_upper": "95% simultaneous band upper bound",
+}
+SAMPLED = (
+    "1 within the span of the core's own samples; 0 where only its neighbours and the prior speak"
+)
+_RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)  # by Windows
+_LONGEST = 60
+
+
+class Record(NamedTuple):
+    stem: str  # of its file
+    core: Core
+    tables: list[tuple[Run, pd.DataFrame]]  # for each variable: the run of it, and the core's rows
+    notes: list[str]
+
+    @property
+    def ages(self) -> pd.Series:
+        return self.tables[0][1]["age"]
+
+    @property
+    def sampled(self) -> pd.Series:
+        return self.ages.isin(own_span(self.tables[0][1])["age"]).astype(int)
+
+
+def notes(run: Run) -> list[str]:
+    """Return the methods, every warning, and the references."""
+    return [
+        *["These data are simulated."] * (run.truth is not None),
+        methods_paragraph(run.whole),
+        *(f"Warning: {warning}" for warning in run.diagnostics["warnings"]),
+        *map(str, works(run)),
+        *credits(run),
+    ]
+
+
+def plain_name(name: str) -> str:
+    """Return a name that is safe for a file or a column on any system."""
+    stem = re.sub(r"[^\w.-]+", "_", unicodedata.normalize("NFC", name)).strip("._-")[:_LONGEST]
+    return f"core_{stem}" if not stem or _RESERVED.fullmatch(stem) else stem
+
+
+def records(run: Run) -> Iterator[Record]:
+    tables, said, taken = [(one, by_core(one.table)) for one in run.each], notes(run), set[str]()
+    for core in run.data.cores:
+        stem, k = plain_name(core.name), 1
+        while stem.casefold() in taken:
+            stem = f"{plain_name(core.name)}_{(k := k + 1)}"
+        taken.add(stem.casefold())
+        yield Record(stem, core, [(one, rows[core.name]) for one, rows in tables], said)

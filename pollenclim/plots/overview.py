@@ -1,0 +1,109 @@
+"""The first look at many cores: maps of time slices, regional curves, and every core in one panel."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pollenclim.analysis.field import field
+from pollenclim.analysis.questions import Box, regional
+from pollenclim.analysis.run import Run
+from pollenclim.arrays import Array
+from pollenclim.data.chronology import round_step
+from pollenclim.numerics.spatial import neighbourhoods
+from pollenclim.plots import style
+from pollenclim.plots.histories import box_words, draw_bands
+from pollenclim.plots.maps import change_label, draw_field
+from pollenclim.plots.style import AGE_LABEL, finish, plain, title
+
+_SLICES, _CELLS, _COLUMNS = (0.85, 0.55, 0.25), 44, 300
+_CORES_IN_BOX, _MOST_BOXES = 15, 4
+
+
+def plot_overview(run: Run, *, figure: Figure | None = None) -> Figure:
+    """Draw what many cores say together, of the first variable unless `run.of` chose another."""
+    run, figure = run.each[0], figure or style.new_figure(11.0)
+    mapped = bool(run.field)
+    style.set_height(figure, (0.85 if mapped else 0.4) * max(figure.get_figwidth(), 7))
+    rows = figure.add_gridspec(
+        1 + 2 * mapped, 1, height_ratios=[1.25, 0.8, 1.0] if mapped else None
+    )
+    ages = run.table.query("has_sample")["age"].to_numpy()
+    if mapped:
+        step = round_step(np.ptp(ages) / 10)
+        slices = np.unique(
+            np.clip(np.round(np.quantile(ages, _SLICES) / step) * step, ages.min(), ages.max())
+        )
+        low, high = run.places.min(axis=0) - 2, run.places.max(axis=0) + 2
+        lat, lon = np.linspace(low, high, _CELLS).T
+        grid = field(run, np.clip(lat, -90, 90), lon, slices).isel(age=slice(None, None, -1))
+        axes = [figure.add_subplot(cell) for cell in rows[0].subgridspec(1, len(slices))]
+        draw_field(axes, run, grid, "change")
+        boxes = _boxes(run.places)
+        axes = list(rows[1].subgridspec(1, len(boxes)).subplots(sharey=True, squeeze=False).flat)
+        for ax, box in zip(axes, boxes, strict=True):
+            curve = regional(run, box=box)
+            draw_bands(ax, curve[curve["cores_sampled"] >= min(2, curve["cores_sampled"].max())])
+            ax.axhline(0, color=style.GREY, lw=0.6)
+            ax.spines[["top", "right"]].set_visible(False)
+            ax.locator_params(axis="x", nbins=4)
+            ax.invert_xaxis()
+            title(ax, box_words(box))
+        axes[0].set_ylabel(plain(change_label(run, "Change")))
+    _draw_every_core(
+        figure.add_subplot(rows[-1]), run, np.linspace(ages.min(), ages.max(), _COLUMNS)
+    )
+    for ax in figure.axes:
+        ax.tick_params(labelsize=9)
+    return finish(figure, run, AGE_LABEL, "")
+
+
+def _boxes(places: Array) -> list[Box]:
+    """Return boxes that hold about as many cores each, from north to south."""
+    groups = neighbourhoods(places, max(-(-len(places) // _MOST_BOXES), 2 * _CORES_IN_BOX))
+    edges = [np.quantile(places[group], [0.05, 0.95], axis=0) for group in groups]
+    boxes = [
+        (np.floor(a[0]), np.floor(b[0] + 1), np.floor(a[1]), np.floor(b[1] + 1)) for a, b in edges
+    ]
+    return sorted(boxes, key=lambda box: -box[0] - box[1])
+
+
+def _draw_every_core(ax: Axes, run: Run, ages: Array) -> None:
+    def change(rows: pd.DataFrame) -> Array:
+        own = rows[rows["has_sample"]]
+        values = np.interp(ages, own["age"], own["mean"], np.nan, np.nan)
+        return values - rows["mean"].iloc[0]
+
+    order = np.argsort(np.nan_to_num(run.places[:, 0]), kind="stable")
+    values = np.array([change(rows) for _, rows in run.table.groupby("core", sort=False)])[order]
+    top, extent = (
+        np.nanquantile(np.abs(values), 0.98),
+        (ages[0], ages[-1] + 1e-9, -0.5, len(order) - 0.5),
+    )
+    image = ax.imshow(
+        values,
+        "RdBu_r",
+        vmin=-top,
+        vmax=top,
+        aspect="auto",
+        origin="lower",
+        extent=extent,
+        interpolation="nearest",
+    )
+    ticks = np.linspace(0, len(order) - 1, 5).round().astype(int)
+    if np.isfinite(run.places).all():
+        ax.set_yticks(ticks, [f"{lat:.1f}" for lat in run.places[order[ticks], 0]])
+        ax.set_ylabel("Latitude of the core (°N)")
+    else:
+        ax.set(yticks=[], ylabel="Cores")
+    ax.set_facecolor("#d9d9d9")
+    ax.invert_xaxis()
+    title(ax, f"Each of the {len(order):,} cores, over its own span")
+    unit = run.training.unit
+    ax.figure.colorbar(
+        image,
+        ax=ax,
+        label=plain("Change from today" + f" ({unit})" * bool(unit)),
+        extend="both",
+        pad=0.01,
+    )

@@ -1,0 +1,69 @@
+"""What a reader may conclude from a run and what not, in plain words."""
+
+import numpy as np
+import pandas as pd
+
+from pollenclim.analysis.run import Run
+from pollenclim.analysis.tables import MANY_CORES, by_core
+from pollenclim.data.variables import in_sentence
+from pollenclim.errors import short
+
+_SHORTEST = 3  # samples in a stretch that is worth naming
+
+
+def findings(run: Run) -> list[str]:
+    """Say how precise the values are, and when they clearly differ from today's."""
+    sentences = []
+    for one in run.each:
+        sampled, name = one.table[one.table["has_sample"]], in_sentence(one.training.variable)
+        width = short((sampled["hdi_upper"] - sampled["hdi_lower"]).median() / 2, 2)
+        unit = f" {one.training.unit}".rstrip()
+        sentences.append(
+            f"A past value of {name} is usually known to within ± {width}{unit}, with 95% probability."
+        )
+        cores = zip(by_core(sampled).items(), one.data.modern, strict=True)
+        known = {
+            core: _stretches(rows, today) for (core, rows), today in cores if np.isfinite(today)
+        }
+        if len(known) > MANY_CORES:
+            higher, lower = (
+                sum(side in own for own in known.values()) for side in ("higher", "lower")
+            )
+            sentences.append(
+                f"Of {len(known):,} cores, {higher:,} were at some time clearly higher than today, and {lower:,} clearly lower."
+            )
+            continue
+        for core, own in known.items():
+            when = ", and ".join(f"{side} than today at {ages} BP" for side, ages in own.items())
+            sentences.append(
+                f"{core}: {name} was {f'clearly {when}' if own else 'at no time clearly unlike today’s'}."
+            )
+    return sentences
+
+
+def _stretches(rows: pd.DataFrame, today: float) -> dict[str, str]:
+    """Return the longest run of samples on each side whose intervals leave out today's value."""
+    found = {}
+    for side, clear in (
+        ("higher", rows["hdi_lower"] > today),
+        ("lower", rows["hdi_upper"] < today),
+    ):
+        runs = [ages for _, ages in rows["age"][clear].groupby((clear != clear.shift()).cumsum())]
+        if len(longest := max(runs, key=len, default=rows["age"][:0])) >= min(_SHORTEST, len(rows)):
+            found[side] = f"{longest.min():,.0f} to {longest.max():,.0f}"
+    return found
+
+
+def limits(run: Run) -> list[str]:
+    samples = run.each[0].samples
+    poor = samples["poor_analogue"].mean()
+    return [
+        "That a wiggle smaller than the interval is real. The command “ask” weighs one period against another.",
+        "That climate caused every change. People, soils and the late arrival of a tree also change "
+        "an assemblage, and the bands may not cover that.",
+        *[
+            f"That the method has been tested on such assemblages: {poor:.0%} of the samples have no close modern analogue."
+        ]
+        * bool(poor > 0.1),
+        "Anything about a core beyond its oldest sample, other than what its neighbours and the prior suggest.",
+    ]

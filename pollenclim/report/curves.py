@@ -1,0 +1,66 @@
+"""The numbers behind the report's curves, which `curves.js` draws."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pollenclim.analysis.run import Run
+from pollenclim.analysis.tables import by_core, own_span
+from pollenclim.classical.analogues import nearest_sites, root_shares
+
+_ANALOGUES, _MOST_PAIRS = 3, 2e7  # beyond which only the nearest, which is stored, is shown
+_COLUMNS = ("age", "mean", "hdi_lower", "hdi_upper", "band_lower", "band_upper")
+
+
+def _short(values: ArrayLike, digits: int = 4) -> list[float]:
+    return [float(f"{value:.{digits}g}") for value in np.asarray(values)]
+
+
+def curve_data(run: Run) -> dict[str, Any]:
+    data, samples = run.data, run.each[0].samples
+    if len(samples) * len(run.training.sites) <= _MOST_PAIRS:
+        site, distance = nearest_sites(
+            root_shares(data.counts), root_shares(run.training.counts), _ANALOGUES
+        )
+    else:
+        number = {name: k for k, name in enumerate(run.training.sites)}
+        site, distance = (
+            samples["nearest_site"].map(number).to_numpy()[:, None],
+            samples[["analogue_distance"]].to_numpy(),
+        )
+    each = [(one, by_core(one.table), by_core(one.samples)) for one in run.each]
+    cores = []
+    for c, (name, own) in enumerate(by_core(samples).items()):
+        rows = own.sort_values("age").index
+        curves = [
+            {
+                column: _short(values, 7 if column == "age" else 4)
+                for column, values in own_span(tables[name])[list(_COLUMNS)].items()
+            }
+            | {"today": None if np.isnan(one.data.modern[c]) else one.data.modern[c]}
+            | {
+                "wapls": _short(flags[name]["wapls"][rows]),
+                "outside": (1 * flags[name]["extrapolated"][rows]).tolist(),
+            }
+            for one, tables, flags in each
+        ]
+        cores.append(
+            {"name": name, "curves": curves, "ages": _short(own["age"][rows], 7)}
+            | {"poor": (1 * own["poor_analogue"][rows]).tolist(), "sites": site[rows].tolist()}
+            | {"distances": distance[rows].round(3).tolist()}
+        )
+    variables = [
+        {
+            "label": one.training.label,
+            "unit": one.training.unit,
+            "at_sites": _short(one.training.climate),
+        }
+        for one in run.each
+    ]
+    return {
+        "cores": cores,
+        "variables": variables,
+        "sites": run.training.sites,
+        "present": run.spec.time.present,
+    }
