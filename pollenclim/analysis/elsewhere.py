@@ -63,7 +63,7 @@ def _kriged(
     )
     for number in spaced(len(draws["temperature"]), _DRAWS):
         draw, found = {name: values[number] for name, values in draws.items()}, []
-        histories = draw["temperature"] - draw.get("departure", 0), draw.get("departure")
+        histories = draw["temperature"] - draw.get("departure", 0), draw.get("departure", 0)
         for layer, history in zip(process.layers(draw), histories, strict=False):
             shared, whole = layer.between(apart), layer.between(within)
             if area is None:

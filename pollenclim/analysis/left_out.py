@@ -34,7 +34,7 @@ def with_scores(run: Run) -> Run:
 
 
 def _scores(fit: Fit, mean: float, sd: float) -> Array:
-    """Return each sample's score given the others: with the coefficients held, then integrated out."""
+    """Return each sample's score given the others, with the terms held and then integrated out."""
     terms, readings, layout = fit.terms, fit.readings, fit.terms.layout
     precision, pull = normal_equations(terms, readings, range(len(layout.places)))
     root, found = cholesky(precision, lower=True, overwrite_a=True).astype(np.float32), []

@@ -17,7 +17,7 @@ from pollenclim.errors import listing
 from pollenclim.result.low_rank import Histories
 
 _CHECKED_AGES = 24  # of each core, evenly spread, at which R-hat and ESS are measured
-_DISAGREES = 2.5  # times the median core's departure
+_DISAGREES = 3.0  # times the median core's departure
 
 
 def summarised(

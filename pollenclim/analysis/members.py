@@ -47,7 +47,8 @@ def disagreements(table: pd.DataFrame, members: pd.DataFrame, training: Training
                 level = means.loc[ages].mean()
                 stretches.append(
                     f"at {ages.min():,.0f} to {ages.max():,.0f} BP {level.idxmax()} has "
-                    f"{short(level.max())}{unit} and {level.idxmin()} has {short(level.min())}{unit}"
+                    f"{short(level.max())}{unit} and "
+                    f"{level.idxmin()} has {short(level.min())}{unit}"
                 )
         gap = np.median(np.ptp(means.loc[rows["age"]].to_numpy(), axis=1))
         usual = f"{core}: the members are usually within {short(gap, 2)}{unit} of each other"

@@ -59,7 +59,7 @@ class Run(Stored):
 
     @property
     def classical(self) -> dict[str, Any]:
-        """The settings that cross-validation chose for each classical method, if they are one set."""
+        """The settings that cross-validation chose for each classical method, if not by region."""
         settings = json.loads(self.tree.attrs["classical"])
         return settings[self.variables[0]] if self.whole.training.others else settings
 

@@ -49,12 +49,12 @@ def _skill(run: Run) -> pd.DataFrame:
 
 
 def separation(run: Run) -> pd.DataFrame:
-    """Return a row for each of several variables, on how far the pollen tells it from the others.
+    """Say how far the pollen tells each of several variables from the others.
 
     `rmsep` and `r2` are from held-out training sites, and `own_r2` is for the part of the variable
     that the others do not give. Under 0.1, it only `follows` the one that it is most like today.
-    `narrowing` is the share of its prior sd, given the others, that a usual fossil sample removes. The last
-    columns are the posterior correlations at the sampled ages.
+    `narrowing` is the share of its prior sd, given the others, that a usual fossil sample
+    removes. The last columns are the posterior correlations at the sampled ages.
     """
     table, covariance = _skill(run), _covariance(run)
     table["narrowing"] = run.tree["held_out"]["narrowing"].to_numpy()
@@ -67,7 +67,8 @@ def followers(run: Run) -> list[str]:
     """Warn of each variable that the pollen cannot tell from the others."""
     rows = _skill(run).query("follows != ''").to_dict("records") if run.training.others else []
     return [
-        f"{title(row['variable'])} only follows the other variables, chiefly {in_sentence(row['follows'])}, "
+        f"{title(row['variable'])} only follows the other variables, chiefly "
+        f"{in_sentence(row['follows'])}, "
         "through today's correlation: the pollen tells almost nothing of it that they do not. Do "
         "not read their difference as a finding."
         for row in rows

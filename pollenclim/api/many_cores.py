@@ -41,23 +41,16 @@ def field_groups(
     )
     evidence, rng = blended(problem, parts, pools), np.random.default_rng([seed, 0, 0, 0, 2])
     count = evidence["centre"].shape[1]
-    member = np.array([in_rounds(count, schedule.draws, rng) for _ in range(schedule.chains)])
-    mixing = rng.standard_normal(
-        (schedule.chains, count, -(-schedule.draws // count), POOL), np.float32
-    )
+    total = schedule.chains * schedule.draws
+    member = in_rounds(count, total, rng).reshape(schedule.chains, -1)
+    mixing = rng.standard_normal((count, -(-total // count), POOL), np.float32)
     processes = [part.process for part in problem.parts() if part.process]
     layouts, calls = list(map(Layout.of, processes)), {}
-    for k, chain, m in np.ndindex(len(layouts), schedule.chains, count):
+    for k, m in np.ndindex(len(layouts), count):
         priors = {name: processes[k].prior(name) for name in HYPERPARAMETERS}
         readings = Readings(*(evidence[name][k, m] for name in Readings._fields))
-        calls[f"fit{k}_{chain}_{m}"] = partial(
-            fitted,
-            layouts[k],
-            priors,
-            readings,
-            mixing[chain, m],
-            [seed, k + 1, chain, m],
-            chain == 0,
+        calls[f"fit{k}_{m}"] = partial(
+            fitted, layouts[k], priors, readings, mixing[m], [seed, k + 1, m]
         )
     fits = runner.tasks("Fitting the field", calls)
     field = field_group(layouts, fits, evidence, member, mixing)
@@ -86,9 +79,7 @@ def _draws(problem: Problem, field: xr.Dataset, ages: Array) -> dict[str, xr.Dat
     member, training = field["member_of"], problem.dataset.training
     coords: dict[str, Any] = {name: np.arange(size) for name, size in member.sizes.items()}  # type: ignore[misc]
     stats = xr.Dataset(coords=coords)
-    own = field[list(HYPERPARAMETERS)].isel(
-        member=member, chain=xr.DataArray(coords["chain"], dims="chain")
-    )
+    own = field[list(HYPERPARAMETERS)].isel(member=member)
     posterior = own.transpose(*dim.DRAWS, ...).assign_coords(
         coords | {dim.CORE: labels(problem.dataset.names), dim.AGE: ages}
     )

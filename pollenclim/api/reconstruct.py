@@ -183,7 +183,7 @@ def sampled(
 def _low_rank(
     problem: Problem, samples: list[pd.DataFrame], schedule: Schedule, runner: Runner, earlier: Any
 ) -> Sampled:
-    """The draws of a chain are independent. R-hat asks whether the chains' own fits agree."""
+    """The draws are independent, given hyperparameters that are estimated and then held."""
     groups, unsettled = many_cores.field_groups(problem, schedule, runner)
     groups, checks = many_cores.with_tables(groups, problem, samples, schedule, runner)
     chosen = {str(name): Parameter(role="chosen") for name in groups["posterior"]}

@@ -29,7 +29,9 @@ def fetch_training(
 
     places = np.atleast_2d(np.asarray(place, dtype=float))
     if places.shape[1:] != (2,) or not (np.abs(places) <= [90, 360]).all():
-        raise PollenclimError(f"{place} is no latitude and longitude. Give them in that order.")
+        raise PollenclimError(
+            f"{places.squeeze()} is no latitude and longitude. Give them in that order."
+        )
     return training_for(places, names_of(variable), count_size=count_size)
 
 
@@ -69,7 +71,7 @@ def check_same_variables(training: TrainingSet, variable: Variables, owner: str)
 
 
 def with_today(training: TrainingSet, cores: Sequence[Core]) -> Sequence[Core]:
-    """Where the training set is from SMPDSv2, estimate any modern value that a placed core lacks."""
+    """With a training set from SMPDSv2, estimate any modern value that a placed core lacks."""
     if not training.names:
         return cores
     from pollenclim.io.by_place import with_modern_values

@@ -103,7 +103,8 @@ def validate(
         `distance` km. "core-tops" predicts the modern value of each of the `cores` from its
         youngest sample, if that is no older than `top_age`. "extremes" holds out the fifth of the
         sites at each end of the gradient, in turn, which stands for a past unlike today.
-        With no training set, each core top has sites of its own from SMPDSv2, over `distance` km away.
+        With no training set, each core top has sites of its own from SMPDSv2, at least
+        `distance` km away.
     test
         A second table of sites to predict, in place of a scheme.
     models

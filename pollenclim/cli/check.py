@@ -93,9 +93,9 @@ def _cores(data: Dataset) -> list[str]:
         today = [f"{one.modern[c]:g}" for one in data.each if np.isfinite(one.modern[c])]
         lines.append(
             f"{core.name}: {len(core.ages)} samples, {core.ages.min():g} to "
-            f"{core.ages.max():g} BP; {used:.1%} of {data.grains[c].sum():,.0f} grains used; {place}"
-            + f"; {', '.join(today)} today"
-            * bool(today)
+            f"{core.ages.max():g} BP; {used:.1%} of {data.grains[c].sum():,.0f} grains used; "
+            + place
+            + f"; {', '.join(today)} today" * bool(today)
         )
     return lines
 

@@ -259,7 +259,7 @@ def _matched_training(
     if len(matched.sites) < FEWEST_SITES or len(taxa) < 2 or not np.ptp(matched.climates, 0).all():
         raise PollenclimError(
             f"The training set has {len(matched.sites)} usable sites and {len(taxa)} taxa. It "
-            f"needs at least {FEWEST_SITES} sites that differ in each variable, and 2 taxa."
+            f"needs at least {FEWEST_SITES} sites that differ, and 2 taxa."
         )
     return matched, notes
 
@@ -280,7 +280,9 @@ def _core_notes(core: Core, counts: Array, found: Mapping[str, matching.Match]) 
     if shared:
         notes.append(f"{core.name}: shared {listing(shared)} among the narrower training taxa.")
     plain = (matching.BY_NAME, matching.SHARED)
-    if synonyms := [n for n in names if found[n].taxon and found[n].reason not in plain]:
+    if synonyms := [
+        n for n in names if found[n].taxon not in ("", n) and found[n].reason not in plain
+    ]:
         pairs = [f"{name} as {found[name].taxon}" for name in synonyms]
         notes.append(f"{core.name}: read {listing(pairs)}.")
     if lost := [name for name in names if not found[name].taxon]:

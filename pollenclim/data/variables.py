@@ -37,6 +37,7 @@ _NEVER_NEGATIVE = re.compile(
     r"(.* )?(precip|precipitation|rainfall|salinity|conductivity|phosphorus|gdd ?\d*)( .*)?"
     r"|map|mi|moisture index|tp|doc|p ?(ann|jan|jul|djf|mam|jja|son|summer|winter)"
 )
+_HOTTEST = 40.0
 _CELSIUS, _YEARLY_MM = (-60.0, 32.0), (50.0, 10_000.0)  # the ranges that fit no other unit
 
 
@@ -81,7 +82,9 @@ def usual_unit(name: str, values: Array) -> str:
     if meaning(name) == "map":
         return "mm a year" if _YEARLY_MM[0] < np.median(values) < _YEARLY_MM[1] else ""
     warmth = meaning(name) not in ("", "gdd0", "mi") or "temperature" in _words(name).split()
-    return "°C" if warmth and _CELSIUS[0] < values.min() and values.max() < _CELSIUS[1] else ""
+    summer = meaning(name) in ("july", "mtwa") and values.min() < _CELSIUS[1]  # no frost, in °F
+    fits = _CELSIUS[0] < values.min() and values.max() < (_HOTTEST if summer else _CELSIUS[1])
+    return "°C" if warmth and fits else ""
 
 
 def cannot_be_negative(variable: Variable) -> bool:

@@ -25,7 +25,7 @@ def write(record: Record, draws: int, path: Path) -> None:
     summary, ensembles, files = [age], [], dict[str, str]()
 
     def table(name: str, columns: list[Column]) -> dict[str, Any]:
-        values, described, file = [], [], f"{record.stem}.{name}.csv"
+        values, described, file = list[Array](), [], f"{record.stem}.{name}.csv"
         for about, own in columns:
             block = np.asarray(own, dtype=float).reshape(len(record.ages), -1)
             numbers = [len(values) + k + 1 for k in range(block.shape[1])]

@@ -10,7 +10,7 @@ from pollenclim.export.records import SAMPLED, STATISTICS, Record, plain_name
 
 _RULE = "#" + "-" * 60
 _UNITS = {"°C": "degree Celsius", "mm a year": "millimeter per year", "": "dimensionless"}
-_FIELDS = "what, material, error, units, seasonality, data type, detail, method, C or N, additional information"
+_FIELDS = "what, material, error, units, seasonality, data type, detail, method, C or N, more"
 
 
 def _line(text: object) -> str:

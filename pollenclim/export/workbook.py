@@ -35,7 +35,8 @@ def write(run: Run, path: Path) -> None:
             continue
         if len(table) > _MOST_ROWS:
             raise PollenclimError(
-                f"{name} has {len(table):,} rows, too many for Excel. Export one --variable, or use the CSV."
+                f"{name} has {len(table):,} rows, too many for Excel. "
+                "Export one --variable, or use the CSV."
             )
         sheet = book.create_sheet(name)
         sheet.freeze_panes = "A2"

@@ -14,7 +14,7 @@ from pollenclim.data.dataset import modern_value
 from pollenclim.data.names import look_up, spelling
 from pollenclim.data.records import Core, TrainingSet, shares
 from pollenclim.data.variables import Variable, meaning, title
-from pollenclim.errors import PollenclimError, listing
+from pollenclim.errors import PollenclimError, listing, short
 from pollenclim.io import smpds
 from pollenclim.io.options import USUAL_COUNT
 from pollenclim.numerics.spatial import great_circle
@@ -35,7 +35,7 @@ def training_for(
     count_size: float = USUAL_COUNT,
     gap: float = 0.0,
 ) -> TrainingSet:
-    """Choose the sites, leaving out those within `gap` km. The notes say what was chosen and why."""
+    """Choose the sites, leaving out any within `gap` km. The notes say what was chosen and why."""
     columns, notes = _columns(variables, places)
     data = smpds.database()
     every, rows = data.sites[["latitude", "longitude"]].to_numpy(), set[int]()
@@ -65,7 +65,8 @@ def training_for(
         f"Training set: {len(sites):,} samples from SMPDSv2, half within {np.median(away):,.0f} km "
         f"and all within {away.max():,.0f} km; {sites['lake'].mean():.0%} are from lakes. Two "
         "thirds are the nearest, favouring lakes, and the rest the nearest that are colder or "
-        "warmer, to hold the past. Repeats, samples not from land, spores and aquatics are left out.",
+        "warmer, to hold the past. Repeats, samples not from land, spores and aquatics "
+        "are left out.",
         f"Training set: the sources within SMPDSv2 are {sources}.",
         f"Training set: {percent.sum()} samples are percentages, taken as {count_size:g} grains."
         * bool(percent.any()),
@@ -138,7 +139,9 @@ def with_modern_values(cores: Sequence[Core], variables: Sequence[str]) -> tuple
         sd[logged] *= np.exp(mean[logged])
         mean[logged] = np.maximum(np.exp(mean[logged]) - offset[logged], 0)
         own = {name: (mean[k], sd[k]) for k, name in enumerate(columns) if name in lacking}
-        said = listing([f"{title(name)} {m:.4g} ± {s:.2g}" for name, (m, s) in own.items()])
+        said = listing(
+            [f"{title(name)} {short(m)} ± {short(s, 2)}" for name, (m, s) in own.items()]
+        )
         how = (
             "; its elevation would narrow that" if core.elevation is None else " and its elevation"
         )

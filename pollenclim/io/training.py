@@ -67,7 +67,9 @@ def read_training(
     second = None
     if climate is not None:
         sheets = sheets_of(climate, "the climate table")
-        second = only_sheet(sheets, lambda s: _with_variable(find_table(s, is_key), [*wanted][0]))
+        second = only_sheet(
+            sheets, lambda s: _with_variable(find_table(s, is_key), next(iter(wanted)))
+        )
 
     def read(one: Sheet) -> TrainingSet:
         across = second is not None and _sites_lie_across(one, second)
@@ -99,7 +101,9 @@ def with_units(
     variable: str | Sequence[str] | None, unit: str | Sequence[str] | None
 ) -> dict[str | None, str]:
     """Pair the variables that were asked for with their units."""
-    names: list[str | None] = [variable] if isinstance(variable, str) else [*(variable or [None])]
+    names: list[str | None] = (
+        [variable] if isinstance(variable, str) else [*(variable or ())] or [None]
+    )
     units = [unit] if isinstance(unit, str) else [*(unit or [""] * len(names))]
     if len({spelling(name or "") for name in names}) < len(names) or len(units) != len(names):
         raise PollenclimError("Name each variable once, and give a --unit for each or for none.")

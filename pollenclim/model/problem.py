@@ -112,7 +112,7 @@ class Problem:
         return part.responses.stored | (part.process.parameters if part.process else {})
 
     def parts(self) -> list["Problem"]:
-        """Split it into separate posteriors: by component, and in the independent variant by core."""
+        """Return its separate posteriors: by component, and in the independent variant by core."""
         return self._parts or [self]
 
     @cached_property
@@ -145,8 +145,8 @@ class Problem:
             notes.append(f"A consensus needs a cut. With feedback, the {alone} model runs alone.")
         if self.is_low_rank:
             notes.append(
-                f"With over {self.spec.field.exact_cores} cores the field has low rank, and each "
-                "chain estimates its hyperparameters. Raise field.exact_cores for the exact form."
+                f"With over {self.spec.field.exact_cores} cores the field has low rank, and its "
+                "hyperparameters are estimated. Raise field.exact_cores for the exact form."
             )
         for one in data.each:
             if unknown := listing(list(np.array(data.names)[np.isnan(one.modern)])):
@@ -171,7 +171,7 @@ def check_variables(spec: Spec, training: TrainingSet) -> None:
 def by_region(spec: Spec) -> tuple[Spec, str]:
     """Return the members that are quick enough to calibrate in every region, and a note."""
     first, *others = spec.responses.members
-    note = f"Each region has its own calibration, from about {spec.field.region_sites} sites with coordinates."
+    note = f"Each region has its own calibration, on about {spec.field.region_sites} placed sites."
     if spec.responses.model != "consensus" or MEMBERS["model"][first].joint:
         return spec, note
     change = {"members": others} if len(others) > 1 else {"model": others[0]}

@@ -14,6 +14,7 @@ _FIRST_SCALE = 0.3
 _LARGEST_VALUE = 60.0
 _DEGREES = 5.0
 _INDEPENDENT_SHARE = 0.7
+_LEAPING_SHARE, _LEAP = 0.2, 2.0
 _FIRST_FIT, _FIT_INTERVAL = 200, 50
 
 
@@ -43,6 +44,15 @@ class ShapedWalk:
     @property
     def _root(self) -> Array:
         return self.memory["root"] if "root" in self.memory else _FIRST_SCALE * np.eye(self.size)
+
+
+class LeapingWalk(ShapedWalk):
+    """That walk, with some long moves of the first variable alone, for its flat tail."""
+
+    def draw(self, position: Array, rng: np.random.Generator) -> tuple[Array, float, Array | None]:
+        if rng.random() > _LEAPING_SHARE:
+            return super().draw(position, rng)
+        return position + _LEAP * rng.standard_normal() * (np.arange(self.size) == 0), 0.0, None
 
 
 class FittedMixture(ShapedWalk):

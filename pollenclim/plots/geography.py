@@ -72,7 +72,7 @@ class Chart:
         seen = globe[self._inside(self(globe))]
         for k, axis in enumerate((ax.yaxis, ax.xaxis)):
             ticks = {}
-            for value in MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(
+            for value in MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(
                 seen[:, k].min(), seen[:, k].max()
             ):
                 if not k and abs(value) >= 90:

@@ -33,7 +33,7 @@ def _training_places(run: Run) -> Array:
 def _draw_cores(ax: Axes, run: Run, chart: Chart, named: bool) -> None:
     places, few = chart(run.places), len(run.places) <= _MOST_NAMED
     look: dict[str, Any] = {"marker": "^", "mfc": "white", "ms": 8 if named else 5}
-    look = look if few else {"marker": ".", "ms": 4 if named else 1.2, "mew": 0}
+    look = look if few else {"marker": ".", "ms": 4 if named else 2.2, "mew": 0}
     ax.plot(*places.T, ls="", color=style.INK, label="Core", **look)
     box = {"facecolor": "white", "alpha": 0.7, "lw": 0, "pad": 1}
     for name, place in zip(run.posterior["core"].to_numpy(), places, strict=True):
@@ -48,8 +48,10 @@ def plot_map(run: Run, *, ax: Axes | None = None) -> Axes:
     places, training = _training_places(run), run.training
     ax, chart = style.one_panel(ax, (6.0, 5.0)), Chart(np.vstack([places, run.places]))
     size = np.clip(4000 / len(places), 3, 18)
+    x, y = chart(places).T
     dots = ax.scatter(
-        *chart(places).T,
+        x,
+        y,
         c=training.climate,
         cmap="cividis",
         s=size,

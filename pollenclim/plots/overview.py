@@ -1,4 +1,4 @@
-"""The first look at many cores: maps of time slices, regional curves, and every core in one panel."""
+"""The first look at many cores: maps, regional curves, and every core in one panel."""
 
 import numpy as np
 import pandas as pd
@@ -37,7 +37,7 @@ def plot_overview(run: Run, *, figure: Figure | None = None) -> Figure:
         low, high = run.places.min(axis=0) - 2, run.places.max(axis=0) + 2
         lat, lon = np.linspace(low, high, _CELLS).T
         grid = field(run, np.clip(lat, -90, 90), lon, slices).isel(age=slice(None, None, -1))
-        axes = [figure.add_subplot(cell) for cell in rows[0].subgridspec(1, len(slices))]
+        axes = list(rows[0].subgridspec(1, len(slices)).subplots(squeeze=False).flat)
         draw_field(axes, run, grid, "change")
         boxes = _boxes(run.places)
         axes = list(rows[1].subgridspec(1, len(boxes)).subplots(sharey=True, squeeze=False).flat)

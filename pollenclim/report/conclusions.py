@@ -19,7 +19,8 @@ def findings(run: Run) -> list[str]:
         width = short((sampled["hdi_upper"] - sampled["hdi_lower"]).median() / 2, 2)
         unit = f" {one.training.unit}".rstrip()
         sentences.append(
-            f"A past value of {name} is usually known to within ± {width}{unit}, with 95% probability."
+            f"A past value of {name} is usually known to within ± {width}{unit}, "
+            "with 95% probability."
         )
         cores = zip(by_core(sampled).items(), one.data.modern, strict=True)
         known = {
@@ -30,13 +31,15 @@ def findings(run: Run) -> list[str]:
                 sum(side in own for own in known.values()) for side in ("higher", "lower")
             )
             sentences.append(
-                f"Of {len(known):,} cores, {higher:,} were at some time clearly higher than today, and {lower:,} clearly lower."
+                f"Of {len(known):,} cores, {higher:,} were at some time clearly higher "
+                f"than today, and {lower:,} clearly lower."
             )
             continue
         for core, own in known.items():
             when = ", and ".join(f"{side} than today at {ages} BP" for side, ages in own.items())
             sentences.append(
-                f"{core}: {name} was {f'clearly {when}' if own else 'at no time clearly unlike today’s'}."
+                f"{core}: {name} was "
+                + (f"clearly {when}." if own else "never clearly unlike today's.")
             )
     return sentences
 
@@ -58,12 +61,15 @@ def limits(run: Run) -> list[str]:
     samples = run.each[0].samples
     poor = samples["poor_analogue"].mean()
     return [
-        "That a wiggle smaller than the interval is real. The command “ask” weighs one period against another.",
-        "That climate caused every change. People, soils and the late arrival of a tree also change "
-        "an assemblage, and the bands may not cover that.",
+        "That a wiggle smaller than the interval is real. "
+        "The command “ask” weighs one period against another.",
+        "That climate caused every change. People, soils and the late arrival of a tree also "
+        "change an assemblage, and the bands may not cover that.",
         *[
-            f"That the method has been tested on such assemblages: {poor:.0%} of the samples have no close modern analogue."
+            f"That the method has been tested on such assemblages: "
+            f"{poor:.0%} of the samples have no close modern analogue."
         ]
         * bool(poor > 0.1),
-        "Anything about a core beyond its oldest sample, other than what its neighbours and the prior suggest.",
+        "Anything about a core beyond its oldest sample, "
+        "other than what its neighbours and the prior suggest.",
     ]

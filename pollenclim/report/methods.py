@@ -22,17 +22,19 @@ def _data(run: Run) -> list[str]:
     *first, last = map(in_sentence, run.variables)
     what = f"{', '.join(first)} and {last} together" if first else last
     estimated = sum(bool(core.modern_error) for core in data.cores)
+    which = f"{estimated} of the cores" if len(data.cores) > 1 else "the core"
     return [
         f"We reconstructed {what} from {len(data.ages):,} fossil samples in {cores} "
         f"with pollenclim {versions['pollenclim']}, which is written in PyMC (Abril-Pla et al. "
         "2023) and builds on the model of Holmström et al. (2015).",
         f"We used its '{spec.preset}' preset{', with edited settings,' * edited}"
         + f" in the {spec.variant} variant," * (len(data.cores) > 1)
-        + f" and a training set of {len(run.training.sites):,} sites and {len(run.training.taxa)} taxa"
+        + f" and a training set of {len(run.training.sites):,} sites"
+        + f" and {len(run.training.taxa)} taxa"
         + ", chosen by place from SMPDSv2 (Villegas-Diaz & Harrison 2022)"
         * bool(run.training.names)
         + ".",
-        f"The modern climate of {'the core' if len(data.cores) == 1 else f'{estimated} of the cores'} "
+        f"The modern climate of {which} "
         "was kriged from the surrounding sites, and its error carried forward." * bool(estimated),
     ]
 
@@ -89,7 +91,7 @@ def _sampling(run: Run) -> list[str]:
         "paper": "adaptive Metropolis-within-Gibbs",
     }[sampling["sampler"]]
     if run.field:
-        how = "independent draws, given hyperparameters that each chain estimated by composite likelihood"
+        how = "independent draws, given hyperparameters estimated by composite likelihood"
     return [
         f"We kept {sampling['draws']:,} draws from each of {sampling['chains']} chains of {how} "
         f"(seed {sampling['seed']}), and checked them as in Vehtari et al. (2021).",

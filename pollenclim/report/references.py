@@ -52,7 +52,8 @@ _ALWAYS = (
         "vehtari2021",
         ("Vehtari, A.", "Gelman, A.", "Simpson, D.", "Carpenter, B.", "Bürkner, P.-C."),
         2021,
-        "Rank-normalization, folding, and localization: an improved R-hat for assessing convergence of MCMC",
+        "Rank-normalization, folding, and localization: "
+        "an improved R-hat for assessing convergence of MCMC",
         "Bayesian Analysis",
         16,
         "667--718",
@@ -73,7 +74,8 @@ _NEOTOMA = Work(
     "williams2018",
     ("Williams, J. W.", "Grimm, E. C.", "Blois, J. L.", "others"),
     2018,
-    "The Neotoma Paleoecology Database, a multiproxy, international, community-curated data resource",
+    "The Neotoma Paleoecology Database, "
+    "a multiproxy, international, community-curated data resource",
     "Quaternary Research",
     89,
     "156--177",

@@ -15,7 +15,7 @@ from pollenclim.model.frame import Frame
 from pollenclim.model.processes.low_rank import HYPERPARAMETERS, Layout, Readings, Terms
 from pollenclim.model.spec import Spec
 
-_FIT = (dim.COMPONENT, "chain", "member")
+_FIT = (dim.COMPONENT, "member")
 _OF_FITS = dict.fromkeys(HYPERPARAMETERS, ()) | {
     "coefficient": ("turn", "term"),
     "mode_of": ("term",),
@@ -37,8 +37,8 @@ _OF_READINGS = {
 def field_group(
     layouts: list[Layout], fits: list[Values], evidence: Values, member: Array, mixing: Array
 ) -> xr.Dataset:
-    """`fits` run by component, chain and member. A member's draws in a chain are its *turns*."""
-    shape, first = (len(layouts), *mixing.shape[:2]), layouts[0]
+    """`fits` run by component and member. A member's draws are its *turns*."""
+    shape, first = (len(layouts), len(mixing)), layouts[0]
     held: dict[str, Any] = {
         name: (
             (*_FIT, *dims),
@@ -59,7 +59,7 @@ def field_group(
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """One member's draws in one chain, of one component."""
+    """One member's draws of one component."""
 
     terms: Terms
     readings: Readings
@@ -107,35 +107,17 @@ class Histories:
     def fits(self) -> list[list[Fit]]:
         """Those of each component."""
         g = {str(name): values.to_numpy() for name, values in self.group.items()}
-        components, chains, members = g["smoothness"].shape
-        fits: list[list[Fit]] = [[] for _ in range(components)]
-        for k, chain, m in np.ndindex(components, chains, members):
-            layout = (
-                fits[k][0].terms.layout
-                if fits[k]
-                else Layout(
-                    self.spec,
-                    g["node_age"],
-                    g["places"],
-                    g["today"][k],
-                    g["anchor"][k],
-                    g["core_of"],
-                    g["node_of"],
-                )
-            )
-            v = {name: g[name][k, chain, m] for name in _OF_FITS}
-            draws = np.flatnonzero(g["member_of"][chain] == m) + chain * g["member_of"].shape[1]
-            readings = Readings(*(g[name][k, m] for name in Readings._fields))
-            coefficients = np.asfortranarray(v["coefficient"][: len(draws)])
-            fits[k].append(
-                Fit(
-                    Terms(layout, v),
-                    readings,
-                    draws,
-                    coefficients,
-                    g["mixing"][chain, m, : len(draws)],
-                )
-            )
+        fits: list[list[Fit]] = []
+        for k, own in enumerate(zip(g["today"], g["anchor"], strict=True)):
+            where = g["core_of"], g["node_of"]
+            layout = Layout(self.spec, g["node_age"], g["places"], own[0], own[1], *where)
+            fits.append([])
+            for m, mixing in enumerate(g["mixing"]):
+                v = {name: g[name][k, m] for name in _OF_FITS}
+                draws = np.flatnonzero(g["member_of"] == m)
+                readings = Readings(*(g[name][k, m] for name in Readings._fields))
+                drawn = np.asfortranarray(v["coefficient"][: len(draws)]), mixing[: len(draws)]
+                fits[k].append(Fit(Terms(layout, v), readings, draws, *drawn))
         return fits
 
     def core(self, c: int) -> tuple[Array, Array]:

@@ -33,7 +33,7 @@ class Stored:
         return [variable.name for variable in self.training.variables]
 
     def of(self, variable: str | None) -> Self:
-        """Return the result for one of its variables. A result of several needs to be told which."""
+        """Return the result for one of its variables. One of several must be told which."""
         if variable is None and self.training.others:
             raise PollenclimError(
                 f"This run has {listing(self.variables)}. Choose with --variable."

@@ -56,7 +56,7 @@ class Process(Member):
         self.parameters = self.own_parameters()
         self.hyperparameters = [name for name, own in self.parameters.items() if not own.dims]
         self.parameters["temperature"] = Parameter(None, (CORE, AGE))
-        self.state_names = [n for n in ("temperature", "departure") if n in self.parameters]
+        self.state_names = ["temperature", *{"departure"} & self.parameters.keys()]
         self.decay = np.zeros(0)
         if spec.lake_error.enabled:  # Corr(z(t), z(t′)) = exp(−|t − t′| / persistence)
             self.parameters["lake_error"] = Parameter(None, (CORE, AGE), "loose")

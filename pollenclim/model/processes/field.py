@@ -86,7 +86,7 @@ class Field(Brownian):
         return matern(distance, self.spec.field.shared_range)
 
     def among_cores(self, v: dict[str, Any], math: Any = np) -> Array:
-        return self._shared
+        return self._shared if self.space else self._identity
 
     def _departure(self, v: dict[str, Any], math: Any = np) -> Any:
         assert self.space

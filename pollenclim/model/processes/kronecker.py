@@ -68,7 +68,7 @@ class Kronecker(Process):
         self._shared_anchor = bool(self.space and self.space.in_data_units)
         variance = 1.0 if self._shared_anchor else self.scale.unit**2
         sd = self.anchor_sd / self.scale.unit
-        self._anchor = np.outer(sd, sd) * variance
+        self._anchor, self._identity = np.outer(sd, sd) * variance, np.eye(self.cores)
         kappa = smoothness_prior(spec, self.dataset.names[0]).times(1 / variance)
         own = {"smoothness": Parameter(kappa)}
         if self.space:
@@ -85,28 +85,24 @@ class Kronecker(Process):
 
         from pollenclim.model.distributions import kronecker_walk
 
-        among_cores = identity = np.eye(self.cores)
         if self.space:
             self.space.declare(scope, v)
-            among_cores = self.among_cores(v, pt)
+        among_cores = self.among_cores(v, pt)
         variance = pt.as_tensor(self.gaps) / v.get("smoothness", 1.0)
         if "volatility" in v:
             variance *= v["volatility"][self._epoch]
-        anchor = (among_cores if self._shared_anchor else identity) * self._anchor
+        anchor = (among_cores if self._shared_anchor else self._identity) * self._anchor
         name, dims = scope.name("temperature"), scope.dims(CORE, AGE)
         matrices, departure = (anchor, among_cores, variance), v.get("departure", 0.0)
         return kronecker_walk(name, self.mean, self.anchored, *matrices, dims, departure)
 
     def among_cores(self, v: dict[str, Any], math: Any = np) -> Any:
         """Return C_S, of numbers or, with `math`, of tensors."""
-        assert self.space
-        return self.space.among_cores(v, math)
+        return self.space.among_cores(v, math) if self.space else self._identity
 
     def covariances(self, v: Values) -> tuple[Array, Array, Array]:
-        among_cores = identity = np.eye(self.cores)
-        if self.space:
-            among_cores = self.among_cores(v)
-        anchor = (among_cores if self._shared_anchor else identity) * self._anchor
+        among_cores = self.among_cores(v)
+        anchor = (among_cores if self._shared_anchor else self._identity) * self._anchor
         return anchor, self._variance(v), among_cores
 
     def layers(self, v: Values) -> list[Layer]:

@@ -168,7 +168,7 @@ class Terms:
         return self.layout.today[c] + (self.v["modes"].astype(sizes.dtype) @ sizes).T
 
     def declare(self, cores: Array, readings: Readings) -> Any:
-        """Return the PyMC model of some cores. Their covariances are the exact form's, less the terms'."""
+        """Return the PyMC model of some cores, each with the exact covariance less the terms'."""
         import pymc as pm
 
         layout, v = self.layout, self.v

@@ -33,6 +33,10 @@ class Space(Member):
         return great_circle(a, b)
 
     @cached_property
+    def _identity(self) -> Array:
+        return np.eye(len(self.places))
+
+    @cached_property
     def distances(self) -> Array:
         return self.apart(self.places, self.places)
 
@@ -50,7 +54,7 @@ class Space(Member):
         return sill * math.exp(distance * (-1 / reach))
 
     def among_cores(self, v: dict[str, Any], math: Any = np) -> Any:
-        return self.between(self.distances, v, math) + self.nu(v)[2] * np.eye(len(self.places))
+        return self.between(self.distances, v, math) + self.nu(v)[2] * self._identity
 
     def declare(self, scope: Scope, v: dict[str, Tensor]) -> None:
         """Observe any data that inform ν directly."""

@@ -24,7 +24,7 @@ def even_normals(count: int, variables: int) -> Array:
 
 
 class Basis:
-    """One variable has sines (Solin & Särkkä 2020), and several have a kernel at each of some knots."""
+    """One variable has sines (Solin & Särkkä 2020), and several have kernels at knots."""
 
     def __init__(self, climate: Array, length: float) -> None:
         self.mean, self.sd, self._length = climate.mean(axis=0), climate.std(axis=0), length
@@ -52,7 +52,7 @@ class Basis:
         return matern(distance, self._length * len(self.mean) ** 0.5, math)
 
     def likely(self) -> Array:
-        """Return the functions over the climates that a lake might have, each by its prior's root."""
+        """Return the functions over the climates that a lake might have, weighted by the prior."""
         if (count := len(self.mean)) > 1:
             return self(self.mean + 1.5 * self.sd * even_normals(256, count))
         u = np.linspace(-4, 4, 41)[:, None]

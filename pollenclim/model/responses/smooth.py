@@ -7,7 +7,7 @@ directions d that bear on climate. With x in standard units, in each group k of 
     f_kd / σ_kd ~ GP(Matérn 3/2, plus a line),   σ²_kd ~ InverseGamma(m / 2, m / 2)
 
 Sites are not independent, so their weights w sum to m = `smooth.sites` for each variable. Curves
-that are surer bend sharply at the ends of the range. s² is large for an odd sample, or a small count.
+that are surer bend sharply at the ends of the range. s² is large for an odd or small sample.
 """
 
 from functools import cached_property

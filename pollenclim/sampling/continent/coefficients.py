@@ -1,4 +1,4 @@
-"""Exact and independent draws of the field's coefficients, for one member in one chain.
+"""Exact and independent draws of the field's coefficients, under one member's evidence.
 
 Each core adds (φ φᵀ) ∘ (Ψᵀ A⁻¹ Ψ) to their precision, where A is its centres' own covariance. One
 factorisation then serves every draw, since draws differ only in their centres.
@@ -13,9 +13,9 @@ from threadpoolctl import threadpool_limits
 
 from pollenclim.arrays import Array, Values, spaced
 from pollenclim.model.processes.low_rank import Layout, Readings, Terms
-from pollenclim.sampling.continent.hyperparameters import estimated
+from pollenclim.sampling.continent.hyperparameters import estimated, grouped
 
-_ROUNDS, _TRIAL_DRAWS = 2, 48  # in which the cores' local scales are fitted
+_ROUNDS, _TRIAL_DRAWS = 4, 96  # in which the cores' local scales are fitted
 _PRIOR_DEGREES, _SCALE_STEPS = 4.0, 2
 _CHECKED = 3
 
@@ -78,28 +78,25 @@ def _local_scales(terms: Terms, readings: Readings, mixing: Array, coefficients:
 
 
 def fitted(
-    layout: Layout,
-    priors: dict[str, Any],
-    readings: Readings,
-    mixing: Array,
-    seed: Sequence[int],
-    check: bool,
+    layout: Layout, priors: dict[str, Any], readings: Readings, mixing: Array, seed: Sequence[int]
 ) -> Values:
-    """Estimate the hyperparameters and local scales, then draw the coefficients."""
+    """Estimate the hyperparameters and the local scales in turn, then draw the coefficients."""
     with threadpool_limits(1):
-        rng = np.random.default_rng(seed)
-        v = estimated(layout, priors, readings, rng)
-        v |= layout.basis(v) | {"local_scale": np.ones(len(layout.places))}
-        for _ in range(_ROUNDS):
-            terms, trial = Terms(layout, v), rng.standard_normal((_TRIAL_DRAWS, mixing.shape[1]))
-            v = v | {
-                "local_scale": _local_scales(
-                    terms, readings, trial, drawn(terms, readings, trial, rng)
-                )
-            }
-        if check:
-            check_agreement(Terms(layout, v), readings)
-        coefficients = drawn(Terms(layout, v), readings, mixing, rng).astype(np.float32)
+        rng, v = np.random.default_rng(seed), {"local_scale": np.ones(len(layout.places))}
+        groups = grouped(layout, readings, rng)
+        for turn in range(_ROUNDS):
+            if turn % 2 == 0:
+                v |= estimated(layout, priors, readings, groups, v)
+                v |= layout.basis(v)
+            terms, trial = (
+                Terms(layout, dict(v)),
+                rng.standard_normal((_TRIAL_DRAWS, mixing.shape[1])),
+            )
+            v["local_scale"] = _local_scales(
+                terms, readings, trial, drawn(terms, readings, trial, rng)
+            )
+        check_agreement(terms := Terms(layout, v), readings)
+        coefficients = drawn(terms, readings, mixing, rng).astype(np.float32)
     return {name: np.asarray(value) for name, value in v.items()} | {"coefficient": coefficients}
 
 

@@ -2,7 +2,8 @@
 
 For each member, `POOL` draws of the cut give the samples' centres. A posterior draw then takes a
 normal mix of their departures from the mean, so that errors keep their correlation among samples.
-A core blends the regions that reach it, by weights that fall smoothly to zero: the map has no seams.
+A core blends the regions that reach it, by weights that fall smoothly to zero
+so that the map has no seams.
 """
 
 from collections.abc import Sequence
@@ -43,11 +44,11 @@ class Region(NamedTuple):
         if self.sites is None:
             return own
         training = dataset.training.subset(self.sites)
-        known = training.counts.any(axis=0)
+        known = training.counts.sum(axis=0) > 0
         taxa = tuple(np.array(training.taxa, dtype=object)[known])
 
         def kept(counts: Array) -> Array:
-            unknown = counts.any(axis=1) & ~counts[:, known].any(axis=1)
+            unknown = np.asarray(counts.any(axis=1) & ~counts[:, known].any(axis=1))
             return counts[:, known] + 1e-6 * unknown[:, None]  # so that it stays, and says nothing
 
         cores = tuple(replace(core, taxa=taxa, counts=kept(core.counts)) for core in own.cores)
@@ -103,7 +104,7 @@ def pooled(problem: Problem, seed: int, stream: int) -> Values:
         for m in range(len(problem.responses.members)):
             numbers = np.flatnonzero(member == m)
             numbers, drawn = np.resize(numbers[spaced(len(numbers), POOL)], POOL), []
-            for k, number in enumerate(numbers):
+            for k, number in enumerate(map(int, numbers)):
                 readings = parts[0].readings(number)
                 drawn.append(
                     np.transpose([p.corrected(number, readings) for p in parts], (1, 2, 0))
@@ -161,5 +162,10 @@ def blended(problem: Problem, parts: Sequence[Region], pools: Sequence[Values]) 
         squares[rows] += weight[:, 0] ** 2
     # Regions share sites, so their errors must not average away where they meet.
     spread /= np.sqrt(POOL * squares)[:, None]
-    found = {"centre": centre, "variance": variance, "spread": spread, "error_sd": np.sqrt(error)}
+    found: Values = {
+        "centre": centre,
+        "variance": variance,
+        "spread": spread,
+        "error_sd": np.sqrt(error),
+    }
     return {name: np.ascontiguousarray(np.moveaxis(v, -1, 0)) for name, v in found.items()}

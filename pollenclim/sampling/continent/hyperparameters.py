@@ -1,7 +1,7 @@
 """The field's hyperparameters and strength, from the exact form in many small groups of cores.
 
 The groups' Kalman likelihoods are multiplied, and the top of that composite posterior is taken.
-Half of the groups are neighbours and half are scattered, and each sees its own draw of the evidence.
+Half of the groups are neighbours and half are scattered. Each sees its own draw of the evidence.
 """
 
 from typing import Any
@@ -16,31 +16,42 @@ from pollenclim.model.processes.low_rank import HYPERPARAMETERS, Layout, Reading
 from pollenclim.numerics import kalman
 from pollenclim.numerics.spatial import chord, matern
 
-_GROUPS, _SIZE, _PATTERNS = 120, 7, 6
+_GROUPS, _SIZE, _PATTERNS = 240, 7, 6
 _LOG_REACH, _STEP, _TOLERANCE, _MOST_STEPS = 7.0, 1e-3, 0.02, 60
+Group = tuple[Array, kalman.Readings]  # its cores, and their samples
 
 
-def _group(layout: Layout, readings: Readings, near: bool, rng: np.random.Generator) -> Any:
-    count = len(layout.places)
-    away = chord(layout.places, layout.places[[rng.integers(count)]])[:, 0]
-    cores = np.argsort(away * rng.lognormal(0, 0.5, count) if near else rng.random(count))[:_SIZE]
-    rows = np.concatenate([np.r_[layout.rows[c]] for c in cores])
-    number = np.repeat(np.arange(len(cores)), np.bincount(layout.core)[cores])
-    order = np.argsort(layout.node[rows], kind="stable")
-    rows, mix = rows[order], rng.standard_normal(len(readings.spread))
-    centre = readings.centre[rows] + mix @ readings.spread[:, rows]
-    return cores, kalman.Readings(layout.node[rows], number[order], centre, readings.variance[rows])
+def grouped(layout: Layout, readings: Readings, rng: np.random.Generator) -> list[Group]:
+    """Take the cores in turn, so that none stands in far more groups than another."""
+    count, groups = len(layout.places), []
+    size, half = min(_SIZE, count), max(_GROUPS // 2, count // _SIZE)
+    rounds = (rng.permutation(count)[: count - count % size] for _ in range(half))
+    scattered = np.concatenate(list(rounds)).reshape(-1, size)[:half]
+    away = chord(layout.places[np.resize(rng.permutation(count), half)], layout.places)
+    near = np.argsort(away * rng.lognormal(0, 0.5, away.shape))[:, :size]
+    for cores in (*near, *scattered):
+        rows = np.concatenate([np.r_[layout.rows[c]] for c in cores])
+        number = np.repeat(np.arange(size), np.bincount(layout.core)[cores])
+        order = np.argsort(layout.node[rows], kind="stable")
+        rows, mix = rows[order], rng.standard_normal(len(readings.spread))
+        centre = readings.centre[rows] + mix @ readings.spread[:, rows]
+        seen = layout.node[rows], number[order], centre, readings.variance[rows]
+        groups.append((cores, kalman.Readings(*seen)))
+    return groups
 
 
 def estimated(
-    layout: Layout, priors: dict[str, Any], readings: Readings, rng: np.random.Generator
+    layout: Layout, priors: dict[str, Any], readings: Readings, groups: list[Group], earlier: Values
 ) -> Values:
-    """Return the hyperparameters, `strength`, and whether the search has `settled`."""
-    groups = [_group(layout, readings, k % 2 == 0, rng) for k in range(_GROUPS)]
+    """Return the hyperparameters, `strength`, and whether the search has `settled`.
+
+    `earlier` has each core's `local_scale`, and perhaps the `position` at which a search ended.
+    """
     cores, own = np.array([cores for cores, _ in groups]), layout.spec.field
     apart = np.array([chord(places, places) for places in layout.places[cores]])
     eye, gaps = np.eye(cores.shape[1]), np.diff(layout.ages)
     shared = matern(apart, own.shared_range) + JITTER * eye
+    local = earlier["local_scale"][cores, None] * eye
     errors, anchors = readings.error_sd[cores, None] ** 2 * eye, layout.anchor[cores, None] * eye
     anchored = 1.0 * (layout.ages == layout.spec.time.present)
     decay = np.exp(-np.append(np.inf, gaps) / layout.spec.lake_error.persistence)
@@ -57,7 +68,9 @@ def estimated(
         v, strength = named(position), np.exp(at_cores @ position[4:])[cores]
         both, share = strength[:, None] * strength[..., None], v["local_share"]
         departures = (
-            both * v["departure_sd"] ** 2 * ((1 - share) * matern(apart, v["range"]) + share * eye)
+            both
+            * v["departure_sd"] ** 2
+            * ((1 - share) * matern(apart, v["range"]) + share * local)
         )
         matrices = anchors, both * shared, errors + FIRST * departures, errors + departures
         logp = sum(
@@ -69,7 +82,7 @@ def estimated(
         prior = sum(priors[n].log_density(float(v[n])) + np.log(v[n]) for n in HYPERPARAMETERS)
         return -(counted * logp + prior + np.log1p(-share) - position[4:] @ position[4:] / 2)
 
-    start, last = rng.normal(0, 0.5, 4 + patterns.shape[1]), [np.inf]
+    start, last = earlier.get("position", np.zeros(4 + patterns.shape[1])), [np.inf]
 
     def stop_at_the_top(intermediate_result: Any) -> None:
         last.append(intermediate_result.fun)
@@ -84,6 +97,7 @@ def estimated(
         loss, start, method="L-BFGS-B", bounds=bounds, callback=stop_at_the_top, options=options
     )
     return named(top.x) | {
+        "position": top.x,
         "strength": patterns @ top.x[4:],
         "settled": np.asarray(top.nit < _MOST_STEPS),
     }

@@ -11,7 +11,7 @@ import numpy as np
 
 from pollenclim.arrays import Array, Values
 from pollenclim.numerics import kalman
-from pollenclim.numerics.proposals import ShapedWalk, metropolis
+from pollenclim.numerics.proposals import LeapingWalk, ShapedWalk, metropolis
 from pollenclim.sampling.steps.base import Shapes, Stats, Step
 from pollenclim.sampling.target import Target
 
@@ -43,7 +43,9 @@ class CollapsedMetropolis(Step):
             return logp + process.log_hyperprior(moved, v), None
 
         start = np.array([values[name] for name in names])
-        proposal, moves = ShapedWalk(self.memory, len(names)), target.settling_moves
+        # Departures can stand in for the walk, and then nothing bounds κ but its prior.
+        kind = LeapingWalk if "departure" in target.state_names else ShapedWalk
+        proposal, moves = kind(self.memory, len(names)), target.settling_moves
         position, _, acceptance = metropolis(
             log_density, start, log_density(start), proposal, moves, self.tune, self.rng
         )
