@@ -118,26 +118,6 @@ def unharmonised():
     )
 
 
-def left_out():
-    """Predict each core's change from the other three, and set it against its own pollen."""
-    saved, cores, rows = pollenclim.load(calibration()), pollenclim.read_cores(EXAMPLE), []
-    alone = earlier(
-        "robust-independent", "--variant", "independent", "--calibration", calibration()
-    )
-    for core in cores:
-        others = [other for other in cores if other is not core]
-        run = pollenclim.reconstruct(saved, others, draws=250, progress=False)
-        ages = core.ages[(core.ages > 0) & (core.ages < run.table["age"].max())]
-        found = pollenclim.ask.field(run, core.place[:1], core.place[1:], ages).squeeze()
-        own = curve(alone, core.name, found["age"]) - core.modern["temperature"]
-        error = found["change"].to_numpy() - own
-        inside = float((abs(error) < 1.96 * found["change_sd"]).mean())
-        rows.append(
-            {"core": core.name, "rms": rms(error), "coverage95": inside, "no change": rms(own)}
-        )
-    show(rows)
-
-
 def age_bounds():
     chronologies = pd.read_csv(NORDIC / "all_chronologies.csv").dropna(subset="ageolder")
     cores = pd.read_csv(EXAMPLE)
@@ -202,7 +182,6 @@ if __name__ == "__main__":
         laihalampi,
         fahrenheit,
         unharmonised,
-        left_out,
         age_bounds,
         heavy_tails,
         approximations,

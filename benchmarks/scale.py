@@ -1,19 +1,15 @@
-"""All 39 real cores, and the growth of cost on simulated data at ten times the example's size."""
+"""The growth of cost on simulated data at ten times the example's size."""
 
 import resource
 import time
 
 import loky
-from common import ALL_CORES, main, reconstructed, show
+from common import main, show
 
 import pollenclim
 
 EXAMPLE_SIZE = {"sites": 173, "taxa": 57, "samples": 134}
 LARGER = {"samples": 1340, "taxa": 570, "sites": 2000}
-
-
-def all_cores():
-    show([reconstructed("all-cores", "--model", "robust", cores=ALL_CORES)[1]])
 
 
 def _cost(model, size):
@@ -37,4 +33,4 @@ def growth():
 
 
 if __name__ == "__main__":
-    main(all_cores, growth)
+    main(growth, needs_data=False)

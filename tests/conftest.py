@@ -9,10 +9,19 @@ import matplotlib.pyplot as plt
 import pytest
 
 import pollenclim
+from tests.mirror import server as server
 from tests.support import DATA, QUICK, write_inputs
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _no_public_service(monkeypatch, tmp_path_factory):
+    """Only `server` gives an address that can be asked."""
+    for service in ("EMPD", "SMPDS", "NEOTOMA"):
+        monkeypatch.setenv(f"POLLENCLIM_{service}_URL", "nowhere://")
+    monkeypatch.setenv("POLLENCLIM_CACHE", str(tmp_path_factory.getbasetemp() / "no-cache"))
 
 
 @pytest.fixture(autouse=True)

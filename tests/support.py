@@ -17,6 +17,7 @@ DATA = Path(os.environ.get("POLLENCLIM_DATA", ROOT.parent / "shared" / "data"))
 HERE = {"scheduler": "serial", "progress": False}
 QUICK = {"chains": 2, "tune": 100, "draws": 150, **HERE}
 TINY = {"chains": 1, "tune": 20, "draws": 10, **HERE}
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
 TINY_FLAGS = ("--chains", 2, "--tune", 20, "--draws", 20, "--scheduler", "serial", "--quiet")
 
 

@@ -34,7 +34,7 @@ def summary(draws: Array) -> dict[str, Array]:
     return {"mean": mean, "sd": sd, "hdi_lower": lower, "hdi_upper": upper}
 
 
-def curve_summary(draws: Array) -> dict[str, Array]:
-    """Return those, and the 95% simultaneous band."""
-    lower, upper = simultaneous_band(draws)
+def curve_summary(draws: Array, logged: bool = False) -> dict[str, Array]:
+    """Return those, and the 95% simultaneous band, which may be made in logarithms."""
+    lower, upper = np.exp(simultaneous_band(np.log(draws))) if logged else simultaneous_band(draws)
     return summary(draws) | {"band_lower": lower, "band_upper": upper}

@@ -116,12 +116,6 @@ def _from_terms(
         )
 
 
-def mixing(run: Stored) -> tuple[Array, bool]:
-    """Return the components' weights in the run's variable, and whether it is in logarithms."""
-    k = run.whole.training.number(run.training.variable)
-    return run.frame.mixing[:, k], bool(run.frame.floor[k])
-
-
 def period_weights(period: tuple[float, float], held: Array) -> tuple[Array, Array]:
     """Return ages and weights that average over a period, by the trapezoid rule."""
     young, old = sorted(period)

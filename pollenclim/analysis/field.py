@@ -5,7 +5,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
-from pollenclim.analysis.elsewhere import changes, mixing, period_weights
+from pollenclim.analysis.elsewhere import changes, period_weights
 from pollenclim.analysis.questions import Period
 from pollenclim.arrays import Array
 from pollenclim.errors import PollenclimError
@@ -51,7 +51,7 @@ def field(
     batches = np.array_split(places, len(places) // _BATCH + 1)
     mean, variance, prior = np.concatenate([_moments(run, b, *wanted) for b in batches], axis=1).mT
     information, sd = np.clip(1 - variance / np.maximum(prior, 1e-300), 0, 1), np.sqrt(variance)
-    if mixing(run)[1]:
+    if run.is_logged:
         ratio = np.exp(mean + variance / 2)
         mean, sd = 100 * (ratio - 1), 100 * ratio * np.sqrt(np.expm1(variance))
     fields = {"change": mean, "change_sd": sd, "information": information}
@@ -64,7 +64,7 @@ def field(
 
 def _moments(run: Stored, places: Array, ages: Array, times: Array) -> Array:
     """Return the mean, the variance and the prior variance, by place and time."""
-    weights, total, count = mixing(run)[0], np.zeros((3, len(places), times.shape[1])), 0
+    weights, total, count = run.mixing, np.zeros((3, len(places), times.shape[1])), 0
     for components in changes(run, places, ages, times):
         mean = np.tensordot(weights, [own.mean for own in components], 1)
         total[:2] += mean.sum(axis=0), np.square(mean).sum(axis=0)
@@ -92,7 +92,7 @@ def _described(
     training, shape = run.training, [len(values) for values in coords.values()]
     fields["mask"] = (fields["information"] < _LEAST_INFORMATION).astype(np.int8)
     grid = xr.Dataset({n: (tuple(coords), v.reshape(shape)) for n, v in fields.items()}, coords)
-    units = "%" if mixing(run)[1] else _UNITS.get(training.unit, training.unit)
+    units = "%" if run.is_logged else _UNITS.get(training.unit, training.unit)
     when = " to ".join(f"{age:g}" for age in np.unique(base))
     what = f"the change in {training.variable} from {when} BP"
     grid["change"].attrs = {

@@ -81,7 +81,7 @@ def _bayesian(
     )
     job = Job(Problem(spec, dataset.only([])), schedule, stream)
     with workers(SERIAL) as here:
-        chains, stats, _ = Runner(here).calibration(job)
+        chains, stats, *_ = Runner(here).calibration(job)
     responses = {name: np.concatenate(values) for name, values in chains.items()}
     problem = replace(job.problem, dataset=dataset, calibration=responses)
     grids, masses, means = _jointly(problem) if len(truths) > 1 else single_samples(problem)

@@ -42,7 +42,9 @@ def summarised(
                 if count := int(member.max()):
                     one["member"] = member
                     tables["members"] = member_table(one, range(count + 1))
-                tables["table"] = result_table(one, own[own["core"] == c], training)
+                tables["table"] = result_table(
+                    one, own[own["core"] == c], training, field.frame.floor[k] > 0
+                )
                 for name, table in tables.items():
                     parts.setdefault(name, [[] for _ in each])[k].append(table.assign(core=c))
     found = {"checks": np.hstack(checks)}

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pollenclim.analysis.bands import curve_summary, summary
-from pollenclim.analysis.elsewhere import changes, interpolation, mixing, period_weights
+from pollenclim.analysis.elsewhere import changes, interpolation, period_weights
 from pollenclim.analysis.tables import histories
 from pollenclim.arrays import Array
 from pollenclim.errors import PollenclimError
@@ -157,12 +157,18 @@ def regional(
         if min(reference) < ages[0] - slack or max(reference) > ages[-1] + slack:
             raise _beyond(ages, *sorted(reference))
         draws = draws - _mean(ages, draws, reference)[:, None]
-    if box is not None and mixing(run)[1]:
+    if box is not None and run.is_logged:
         draws = 100 * np.expm1(draws)
     sampled = sum(
         ((young <= ages) & (ages <= old) for young, old in spans), np.zeros(len(ages), int)
     )
-    return pd.DataFrame({"age": ages, **curve_summary(draws), "cores_sampled": sampled})
+    return pd.DataFrame(
+        {
+            "age": ages,
+            **curve_summary(draws, run.is_logged and not (box or reference)),
+            "cores_sampled": sampled,
+        }
+    )
 
 
 def _width(box: Box) -> float:
@@ -186,5 +192,5 @@ def _over_area(run: Stored, box: Box) -> tuple[Array, Array]:
                 covariance + (1e-9 * covariance.max() + 1e-30) * np.eye(len(ages))
             )
             each.append(mean[:, 0] + rng.standard_normal(mean[:, 0].shape) @ root.T)
-        draws.append(np.tensordot(mixing(run)[0], each, 1))
+        draws.append(np.tensordot(run.mixing, each, 1))
     return ages, np.vstack(draws)

@@ -43,7 +43,9 @@ class Run(Stored):
             return self._stacked(one.table for one in self.each)
         if "table" in self.tree.children:
             return self._frame("table")
-        return result_table(self.posterior, self._frame("constant_data"), self.training)
+        return result_table(
+            self.posterior, self._frame("constant_data"), self.training, self.is_logged
+        )
 
     @cached_property
     def samples(self) -> pd.DataFrame:

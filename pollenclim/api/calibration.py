@@ -34,7 +34,7 @@ from pollenclim.sampling.runner import Runner
 from pollenclim.sampling.schedule import DEFAULT_SEED, Schedule, plan
 from pollenclim.sampling.workers import LOCAL, workers
 
-_LONGER, _OWN_STREAM = 5, 2**31  # of a second attempt
+_LONGER, _OWN_STREAM = (1, 5), 2**31  # of the later attempts
 
 
 class Calibration(Stored):
@@ -111,16 +111,27 @@ def calibrate(
 def run_calibration(
     spec: Spec, dataset: Dataset, schedule: Schedule, runner: Runner, patient: bool
 ) -> Calibration:
-    """If it is `patient`, a scouted calibration that has not converged runs once more, longer."""
+    """If it is `patient`, a scouted calibration that has not converged runs again.
+
+    All chains then start where the most probable one ended, since a chain can stray into a lesser
+    mode of the axes. The last attempt is longer, for modes between which the chains pass slowly.
+    """
     start, problem = time.monotonic(), Problem(spec, dataset.only([]))
-    jobs = [Job(problem, schedule)]
-    if patient and problem.responses.scouted and schedule.sampler == "compound":
-        jobs.append(Job(problem, replace(schedule, thin=_LONGER * schedule.thin), _OWN_STREAM))
-    for job in jobs:
+    patient = patient and problem.responses.scouted and schedule.sampler == "compound"
+    job, usual = Job(problem, schedule), schedule.thin
+    for k, longer in enumerate((*_LONGER * patient, None)):
         groups, schedule = draw_groups(problem, [trace := runner.calibration(job)]), job.schedule
         diagnostics = convergence(groups, problem.parameters, runner.executor)
-        if diagnostics["converged"]:
+        if diagnostics["converged"] or longer is None:
             break
+        energy = trace.stats.get("energy", np.zeros((schedule.chains, 1)))
+        best = trace.ends[energy[:, energy.shape[1] // 2 :].mean(axis=1).argmin()]
+        job = Job(
+            problem,
+            replace(schedule, thin=longer * usual),
+            _OWN_STREAM + k,
+            (best,) * schedule.chains,
+        )
     if dataset.training.others and trace.held_out is not None:
         sites = np.arange(len(trace.held_out))
         groups["held_out"] = held_out_group(

@@ -213,8 +213,8 @@ def _beyond_training(dataset: Dataset) -> list[str]:
     far = np.nanmax(beyond) > (high - low) / 2
     what = "value" if training.variable == "temperature" else training.variable
     return [
-        f"The modern {what} of {cores} is {'far ' * int(far)}outside the training range, {low:g} to "
-        f"{high:g}. Check its unit, or add training sites of that climate."
+        f"The modern {what} of {cores} is {'far ' * int(far)}outside the training range, "
+        f"{low:g} to {high:g}. Check its unit, or add training sites of that climate."
     ]
 
 

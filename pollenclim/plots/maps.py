@@ -8,7 +8,6 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pollenclim.analysis.elsewhere import mixing
 from pollenclim.analysis.run import Run
 from pollenclim.arrays import Array, spaced
 from pollenclim.data.variables import title as words
@@ -155,5 +154,5 @@ def draw_field(axes: Sequence[Axes], run: Run, field: xr.Dataset, name: str) -> 
 
 
 def change_label(run: Run, what: str = "") -> str:
-    unit = "%" if mixing(run)[1] else run.training.unit
+    unit = "%" if run.is_logged else run.training.unit
     return (what or f"{words(run.training.variable)}, change") + f" ({unit})" * bool(unit)

@@ -91,6 +91,15 @@ class Stored:
     def frame(self) -> Frame:
         return Frame.of(self.spec, self.whole.training)
 
+    @property
+    def mixing(self) -> Array:
+        """The components' weights in this variable."""
+        return self.frame.mixing[:, self.whole.training.number(self.training.variable)]
+
+    @property
+    def is_logged(self) -> bool:
+        return bool(self.frame.floor[self.whole.training.number(self.training.variable)])
+
     @cached_property
     def data(self) -> Dataset:
         """The inputs after taxa were matched, with the `notes` on what was read and left out."""

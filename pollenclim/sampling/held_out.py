@@ -83,7 +83,7 @@ def with_errors(
         stacked = np.stack(components, axis=-1) if len(components) > 1 else components[0]
         added |= dict(zip(HELD_OUT, stacked, strict=True))
     added = {name: values.reshape(*shape, *values.shape[1:]) for name, values in added.items()}
-    return Trace(trace.draws | added, trace.stats, predicted)
+    return trace._replace(draws=trace.draws | added, held_out=predicted)
 
 
 def in_rounds(count: int, size: int, rng: np.random.Generator) -> Array:

@@ -43,3 +43,4 @@ class Trace(NamedTuple):
     draws: Values
     stats: Values
     held_out: Array | None = None  # what a calibration predicts of sites it has not seen
+    ends: tuple[Values, ...] = ()  # where each chain stopped

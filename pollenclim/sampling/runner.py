@@ -20,7 +20,7 @@ from pollenclim.sampling.schedule import Schedule
 
 # A piece lasts longer as its chain goes on, so that long runs write few checkpoints.
 _FIRST_SECONDS, _LONGEST_SECONDS = 1.5, 30.0
-_TRIES = 3
+_TRIES, _FINALISTS = 3, 2
 _MOST_SCOUTS, _TUNING_PER_SCOUT, _SCOUTS_PER_CHAIN = 12, 40, 2
 
 
@@ -45,10 +45,19 @@ class Runner:
         """Sample the responses, and measure their errors on held-out sites if the model asks."""
         (problem, schedule), submit = (job.problem, job.schedule), self.executor.submit
         fast, masks = replace(job, schedule=replace(schedule, sampler="compound")), folds(problem)
-        scouts = range(_SCOUTS_PER_CHAIN * schedule.chains * problem.responses.scouted)
+        scouts = range(
+            _SCOUTS_PER_CHAIN * schedule.chains * (problem.responses.scouted and not job.starts)
+        )
         scouted = [submit(_call, "scout", "calibration_scout", fast, k) for k in scouts]
         found = [submit(held_out, problem, out, schedule.seed) for out in masks]
-        starts = max((f.result() for f in scouted), key=lambda end: end[0], default=(0, ()))[1]
+        best = sorted((f.result() for f in scouted), key=lambda end: -end[0])[:_FINALISTS]
+        scouted = [
+            submit(_call, "scout", "calibration_scout", fast, len(scouts) + k, end[0])
+            for k, (_, end) in enumerate(best)
+        ]
+        starts = max(
+            (f.result() for f in scouted), key=lambda end: end[0], default=(0, job.starts)
+        )[1]
         (trace,) = self.run([replace(job, starts=starts)], "Calibrating")
         errors = [future.result() for future in found]
         return with_errors(problem, trace, masks, errors, schedule.seed)
@@ -146,4 +155,5 @@ def _trace(chains: list[list[Piece]]) -> Trace:
     return Trace(
         joined([[piece.draws for piece in chain] for chain in chains]),
         joined([[piece.stats for piece in chain] for chain in chains]),
+        ends=tuple(chain[-1].state.values for chain in chains),
     )

@@ -14,27 +14,41 @@ from pollenclim.sampling.modes import Mode
 from pollenclim.sampling.steps.hamiltonian import LaplaceNUTS
 
 _LENGTH, _WEIGHINGS, _CLIMB = 45, 3, 50
-_CALIBRATION_LENGTH = 30
+_CALIBRATION_LENGTH, _FINAL_LENGTH = 30, 150
 _LEVEL_SPREADS = (0.2, 1.0, 2.0)  # of the starting histories, in training sds
 _DISPERSION, _HYPER_SCATTER = 1.5, 0.3
 
 
-def _walk(job: Job, number: int, length: int) -> Iterator[tuple[int, Values]]:
+def _walk(
+    job: Job, number: int, length: int, start: Values | None = None
+) -> Iterator[tuple[int, Values]]:
     """Yield how many iterations are left, and the values, of a chain that is tuning."""
     (context, step), schedule = sampler(job), job.schedule
     rng = np.random.default_rng([schedule.seed, job.stream, 0, number + 1])
     context.target.restore({})
-    point = context.point(context.target.start(rng, _LEVEL_SPREADS[number % 3]))
-    for left in reversed(range(min(length, schedule.tune // 4 + 1))):
+    point = context.point(start or context.target.start(rng, _LEVEL_SPREADS[number % 3]))
+    for left in reversed(range(min(length, schedule.tune // (1 if start else 4) + 1))):
         point = transition(step, point, rng, tune=True)[0]
         yield left, context.values(point)
 
 
-def calibration_scout(job: Job, number: int) -> tuple[float, tuple[Values, ...]]:
-    """Return a height and starts. A calibration's modes differ far more in that than in width."""
+def calibration_scout(
+    job: Job, number: int, start: Values | None = None
+) -> tuple[float, tuple[Values, ...]]:
+    """Return a height and starts. A calibration's modes differ far more in that than in width.
+
+    The best scouts go on for longer, each from the `start` at which it stopped.
+    """
     with threadpool_limits(1):
-        last = [values for _, values in _walk(job, number, _CALIBRATION_LENGTH)][::-1]
-        height = np.mean([sampler(job)[0].target.log_posterior(values) for values in last[:5]])
+        last = [
+            values
+            for _, values in _walk(
+                job, number, _FINAL_LENGTH if start else _CALIBRATION_LENGTH, start
+            )
+        ][::-1]
+        height = np.mean(
+            [sampler(job)[0].target.log_posterior(values) for values in last[: 40 if start else 5]]
+        )
     return float(height), tuple(last[c % len(last)] for c in range(job.schedule.chains))
 
 

@@ -190,7 +190,7 @@ def test_names_stay_text_everywhere(tmp_path):
     assert cli("reconstruct", *inputs, "--variant", "independent", "--out", out, *TINY_FLAGS) == 0
     assert set(tmp_path.parent.iterdir()) | set(tmp_path.iterdir()) == before | {out}
     page = (out / "report.html").read_text()
-    assert "<script" not in page
+    assert page.count("<script") == page.count("</script") == 2  # its own data and code
     assert all(html.escape(name) in page for name in HOSTILE)
     for name in ("reconstruction.csv", "samples.csv", "taxa.csv"):
         assert set(pd.read_csv(out / name).iloc[:, 0]) == {*HOSTILE, "'=1+1"} - {"=1+1"}

@@ -1,59 +1,15 @@
 """Downloads, from a server on loopback that these tests start."""
 
 import os
-import threading
-from collections import Counter
-from http.server import BaseHTTPRequestHandler, HTTPServer
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
-import pooch.core
 import pytest
 
 import pollenclim
-from pollenclim.io import fetch
+from pollenclim.io import downloads
 from tests.samples import FORMATS
-from tests.support import DATA, cli
-
-
-@pytest.fixture
-def server(monkeypatch, tmp_path):
-    state = SimpleNamespace(
-        asked=Counter(),
-        replies={"/neotoma/7": FORMATS["json"].encode()},
-        failures=0,
-        retry_after=None,
-    )
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_GET(self):
-            state.asked[self.path] += 1
-            service, _, name = self.path[1:].partition("/")
-            path = DATA / (
-                "empd2/" + name if service == "empd" else f"formats/neotoma_api_{name}.json"
-            )
-            content = state.replies.get(self.path) or (path.is_file() and path.read_bytes())
-            state.failures -= 1
-            failure = 429 if state.retry_after else 503
-            self.send_response(failure if state.failures >= 0 else 200 if content else 404)
-            self.send_header("Retry-After", state.retry_after or "0")
-            self.end_headers()
-            self.wfile.write(content or b"")
-
-        def log_message(self, *arguments):
-            pass
-
-    with HTTPServer(("127.0.0.1", 0), Handler) as state.http:
-        for service in ("empd", "neotoma"):
-            url = f"http://127.0.0.1:{state.http.server_port}/{service}"
-            monkeypatch.setenv(f"POLLENCLIM_{service.upper()}_URL", url)
-        monkeypatch.setenv("POLLENCLIM_CACHE", str(tmp_path / "cache"))
-        monkeypatch.setenv("no_proxy", "127.0.0.1")
-        monkeypatch.setattr(pooch.core, "time", SimpleNamespace(sleep=lambda _: None))
-        threading.Thread(target=state.http.serve_forever, args=(0.01,), daemon=True).start()
-        yield state
-        state.http.shutdown()
+from tests.support import cli
 
 
 def test_the_example_is_rebuilt_from_its_sources(real, server, tmp_path):
@@ -124,7 +80,7 @@ def test_the_cache_says_its_date_and_can_be_refreshed(server, tmp_path, capsys):
 def test_a_busy_service_is_given_the_time_it_asks(
     server, tmp_path, monkeypatch, seconds, waits, status
 ):
-    monkeypatch.setattr(fetch, "sleep", (waited := []).append)
+    monkeypatch.setattr(downloads, "sleep", (waited := []).append)
     server.failures, server.retry_after = 2, seconds
     assert cli("fetch", "neotoma", 7, "--out", tmp_path / "out") == status
     assert (waited, server.asked["/neotoma/7"]) == (waits, len(waits) + 1)

@@ -111,7 +111,7 @@ def test_the_width_that_neighbours_do_not_show_is_drawn_once_for_them_all(small,
         part.drawn(centre, np.ones(400), 100.0, {"error_seed": k, "novelty_error_sd": 1})
         for k in range(500)
     ]
-    moved, left = np.swapaxes(draws, 0, 1)
+    moved, left, _ = np.swapaxes(draws, 0, 1)
     assert moved.mean(axis=1).var() == pytest.approx(lasting, abs=0.12)
     assert left.mean() == pytest.approx(1 - lasting, abs=0.1)
 
@@ -267,7 +267,7 @@ def test_the_extremes_and_a_second_table_are_scored(small, tmp_path):
     assert cli("validate", *flags, *test, "--scheme", "block", "--out", tmp_path / "both") == 2
 
 
-@pytest.mark.parametrize(("draws", "thins"), [(None, [3, 15]), (20, [3])])
+@pytest.mark.parametrize(("draws", "thins"), [(None, [3, 3, 15]), (20, [3])])
 def test_a_calibration_that_fails_runs_longer_unless_its_length_was_given(
     small, monkeypatch, draws, thins
 ):

@@ -55,12 +55,19 @@ def test_band_algebra_matches_dense_algebra(narrow, monkeypatch):
 
 def test_the_kalman_filter_gives_the_dense_marginal_likelihood():
     value, variance = np.array([5.5, 2.0, 2.6, 4.0, 7.0, 1.0]), np.linspace(0.1, 0.6, 6)
-    readings, gaps = kalman.Readings(NODE, CORE, value, variance, 0.4), []
+    readings, gaps = kalman.Readings(NODE, CORE, value, variance), []
     for kappa in (30, 300, 9000):
         mean, covariance = dense_prior(kappa)
         exact = stats.multivariate_normal(A @ mean, A @ covariance @ A.T + np.diag(variance))
         found = kalman.log_marginal(
-            readings, MEAN, ANCHORED, ANCHOR, np.diff(AGES) / kappa, AMONG, DECAY
+            readings,
+            MEAN,
+            ANCHORED,
+            ANCHOR,
+            np.diff(AGES) / kappa,
+            AMONG,
+            DECAY,
+            *[0.16 * np.eye(2)] * 2,
         )
         gaps.append(found - exact.logpdf(value))
     assert np.ptp(gaps) < 1e-4

@@ -7,6 +7,7 @@ import sys
 import threading
 import time
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -16,10 +17,10 @@ import xarray as xr
 
 import pollenclim
 from pollenclim.sampling import cost, runner
-from tests.support import HERE, TINY, TINY_FLAGS, cli
+from pollenclim.sampling.workers import workers
+from tests.support import HERE, LOOPBACK, TINY, TINY_FLAGS, cli
 
 LONG = ("--model", "paper", "--chains", 2, "--tune", 200, "--draws", 900, "--quiet")
-LOOPBACK = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
 
 
@@ -89,6 +90,19 @@ def test_a_cluster_gives_the_same_folds_and_age_models(small, calibration):
     assert len(np.unique(there[1].tree["sample_stats"]["age_draw"])) == 20
 
 
+@posix
+def test_tasks_survive_a_local_worker_that_dies(tmp_path):
+    def die_once(mark):
+        if not mark.exists():
+            mark.touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return {"done": np.ones(1)}
+
+    with workers("processes") as executor:
+        (found,) = runner.Runner(executor).tasks("", {"a": partial(die_once, tmp_path / "died")})
+    assert found["done"] == 1 and (tmp_path / "died").exists()
+
+
 def started(*arguments, **options):
     command = [sys.executable, "-m", "pollenclim", *map(str, arguments)]
     return subprocess.Popen(
@@ -99,11 +113,11 @@ def started(*arguments, **options):
 @posix
 @pytest.mark.parametrize("stop", ["SIGINT", "SIGKILL"])
 def test_a_stopped_run_resumes_to_the_same_draws(stop, inputs, tmp_path, capsys):
-    out, partial = tmp_path / "run", tmp_path / "run.partial"
+    out, unfinished = tmp_path / "run", tmp_path / "run.partial"
     command = ("reconstruct", *inputs, "--out", out, *LONG)
     # A shell that runs the tests in the background has told its children to ignore Ctrl-C.
     process = started(*command, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
-    while process.poll() is None and not list(partial.glob("*.npz")):
+    while process.poll() is None and not list(unfinished.glob("*.npz")):
         time.sleep(0.02)
     children = psutil.Process(process.pid).children()
     (os.killpg if stop == "SIGINT" else os.kill)(process.pid, getattr(signal, stop))
@@ -126,7 +140,7 @@ def test_a_stopped_run_resumes_to_the_same_draws(stop, inputs, tmp_path, capsys)
     core.write_text(text)
     assert cli(*serial, "--resume") == 0
     assert "afresh" not in capsys.readouterr().err
-    assert not partial.exists()
+    assert not unfinished.exists()
     assert cli(*serial, "--out", tmp_path / "whole") == 0
     assert_same_draws(pollenclim.load(out), pollenclim.load(tmp_path / "whole"))
 

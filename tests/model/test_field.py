@@ -1,0 +1,134 @@
+"""The field, in both its forms, against dense Gaussian algebra."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import pollenclim
+from pollenclim.api.setup import prepare
+from pollenclim.model.processes.low_rank import Layout, Readings, Terms
+from pollenclim.numerics import kalman
+from pollenclim.numerics.walk import log_kernel, precision_band
+from pollenclim.result.low_rank import Fit
+from pollenclim.sampling.continent import coefficients
+from tests import dense
+from tests.support import QUICK, assert_mean
+
+V = {"smoothness": 900.0, "departure_sd": 0.8, "range": 300.0, "local_share": 0.3}
+SMOOTH = pollenclim.read_spec("smooth").replace(time={"resolution": 500})
+
+
+@pytest.fixture(scope="module")
+def process():
+    data = pollenclim.simulate(2, sites=20, taxa=5, cores=3, samples=5, span=3000)
+    return prepare(data.training, data.cores, SMOOTH).process
+
+
+def dense_field(process):
+    """Return the covariances of x and of the departure, core by age."""
+    t, chord = process.ages, 2 * 6371 * np.sin(dense.kilometres(process.space.places) / 2 / 6371)
+    far, near = ((1 + 3**0.5 * chord / r) * np.exp(-(3**0.5) * chord / r) for r in (2000, 300))
+    back = np.exp(-abs(t[:, None] - t) / 3000) - 0.99 * np.exp(-(t[:, None] + t) / 3000)
+    departure = 0.8**2 * np.kron(0.7 * near + 0.3 * np.eye(3), back)
+    today = np.kron((0.15 * process.scale.sd) ** 2 * np.eye(3), np.ones((len(t), len(t))))
+    return today + np.kron(far + 1e-4 * np.eye(3), dense.brownian(t, 900)) + departure, departure
+
+
+def observed(process):
+    """Return the rows that read the samples, and the covariance of their errors."""
+    ages, core = process.ages[node := process.chronology.locate()], process.dataset.core_index
+    errors = 0.5**2 * (core[:, None] == core) * np.exp(-abs(ages[:, None] - ages) / 3000)
+    return np.eye(3 * len(process.ages))[core * len(process.ages) + node], errors + 0.2 * np.eye(15)
+
+
+def test_the_exact_prior_has_the_dense_covariance(process):
+    (x, d), count, walk = dense_field(process), len(process.ages), process.walk(V)
+    band, size = precision_band(walk), 9 * count
+    upper = sum(np.diag(band[: size - k, k], k) for k in range(band.shape[1]))
+    precision = upper + np.triu(upper, 1).T
+    order = np.arange(size).reshape(count, 9).T.ravel()[: 6 * count]
+    found = np.linalg.inv(precision)[np.ix_(order, order)]
+    np.testing.assert_allclose(found, np.block([[x, d], [d, d]]), atol=1e-6)
+    state = np.random.default_rng(0).normal(size=size)
+    slope = log_kernel(walk, state)[1] - log_kernel(walk, 0 * state)[1]
+    np.testing.assert_allclose(slope, -precision @ state, rtol=1e-8, atol=1e-8)
+
+
+def test_the_filter_gives_the_dense_marginal_likelihood(process):
+    (rows, noise), y = observed(process), np.random.default_rng(1).normal(5, 1, 15)
+    order = np.argsort(node := process.chronology.locate(), kind="stable")
+    readings = kalman.Readings(
+        node[order], process.dataset.core_index[order], y[order], np.full(15, 0.2)
+    )
+
+    def fast(y):
+        matrices = *process.covariances(V), *process.reverting(V, 0.25 * np.eye(3))
+        return kalman.log_marginal(
+            readings._replace(value=y[order]), process.mean, process.anchored, *matrices
+        )
+
+    exact = stats.multivariate_normal(
+        np.repeat(process.mean, 5), rows @ dense_field(process)[0] @ rows.T + noise
+    )
+    assert fast(y) - fast(y + 1) == pytest.approx(exact.logpdf(y) - exact.logpdf(y + 1), rel=1e-4)
+
+
+def low_rank(process, count):
+    layout = replace(Layout.of(process), spec=SMOOTH.replace(field={"coefficients": count}))
+    rng, own = np.random.default_rng(2), {"strength": np.zeros(3), "local_scale": np.ones(3)}
+    readings = Readings(
+        rng.normal(6, 1, 15), np.full(15, 0.2), rng.normal(0, 0.3, (4, 15)), np.full(3, 0.5)
+    )
+    return Terms(layout, V | layout.basis(V) | own), readings
+
+
+def test_with_every_term_the_low_rank_draws_are_the_exact_posterior(process):
+    (terms, readings), rng = low_rank(process, 1000), np.random.default_rng(3)
+    mixing = rng.standard_normal((6000, 4))
+    fit = Fit(terms, readings, None, coefficients.drawn(terms, readings, mixing, rng), mixing)
+    draws = np.hstack([fit.core(c, rng)[0] for c in range(3)])
+    (rows, noise), prior = observed(process), dense_field(process)[0]
+    _, mean, covariance = dense.conditional(
+        np.repeat(process.mean, len(process.ages)), prior, rows, noise, readings.centre
+    )
+    moved = readings.spread @ np.linalg.solve(rows @ prior @ rows.T + noise, rows @ prior)
+    assert_mean([draws], mean)
+    np.testing.assert_allclose(
+        np.cov(draws.T), covariance + moved.T @ moved, atol=0.08 * covariance.max()
+    )
+
+
+def test_with_few_terms_each_cores_own_prior_is_still_exact(process):
+    terms, count = low_rank(process, 10)[0], len(process.ages)
+    shared = terms.v["modes"][:, terms.v["mode_of"]] * terms.at_cores[0]
+    found = shared @ shared.T + terms.own(0, slice(None))
+    np.testing.assert_allclose(found, dense_field(process)[0][:count, :count], atol=1e-6)
+
+
+def test_a_low_rank_form_that_leaves_its_declaration_is_stopped(process, monkeypatch):
+    terms, readings = low_rank(process, 10)
+    coefficients.check_agreement(terms, readings)
+    monkeypatch.setattr(Terms, "local", lambda self, c, nodes: 0.0)
+    with pytest.raises(pollenclim.PollenclimError, match="log densities differ"):
+        coefficients.check_agreement(terms, readings)
+
+
+def test_beyond_its_samples_a_core_returns_to_its_region(small):
+    """The first core ends at 3,000 BP, far warmer than its neighbours ever are."""
+    first, warm = small.cores[0], small.training.counts[small.training.climate.argmax()]
+    short = replace(
+        first,
+        ages=np.linspace(100, 3000, 20),
+        counts=np.tile(warm, (20, 1)),
+        modern={"temperature": 3.0},
+    )
+    saved, offsets = pollenclim.calibrate(small.training, model="smooth", **QUICK), {}
+    for walk in ("field", "brownian"):
+        spec = saved.spec.replace(time={"walk": walk})
+        run = pollenclim.reconstruct(saved, [short, *small.cores[1:]], model=spec, **QUICK)
+        x = run.posterior["temperature"].mean(("chain", "draw"))
+        apart = (x[0] - x[2]) - (x[0] - x[2]).isel(age=0)
+        offsets[walk] = float(apart.isel(age=-1) / apart.sel(age=3000))
+    assert abs(offsets["field"]) < 0.5 < offsets["brownian"]
