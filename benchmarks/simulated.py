@@ -56,7 +56,7 @@ def _coverage(seed):
 
 def coverage():
     """Pointwise intervals; and those before 5,000 BP, when the commonest taxon arrives then."""
-    means(replicates(_coverage, 8), "scene", "simulated from", "model")
+    means(replicates(_coverage, 4), "scene", "simulated from", "model")
 
 
 def _variants(seed):

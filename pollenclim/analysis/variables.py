@@ -31,16 +31,26 @@ def _held_out(run: Run) -> tuple[Array, Array]:
     return group["observed"].to_numpy(), group["predicted"].to_numpy()
 
 
+def _unexplained(values: Array, by: Array) -> float:
+    """Return the residual variance of a linear regression."""
+    design = np.column_stack([np.ones(len(by)), by - by.mean(axis=0)])
+    residual = values - design @ np.linalg.lstsq(design, values)[0]
+    return float(residual @ residual / max(len(values) - design.shape[1], 1))
+
+
 def _skill(run: Run) -> pd.DataFrame:
     observed, predicted = _held_out(run)
     truth, error = (
         run.frame.logged(observed),
         run.frame.logged(predicted) - run.frame.logged(observed),
     )
-    # A column of the precision takes the variables to what one has beyond the others.
-    own, names = np.linalg.inv(np.cov(truth.T)), np.array(run.whole.variables)
-    own_r2 = 1 - np.mean((error @ own) ** 2, axis=0) / (truth @ own).var(axis=0)
-    nearest = names[np.abs(np.corrcoef(truth.T) - np.eye(len(own))).argmax(axis=1)]
+    names, own_r2 = np.array(run.whole.variables), np.zeros(truth.shape[1])
+    for k, own in enumerate(truth.T):
+        others = np.delete(truth, k, axis=1)
+        own_r2[k] = 1 - _unexplained(own, np.hstack([others, truth + error])) / _unexplained(
+            own, others
+        )
+    nearest = names[np.abs(np.corrcoef(truth.T) - np.eye(len(names))).argmax(axis=1)]
     r2 = 1 - np.mean(error**2, axis=0) / truth.var(axis=0)
     return pd.DataFrame(
         {"variable": names, "rmsep": np.sqrt(np.mean((predicted - observed) ** 2, axis=0))}

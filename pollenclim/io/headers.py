@@ -46,7 +46,7 @@ _PATTERNS = {
         r"\w*sst|(.* )?(temp|temperature|precip|precipitation|rainfall|salinity|sst|moisture"
         r"|humidity|conductivity|alkalinity|aridity)( .*)?|ph|tp|doc|map|mtco|mtwa|gdd ?\d*|alpha"
         r"|[tp] ?(ann|jan|feb|mar|apr|may|jun|jul|july|aug|sep|oct|nov|dec|djf|mam|jja|son"
-        r"|min|max|mean|summer|winter)"
+        r"|min|max|mean|summer|winter)|(warmest|coldest) month|mi"
     ),
 }
 _OTHER = (

@@ -80,7 +80,7 @@ class Chart:
                 line = self(np.insert(whole[1 - k][:, None], k, value, axis=1))
                 ax.plot(*line.T, color="#cccccc", lw=0.4, zorder=1.2)
                 gap = line[:, k] - self.low[k]
-                for j in np.flatnonzero(gap[:-1] * gap[1:] < 0)[:1]:
+                for j in np.flatnonzero(gap[:-1] * gap[1:] < 0):
                     at = np.interp(gap[j] / (gap[j] - gap[j + 1]), [0, 1], line[j : j + 2, 1 - k])
                     if self.low[1 - k] < at < self.high[1 - k]:
                         ticks[at] = f"{(value + 180) % 360 - 180:g}".replace("-", "−")

@@ -18,7 +18,7 @@ from pollenclim.plots.histories import core_number
 from pollenclim.plots.style import finish, panels, plain, title
 from pollenclim.result.stored import Stored
 
-_DRAWS, _POINTS = 100, 60
+_DRAWS, _POINTS, _TAXON_INCHES = 100, 60, 0.8
 
 
 def chosen_taxa(run: Stored, taxa: Sequence[str] | int, counts: Array) -> list[int]:
@@ -90,6 +90,8 @@ def plot_pollen_diagram(
     name, own = run.data.names[c], np.flatnonzero(run.data.core_index == c)
     own = own[np.argsort(run.data.ages[own])]
     ages, percent = run.data.ages[own], 100 * shares(run.data.counts[own])
+    if figure and isinstance(taxa, int):
+        taxa = min(taxa, int(figure.get_figwidth() / _TAXON_INCHES))
     columns = chosen_taxa(run, taxa, run.data.counts[own])
     widths = np.maximum(10 * np.ceil(percent[:, columns].max(axis=0) / 10), 20)
     figure = figure or plt.figure(figsize=(11, 6), layout="constrained")

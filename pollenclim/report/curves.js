@@ -2,7 +2,7 @@
 "use strict";
 const data = JSON.parse(document.getElementById("curve-data").textContent);
 const holder = document.getElementById("curves");
-const HEIGHT = 250, LEFT = 48, RIGHT = 12, TOP = 8, BOTTOM = 40;
+const HEIGHT = 290, LEFT = 48, RIGHT = 12, TOP = 8, BOTTOM = 40;
 const HINT = "Point at the curve to read it. Drag across it to zoom.";
 
 function add(parent, tag, attributes = {}, text = "") {
@@ -59,7 +59,7 @@ function chart(core, curve, variable, number) {
     x = (age) => LEFT + ((width - LEFT - RIGHT) * (old - age)) / (old - young);
     y = (value) => TOP + ((HEIGHT - TOP - BOTTOM) * (high - value)) / (high - low);
     svg.replaceChildren();
-    for (const value of ticks(low, high, 5)) {
+    for (const value of ticks(low, high, 7)) {
       add(svg, "line", { class: "rule", x1: LEFT, x2: width - RIGHT, y1: y(value), y2: y(value) });
       add(svg, "text", { x: LEFT - 6, y: y(value) + 4, "text-anchor": "end" }, shown(value, 6));
     }

@@ -23,7 +23,7 @@ SHORT = QUICK | {"draws": 60}
 
 @pytest.fixture(scope="module")
 def seasons():
-    return worlds.two_seasons(1, sites=100, taxa=12)
+    return worlds.two_seasons(1)
 
 
 @pytest.fixture(scope="module")

@@ -116,13 +116,14 @@ def test_a_low_rank_form_that_leaves_its_declaration_is_stopped(process, monkeyp
 
 
 def test_beyond_its_samples_a_core_returns_to_its_region(small):
-    """The first core ends at 3,000 BP, far warmer than its neighbours ever are."""
+    """The first core ends at 3,000 BP, far warmer than the neighbour that is 25 km away."""
     first, warm = small.cores[0], small.training.counts[small.training.climate.argmax()]
     short = replace(
         first,
         ages=np.linspace(100, 3000, 20),
         counts=np.tile(warm, (20, 1)),
         modern={"temperature": 3.0},
+        place=small.cores[2].place + 0.2,
     )
     saved, offsets = pollenclim.calibrate(small.training, model="smooth", **QUICK), {}
     for walk in ("field", "brownian"):
