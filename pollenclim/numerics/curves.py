@@ -176,11 +176,16 @@ def bell_shaped(curves: Curves, mean: float, sd: float) -> Curves:
 
 
 def likelihood_moments(curves: Curves, mean: float, sd: float) -> tuple[Array, Array]:
-    """Return the centres and variances of those parabolas themselves."""
+    """Return the centres and variances of such parabolas themselves."""
     return without_prior(*moments(curves, mean, sd)[1:], mean, sd)
 
 
 def without_prior(centre: Array, variance: Array, mean: float, sd: float) -> tuple[Array, Array]:
-    """Divide a normal posterior by its prior."""
-    left = 1 - np.minimum(variance / sd**2, _WIDEST)
+    """Divide a normal posterior by its prior.
+
+    One that has moved far and stayed wide is no normal's, and would give a wild centre. It is given
+    the information that such a move would take.
+    """
+    moved = np.minimum(((centre - mean) / (2 * sd)) ** 2, 0.5)
+    left = np.maximum(1 - np.minimum(variance / sd**2, _WIDEST), moved)
     return mean + (centre - mean) / left, sd**2 * (1 - left) / left

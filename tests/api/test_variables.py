@@ -13,6 +13,7 @@ from pollenclim import ask
 from pollenclim.api.setup import prepare
 from pollenclim.data.variables import Variable
 from pollenclim.model.responses.base import one_draw
+from pollenclim.numerics.curves import without_prior
 from pollenclim.sampling import runner
 from tests import worlds
 from tests.support import HERE, QUICK, ROOT, TINY, TINY_FLAGS, cli
@@ -72,6 +73,11 @@ def test_a_components_curve_is_the_integral_over_a_fine_grid(seasons):
         mass @ grid / mass.sum(axis=1, keepdims=True),
         atol=0.05,
     )
+
+
+def test_a_posterior_that_is_far_and_wide_gives_no_wild_centre():
+    centre, variance = without_prior(np.array([0.8, 2.0]), np.array([0.2, 1.1]), 0.0, 1.0)
+    np.testing.assert_allclose([centre, variance], [[1.0, 4.0], [0.25, 1.0]])
 
 
 def test_a_modern_value_that_is_known_stays_where_another_is_not(seasons):
