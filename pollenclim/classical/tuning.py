@@ -77,7 +77,7 @@ def _averages(
     fit: Callable[..., Any], y: Array, x: Array, new: Array, settings: dict[str, Any]
 ) -> Callable[[Array], Array]:
     """Return what takes a resample's rows to its predictions of the sites, then the samples."""
-    root, settings = settings["sqrt"], settings | {"sqrt": False}
+    root, settings = settings.get("sqrt"), settings | {"sqrt": False}
     both = np.vstack([y, new]) ** (0.5 if root else 1)
     return lambda rows: fit(both[rows], x[rows], **settings).predict(both)
 

@@ -86,7 +86,8 @@ def plot_traces(run: Run, *, figure: Figure | None = None) -> Figure:
     posterior = run.each[0].posterior.isel(core=0, component=0, missing_dims="ignore")
     traces = {f"Mean of {posterior['core'].item()}": posterior["temperature"].mean("age")}
     for name, values in posterior.items():
-        if values.ndim == 2 and values.dtype == float and len(traces) < _MOST_TRACES:
+        sampled = not run.field or name in run.diagnostics["variables"]
+        if sampled and values.ndim == 2 and values.dtype == float and len(traces) < _MOST_TRACES:
             traces[f"{words(str(name))}, log₁₀"] = np.log10(values)  # type: ignore[assignment]
     figure, axes = panels(figure, len(traces), 3, (3.3, 1.6), sharex=True)
     for ax, (heading, values) in zip(axes, traces.items(), strict=True):

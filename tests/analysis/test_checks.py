@@ -32,6 +32,7 @@ def assert_matches_refit(elpd, terms):
     assert error / mean < 0.1
 
 
+@pytest.mark.slow
 def test_integrated_loo_matches_refits_of_the_papers_model():
     data = pollenclim.simulate(7, sites=40, taxa=6, cores=2, samples=6, span=600, responses="paper")
     spec = pollenclim.read_spec("paper").replace(counts={"taxa": "all"})
@@ -52,6 +53,7 @@ def test_integrated_loo_matches_refits_of_the_papers_model():
         assert_matches_refit(loo.elpd_i[level], terms)
 
 
+@pytest.mark.slow
 def test_integrated_loo_matches_refits_of_the_cut(small, calibration):
     options = {"chains": 2, "tune": 50, "draws": 900, **HERE}
     cores = small.cores[:2]

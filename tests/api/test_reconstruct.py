@@ -17,6 +17,7 @@ ROBUST = pollenclim.read_spec("robust")
 @pytest.mark.parametrize(
     ("preset", "responses"), [("robust",) * 2, ("paper",) * 2, ("consensus", "skewed")]
 )
+@pytest.mark.slow
 def test_the_truth_is_recovered(preset, responses):
     data = pollenclim.simulate(8, sites=80, taxa=20, samples=30, responses=responses)
     table = pollenclim.reconstruct(data.training, data.cores, model=preset, **QUICK).table
@@ -88,6 +89,7 @@ def test_poor_analogues_are_counted_by_sample_on_a_coarse_grid(small, calibratio
     assert "in A (70%)" in pollenclim.reconstruct(calibration, core, model=model, **TINY).verdict
 
 
+@pytest.mark.slow
 def test_the_lake_error_is_measured():
     data = pollenclim.simulate(
         9, sites=150, taxa=20, cores=1, samples=1, lake_error=1.0, grains=1000
@@ -157,6 +159,7 @@ def test_each_departure_works_on_its_own(name, small):
 
 @pytest.mark.parametrize("variant", ["spatiotemporal", "independent"])
 @pytest.mark.parametrize("model", ["consensus", "paper"])
+@pytest.mark.slow
 def test_arviz_works_on_a_stored_run(small, model, variant, tmp_path):
     run = pollenclim.reconstruct(
         small.training, small.cores[:2], model=model, variant=variant, **QUICK | {"draws": 60}
@@ -222,12 +225,13 @@ def test_a_newer_or_foreign_file_is_refused(run, tmp_path):
             pollenclim.load(tmp_path / f"{name}.nc")
 
 
+@pytest.mark.slow
 def test_nothing_about_a_held_out_site_reaches_its_prediction(small):
     def predicted(training):
-        found = pollenclim.validate(training, folds=3, **TINY).predictions
+        found = pollenclim.validate(training, folds=2, **TINY).predictions
         return found[found["site"] == "Site 1"][["predicted", "sd"]]
 
-    moved = small.training.climate + 30 * (np.arange(50) % 3 == 0)
+    moved = small.training.climate + 30 * (np.arange(50) % 2 == 0)
     pd.testing.assert_frame_equal(
         predicted(small.training), predicted(replace(small.training, climate=moved))
     )

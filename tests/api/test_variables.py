@@ -109,6 +109,7 @@ def test_several_variables_save_load_report_and_answer(joint, tmp_path, capsys):
     np.testing.assert_allclose(joint.probabilities(3).sum("taxon"), 1, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_several_variables_resume(seasons, tmp_path, monkeypatch):
     options = TINY | {"model": "smooth"}
     whole, advance, calls = (

@@ -46,8 +46,10 @@ def test_the_density_and_its_gradient_match_dense_scipy(tiny, extreme):
         return dense.paper_density(*tiny, context.target.natural(v))
 
     point = context.point(values)
-    assert model.compile_logp(jacobian=False)(point) == pytest.approx(expected(values), rel=1e-9)
-    gradient = model.compile_dlogp(jacobian=False)(point)
+    assert model.compile_logp(jacobian=False, **UNCOMPILED)(point) == pytest.approx(
+        expected(values), rel=1e-9
+    )
+    gradient = model.compile_dlogp(jacobian=False, **UNCOMPILED)(point)
     for variable in model.free_RVs:
         direction = rng.normal(size=values[variable.name].shape)
         own, gradient = gradient[: direction.size], gradient[direction.size :]

@@ -116,20 +116,20 @@ def test_a_low_rank_form_that_leaves_its_declaration_is_stopped(process, monkeyp
 
 
 def test_beyond_its_samples_a_core_returns_to_its_region(small):
-    """The first core ends at 3,000 BP, far warmer than the neighbour that is 25 km away."""
-    first, warm = small.cores[0], small.training.counts[small.training.climate.argmax()]
+    """A short core grows ever warmer than its neighbour, 25 km away, and ends at 3,000 BP."""
+    neighbour, sites = small.cores[2], small.training
+    warmer = np.argsort(sites.climate)[np.sort(sites.climate) > neighbour.modern["temperature"]]
     short = replace(
-        first,
-        ages=np.linspace(100, 3000, 20),
-        counts=np.tile(warm, (20, 1)),
-        modern={"temperature": 3.0},
-        place=small.cores[2].place + 0.2,
+        neighbour,
+        name="Short",
+        ages=np.linspace(0, 3000, 20),
+        counts=sites.counts[warmer[np.linspace(0, len(warmer) - 1, 20).astype(int)]],
+        place=neighbour.place + 0.2,
     )
-    saved, offsets = pollenclim.calibrate(small.training, model="smooth", **QUICK), {}
+    saved, kept = pollenclim.calibrate(sites, model="smooth", **QUICK), {}
     for walk in ("field", "brownian"):
         spec = saved.spec.replace(time={"walk": walk})
-        run = pollenclim.reconstruct(saved, [short, *small.cores[1:]], model=spec, **QUICK)
+        run = pollenclim.reconstruct(saved, [short, neighbour], model=spec, **QUICK)
         x = run.posterior["temperature"].mean(("chain", "draw"))
-        apart = (x[0] - x[2]) - (x[0] - x[2]).isel(age=0)
-        offsets[walk] = float(apart.isel(age=-1) / apart.sel(age=3000))
-    assert abs(offsets["field"]) < 0.5 < offsets["brownian"]
+        kept[walk] = float((x[0] - x[1])[-1] / (x[0] - x[1]).sel(age=3000))
+    assert abs(kept["field"]) < 0.5 < kept["brownian"]

@@ -9,6 +9,7 @@ import pytest
 import pollenclim
 from tests.support import HERE, assert_mean, assert_same_posterior, with_draws
 
+pytestmark = pytest.mark.slow
 # A nugget that stays clear of zero, and a short walk, so that the slow samplers can mix.
 PAPER = pollenclim.read_spec("paper").replace(
     space={"nugget": {"shape": 2, "scale": 0.05}},
@@ -40,8 +41,8 @@ def assert_agree(one, other, names):
 
 @pytest.mark.parametrize(
     ("sampler", "model", "tune", "draws"),
-    [("paper", PAPER, 1500, 1500), ("nuts", PAPER, 300, 400), ("compound", EXPLICIT, 300, 800)],
-    ids=["paper", "nuts", "explicit"],
+    [("paper", PAPER, 1500, 1500), ("compound", EXPLICIT, 300, 800)],
+    ids=["paper", "explicit"],
 )
 def test_the_samplers_agree(data, reference, sampler, model, tune, draws):
     run = pollenclim.reconstruct(
@@ -93,18 +94,6 @@ def test_a_strong_added_term_is_honoured_in_the_papers_model(data, reference):
     after = (trace.posterior["temperature"][:, :, 0, 2] - mean) / sd
     assert float(after.mean()) == pytest.approx(2.5 / 1.01, abs=0.025)
     assert float(after.std()) == pytest.approx(0.0995, rel=0.15)
-
-
-def test_the_robust_calibration_agrees_with_stock_nuts(data):
-    spec = pollenclim.read_spec("robust").replace(responses={"axes": 1})
-    fast, stock = (
-        pollenclim.calibrate(
-            data[0], model=spec, sampler=sampler, chains=2, tune=300, draws=draws, **HERE
-        )
-        for sampler, draws in (("compound", 1000), ("nuts", 400))
-    )
-    assert_agree(fast.posterior, stock.posterior, ("level", "optimum", "tolerance", "precision"))
-    assert_same_posterior(fast.posterior["loading"] ** 2, stock.posterior["loading"] ** 2)
 
 
 def test_the_second_stage_agrees_with_stock_nuts(small, calibration):

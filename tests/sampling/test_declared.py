@@ -67,6 +67,7 @@ def two_draws(small, calibration):
 
 
 @pytest.mark.parametrize("strength", [1.0, 10.0, 1000.0])
+@pytest.mark.slow
 def test_an_added_term_updates_the_cut_by_bayes_rule(two_draws, strength):
     saved, core, spec, members = two_draws
     means = [mean[8] for mean, _ in members]

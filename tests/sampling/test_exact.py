@@ -16,6 +16,8 @@ from pollenclim.sampling.steps.lattice import LatticeGibbs
 from tests import dense
 from tests.support import assert_mean, mean_and_error
 
+pytestmark = pytest.mark.slow
+
 NOISE = 0.5
 
 

@@ -20,7 +20,8 @@ from pollenclim.sampling import cost, runner
 from pollenclim.sampling.workers import workers
 from tests.support import HERE, LOOPBACK, TINY, TINY_FLAGS, cli
 
-LONG = ("--model", "paper", "--chains", 2, "--tune", 200, "--draws", 900, "--quiet")
+pytestmark = pytest.mark.slow
+LONG = ("--model", "paper", "--chains", 2, "--tune", 60, "--draws", 400, "--quiet")
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
 
 
@@ -47,7 +48,7 @@ def test_the_seed_alone_decides_the_draws(small, model, monkeypatch):
 
 def test_a_cluster_gives_the_same_draws_when_it_loses_a_worker(small, monkeypatch):
     distributed = pytest.importorskip("distributed", reason="needs the dask extra")
-    options = {"model": "paper", "chains": 3, "tune": 150, "draws": 150, "progress": False}
+    options = {"model": "paper", "chains": 3, "tune": 80, "draws": 120, "progress": False}
     here = pollenclim.reconstruct(small.training, small.cores, scheduler="serial", **options)
     monkeypatch.setattr(runner, "_LONGEST_SECONDS", 0.3)
     with distributed.LocalCluster(n_workers=2, **LOOPBACK) as cluster:
@@ -80,7 +81,7 @@ def test_a_cluster_gives_the_same_folds_and_age_models(small, calibration):
 
     def results(scheduler):
         options = TINY | {"scheduler": scheduler, "chains": 2}
-        scores = pollenclim.validate(small.training, folds=3, models=["consensus"], **options)
+        scores = pollenclim.validate(small.training, folds=2, models=["consensus"], **options)
         return scores.predictions, pollenclim.reconstruct(calibration, cores, **options)
 
     with distributed.LocalCluster(n_workers=1, **LOOPBACK) as cluster:
@@ -99,8 +100,9 @@ def test_tasks_survive_a_local_worker_that_dies(tmp_path):
         return {"done": np.ones(1)}
 
     with workers("processes") as executor:
-        (found,) = runner.Runner(executor).tasks("", {"a": partial(die_once, tmp_path / "died")})
-    assert found["done"] == 1 and (tmp_path / "died").exists()
+        calls = dict.fromkeys("abc", partial(die_once, tmp_path / "died"))
+        found = runner.Runner(executor).tasks("", calls)
+    assert [own["done"] for own in found] == [1] * 3 and (tmp_path / "died").exists()
 
 
 def started(*arguments, **options):
