@@ -2,26 +2,25 @@
 
 from collections.abc import Sequence
 from concurrent.futures import as_completed
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
-from pollenclim.analysis.folds import Fold, Prediction, predict
+from pollenclim.analysis.folds import Prediction, predict
 from pollenclim.analysis.skill import skill
-from pollenclim.analysis.splits import Scheme, splits
+from pollenclim.analysis.splits import Scheme
+from pollenclim.api import trials
 from pollenclim.api.sources import Cores, Variables, as_cores, as_training, names_of
 from pollenclim.classical.tuning import METHODS
-from pollenclim.data.dataset import Dataset, assemble
-from pollenclim.data.records import Core, TrainingSet
-from pollenclim.errors import PollenclimError, listing, suggestion
+from pollenclim.data.dataset import assemble
+from pollenclim.data.records import TrainingSet
+from pollenclim.errors import PollenclimError, suggestion
 from pollenclim.io.export import write_csv
 from pollenclim.io.options import Source
 from pollenclim.io.settings import Model, Taxa, read_spec, read_taxa
-from pollenclim.io.training import read_training
 from pollenclim.io.writing import new_folder
 from pollenclim.model.problem import check_variables
 from pollenclim.model.spec import Spec
@@ -112,58 +111,23 @@ def validate(
     """
     if scheme not in SCHEMES:
         raise PollenclimError(f"There is no scheme '{scheme}'. {suggestion(scheme, SCHEMES)}")
+    if test is not None and scheme != "kfold":
+        raise PollenclimError("A test table takes the place of a scheme. Give only one of them.")
     cores, own = as_cores(cores), read_taxa(taxa)
-    known = as_training(training, cores[:1] if scheme == "core-tops" else cores, variable)
-    if test is not None:
-        if scheme != "kfold":
-            raise PollenclimError(
-                "A test table takes the place of a scheme. Give only one of them."
-            )
-        test = (
-            test
-            if isinstance(test, TrainingSet)
-            else read_training(test, variable=[variable.name for variable in known.variables])
-        )
-        as_core = Core(
-            "Test sites", np.arange(len(test.sites)), test.taxa, test.counts, notes=test.notes
-        )
-        dataset, scheme = assemble(known, [as_core, *cores], own), "test"
+    if training is None and scheme == "core-tops":
+        trial = trials.of_places(cores, names_of(variable), own, distance, top_age)
     else:
-        dataset = assemble(known, cores, own)
-    notes, whole = list(dict.fromkeys(dataset.notes)), dataset.training
-    methods = _methods(models, whole)
-    if test is not None:
-        parts = [(test.sites, Fold(whole, dataset.cores[0].counts, test.climates, 0))]
-        if twice := [site for site in test.sites if site in whole.sites]:
-            notes.append(
-                f"Both tables have {listing(twice)}. If they are the same, the scores flatter."
-            )
-    elif scheme == "core-tops":
-        parts = [_core_tops(dataset, top_age, notes)]
-        if training is None:
-            tops = [core for core in cores if core.name in parts[0][0]]
-            parts = [
-                _by_place(core, variable, own, distance, top_age, k) for k, core in enumerate(tops)
-            ]
-            notes = [
-                f"Each core has its own sites from SMPDSv2, over {distance:g} km away.",
-                *(n for n in notes if n.startswith("Not scored")),
-            ]
-            dataset = replace(dataset, warnings=())
-    else:
-        if "block" in scheme and whole.places is not None and not whole.placed.all():
-            notes.append(
-                f"Left out, with no coordinates: {listing(whole.subset(~whole.placed).sites)}."
-            )
-            whole = whole.subset(whole.placed)
-        how = Scheme(scheme, folds, blocks, distance)
-        parts = [
-            (
-                whole.subset(out).sites,
-                Fold(whole.subset(fit), whole.counts[out], whole.climates[out], k, how),
-            )
-            for k, (fit, out) in enumerate(splits(whole, how))
-        ]
+        known = as_training(training, cores, variable)
+        if test is not None:
+            names = None if isinstance(test, TrainingSet) else [v.name for v in known.variables]
+            trial, scheme = trials.of_table(known, as_training(test, (), names), cores, own), "test"
+        elif scheme == "core-tops":
+            trial = trials.of_core_tops(assemble(known, cores, own), top_age)
+        else:
+            how = Scheme(scheme, folds, blocks, distance)
+            trial = trials.of_splits(assemble(known, cores, own), how)
+    parts, notes = trial.folds, list(dict.fromkeys(trial.notes))
+    methods = _methods(models, whole := parts[0][1].training)
     notes += [f"{name} is scored {_note(own)}." for name, own in methods.items() if _note(own)]
     schedule = plan("compound", chains, tune, draws, seed, "fold")
     total = len(methods) * len(parts)
@@ -185,10 +149,10 @@ def validate(
         for name, own in results.items()
         for (sites, fold), found in zip(parts, own, strict=True)
     ]
-    warnings = (*dataset.warnings, *filter(None, map(_warning, results, results.values())))
+    warnings = (*trial.warnings, *filter(None, map(_warning, results, results.values())))
     return Validation(
         pd.concat(tables, ignore_index=True),
-        "; ".join(one.training.label for one in dataset.each),
+        "; ".join(whole.with_variables(one).label for one in whole.variables),
         tuple(notes),
         warnings,
     )
@@ -210,36 +174,6 @@ def _note(method: str | Spec) -> str:
     """Held-out sites have no core, so a model that learns from cores is scored without that."""
     joint = isinstance(method, Spec) and (method.responses.feedback or method.counts.taxa == "core")
     return "as a cut over all taxa, not as reconstruct runs it" if joint else ""
-
-
-def _core_tops(dataset: Dataset, top_age: float, notes: list[str]) -> tuple[tuple[str, ...], Fold]:
-    rows, numbers, modern = [], [], np.column_stack([one.modern for one in dataset.each])
-    for c in np.flatnonzero(np.isfinite(modern).all(axis=1)):
-        own = np.flatnonzero(dataset.core_index == c)
-        if dataset.ages[own].min() <= top_age:
-            rows.append(own[dataset.ages[own].argmin()])
-            numbers.append(c)
-    if not rows:
-        raise PollenclimError(
-            f"Core-top validation needs --cores with a modern {dataset.training.variable} and a "
-            f"sample of {top_age:g} BP or younger. Add them, or raise --top-age."
-        )
-    names = tuple(dataset.names[c] for c in numbers)
-    if unused := [name for name in dataset.names if name not in names]:
-        notes.append(f"Not scored, with no modern value or young sample: {listing(unused, 40)}.")
-    return names, Fold(dataset.training, dataset.counts[rows], modern[numbers], 0)
-
-
-def _by_place(
-    core: Core, variable: Variables, taxa: dict[str, str], gap: float, top_age: float, number: int
-) -> tuple[tuple[str, ...], Fold]:
-    from pollenclim.io.by_place import places_of, training_for
-
-    training = training_for(places_of([core]), names_of(variable), [core], gap=gap)
-    names, fold = _core_tops(assemble(training, [core], taxa), top_age, [])
-    return names, fold._replace(
-        training=replace(fold.training, names={}, credits=()), number=number
-    )
 
 
 def _warning(name: str, results: list[Prediction]) -> str | None:

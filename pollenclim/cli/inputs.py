@@ -23,7 +23,7 @@ from pollenclim.model.spec import Spec
 
 @dataclass
 class Inputs:
-    training: TrainingSet | Calibration
+    training: TrainingSet | Calibration | None
     cores: tuple[Core, ...]
     taxa: dict[str, str]
     spec: Spec
@@ -57,7 +57,9 @@ def read_inputs(flags: Namespace, model: str | None) -> Inputs:
     ):
         names = [v.name for v in known.variables] if known else flags.variable or ["temperature"]
         cores = (single_core(cores, flags, names),)
-    return Inputs(training or by_place(flags, cores), cores, taxa, spec)
+    if training is None and vars(flags).get("scheme") != "core-tops":  # where each has its own
+        training = by_place(flags, cores)
+    return Inputs(training, cores, taxa, spec)
 
 
 def by_place(flags: Namespace, cores: tuple[Core, ...]) -> TrainingSet:

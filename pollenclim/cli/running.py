@@ -90,10 +90,9 @@ def validate(flags: Namespace) -> None:
     if flags.test:
         reading = {name: getattr(flags, name) for name in ("count_size", "ignore")}
         options["test"] = read_training(flags.test, variable=flags.variable, **reading)
-    own_sites = flags.scheme == "core-tops" and not flags.modern
     result = pollenclim.validate(
-        None if own_sites else inputs.training,
-        variable=flags.variable if own_sites else None,
+        inputs.training,
+        variable=None if flags.modern else flags.variable,
         cores=inputs.cores,
         taxa=inputs.taxa,
         **options,

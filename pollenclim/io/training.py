@@ -1,27 +1,24 @@
 """Reading a training set."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from pollenclim.arrays import Array
 from pollenclim.data.names import spelling
 from pollenclim.data.records import TrainingSet
 from pollenclim.data.variables import Variable, meaning, title, usual_unit
 from pollenclim.errors import PollenclimError, listing, suggestion
 from pollenclim.io import headers
-from pollenclim.io.columns import is_bookkeeping
 from pollenclim.io.counts import read_counts
 from pollenclim.io.files import decode, read_bytes
 from pollenclim.io.layout import wide_table
-from pollenclim.io.numbers import is_numeric
 from pollenclim.io.options import USUAL_COUNT, Options, Source, locate, sheets_of
 from pollenclim.io.sheets import Sheet, only_sheet
+from pollenclim.io.sites import joined, site_column, site_names, sites_lie_across
 from pollenclim.io.table import Table, find_table
 from pollenclim.io.writing import MARKER
 
@@ -72,7 +69,7 @@ def read_training(
         )
 
     def read(one: Sheet) -> TrainingSet:
-        across = second is not None and _sites_lie_across(one, second)
+        across = second is not None and sites_lie_across(one, second)
         table = wide_table(one, is_key, options, across)
         return _training_set(table, second, wanted, options)
 
@@ -143,92 +140,17 @@ def variable_column(table: Table, variable: str | None) -> int:
     )
 
 
-def _site_column(table: Table) -> int | None:
-    """Return the column of names: the first so headed, with text if there is a choice."""
-    named = table.columns("site", "core")
-    worded = [c for c in (*named, 0) if sum(map(is_numeric, table.texts(c))) < len(table.rows) / 2]
-    usable = [c for c in worded if c in named or headers.role(table.header[c]) == "taxon"]
-    return next(iter(usable + [c for c in named if table.header[c]] + named), None)
-
-
-def _sites_lie_across(sheet: Sheet, climate: Table) -> bool:
-    column = _site_column(climate)
-    sites = set() if column is None else set(map(spelling, climate.texts(column)))
-    return any(sum(spelling(cell) in sites for cell in row) > 2 for row in sheet.rows[:10])
-
-
-def _site_names(table: Table) -> list[str]:
-    column = _site_column(table)
-    names = [""] * len(table.rows) if column is None else table.texts(column)
-    names = [name.removesuffix("e0") if is_numeric(name) else name for name in names]
-    return [name or f"row {line}" for name, line in zip(names, table.lines, strict=True)]
-
-
-def _keys(table: Table) -> dict[int, list[str]]:
-    """Return the columns that could name a table's records."""
-    columns = {_site_column(table), 0, *table.columns("site", "core")}
-    columns |= {
-        c for c in table.columns("taxon") if table.is_text(c) or is_bookkeeping(table.header[c])
-    }
-    usable = sorted(
-        c
-        for c in columns
-        if c is not None and headers.role(table.header[c]) in ("site", "core", "taxon")
-    )
-    return {
-        c: [spelling(t.removesuffix("e0") if is_numeric(t) else t) for t in table.texts(c)]
-        for c in usable
-    }
-
-
-def _joined(table: Table, second: Table) -> tuple[int, Callable[[Array], Array]]:
-    """Find the key that two tables share. Return its column, and a way to order the second."""
-    ours, theirs = _keys(table), _keys(second)
-    for one, found in ((table, ours), (second, theirs)):
-        if _site_column(one) is None and not any(is_bookkeeping(one.header[c]) for c in found):
-            raise PollenclimError(
-                f"{one.source} has no site names to join on. Add a 'site' column."
-            )
-
-    def fit(pair: tuple[int, int]) -> tuple[float, bool, bool]:
-        a, b = pair
-        alike = spelling(table.header[a]) == spelling(second.header[b]) != ""
-        counted = not alike and ours[a][:2] == theirs[b][:2] == [
-            "1",
-            "2",
-        ]  # row numbers always match
-        return (
-            len({*ours[a]} & {*theirs[b]} - {""}) * (1 if not counted else 0.01),
-            table.is_text(a),
-            alike,
-        )
-
-    own, other = max(product(ours, theirs), key=fit)
-    if twice := [key for key, count in Counter(theirs[other]).items() if count > 1]:
-        raise PollenclimError(f"{second.source} lists {listing(twice)} twice. Keep one row each.")
-    names = [
-        repr(name) if name else "the row names"
-        for name in (table.header[own], second.header[other])
-    ]
-    table.notes.append(
-        f"{table.source} and {second.source} are joined on {' and '.join(dict.fromkeys(names))}."
-    )
-    row = {key: r for r, key in enumerate(theirs[other])}
-    order = np.array([row.get(name, -1) for name in ours[own]])
-    return own, lambda values: np.concatenate([values, np.full_like(values[:1], np.nan)])[order]
-
-
 def _training_set(
     table: Table, second: Table | None, wanted: dict[str | None, str], options: Options
 ) -> TrainingSet:
     holder = second or table
     columns = [variable_column(holder, variable) for variable in wanted]
     values, places = np.column_stack([holder.numbers(c) for c in columns]), table.places()
-    used = {_site_column(table), *table.columns("latitude", "longitude")}
+    used = {site_column(table), *table.columns("latitude", "longitude")}
     if second is None:
         used.update(columns)
     else:
-        (key, in_order), other_places = _joined(table, second), second.places()
+        (key, in_order), other_places = joined(table, second), second.places()
         used.add(key)
         values = in_order(values)
         places = in_order(other_places) if places is None and other_places is not None else places
@@ -242,7 +164,7 @@ def _training_set(
         table.notes.append(f"{holder.source}: reconstructing '{header}', its only variable.")
 
     sites, known = (
-        _site_names(table),
+        site_names(table),
         (np.isfinite(values) & ~np.isin(values, _SENTINELS)).all(axis=1),
     )
     if not known.any():
