@@ -94,7 +94,10 @@ def _from_terms(
         terms, v = fit.terms, fit.terms.v
         modes = v["modes"].T @ interpolation(terms.layout.ages, ages) @ times
         loadings, strength = terms.loadings(places), terms.strength(places)
-        whole = strength[:, None] ** 2 * [1 + JITTER, 1]
+        whole = strength[:, None] ** 2 * [
+            1 + JITTER,
+            1 + v["local_share"] * (terms.usual_scale - 1),
+        ]
         if area is not None:  # local departures average away
             loadings, weight, apart = area[None] @ loadings, area * strength, chord(places, places)
             reaches = run.spec.field.shared_range, v["range"]

@@ -26,6 +26,7 @@ from pollenclim.model.spec import Spec
 from pollenclim.numerics.spatial import chord, covering, matern
 
 HYPERPARAMETERS = ("smoothness", "departure_sd", "range", "local_share")
+SCALE_DEGREES = 4.0  # of the local scales' inverse chi-square prior
 _KNOTS, _MODES = 160, 64
 
 
@@ -140,6 +141,11 @@ class Terms:
         """What the terms leave at each core, apart from its local variance; and that."""
         square, share = self.strength(self.layout.places)[:, None] ** 2, self.v["local_share"]
         return self.left(self.at_cores, square * [1 + JITTER, 1 - share]), square[:, 0] * share
+
+    @property
+    def usual_scale(self) -> float:
+        """The mean `local_scale` of a new place: the prior's, or the cores' if that is more."""
+        return max(SCALE_DEGREES / (SCALE_DEGREES - 2), float(self.v["local_scale"].mean()))
 
     def local(self, c: int, nodes: Any) -> Array:
         """Return the covariance of a core's local departure, where its `local_scale` is 1."""

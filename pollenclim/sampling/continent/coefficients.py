@@ -12,11 +12,11 @@ from scipy.linalg import cho_solve, cholesky, solve_triangular
 from threadpoolctl import threadpool_limits
 
 from pollenclim.arrays import Array, Values, spaced
-from pollenclim.model.processes.low_rank import Layout, Readings, Terms
+from pollenclim.model.processes.low_rank import SCALE_DEGREES, Layout, Readings, Terms
 from pollenclim.sampling.continent.hyperparameters import estimated, grouped
 
 _ROUNDS, _TRIAL_DRAWS = 4, 96  # in which the cores' local scales are fitted
-_PRIOR_DEGREES, _SCALE_STEPS = 4.0, 2
+_SCALE_STEPS = 2
 _CHECKED = 3
 
 
@@ -73,7 +73,7 @@ def _local_scales(terms: Terms, readings: Readings, mixing: Array, coefficients:
                 cho_solve(root, np.hstack([residual, local]), check_finite=False), [len(mixing)]
             )
             size = scales[c] ** 2 * np.sum(pull * (local @ pull)) / len(mixing)
-            scales[c] = (size + _PRIOR_DEGREES) / (scales[c] * taken.trace() + _PRIOR_DEGREES)
+            scales[c] = (size + SCALE_DEGREES) / (scales[c] * taken.trace() + SCALE_DEGREES)
     return scales
 
 
