@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from common import ALL_CORES, DATA, EXAMPLE, OUT, command, earlier, main, reconstructed, rms, show
+from common import ALL_CORES, DATA, EXAMPLE, earlier, main, reconstructed, rms, show
 from example import against_published, mid_holocene
 
 import pollenclim
@@ -45,23 +45,24 @@ def july():
 def chironomids():
     """Set July anomalies from pollen against those from chironomids in the same lakes."""
     index = pd.read_csv(DATA / "independent" / "index.csv").query(f"distance_km < {SAME_LAKE_KM}")
-    command("calibrate", *JULY, "--out", OUT / "july.nc")
-    for model in ("consensus", "robust"):
-        flags = ("--calibration", OUT / "july.nc", "--model", model, *only(index["nearest_core"]))
-        run, rows = reconstructed(f"chironomids-{model}", *flags, cores=ALL_CORES)[0], []
-        for name, core in zip(index["name"], index["nearest_core"], strict=True):
-            ages = run.data.cores[run.data.names.index(core)].ages
-            other = pd.read_csv(DATA / "independent" / f"{name}.csv")
-            other = other[other["age"].between(ages.min(), ages.max())]
-            draws = run.posterior["temperature"].sel(core=core).interp(age=other["age"].to_numpy())
-            draws = (draws - draws.mean("age")).to_numpy().reshape(-1, len(other))
-            theirs, ours = other["temperature"] - other["temperature"].mean(), draws.mean(axis=0)
-            rows.append(
-                {"model": model, "lake": name, "r": np.corrcoef(ours, theirs)[0, 1]}
-                | {"rms": rms(ours - theirs), "no change": rms(theirs)}
-                | {"inside": theirs.between(*np.quantile(draws, [0.025, 0.975], axis=0)).mean()}
-            )
-        show(rows)
+    run, figures = reconstructed(
+        "chironomids", *JULY, *only(index["nearest_core"]), cores=ALL_CORES
+    )
+    rows = []
+    for name, core in zip(index["name"], index["nearest_core"], strict=True):
+        ages = run.data.cores[run.data.names.index(core)].ages
+        other = pd.read_csv(DATA / "independent" / f"{name}.csv")
+        other = other[other["age"].between(ages.min(), ages.max())]
+        draws = run.posterior["temperature"].sel(core=core).interp(age=other["age"].to_numpy())
+        draws = (draws - draws.mean("age")).to_numpy().reshape(-1, len(other))
+        theirs, ours = other["temperature"] - other["temperature"].mean(), draws.mean(axis=0)
+        rows.append(
+            {"lake": name, "r": np.corrcoef(ours, theirs)[0, 1]}
+            | {"rms": rms(ours - theirs), "no change": rms(theirs)}
+            | {"inside": theirs.between(*np.quantile(draws, [0.025, 0.975], axis=0)).mean()}
+        )
+    show([figures])
+    show(rows)
 
 
 def smooth():

@@ -1,7 +1,5 @@
 """The models against simulated truth. Every data set here is simulated, and every run is short."""
 
-from itertools import product
-
 import numpy as np
 from common import main, replicates, rms, show
 
@@ -42,12 +40,12 @@ def _coverage(seed):
     rows = []
     for responses in ("robust", "paper", "skewed"):
         saved = calibrated(seed, "consensus", responses=responses)[1]
-        for (scene, options), model in product(SCENES.items(), ("consensus", "robust")):
+        for scene, options in SCENES.items():
             data = pollenclim.simulate(seed, responses=responses, samples=40, **options)
-            table = scored(pollenclim.reconstruct(saved, data.cores, model=model, **SHORT), data)
+            table = scored(pollenclim.reconstruct(saved, data.cores, **SHORT), data)
             own = table.query(f"has_sample and age > {options.get('late_taxon', 0)}")
             rows.append(
-                {"scene": scene, "simulated from": responses, "model": model}
+                {"scene": scene, "simulated from": responses}
                 | {"bias": own["error"].mean(), "rmse": rms(own["error"])}
                 | {"coverage": own["inside"].mean(), "wapls rmse": rms(own["wapls"] - own["truth"])}
             )
@@ -56,7 +54,7 @@ def _coverage(seed):
 
 def coverage():
     """Pointwise intervals; and those before 5,000 BP, when the commonest taxon arrives then."""
-    means(replicates(_coverage, 4), "scene", "simulated from", "model")
+    means(replicates(_coverage, 4), "scene", "simulated from")
 
 
 def _variants(seed):

@@ -61,7 +61,7 @@ def _cost(problem: Problem) -> str:
         return ""
     schedule = checked_schedule(problem, Options())
     fixed, per_draw = needed_bytes(problem, schedule)
-    minutes = max(round(rough_seconds(problem) / 60), 1)
+    minutes = int(np.ceil(rough_seconds(problem) / 60))
     return (
         f" It needs about {(fixed + per_draw * schedule.draws) / 1e9:.1f} GB of memory, and "
         f"roughly {minutes} minute{'s' * (minutes > 1)}."

@@ -46,7 +46,7 @@ def _core_panels(figure: Figure | None, count: int, **sharing: Any) -> tuple[Fig
     )
     for ax in axes:
         ax.xaxis.set_inverted(True)
-        ax.locator_params(axis="x", nbins=4 if columns > 2 or figure.get_figwidth() < 7.5 else 8)
+        ax.locator_params(axis="x", nbins=8 if figure.get_figwidth() / columns > 4.5 else 4)
     return figure, axes
 
 

@@ -59,7 +59,9 @@ def needed_bytes(problem: Problem, schedule: Schedule) -> tuple[float, float]:
     data, processes = problem.dataset, min(schedule.chains, local_workers())
     if not problem.is_low_rank:
         per_draw, working = _exact(problem)
-        return (working + _PROCESS_BYTES) * processes, per_draw * _COPIES * schedule.chains
+        return (
+            working + _PROCESS_BYTES
+        ) * processes + _PROCESS_BYTES, per_draw * _COPIES * schedule.chains
     terms, count, processes = problem.spec.field.coefficients, len(data.each), local_workers()
     working = 8 * (2 * terms**2 + len(data.cores) * count * _PER_CORE)
     held = len(data.ages) * (8 * 6 * len(data.training.taxa) + _PER_SAMPLE * count)

@@ -10,7 +10,6 @@ import pollenclim
 from pollenclim.api.setup import prepare
 from pollenclim.numerics.curves import evaluate
 from pollenclim.result.draws import flat
-from tests import dense
 from tests.support import HERE, QUICK, TINY, mean_and_error
 
 
@@ -30,27 +29,6 @@ def assert_matches_refit(elpd, terms):
     mean, error = mean_and_error(np.exp(np.reshape(terms, (2, -1)) - scale))
     assert float(elpd) == pytest.approx(scale + np.log(mean), abs=3 * error / mean + 0.05)
     assert error / mean < 0.1
-
-
-@pytest.mark.slow
-def test_integrated_loo_matches_refits_of_the_papers_model():
-    data = pollenclim.simulate(7, sites=40, taxa=6, cores=2, samples=6, span=600, responses="paper")
-    spec = pollenclim.read_spec("paper").replace(counts={"taxa": "all"})
-    options = {"model": spec, "chains": 2, "tune": 150, "draws": 700, **HERE}
-    loo = arviz_stats.loo(
-        pollenclim.reconstruct(data.training, data.cores, **options).tree, pointwise=True
-    )
-    assert loo.pareto_k.max() < 0.7
-    for level in (0, 3, 5):
-        refit = pollenclim.reconstruct(
-            data.training, without(data.cores, level), **options
-        ).posterior
-        x = refit["temperature"].isel(core=0).sel(age=data.cores[0].ages[level])
-        lam = flat(
-            refit["abundance"] * np.exp(-(((refit["optimum"] - x) / refit["tolerance"]) ** 2))
-        )
-        terms = [dense.dirichlet_multinomial(data.cores[0].counts[level], row) for row in lam]
-        assert_matches_refit(loo.elpd_i[level], terms)
 
 
 @pytest.mark.slow

@@ -12,6 +12,7 @@ import pollenclim
 from pollenclim import ask
 from pollenclim.api import many_cores
 from pollenclim.api.setup import prepare
+from pollenclim.data.variables import Variable
 from pollenclim.sampling import cost
 from pollenclim.sampling.continent import evidence
 from tests import worlds
@@ -134,6 +135,27 @@ def test_uncertain_ages_widen_the_low_rank_bands_where_change_is_fast(world, man
         one.table.query("age == 10500 and has_sample")["sd"].mean() for one in (run, many)
     )
     assert wide > 1.1 * narrow
+
+
+@pytest.mark.slow
+def test_several_variables_go_through_regions_and_the_report(world, tmp_path, monkeypatch):
+    monkeypatch.setattr(evidence.nearby, "REGION_KM", 1500)
+    training, cores = world[0], world[1][:13]
+    rain = np.exp(8 - training.climate / 10 + np.random.default_rng(0).normal(0, 0.2, 250))
+    both = training.with_variables(*training.variables, Variable("precipitation", "mm", rain))
+    pollenclim.reconstruct(both, cores, model=REGIONAL, **OPTIONS).save(tmp_path / "run")
+    run = pollenclim.load(tmp_path / "run")
+    warmth, wet = (one.table.query("has_sample") for one in run.each)
+    truth = [
+        np.interp(rows["age"], np.arange(0, 12_001, 250), change) + core.modern["temperature"]
+        for (_, rows), change, core in zip(
+            warmth.groupby("core", sort=False), world[3], cores, strict=False
+        )
+    ]
+    assert np.corrcoef(warmth["mean"], np.concatenate(truth))[0, 1] > 0.95
+    assert wet["band_lower"].min() > 0 and np.corrcoef(warmth["mean"], wet["mean"])[0, 1] < -0.8
+    assert ask.separation(run)["follows"].tolist() == ["", "temperature"]
+    assert ask.regional(run, box=(45, 60, 0, 20), variable="precipitation")["sd"].max() > 1
 
 
 def test_a_run_resumes_from_the_tasks_that_were_done(world, many, tmp_path, monkeypatch):

@@ -118,8 +118,10 @@ def test_a_taxon_at_one_site_gives_finite_predictions_under_loo(modern):
     training = modern(
         MODERN.replace("\n", ",0\n").replace("Fraxinus,0", "Fraxinus,Tilia") + "g,66,26,7,0,0,0,9\n"
     )
-    found = pollenclim.validate(training, scheme="loo", **TINY).predictions
-    assert len(found) == 6 * 7
+    found = pollenclim.validate(
+        training, scheme="loo", models=["consensus", "paper"], **TINY
+    ).predictions
+    assert len(found) == 5 * 7
     assert np.isfinite(found[["predicted", "sd", "crps"]]).all(axis=None)
 
 

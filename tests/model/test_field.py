@@ -128,7 +128,7 @@ def test_beyond_its_samples_a_core_returns_to_its_region(small):
     )
     saved, kept = pollenclim.calibrate(sites, model="smooth", **QUICK), {}
     for walk in ("field", "brownian"):
-        spec = saved.spec.replace(time={"walk": walk})
+        spec = saved.spec.replace(time={"walk": walk, "modern_sd": 0.01})
         run = pollenclim.reconstruct(saved, [short, neighbour], model=spec, **QUICK)
         x = run.posterior["temperature"].mean(("chain", "draw"))
         kept[walk] = float((x[0] - x[1])[-1] / (x[0] - x[1]).sel(age=3000))
