@@ -138,9 +138,7 @@ def _listed(table: Table, folder: Path, frames: list[Any] | None) -> list[_Entry
         c for c in table.columns("taxon") if any(map(is_numeric, table.texts(c)))
     ]
     today = {table.header[c]: table.numbers(c) for c in variables if c not in extras.values()}
-    heights = [
-        table.numbers(c) * _metres(name) for c, name in enumerate(table.header) if _metres(name)
-    ]
+    heights = [(c, _metres(name)) for c, name in enumerate(table.header) if _metres(name)]
     entries = []
     for r, row in enumerate(table.rows):
         if not row[files]:
@@ -150,8 +148,9 @@ def _listed(table: Table, folder: Path, frames: list[Any] | None) -> list[_Entry
         entry = _Entry((row[names[0]] if names else "") or path.stem, frames[r] if frames else path)
         if places is not None and np.isfinite(places[r]).all():
             entry.place = places[r]
-        if heights and np.isfinite(heights[0][r]):
-            entry.elevation = float(heights[0][r])
+        for c, metres in heights[:1]:
+            if is_numeric(row[c]):  # it is optional, so "unknown" is no fault
+                entry.elevation = metres * float(table.select([r]).numbers(c)[0])
         for header, values in today.items():
             entry.modern |= plain.modern_value(header, values[r])
         entry.extras = {word: row[c] for word, c in extras.items() if row[c]}

@@ -203,3 +203,11 @@ def test_flarken_keeps_its_grains_with_the_real_database(real, server):
     data = prepare(None, "neotoma:4042").dataset
     assert len(data.training.sites) == 600 and data.counts.sum() > 0.98 * data.grains[0].sum()
     assert abs(data.modern[0] - 5.9) < 2 * data.modern_error[0] < 1.5
+
+
+def test_a_cores_file_gives_elevations_where_it_has_them(small):
+    frames = [core.to_frame() for core in small.cores]
+    table = pd.DataFrame(
+        {"core": list("abc"), "Altitude (ft)": [1000, "unknown", None], "file": frames}
+    )
+    assert [core.elevation for core in pollenclim.read_cores(table)] == [304.8, None, None]
