@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pollenclim.arrays import Array
-from pollenclim.classical.analogues import fit_mat, mean_of_nearest, nearest_sites
+from pollenclim.classical.analogues import Analogues, fit_mat, mean_of_nearest, nearest_sites
 from pollenclim.classical.averaging import fit_wa, fit_wapls
 from pollenclim.data.records import shares
 
@@ -57,7 +57,7 @@ def estimate(
     y, new, rng = shares(counts), shares(new), np.random.default_rng(seed)
     fit, settings = METHODS[method][0], best_settings(method, y, x, masks)
     refitted = (
-        _analogues(y, x, new, **settings)
+        _analogues(fit(y, x, **settings), new)
         if method == "mat"
         else _averages(fit, y, x, new, settings)
     )
@@ -82,9 +82,10 @@ def _averages(
     return lambda rows: fit(both[rows], x[rows], **settings).predict(both)
 
 
-def _analogues(y: Array, x: Array, new: Array, k: int, weighted: bool) -> Callable[[Array], Array]:
+def _analogues(model: Analogues, new: Array) -> Callable[[Array], Array]:
     """The same. A resample's nearest sites are among the nearest of all, which are found once."""
-    site, distance = nearest_sites(np.sqrt(np.vstack([y, new])), np.sqrt(y), 2 * k + _SPARE)
+    sites, x, k, weighted = model.training, model.climate, model.k, model.weighted
+    site, distance = nearest_sites(np.vstack([sites, np.sqrt(new)]), sites, 2 * k + _SPARE)
     return lambda rows: mean_of_nearest(
         x[site], distance, np.bincount(rows, minlength=len(x))[site], k, weighted
     )

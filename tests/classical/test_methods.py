@@ -5,8 +5,9 @@ import xlrd
 from scipy.spatial.distance import cdist
 
 import pollenclim
-from pollenclim.classical import fit_mat, fit_wa, fit_wapls
+from pollenclim.classical import fit_mat, fit_wa, fit_wapls, tuning
 from pollenclim.classical.tuning import METHODS, estimate, shares
+from pollenclim.data.records import shares
 
 # rioja's leave-one-out RMSEP of SumSST in the Imbrie & Kipp set, for 1 to 5 components.
 RIOJA = [2.2238, 1.8982, 1.8724, 1.9432, 2.0327]
@@ -59,3 +60,19 @@ def test_errors_are_of_the_size_that_new_sites_show(method):
     value, error, _ = estimate(method, y[:120], x[:120], y[120:], seed=1)
     assert 0.75 < np.std((value - x[120:]) / error) < 1.2
     assert np.ptp(error) > 0
+
+
+@pytest.mark.parametrize("method", ["wapls", "mat"])
+def test_the_bootstrap_error_is_that_of_plain_refits(small, method):
+    y, x, new = shares(small.training.counts), small.training.climate, shares(small.cores[0].counts)
+    found, rng = tuning.estimate(method, y, x, new, seed=1), np.random.default_rng(1)
+    rows = [rng.integers(50, size=50) for _ in range(100)]
+    fits = [tuning.METHODS[method][0](y[own], x[own], **found.settings) for own in rows]
+    out = [
+        np.where(np.isin(range(50), own), np.nan, f.predict(y))
+        for own, f in zip(rows, fits, strict=True)
+    ]
+    variance = np.var([f.predict(new) for f in fits], axis=0) + np.mean(
+        (np.nanmean(out, axis=0) - x) ** 2
+    )
+    np.testing.assert_allclose(found.error**2, variance)
