@@ -4,12 +4,12 @@ import arviz_stats
 import numpy as np
 
 import pollenclim
+from benchmarks.test_agreement import NAMES, PAPER, assert_agree
+from benchmarks.test_agreement import data as data
+from benchmarks.test_agreement import reference as reference
 from pollenclim.result.draws import flat
 from tests import dense
 from tests.analysis.test_checks import assert_matches_refit, without
-from tests.sampling.test_agreement import NAMES, PAPER, assert_agree
-from tests.sampling.test_agreement import data as data
-from tests.sampling.test_agreement import reference as reference
 from tests.support import HERE, assert_same_posterior
 
 

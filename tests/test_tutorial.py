@@ -22,7 +22,7 @@ def test_the_tutorials_commands_run(real, server, tmp_path):
     commands, said = re.findall(r"^\$ pollenclim (.*)$", text, re.MULTILINE), ""
     for command in commands:
         if command.startswith("reconstruct") and not os.environ.get("POLLENCLIM_WHOLE"):
-            command += " --chains 2 --tune 20 --draws 30"
+            command += " --model smooth --chains 2 --draws 30"
         done = subprocess.run(
             f"{program} {command}", shell=True, cwd=tmp_path, capture_output=True, text=True
         )

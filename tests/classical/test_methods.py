@@ -6,7 +6,7 @@ from scipy.spatial.distance import cdist
 
 import pollenclim
 from pollenclim.classical import fit_mat, fit_wa, fit_wapls, tuning
-from pollenclim.classical.tuning import METHODS, estimate, shares
+from pollenclim.classical.tuning import METHODS, estimate
 from pollenclim.data.records import shares
 
 # rioja's leave-one-out RMSEP of SumSST in the Imbrie & Kipp set, for 1 to 5 components.

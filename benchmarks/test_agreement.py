@@ -1,4 +1,4 @@
-"""Different routes to one posterior must agree within Monte Carlo error."""
+"""Different routes to one posterior must agree within Monte Carlo error. Run it with pytest."""
 
 from dataclasses import replace
 
@@ -7,9 +7,10 @@ import pymc as pm
 import pytest
 
 import pollenclim
+from tests.conftest import calibration as calibration
+from tests.conftest import small as small
 from tests.support import HERE, assert_mean, assert_same_posterior, with_draws
 
-pytestmark = pytest.mark.slow
 # A nugget that stays clear of zero, and a short walk, so that the slow samplers can mix.
 PAPER = pollenclim.read_spec("paper").replace(
     space={"nugget": {"shape": 2, "scale": 0.05}},
