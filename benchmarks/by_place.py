@@ -54,7 +54,8 @@ def _quick(training, counts):
 def rule():
     """Predict lakes around the world, and for each a colder lake that stands for its past."""
     data, rows = smpds.database(), []
-    sites, places = data.sites, data.sites[["latitude", "longitude"]].to_numpy()
+    sites = data.sites
+    places = data.sites[["latitude", "longitude"]].to_numpy()
     lakes = sites[sites["lake"]].sample(frac=1, random_state=0)
     lakes = lakes[~(lakes[["latitude", "longitude"]] // 5).duplicated()].index[:90]
     mat, warmest, lake = (sites[name].to_numpy() for name in ("mat", "mtwa", "lake"))
@@ -100,7 +101,8 @@ def rule():
 def today():
     """Estimate the climate at 300 of the database's own sites, from sites over 50 km away."""
     sites, rows = smpds.database().sites, []
-    places, values = sites[["latitude", "longitude"]].to_numpy(), sites[["mat"]].to_numpy()
+    places = sites[["latitude", "longitude"]].to_numpy()
+    values = sites[["mat"]].to_numpy()
     for k in sites.sample(300, random_state=1).index:
         far = great_circle(places, places[[k]])[:, 0] > 50
         for height in (sites["elevation"][k], None):

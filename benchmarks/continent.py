@@ -66,7 +66,8 @@ def left_out():
     regional evidence and its own prior.
     """
     training = pollenclim.read_training(SITES, variable="july_temperature")
-    cores, ages = pollenclim.read_cores(EUROPE / "cores_300.csv"), np.arange(500.0, 12_001, 500)
+    cores = pollenclim.read_cores(EUROPE / "cores_300.csv")
+    ages = np.arange(500.0, 12_001, 500)
     rest = np.arange(len(cores)) % 10 != 5
     run = pollenclim.reconstruct(
         training, [c for c, k in zip(cores, rest, strict=True) if k], progress=False
@@ -91,10 +92,8 @@ def _alone(run, c, ages):
     moments = []
     for fit in run.field.fits[0]:
         terms, rows, layout = fit.terms, fit.terms.layout.rows[c], fit.terms.layout
-        shared, nodes = (
-            terms.v["modes"][:, terms.v["mode_of"]] * terms.at_cores[c],
-            layout.node[rows],
-        )
+        shared = terms.v["modes"][:, terms.v["mode_of"]] * terms.at_cores[c]
+        nodes = layout.node[rows]
         prior = shared @ shared.T + terms.own(c, slice(None))
         gain = np.linalg.solve(
             prior[np.ix_(nodes, nodes)] + terms.noise(c, fit.readings), prior[nodes]

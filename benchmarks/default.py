@@ -55,7 +55,8 @@ def chironomids():
         other = other[other["age"].between(ages.min(), ages.max())]
         draws = run.posterior["temperature"].sel(core=core).interp(age=other["age"].to_numpy())
         draws = (draws - draws.mean("age")).to_numpy().reshape(-1, len(other))
-        theirs, ours = other["temperature"] - other["temperature"].mean(), draws.mean(axis=0)
+        theirs = other["temperature"] - other["temperature"].mean()
+        ours = draws.mean(axis=0)
         rows.append(
             {"lake": name, "r": np.corrcoef(ours, theirs)[0, 1]}
             | {"rms": rms(ours - theirs), "no change": rms(theirs)}

@@ -89,11 +89,10 @@ def fahrenheit():
         if "file" in table:
             table["file"] = [NORDIC / name for name in table["file"]]
         table.to_csv(OUT / f"fahrenheit-{source.name}", index=False)
-    modern, cores = OUT / "fahrenheit-modern.csv", OUT / "fahrenheit-example.csv"
-    run, celsius = (
-        reconstructed("fahrenheit", *ROBUST, "--modern", modern, cores=cores)[0],
-        earlier("robust1", *ROBUST),
-    )
+    modern = OUT / "fahrenheit-modern.csv"
+    cores = OUT / "fahrenheit-example.csv"
+    run = reconstructed("fahrenheit", *ROBUST, "--modern", modern, cores=cores)[0]
+    celsius = earlier("robust1", *ROBUST)
     difference = (run.table["mean"] - 32) / 1.8 - celsius.table["mean"]
     print(f"Fahrenheit against Celsius: {rms(difference):.3f} °C RMS")
     difference = earlier("robust2", *ROBUST, "--seed", 2).table["mean"] - celsius.table["mean"]
@@ -109,10 +108,8 @@ def unharmonised():
         "unharmonised", *ROBUST, "--modern", modern, cores=OUT / "unharmonised.csv"
     )
     show([figures])
-    gaps, records = (
-        gap(run, earlier("robust1", *ROBUST)),
-        zip(run.data.cores, run.data.grains, strict=True),
-    )
+    gaps = gap(run, earlier("robust1", *ROBUST))
+    records = zip(run.data.cores, run.data.grains, strict=True)
     show(
         {"core": c.name, "used": c.counts.sum() / n.sum(), "rms": gaps[c.name]} for c, n in records
     )

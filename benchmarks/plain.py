@@ -20,10 +20,13 @@ def count_density(problem, abundance, optimum, tolerance, x, dense=False):
 
 def plain_model(problem, centred):
     process, taxa = problem.process, len(problem.dataset.training.taxa)
-    field, mu, shape = process.space.field, process.mean[:, None], process.shape("temperature")
+    field = process.space.field
+    mu = process.mean[:, None]
+    shape = process.shape("temperature")
     with pm.Model() as model:
         kappa = pm.Gamma("smoothness", 1.1, 1 / 274)
-        sill, reach = pm.InverseGamma("partial_sill", 0.5, 0.2), pm.Wald("range", 200, 500)
+        sill = pm.InverseGamma("partial_sill", 0.5, 0.2)
+        reach = pm.Wald("range", 200, 500)
         nugget = pm.Truncated("nugget", pm.Gamma.dist(0.01, 0.1), lower=1e-6)
         trend = pm.Normal("trend", *process.prior("trend"))
 

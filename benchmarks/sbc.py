@@ -24,7 +24,8 @@ from pollenclim.sampling.schedule import Schedule
 
 DATA_SETS, DRAWS, BINS, LEVEL = 200, 49, 10, 0.01
 SITES, GRAINS, TAXA = 20, 100, tuple("ABCD")
-OPTIMA, AGES = np.array([-1.0, 2, 5, 8]), np.array([[0, 60, 120, 200], [30, 60, 160, 240]])
+OPTIMA = np.array([-1.0, 2, 5, 8])
+AGES = np.array([[0, 60, 120, 200], [30, 60, 160, 240]])
 SPEC = pollenclim.read_spec("paper").replace(
     counts={"total": "raw", "taxa": "all"},
     responses={
@@ -64,7 +65,8 @@ def drawn(rng):
         )
         return np.array([rng.multinomial(GRAINS, rng.dirichlet(row)) for row in lam])
 
-    sites, lakes = rng.uniform((58, 22), (68, 26), (SITES, 2)), np.array([[61.0, 24], [61.6, 25]])
+    sites = rng.uniform((58, 22), (68, 26), (SITES, 2))
+    lakes = np.array([[61.0, 24], [61.6, 25]])
     today = rng.multivariate_normal(
         truth["trend"][0] + sites @ truth["trend"][1:], covariance(sites)
     )

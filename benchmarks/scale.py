@@ -14,7 +14,8 @@ LARGER = {"samples": 1340, "taxa": 570, "sites": 2000}
 
 def _cost(model, size):
     options = {"model": model, "chains": 1, "scheduler": "serial", "progress": False}
-    small, data = pollenclim.simulate(sites=20, taxa=5, samples=5), pollenclim.simulate(**size)
+    small = pollenclim.simulate(sites=20, taxa=5, samples=5)
+    data = pollenclim.simulate(**size)
     pollenclim.reconstruct(small.training, small.cores, tune=5, draws=5, **options)
     start = time.monotonic()
     pollenclim.reconstruct(data.training, data.cores, tune=100, draws=100, **options)

@@ -82,10 +82,8 @@ def _pymc(model, step, **lengths):
 
 
 def _compound(problem):
-    model, usual = (
-        pollenclim.build_model(MODERN, EXAMPLE, model="paper"),
-        plan("compound", 1, None, None, 1),
-    )
+    model = pollenclim.build_model(MODERN, EXAMPLE, model="paper")
+    usual = plan("compound", 1, None, None, 1)
     step = partial(pollenclim.compound_step, model, tune=usual.tune)
     return _pymc(model, step, tune=usual.tune, draws=usual.draws)
 
@@ -120,7 +118,8 @@ def _timed(name):
     problem, start = prepare(MODERN, EXAMPLE, "paper"), time.monotonic()
     sample, compiled = SAMPLERS[name](problem), time.monotonic()
     draws = np.asarray(sample())
-    seconds, ess = time.monotonic() - compiled, rhat_and_ess(draws.reshape(1, len(draws), -1))[1]
+    seconds = time.monotonic() - compiled
+    ess = rhat_and_ess(draws.reshape(1, len(draws), -1))[1]
     ages = problem.process.ages
     row = {
         "sampler": name,

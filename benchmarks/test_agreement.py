@@ -129,7 +129,8 @@ def test_a_cut_is_the_equal_mixture_of_its_draws(small, calibration, curves):
             saved, small.cores[:2], model=spec, chains=1, tune=60, draws=draws, **HERE
         )
 
-    both, alone = sampled([3, 90], 500), [sampled([3], 250), sampled([90], 250)]
+    both = sampled([3, 90], 500)
+    alone = [sampled([3], 250), sampled([90], 250)]
     number = both.tree["sample_stats"]["calibration_draw"].to_numpy()[0]
     assert number.mean() == 0.5
     for k, run in enumerate(alone):

@@ -184,7 +184,8 @@ def _skewed(
     """Each taxon is two species, each with a cold limit and a warm limit of its own steepness."""
     middle = rng.uniform(today.min() - 1, today.max() + 1, (2, 1, taxa))
     middle[..., 0] = np.quantile(today, 0.35)
-    width, (cold, warm) = rng.uniform(1, 4, middle.shape), rng.uniform(0.4, 2.5, (2, *middle.shape))
+    width = rng.uniform(1, 4, middle.shape)
+    cold, warm = rng.uniform(0.4, 2.5, (2, *middle.shape))
     height = np.sort(rng.lognormal(0, 1.1, taxa))[::-1] * np.array([1, 0.3])[:, None, None]
 
     def draw(x: Array, before_arrival: Array | None) -> Array:

@@ -21,7 +21,8 @@ def simultaneous_band(draws: Array, probability: float = PROBABILITY) -> tuple[A
 
     This is the band of Erästö & Holmström (2005), which the paper uses.
     """
-    mean, sd = draws.mean(axis=0, dtype=float), draws.std(axis=0, dtype=float)
+    mean = draws.mean(axis=0, dtype=float)
+    sd = draws.std(axis=0, dtype=float)
     widest = (np.abs(draws - mean) / np.maximum(sd, 1e-300)).reshape(len(draws), -1).max(axis=1)
     delta = np.quantile(widest, probability, method="higher")
     return mean - delta * sd, mean + delta * sd
@@ -30,7 +31,8 @@ def simultaneous_band(draws: Array, probability: float = PROBABILITY) -> tuple[A
 def summary(draws: Array) -> dict[str, Array]:
     """Return the mean, sd and 95% HDI."""
     lower, upper = hdi(draws)
-    mean, sd = draws.mean(axis=0, dtype=float), draws.std(axis=0, ddof=1, dtype=float)
+    mean = draws.mean(axis=0, dtype=float)
+    sd = draws.std(axis=0, ddof=1, dtype=float)
     return {"mean": mean, "sd": sd, "hdi_lower": lower, "hdi_upper": upper}
 
 

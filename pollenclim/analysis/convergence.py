@@ -79,7 +79,8 @@ def convergence(
     if (short := float(np.mean(stats.get("reached_max_treedepth", 0)))) > _MOST_CUT_SHORT:
         warnings.append(f"NUTS reached its depth limit in {short:.0%} of the draws. Raise --tune.")
     warnings += [INHERITED + warning for warning in earlier["warnings"]]
-    variables, divergences = variables | earlier["variables"], divergences + earlier["divergences"]
+    variables = variables | earlier["variables"]
+    divergences = divergences + earlier["divergences"]
 
     main = [v for name, v in variables.items() if name not in loose] or list(variables.values())
     rhat, overall = (max(v["max_rhat"] for v in own) for own in (main, variables.values()))

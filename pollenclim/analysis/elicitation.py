@@ -54,7 +54,8 @@ def elicit_smoothness(
     window, shape
         The years in the running mean, and the shape of the Gamma prior.
     """
-    year, times = np.asarray(years, dtype=float), np.unique(rounded(np.asarray(ages, dtype=float)))
+    year = np.asarray(years, dtype=float)
+    times = np.unique(rounded(np.asarray(ages, dtype=float)))
     if not len(year) or (year % 1 != 0).any() or len(set(year)) < len(year) or np.ptp(year) > 1e5:
         raise PollenclimError("The series needs whole years, each once. Take annual means first.")
     if len(times) < 2 or min(variance, window, shape) <= 0:

@@ -57,12 +57,11 @@ def _kriged(
             "more cores with --variant spatiotemporal."
         )
     draws, apart = run.process_draws(k), space.apart(space.places, places)
-    within, to_times = (
-        space.apart(places, places) if area is not None else np.zeros(1),
-        interpolation(run.posterior["age"].to_numpy(), ages) @ times,
-    )
+    within = space.apart(places, places) if area is not None else np.zeros(1)
+    to_times = interpolation(run.posterior["age"].to_numpy(), ages) @ times
     for number in spaced(len(draws["temperature"]), _DRAWS):
-        draw, found = {name: values[number] for name, values in draws.items()}, []
+        draw = {name: values[number] for name, values in draws.items()}
+        found = []
         histories = draw["temperature"] - draw.get("departure", 0), draw.get("departure", 0)
         for layer, history in zip(process.layers(draw), histories, strict=False):
             shared, whole = layer.between(apart), layer.between(within)
@@ -99,13 +98,16 @@ def _from_terms(
             1 + v["local_share"] * (terms.usual_scale - 1),
         ]
         if area is not None:  # local departures average away
-            loadings, weight, apart = area[None] @ loadings, area * strength, chord(places, places)
+            loadings = area[None] @ loadings
+            weight = area * strength
+            apart = chord(places, places)
             reaches = run.spec.field.shared_range, v["range"]
             whole = np.array([[weight @ matern(apart, r) @ weight for r in reaches]]) * [
                 1,
                 1 - v["local_share"],
             ]
-        in_terms, single = modes[v["mode_of"]].T.astype(np.float32), loadings.astype(np.float32)
+        in_terms = modes[v["mode_of"]].T.astype(np.float32)
+        single = loadings.astype(np.float32)
         if len(loadings) < len(in_terms):
             mean = np.stack([fit.coefficients @ (in_terms * one).T for one in single], axis=1)
         else:

@@ -13,7 +13,7 @@ from pollenclim.result.stored import Stored
 
 FORMAT_VERSION = 1
 _LEAST_INFORMATION = 0.25
-_MOST_CELLS, _BATCH = 20_000_000, 4000
+_MOST_CELLS, _BATCH = 20_000_000, 12_000  # in all, and at a time
 _UNITS = {"°C": "K", "°F": "degR", "": "1"}  # of a difference, as UDUNITS spells them
 
 
@@ -33,10 +33,8 @@ def field(
     is modelled in logarithms it is in per cent. `information` is the share of its prior variance
     that the data remove, and `mask` is 1 where that is under a quarter.
     """
-    run, (lat, lon, ages) = (
-        run.of(variable),
-        (np.unique(np.asarray(v, dtype=float)) for v in (lat, lon, ages)),
-    )
+    run = run.of(variable)
+    lat, lon, ages = (np.unique(np.asarray(v, dtype=float)) for v in (lat, lon, ages))
     if bool(ages.size) == bool(period):
         raise PollenclimError("Give either --ages or a --period.")
     held = run.posterior["age"].to_numpy()
@@ -48,9 +46,10 @@ def field(
     times = block_diag(*weights).T
     wanted = np.concatenate(knots), times[:, :-1] - times[:, -1:]
     places = np.stack(np.meshgrid(lat, lon, indexing="ij"), axis=-1).reshape(-1, 2)
-    batches = np.array_split(places, len(places) // _BATCH + 1)
+    batches = np.array_split(places, min(len(places) * len(spans) // _BATCH + 1, len(places)))
     mean, variance, prior = np.concatenate([_moments(run, b, *wanted) for b in batches], axis=1).mT
-    information, sd = np.clip(1 - variance / np.maximum(prior, 1e-300), 0, 1), np.sqrt(variance)
+    information = np.clip(1 - variance / np.maximum(prior, 1e-300), 0, 1)
+    sd = np.sqrt(variance)
     if run.is_logged:
         ratio = np.exp(mean + variance / 2)
         mean, sd = 100 * (ratio - 1), 100 * ratio * np.sqrt(np.expm1(variance))
@@ -64,7 +63,9 @@ def field(
 
 def _moments(run: Stored, places: Array, ages: Array, times: Array) -> Array:
     """Return the mean, the variance and the prior variance, by place and time."""
-    weights, total, count = run.mixing, np.zeros((3, len(places), times.shape[1])), 0
+    weights = run.mixing
+    total = np.zeros((3, len(places), times.shape[1]))
+    count = 0
     for components in changes(run, places, ages, times):
         mean = np.tensordot(weights, [own.mean for own in components], 1)
         total[:2] += mean.sum(axis=0), np.square(mean).sum(axis=0)
@@ -89,7 +90,8 @@ def _check(run: Stored, lat: Array, lon: Array, ages: Array, held: Array) -> Non
 def _described(
     run: Stored, fields: dict[str, Array], coords: dict[str, Array], base: Period
 ) -> xr.Dataset:
-    training, shape = run.training, [len(values) for values in coords.values()]
+    training = run.training
+    shape = [len(values) for values in coords.values()]
     fields["mask"] = (fields["information"] < _LEAST_INFORMATION).astype(np.int8)
     grid = xr.Dataset({n: (tuple(coords), v.reshape(shape)) for n, v in fields.items()}, coords)
     units = "%" if run.is_logged else _UNITS.get(training.unit, training.unit)

@@ -58,7 +58,8 @@ def predict(method: str | Spec, fold: Fold, schedule: Schedule) -> Prediction:
         held_out = Core("held out", np.zeros(usable.sum()), training.taxa, counts[usable])
         found = _bayesian(method, attach(fitted, [held_out]), truths, schedule, fold.number)
     else:
-        inner, found = inner_splits(training, fold.scheme) if fold.scheme else [], Prediction([])
+        inner = inner_splits(training, fold.scheme) if fold.scheme else []
+        found = Prediction([])
         for x, truth in zip(training.climates.T, truths, strict=True):
             value, error, _ = estimate(
                 method, training.counts, x, counts[usable], schedule.seed, inner
@@ -98,7 +99,8 @@ def single_samples(problem: Problem) -> tuple[Array, Array, Array]:
     """
     evidence, scale = problem.evidence, problem.responses.scale
     assert evidence
-    grid, (mean, sd) = np.linspace(scale.nodes[0], scale.nodes[-1], _GRID), scale.unknown
+    grid = np.linspace(scale.nodes[0], scale.nodes[-1], _GRID)
+    mean, sd = scale.unknown
     prior = np.exp(-0.5 * ((grid - mean) / sd) ** 2)
     total, means = np.zeros((len(evidence.samples), _GRID)), []
     for number, error_sd in enumerate(evidence.error_sds):
@@ -114,7 +116,8 @@ def single_samples(problem: Problem) -> tuple[Array, Array, Array]:
 
 def _jointly(problem: Problem) -> tuple[Array, Array, Array]:
     """Do the same for each of several variables. Under one draw, their components are normal."""
-    parts, frame = [part.evidence for part in problem.parts() if part.evidence], problem.frame
+    parts = [part.evidence for part in problem.parts() if part.evidence]
+    frame = problem.frame
     sd = parts[0].scale.unknown[1]
     grid = frame.mean + np.outer(
         np.linspace(-4, 4, _GRID), sd * np.linalg.norm(frame.mixing, axis=0)
@@ -126,10 +129,8 @@ def _jointly(problem: Problem) -> tuple[Array, Array, Array]:
             [p.corrected(number, readings) for p in parts], (1, 2, 0)
         )
         kept = sd**2 / (sd**2 + variance + [part.error_sds[number] ** 2 for part in parts])
-        mean, variance = (
-            frame.mean + kept * centre @ frame.mixing,
-            sd**2 * (1 - kept) @ frame.mixing**2,
-        )
+        mean = frame.mean + kept * centre @ frame.mixing
+        variance = sd**2 * (1 - kept) @ frame.mixing**2
         total += softmax(
             -0.5 * (grid.T[:, None] - mean.T[..., None]) ** 2 / variance.T[..., None], axis=2
         )

@@ -15,24 +15,17 @@ def taxon_influence(run: Stored, draws: int = 10, *, variable: str | None = None
     estimate with the taxon less that without, so a positive one means that it pulls upwards.
     """
     run = run.of(variable)
-    model, data, rows, k = (
-        run.problem.responses,
-        run.data,
-        [],
-        run.whole.training.number(run.training.variable),
-    )
+    model, data, rows = run.problem.responses, run.data, []
 
     def estimates(draws: list[Values], samples: Assemblages) -> Array:
         mean, sd = np.transpose([scale.unknown for scale in model.scales])[..., None]
         centre, variance = np.swapaxes([model.readings(draw, samples) for draw in draws], 0, 1)
         own = mean + (centre - mean) * sd**2 / (sd**2 + variance)
-        return run.frame.variables(own.mean(axis=0).T)[:, k]
+        return run.frame.variables(own.mean(axis=0).T)[:, run.number]
 
     for c, name in enumerate(data.names):
-        own, held = (
-            run.problem.fossils[data.core_index == c],
-            some_draws(run.response_draws(name), draws),
-        )
+        own = run.problem.fossils[data.core_index == c]
+        held = some_draws(run.response_draws(name), draws)
         whole, counts = estimates(held, own), own.counts
         for j in np.flatnonzero(own.included.any(axis=0)):
             others = own.included & (np.arange(counts.shape[1]) != j)

@@ -22,10 +22,8 @@ def with_scores(run: Run) -> Run:
         for fit in fits:
             scores[:, fit.draws] += _scores(fit, *scale.unknown)
     given_terms, given_draw = scores.reshape(2, sizes["chain"], sizes["draw"], -1)
-    dims, coords = (
-        (*dim.DRAWS, dim.SAMPLE),
-        {n: np.arange(sizes[n]) for n in (*dim.DRAWS, dim.SAMPLE)},
-    )
+    dims = (*dim.DRAWS, dim.SAMPLE)
+    coords = {n: np.arange(sizes[n]) for n in (*dim.DRAWS, dim.SAMPLE)}
     tree["log_likelihood"] = xr.Dataset(
         {"counts": (dims, corrected_for_cut(given_terms, given_draw))}, coords
     )
@@ -37,7 +35,8 @@ def _scores(fit: Fit, mean: float, sd: float) -> Array:
     """Return each sample's score given the others, with the terms held and then integrated out."""
     terms, readings, layout = fit.terms, fit.readings, fit.terms.layout
     precision, pull = normal_equations(terms, readings, range(len(layout.places)))
-    root, found = cholesky(precision, lower=True, overwrite_a=True).astype(np.float32), []
+    root = cholesky(precision, lower=True, overwrite_a=True).astype(np.float32)
+    found = []
     white = solve_triangular(root, pull, lower=True)
     white = white[:, :1] + white[:, 1:] @ fit.mixing.T
     for c, rows in enumerate(layout.rows):

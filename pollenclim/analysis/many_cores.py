@@ -27,7 +27,9 @@ def summarised(
 
     `samples` and `each` have one entry for each variable. Cores and members go by their numbers.
     """
-    member, parts, checks = field.group["member_of"], dict[str, list[list[pd.DataFrame]]](), []
+    member = field.group["member_of"]
+    parts = dict[str, list[list[pd.DataFrame]]]()
+    checks = []
     with threadpool_limits(1):
         for c in map(int, cores):
             draws, departure = field.core(c)[0], _departure(field, c)

@@ -7,14 +7,13 @@ import pandas as pd
 import xarray as xr
 
 from pollenclim.analysis.bands import summary
-from pollenclim.analysis.tables import histories
+from pollenclim.analysis.tables import SHORTEST, histories, stretches
 from pollenclim.data.records import TrainingSet
 from pollenclim.errors import short
 from pollenclim.model.spec import Spec
 from pollenclim.result.draws import flat
 
 _MOST = 0.5  # the share of the variance above which the members are said to disagree
-_SHORTEST = 3  # samples in a stretch that is worth naming
 
 
 def member_names(spec: Spec) -> tuple[str, ...]:
@@ -40,20 +39,18 @@ def disagreements(table: pd.DataFrame, members: pd.DataFrame, training: Training
     sentences, unit = [], f" {training.unit}".rstrip()
     for core, rows in table[table["has_sample"]].groupby("core", sort=False):
         means = members[members["core"] == core].pivot(index="age", columns="member", values="mean")
-        apart = rows["disagreement"].rolling(_SHORTEST, center=True, min_periods=1).median() > _MOST
-        stretches = []
-        for _, ages in rows["age"][apart].groupby((apart != apart.shift()).cumsum()):
-            if len(ages) >= min(_SHORTEST, len(rows)):
-                level = means.loc[ages].mean()
-                stretches.append(
-                    f"at {ages.min():,.0f} to {ages.max():,.0f} BP {level.idxmax()} has "
-                    f"{short(level.max())}{unit} and "
-                    f"{level.idxmin()} has {short(level.min())}{unit}"
-                )
+        apart = rows["disagreement"].rolling(SHORTEST, center=True, min_periods=1).median() > _MOST
+        found = []
+        for ages in stretches(rows, apart):
+            level = means.loc[ages].mean()
+            found.append(
+                f"at {ages.min():,.0f} to {ages.max():,.0f} BP {level.idxmax()} has "
+                f"{short(level.max())}{unit} and {level.idxmin()} has {short(level.min())}{unit}"
+            )
         gap = np.median(np.ptp(means.loc[rows["age"]].to_numpy(), axis=1))
         usual = f"{core}: the members are usually within {short(gap, 2)}{unit} of each other"
-        if stretches:
-            sentences.append(f"{usual}. They disagree: {'; '.join(stretches)}.")
+        if found:
+            sentences.append(f"{usual}. They disagree: {'; '.join(found)}.")
         else:
             sentences.append(f"{usual}, and over no long stretch is that most of the uncertainty.")
     return sentences

@@ -44,10 +44,8 @@ def mode_warnings(table: pd.DataFrame) -> list[str]:
     """Speak of the modes that the chains do not all pass through."""
     if (missed := table[(table["share"] == 0) & (table["mode"] > 1)]).empty:
         return []
-    found, odds = (
-        "The posterior has other modes, which the bands leave out",
-        -missed["log_odds"].max(),
-    )
+    found = "The posterior has other modes, which the bands leave out"
+    odds = -missed["log_odds"].max()
     if odds < _RIVAL:
         return [f"{found}. One is about as probable: report its history too, from modes.csv."]
     times = f"10^{odds / np.log(10):.0f}"

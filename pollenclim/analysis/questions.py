@@ -119,7 +119,8 @@ def maximum(
         means = draws @ np.transpose(
             [interpolation(ages, m + inside).mean(axis=1) for m in middles]
         )
-        peak, base = means.max(axis=1), _mean(ages, draws, reference or (ages[0], ages[0]))
+        peak = means.max(axis=1)
+        base = _mean(ages, draws, reference or (ages[0], ages[0]))
         rows.append(
             {"core": name, **_row(middles[means.argmax(axis=1)], "age_"), **_row(peak)}
             | _row(peak - base, "anomaly_")
@@ -181,8 +182,11 @@ def _over_area(run: Stored, box: Box) -> tuple[Array, Array]:
         raise PollenclimError("A box is its south, north, west and east edges, in that order.")
     middles = (np.arange(_BOX_CELLS) + 0.5) / _BOX_CELLS
     lat, lon = np.meshgrid(box[0] + (box[1] - box[0]) * middles, box[2] + _width(box) * middles)
-    places, area = np.column_stack([lat.ravel(), lon.ravel()]), np.cos(np.radians(lat.ravel()))
-    ages, rng, draws = run.posterior["age"].to_numpy(), np.random.default_rng(0), []
+    places = np.column_stack([lat.ravel(), lon.ravel()])
+    area = np.cos(np.radians(lat.ravel()))
+    ages = run.posterior["age"].to_numpy()
+    rng = np.random.default_rng(0)
+    draws = []
     times = np.eye(len(ages)) - interpolation(ages, np.array([run.spec.time.present]))
     for components in changes(run, places, ages, times, area / area.sum()):
         each = []

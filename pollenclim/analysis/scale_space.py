@@ -44,10 +44,12 @@ def scale_space(
     for c, (name, own, draws) in enumerate(series(run)):
         names.append(name)
         young, old = np.clip(spans[name], own[0], own[-1])
-        inside, even = (ages >= young) & (ages <= old), draws @ interpolation(own, ages)
+        inside = (ages >= young) & (ages <= old)
+        even = draws @ interpolation(own, ages)
         for s, scale in enumerate(scales if inside.sum() > 2 else ()):
             slopes = even @ _slopes(ages, inside, scale)
-            rate[c, s, inside], sd[c, s, inside] = slopes.mean(axis=0), slopes.std(axis=0)
+            rate[c, s, inside] = slopes.mean(axis=0)
+            sd[c, s, inside] = slopes.std(axis=0)
             distance = np.abs(slopes - rate[c, s, inside]) / sd[c, s, inside]
             widest = np.maximum(widest, distance.max(axis=1))
     rate, sd = rate[: len(names)], sd[: len(names)]

@@ -14,7 +14,8 @@ from pollenclim.errors import PollenclimError
 
 def explained(fossil: Array, reconstruction: Array) -> float:
     """Return the share of the variance that a redundancy analysis on one variable explains."""
-    centred, x = fossil - fossil.mean(axis=0), reconstruction - reconstruction.mean()
+    centred = fossil - fossil.mean(axis=0)
+    x = reconstruction - reconstruction.mean()
     scale = (x @ x) * np.square(centred).sum()
     return float(np.square(x @ centred).sum() / scale) if scale > 0 else 0.0
 
@@ -32,10 +33,8 @@ def significance(
         raise PollenclimError("The test needs at least one trial.")
     run = run.of(variable)
     data, rng = run.data, np.random.default_rng(seed)
-    settings = run.classical.get("wapls") or best_settings(
-        "wapls", shares(data.training.counts), data.training.climate
-    )
     modern, fossil = shares(data.training.counts), shares(data.counts)
+    settings = run.classical.get("wapls") or best_settings("wapls", modern, data.training.climate)
     random = [
         fit_wapls(modern, rng.random(len(modern)), **settings).predict(fossil)
         for _ in range(trials)

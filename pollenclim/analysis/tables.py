@@ -18,6 +18,7 @@ from pollenclim.result.draws import flat
 MANY_CORES = 12  # beyond which they are summarised, and not shown one by one
 _FAR = 0.25  # of the training range
 _MANY_POOR = 0.5
+SHORTEST = 3  # samples in a stretch that is worth naming
 _AVERAGED = ("wa", "wa_se", "wapls", "wapls_se", "mat", "mat_se", "share_used")
 _WORST = ("analogue_distance", "analogue_percentile", "poor_analogue")
 
@@ -30,6 +31,12 @@ def own_span(rows: pd.DataFrame) -> pd.DataFrame:
     """Return one core's rows from its youngest sample to its oldest."""
     ages = rows["age"][rows["has_sample"]]
     return rows[rows["age"].between(ages.min(), ages.max())]
+
+
+def stretches(rows: pd.DataFrame, holds: pd.Series) -> list[pd.Series]:
+    """Return the ages of each run of a core's rows in which something holds, unless it is short."""
+    runs = rows["age"][holds].groupby((holds != holds.shift()).cumsum())
+    return [ages for _, ages in runs if len(ages) >= min(SHORTEST, len(rows))]
 
 
 def histories(posterior: xr.Dataset) -> Iterator[tuple[str, Array, Array]]:

@@ -120,7 +120,8 @@ def run_calibration(
     patient = patient and problem.responses.scouted and schedule.sampler == "compound"
     job, usual = Job(problem, schedule), schedule.thin
     for k, longer in enumerate((*_LONGER * patient, None)):
-        groups, schedule = draw_groups(problem, [trace := runner.calibration(job)]), job.schedule
+        groups = draw_groups(problem, [trace := runner.calibration(job)])
+        schedule = job.schedule
         diagnostics = convergence(groups, problem.parameters, runner.executor)
         if diagnostics["converged"] or longer is None:
             break

@@ -140,7 +140,8 @@ def _given_draw(run: Run) -> Array:
 
 def _shortfall(best: Array, other: Array) -> dict[str, float]:
     """The standard error is over the samples and the draws, which are paired where they can be."""
-    gap, totals = best.mean(axis=0) - other.mean(axis=0), [best.sum(axis=1), other.sum(axis=1)]
+    gap = best.mean(axis=0) - other.mean(axis=0)
+    totals = [best.sum(axis=1), other.sum(axis=1)]
     totals = [totals[0] - totals[1]] if len(best) == len(other) else totals
     variance = len(gap) * gap.var() + sum(total.var() / len(total) for total in totals)
     return {"rank_diff": gap.sum(), "rank_dse": np.sqrt(variance)}

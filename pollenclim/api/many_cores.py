@@ -39,7 +39,8 @@ def field_groups(
     pools = runner.tasks(
         title, {f"region{k}": partial(pooled, one, seed, k) for k, one in enumerate(own)}
     )
-    evidence, rng = blended(problem, parts, pools), np.random.default_rng([seed, 0, 0, 0, 2])
+    evidence = blended(problem, parts, pools)
+    rng = np.random.default_rng([seed, 0, 0, 0, 2])
     count = evidence["centre"].shape[1]
     total = schedule.chains * schedule.draws
     member = in_rounds(count, total, rng).reshape(schedule.chains, -1)

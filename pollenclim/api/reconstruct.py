@@ -124,14 +124,19 @@ def run_problem(
     problem: Problem, calibration: Calibration | None, options: Options
 ) -> Reconstruction:
     """Sample a prepared problem, after calibrating it if it is a cut with no `calibration`."""
-    start, spec, data, saved = time.monotonic(), problem.spec, problem.dataset, None
-    first, schedule = options.schedule("calibration"), checked_schedule(problem, options)
+    start = time.monotonic()
+    spec = problem.spec
+    data = problem.dataset
+    saved = None
+    first = options.schedule("calibration")
+    schedule = checked_schedule(problem, options)
     if options.checkpoints is not None:
         identity = fingerprint(_identity(problem, first, schedule))
         saved = Checkpoints(Path(options.checkpoints), identity, options.resume)
 
     with workers(options.scheduler) as executor:
-        runner, few = Runner(executor, options.progress, saved), not problem.is_low_rank
+        runner = Runner(executor, options.progress, saved)
+        few = not problem.is_low_rank
         waiting = [executor.submit(sample_table, one, options.seed) for one in data.each * few]
         if calibration is None and not (spec.responses.feedback or problem.is_regional):
             patient = options.draws is None and options.chains > 1

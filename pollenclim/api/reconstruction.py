@@ -94,10 +94,8 @@ def write_run(run: Reconstruction, folder: Path, force: bool, scheduler: str) ->
         write_tree(run.tree, out / POSTERIOR)
         write_csv(run.table, out / "reconstruction.csv")
         write_csv(samples, out / "samples.csv")
-        for name, table in {
-            name: getattr(run, name) for name in ("modes", "members", "neighbours")
-        }.items():
-            if table is not None:
+        for name in ("modes", "members", "neighbours"):
+            if (table := getattr(run, name)) is not None:
                 write_csv(table, out / f"{name}.csv")
         if run.training.others:
             write_csv(separation(run), out / "variables.csv")

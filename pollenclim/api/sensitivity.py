@@ -37,7 +37,8 @@ def sensitivity(
     if "smoothness" not in run.posterior or not all(0 < factor < np.inf for factor in factors):
         raise PollenclimError("Sensitivity to κ needs a model with a walk, and positive factors.")
     rows, shown = [], run.of(variable)
-    schedule, responses = Schedule(**json.loads(run.tree.attrs["sampling"])), None
+    schedule = Schedule(**json.loads(run.tree.attrs["sampling"]))
+    responses = None
     if not (run.spec.responses.feedback or run.is_regional):
         responses = run.response_draws()
     inherited = any(warning.startswith(INHERITED) for warning in run.diagnostics["warnings"])

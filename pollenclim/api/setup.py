@@ -40,7 +40,9 @@ def prepare(
 ) -> Problem:
     """Read, match and check everything. The dataset's notes then say all that was decided."""
     usual = training.spec if isinstance(training, Calibration) else DEFAULT
-    spec, cores, said = read_spec(usual if model is None else model), as_cores(cores), []
+    spec = read_spec(usual if model is None else model)
+    cores = as_cores(cores)
+    said = []
     changes: dict[str, Any] = {} if variant is None else {"variant": variant}
     spec = spec.replace(**changes, time={} if step is None else {"step": step})
     if isinstance(training, Calibration):

@@ -45,10 +45,8 @@ def of_table(
         "Test sites", np.arange(len(test.sites)), test.taxa, test.counts, notes=test.notes
     )
     dataset = assemble(training, [as_core, *cores], taxa)
-    fold, notes = (
-        Fold(dataset.training, dataset.cores[0].counts, test.climates, 0),
-        list(dataset.notes),
-    )
+    fold = Fold(dataset.training, dataset.cores[0].counts, test.climates, 0)
+    notes = list(dataset.notes)
     if twice := [site for site in test.sites if site in dataset.training.sites]:
         notes.append(
             f"Both tables have {listing(twice)}. If they are the same, the scores flatter."
@@ -71,7 +69,8 @@ def of_places(
     """Each core top has sites of its own from SMPDSv2."""
     from pollenclim.io.by_place import places_of, training_for
 
-    (tops, notes), folds = _young(cores, variables or ["temperature"], top_age), []
+    tops, notes = _young(cores, variables or ["temperature"], top_age)
+    folds = []
     for k, core in enumerate(tops):
         training = training_for(places_of([core]), variables, [core], gap=gap)
         ((name, fold),) = of_core_tops(assemble(training, [core], taxa), top_age).folds

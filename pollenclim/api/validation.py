@@ -120,7 +120,8 @@ def validate(
         known = as_training(training, cores, variable)
         if test is not None:
             names = None if isinstance(test, TrainingSet) else [v.name for v in known.variables]
-            trial, scheme = trials.of_table(known, as_training(test, (), names), cores, own), "test"
+            trial = trials.of_table(known, as_training(test, (), names), cores, own)
+            scheme = "test"
         elif scheme == "core-tops":
             trial = trials.of_core_tops(assemble(known, cores, own), top_age)
         else:
@@ -177,7 +178,8 @@ def _note(method: str | Spec) -> str:
 
 
 def _warning(name: str, results: list[Prediction]) -> str | None:
-    rhat, divergences = max(r.rhat for r in results), sum(r.divergences for r in results)
+    rhat = max(r.rhat for r in results)
+    divergences = sum(r.divergences for r in results)
     if rhat <= _MOST_RHAT and not divergences:
         return None
     return (

@@ -51,15 +51,14 @@ def fit_wapls(
         site_score = y @ taxon_score / site_totals
         for old_taxon, old_site in earlier:
             overlap = site_weight @ (site_score * old_site)
-            taxon_score, site_score = (
-                taxon_score - overlap * old_taxon,
-                site_score - overlap * old_site,
-            )
+            taxon_score = taxon_score - overlap * old_taxon
+            site_score = site_score - overlap * old_site
         if (size := np.sqrt(site_weight @ site_score**2)) <= smallest:
             break
         earlier.append((taxon_score / size, site_score / size))
         slope = site_weight @ (residual * site_score) / size**2
-        coefficients, residual = coefficients + slope * taxon_score, residual - slope * site_score
+        coefficients = coefficients + slope * taxon_score
+        residual = residual - slope * site_score
     return Averager(coefficients, present.astype(float), sqrt, mean)
 
 

@@ -35,19 +35,15 @@ def check(flags: Namespace) -> None:
     head, cores = _training(data := problem.dataset), _cores(data)
     say(head, *(cores if len(cores) <= MANY_CORES else _many(data, cores)), stream=sys.stdout)
     data = (problem := given() if unplaced else problem).dataset
-    whole, short = (
-        [f"note: {n}" for n in shown(data.notes)] + [f"warning: {w}" for w in shown(data.warnings)]
-        for shown in (
-            list,
-            partial(condensed, names=data.names, cure="--details FILE has them all"),
-        )
-    )
+    said = {"note": data.notes, "warning": data.warnings}
     if flags.write_taxa:
         with new_file(flags.write_taxa) as path:
             write_csv(taxa_sheet(data.taxon_table), path)
     if flags.details:
+        whole = [f"{kind}: {line}" for kind, lines in said.items() for line in lines]
         _write(flags.details, [head, *cores, *whole])
-    say(*short, stream=sys.stdout)
+    for kind, lines in said.items():
+        say(*condensed(lines, data.names, "--details FILE"), kind=kind, stream=sys.stdout)
     say(f"A run of the {inputs.spec.preset} model can go ahead.{_cost(problem)}", stream=sys.stdout)
 
 

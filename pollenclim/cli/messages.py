@@ -9,7 +9,7 @@ from typing import TextIO
 _SHOWN = 3
 
 
-def condensed(lines: Sequence[str], names: Sequence[str], cure: str) -> list[str]:
+def condensed(lines: Sequence[str], names: Sequence[str], where: str = "The report") -> list[str]:
     """Where there are many cores, keep only the first few lines that are about one core or file."""
     from pollenclim.analysis.tables import MANY_CORES
 
@@ -22,8 +22,10 @@ def condensed(lines: Sequence[str], names: Sequence[str], cure: str) -> list[str
         if re.split(r":| today:", line)[0] in starts or re.match(r"[^:]*\.\w{2,4}[:,]", line)
     ]
     hidden = set(own[_SHOWN:])
-    more = [f"{len(hidden):,} more are about single cores or files. {cure}."] * bool(hidden)
-    return [line for line in lines if line not in hidden] + more
+    shown = [line for line in lines if line not in hidden]
+    if hidden:
+        shown.append(f"{len(hidden):,} more are about single cores or files. {where} has them all.")
+    return shown
 
 
 def say(*lines: str, kind: str = "", stream: TextIO | None = None) -> None:

@@ -60,10 +60,8 @@ def scale_space(flags: Namespace) -> None:
 def field(flags: Namespace) -> None:
     run = opened(flags)
     places = run.places[np.isfinite(run.places[:, 0])].tolist() or [[0, 0]]
-    low, high = (
-        np.floor(np.min(places, axis=0) - _MARGINS),
-        np.ceil(np.max(places, axis=0) + _MARGINS),
-    )
+    low = np.floor(np.min(places, axis=0) - _MARGINS)
+    high = np.ceil(np.max(places, axis=0) + _MARGINS)
     lat = _axis(flags.lat or [max(low[0], -90), min(high[0], 90)], flags.spacing)
     lon = _axis(flags.lon or [low[1], high[1]], flags.spacing)
     grid = ask.field(run, lat, lon, flags.ages, period=flags.period, reference=flags.reference)

@@ -30,7 +30,7 @@ def _warned(flags: Namespace) -> Reconstruction:
     """Open the run, and repeat its warnings, since they bear on every answer."""
     run = load_run(flags.run)
     names = list(run.posterior["core"].to_numpy())
-    say(*condensed(run.diagnostics["warnings"], names, "The report has them all"), kind="warning")
+    say(*condensed(run.diagnostics["warnings"], names), kind="warning")
     return run
 
 
@@ -60,10 +60,8 @@ def figure(flags: Namespace) -> None:
 
     check_destination(flags.out, flags.force, folder=False)
     run, page = load_run(flags.run), plots.journal_figure(flags.width)
-    run, draw = (
-        run.of(flags.variable) if flags.variable else run,
-        getattr(plots, f"plot_{flags.name}"),
-    )
+    run = run.of(flags.variable) if flags.variable else run
+    draw = getattr(plots, f"plot_{flags.name}")
     takes, options = signature(draw).parameters, dict[str, Any]()
     for name in flags.core or ():
         core_number(run, name)

@@ -17,8 +17,6 @@ from pollenclim.io.writing import check_destination
 from pollenclim.result.stored import Stored
 from pollenclim.sampling.checkpoints import discard
 
-_IN_REPORT = "The report has them all"
-
 
 def _sampling(flags: Namespace) -> dict[str, Any]:
     names = ("sampler", "chains", "tune", "draws", "seed", "scheduler")
@@ -28,7 +26,7 @@ def _sampling(flags: Namespace) -> dict[str, Any]:
 
 
 def _conclude(result: Stored, written: Path) -> None:
-    say(*condensed(result.diagnostics["warnings"], result.data.names, _IN_REPORT), kind="warning")
+    say(*condensed(result.diagnostics["warnings"], result.data.names), kind="warning")
     print(f"{result.diagnostics['summary']}\nWrote {written}")
 
 
@@ -44,7 +42,7 @@ def reconstruct(flags: Namespace) -> None:
     inputs = read_inputs(flags, flags.model)
     problem = prepare(inputs.training, inputs.cores, inputs.spec, taxa=inputs.taxa)
     say(
-        *condensed(() if flags.quiet else problem.dataset.notes, problem.dataset.names, _IN_REPORT),
+        *condensed(() if flags.quiet else problem.dataset.notes, problem.dataset.names),
         kind="note",
     )
     unfinished = flags.out.resolve().with_name(f"{flags.out.resolve().name}.partial")

@@ -108,7 +108,8 @@ def attach(
     calibrated: Dataset, cores: Sequence[Core], taxa: Mapping[str, str] | None = None
 ) -> Dataset:
     """Match cores to a training set whose taxa are fixed, under their source names too."""
-    training, table = replace(calibrated.training, notes=calibrated.notes), calibrated.taxon_table
+    training = replace(calibrated.training, notes=calibrated.notes)
+    table = calibrated.taxon_table
     kept = {name: matching.Match(name, matching.BY_NAME) for name in training.taxa}
     rows = table[table["in"] == _TRAINING]
     known = dict(zip(rows["source_name"], rows["harmonised_name"], strict=True))

@@ -33,7 +33,8 @@ def chosen_sites(
     ].ravel()
     by_cell = np.argsort(cell, kind="stable")
     rank = np.arange(len(cell)) - np.searchsorted(cell[by_cell], cell[by_cell])
-    order, end = order[np.sort(by_cell[rank < _MOST_IN_CELL])], int(_ENDS * count)
+    order = order[np.sort(by_cell[rank < _MOST_IN_CELL])]
+    end = int(_ENDS * count)
     near, rest = np.split(order, [count - 2 * end])
     if not len(rest):
         return np.sort(near)

@@ -31,7 +31,8 @@ class Sharer:
         pooled = [np.sqrt(np.square(self._roots[members]).sum(axis=0)) for _, members in broad]
         likeness = np.sqrt(ours, dtype=np.float32) @ np.vstack([self._roots[named], *pooled])
         k = max(1, min(_ANALOGUES, len(self._shares) // 4))
-        nearest, counts = np.argpartition(-likeness, k, axis=1)[:, :k], counts.copy()
+        nearest = np.argpartition(-likeness, k, axis=1)[:, :k]
+        counts = counts.copy()
         for values, members in broad:
             own = self._shares[:, members]
             weight = own[nearest].sum(axis=1) + own.mean(axis=0)  # as if at one more, usual site

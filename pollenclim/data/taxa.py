@@ -59,7 +59,8 @@ def broad_types(cores: Sequence[Sequence[str]], taxa: Sequence[str]) -> list[dic
 
     A core whose names are all the training set's has none.
     """
-    spelt, own_level = set(map(spelling, taxa)), [lineage(taxon)[0] for taxon in taxa]
+    spelt = set(map(spelling, taxa))
+    own_level = [lineage(taxon)[0] for taxon in taxa]
     under: dict[str, list[int]] = {}
     for j, taxon in enumerate(taxa):
         for level in lineage(taxon):

@@ -61,7 +61,9 @@ def plain_name(name: str) -> str:
 
 
 def records(run: Run) -> Iterator[Record]:
-    tables, said, taken = [(one, by_core(one.table)) for one in run.each], notes(run), set[str]()
+    tables = [(one, by_core(one.table)) for one in run.each]
+    said = notes(run)
+    taken = set[str]()
     for core in run.data.cores:
         stem, k = plain_name(core.name), 1
         while stem.casefold() in taken:

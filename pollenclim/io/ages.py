@@ -45,7 +45,8 @@ def in_years_bp(
 
 def _check_labels(model: AgeModel, source: str, profile: Profile, options: Options) -> None:
     labels = [label for label in (model.label, model.other_label) if label]
-    dated, both = set(map(headers.is_radiocarbon, labels)), " and ".join(map(repr, labels))
+    dated = set(map(headers.is_radiocarbon, labels))
+    both = " and ".join(map(repr, labels))
     if len(set(filter(None, map(headers.age_unit, labels)))) > 1:
         raise PollenclimError(f"{source}: '{model.name}' is labelled both {both}. Correct one.")
     if True not in dated:
@@ -62,7 +63,8 @@ def _check_labels(model: AgeModel, source: str, profile: Profile, options: Optio
 
 def _unlabelled(source: str, model: AgeModel, ages: Array, depths: Array | None) -> str:
     """Take unlabelled ages as years BP, unless they look like something else."""
-    words, finite = headers.words(model.label).split(), ages[np.isfinite(ages)]
+    words = headers.words(model.label).split()
+    finite = ages[np.isfinite(ages)]
     small = finite.max() <= 25 and len(finite) > 2 and finite.min() >= -1
     yearly = {"year", "years", "yr", "date"} & set(words) and "age" not in words
     rising = _falling(-ages, depths) and len(words) > 1

@@ -38,7 +38,8 @@ def training_for(
     """Choose the sites, leaving out any within `gap` km. The notes say what was chosen and why."""
     columns, notes = _columns(variables, places)
     data = smpds.database()
-    every, rows = data.sites[["latitude", "longitude"]].to_numpy(), set[int]()
+    every = data.sites[["latitude", "longitude"]].to_numpy()
+    rows = set[int]()
     for centre in nearby.centres(places):
         open_ = np.flatnonzero(great_circle(every, centre[None])[:, 0] >= gap)
         pool = data.sites.iloc[open_]
@@ -122,18 +123,17 @@ def with_modern_values(cores: Sequence[Core], variables: Sequence[str]) -> tuple
     placed = [core for core in cores if core.place is not None]
     if not any(np.isnan(modern_value(core, name)) for core in placed for name in variables):
         return tuple(cores)
-    columns, sites = _columns(variables, places_of(placed))[0], smpds.database().sites
+    columns = _columns(variables, places_of(placed))[0]
+    sites = smpds.database().sites
     logged = np.array([column in _UNITS for column in columns.values()])
     values = sites[list(columns.values())].to_numpy(float, copy=True)
-    values[:, logged] = np.log(values[:, logged] + 1e-2 * np.median(values[:, logged], axis=0))
-    offset = 1e-2 * np.median(sites[list(columns.values())], axis=0)
+    offset = 1e-2 * np.median(values, axis=0)
+    values[:, logged] = np.log(values[:, logged] + offset[logged])
     known = sites[["latitude", "longitude"]].to_numpy(), sites["elevation"].to_numpy(), values
 
     def completed(core: Core) -> Core:
-        if (
-            not (lacking := [n for n in columns if np.isnan(modern_value(core, n))])
-            or core.place is None
-        ):
+        lacking = [name for name in columns if np.isnan(modern_value(core, name))]
+        if not lacking or core.place is None:
             return core
         mean, sd = nearby.estimated(core.place, core.elevation, *known)
         sd[logged] *= np.exp(mean[logged])

@@ -59,7 +59,8 @@ def is_bookkeeping(name: str) -> bool:
 
 def _by_values(v: Array, rest: Array, rulers: Sequence[Array], odd: bool, latin: bool) -> Verdict:
     n, steps = len(v), np.diff(v)
-    steady, distinct = bool((steps > 0).all() or (steps < 0).all()), len(np.unique(v))
+    steady = bool((steps > 0).all() or (steps < 0).all())
+    distinct = len(np.unique(v))
     if n >= _DOUBT + (not odd) and steady and np.allclose(steps, steps[0]):
         return Verdict("changes in equal steps")
     if n >= _DOUBT and distinct > 3 and any(_in_line(v, ruler) for ruler in rulers):

@@ -43,7 +43,8 @@ def read_counts(
     values = np.array([table.numbers(c, missing=("",)) for c in columns])
     values = values.reshape(len(columns), len(table.rows)).T
     blank, values = np.isnan(values), np.nan_to_num(values)
-    keep, heads = np.ones(len(columns), dtype=bool), np.array(table.header, dtype=object)[columns]
+    keep = np.ones(len(columns), dtype=bool)
+    heads = np.array(table.header, dtype=object)[columns]
 
     def leave_out(reason: str, found: Array) -> None:
         for k in np.flatnonzero(keep)[found]:
@@ -183,7 +184,8 @@ def as_counts(
     sums = values.sum(axis=1)[values.any(axis=1)]
     if not len(sums):
         return values
-    usual, fractional = np.median(sums), (values[values > 0] * 2 % 1 != 0).mean() > 0.3
+    usual = np.median(sums)
+    fractional = (values[values > 0] * 2 % 1 != 0).mean() > 0.3
     if sums.max() <= 1.05 and usual >= 0.5 and (values % 1).any():
         whole, kind = 1.0, "proportions"
     elif in_percent or (fractional and 50 <= usual <= 130) or (abs(sums - 100) <= 3).all():

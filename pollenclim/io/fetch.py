@@ -36,7 +36,8 @@ At Hirvilampi and Verijarv it is WorldClim 2 at the nearest EMPD2 sample.
 def _dataset(dataset: int, refresh: bool, notes: list[str]) -> tuple[bytes, Profile, str]:
     """Return Neotoma's reply, the core in it, and its credit."""
     began = time() - 1
-    path, source = download("NEOTOMA", str(dataset), None, refresh), f"Neotoma dataset {dataset}"
+    path = download("NEOTOMA", str(dataset), None, refresh)
+    source = f"Neotoma dataset {dataset}"
     day = date.fromtimestamp(written := path.stat().st_mtime)
     if written < began:
         cure = f"`pollenclim fetch neotoma {dataset} --refresh` downloads it again"
@@ -52,7 +53,8 @@ def _dataset(dataset: int, refresh: bool, notes: list[str]) -> tuple[bytes, Prof
 
 def neotoma_profiles(source: str) -> dict[str, Profile]:
     """Return the cores of "neotoma:4042,4369" by name."""
-    numbers, profiles = [part.strip() for part in source.partition(":")[2].split(",")], {}
+    numbers = [part.strip() for part in source.partition(":")[2].split(",")]
+    profiles = {}
     if not all(number.isdecimal() for number in numbers):
         raise PollenclimError(
             f"{source} names no datasets. Write their numbers, as neotoma:4042,4369."

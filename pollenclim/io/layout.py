@@ -31,7 +31,8 @@ def wide_table(
     sheet: Sheet, is_key: Callable[[str], bool], options: Options, transposed: bool = False
 ) -> Table:
     """Return a table with a row for each sample, and without the columns that are to be ignored."""
-    table, unwanted = find_table(sheet, is_key, transposed), set(map(spelling, options.ignore))
+    table = find_table(sheet, is_key, transposed)
+    unwanted = set(map(spelling, options.ignore))
     forms = [{spelling(name), spelling(headers.without_unit(name))} for name in table.header]
     if ignored := [c for c, own in enumerate(forms) if own & unwanted]:
         table.notes.append(

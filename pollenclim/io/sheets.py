@@ -122,7 +122,9 @@ def _xls(content: bytes) -> dict[str, Iterable[Sequence[Any]]]:
 def delimited(text: str, source: str, first_line: int = 1) -> Sheet:
     """Split text on whichever separator gives rows of one length."""
     if declared := re.match(r'"?sep=(.)"?.*\n', text):
-        separator, text, first_line = declared[1], text[declared.end() :], first_line + 1
+        separator = declared[1]
+        text = text[declared.end() :]
+        first_line = first_line + 1
     else:
         separator = _separator([line for line in text.split("\n", 200)[:200] if line.strip()])
     with damaged(source, "table"):
@@ -144,7 +146,8 @@ def _lacks_corner(rows: list[list[str]], text: str) -> bool:
         or not all(row[-1] for row in rows[1:])
     ):
         return False
-    stub, quoted = [row[0] for row in rows[1:]], text.strip().rpartition("\n")[2].startswith('"')
+    stub = [row[0] for row in rows[1:]]
+    quoted = text.strip().rpartition("\n")[2].startswith('"')
     counted = len(stub) > 2 and stub == [str(k + 1) for k in range(len(stub))]
     return len(set(stub)) == len(stub) and (quoted or counted or not any(map(is_numeric, stub)))
 

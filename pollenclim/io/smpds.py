@@ -80,7 +80,8 @@ def _read(paths: tuple[Path, ...]) -> Database:
         (grains["count"].to_numpy(float), (row, column)), (len(sites), len(names))
     )
 
-    total, fractional = counts.sum(axis=1), np.bincount(row, grains["count"] % 1, len(sites)) > 0
+    total = counts.sum(axis=1)
+    fractional = np.bincount(row, grains["count"] % 1, len(sites)) > 0
     percent = (fractional & (total < _MOST_PERCENT)) | (np.abs(total - 100) <= 1)
     land = np.array([not outside_sum(name) for name in names])
     counts, names = counts[:, land], names[land]

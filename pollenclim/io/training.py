@@ -55,7 +55,8 @@ def read_training(
     ignore
         Columns to leave out.
     """
-    options, wanted = Options(count_size, tuple(ignore)), with_units(variable, unit)
+    options = Options(count_size, tuple(ignore))
+    wanted = with_units(variable, unit)
 
     def is_key(cell: str) -> bool:
         named = any(name is not None and _same(cell, name) for name in wanted)
@@ -145,7 +146,8 @@ def _training_set(
 ) -> TrainingSet:
     holder = second or table
     columns = [variable_column(holder, variable) for variable in wanted]
-    values, places = np.column_stack([holder.numbers(c) for c in columns]), table.places()
+    values = np.column_stack([holder.numbers(c) for c in columns])
+    places = table.places()
     used = {site_column(table), *table.columns("latitude", "longitude")}
     if second is None:
         used.update(columns)
@@ -163,10 +165,8 @@ def _training_set(
     elif None in wanted:
         table.notes.append(f"{holder.source}: reconstructing '{header}', its only variable.")
 
-    sites, known = (
-        site_names(table),
-        (np.isfinite(values) & ~np.isin(values, _SENTINELS)).all(axis=1),
-    )
+    sites = site_names(table)
+    known = (np.isfinite(values) & ~np.isin(values, _SENTINELS)).all(axis=1)
     if not known.any():
         raise PollenclimError(
             f"{holder.source}: no site of {table.source} has a value of '{header}'. Fill it in, "

@@ -22,7 +22,8 @@ def declare(problem: Problem) -> pm.Model:
     problems, parts = problem.parts(), []
     with pm.Model() as model:
         for c, own in enumerate(problems, 1):
-            scope, before = Scope(f"core{c}_" if len(problems) > 1 else ""), set(model.named_vars)
+            scope = Scope(f"core{c}_" if len(problems) > 1 else "")
+            before = set(model.named_vars)
             x, z = own.process.declare_at_samples(scope) if own.process else [pt.zeros(0)] * 2
             (own.evidence or own.responses).declare_given(scope, x, z)
             parts.append(Part(own, scope.prefix, frozenset(model.named_vars) - before))

@@ -58,7 +58,8 @@ class Evidence(Density):
 
     def corrected(self, number: int, readings: Array) -> Reading:
         """Apply what held-out sites have shown, and draw the part of the error that lasts."""
-        draw, (centre, own) = one_draw(self.draws, number), readings[:, self.component]
+        draw = one_draw(self.draws, number)
+        centre, own = readings[:, self.component]
         if "error_slope" not in draw:
             return Reading(centre, own, 0 * centre)
         (mean, sd), slope = self.scale.unknown, float(draw["error_slope"])
@@ -77,7 +78,9 @@ class Evidence(Density):
 
     def _curves(self, number: int) -> Curves:
         """A corrected curve has a mass of 1, so that the scores of different members compare."""
-        draw, (mean, sd), x = one_draw(self.draws, number), self.scale.unknown, self.scale.nodes
+        draw = one_draw(self.draws, number)
+        mean, sd = self.scale.unknown
+        x = self.scale.nodes
         if self.gaussian and "error_slope" in draw:
             moved, left, _ = self.corrected(number, self.readings(number))
             height = (moved - mean) ** 2 / (left + sd**2) + np.log1p(sd**2 / left)
@@ -100,11 +103,11 @@ class Evidence(Density):
 
         def draw(number: Array, x: Array, rng: Any) -> Array:
             own = one_draw(self.draws, int(number))
-            x = np.outer(x, np.arange(len(self.responses.scales)) == self.component)
-            return self.responses.draw_counts(own, x, self.samples, rng)
+            return self.responses.draw_counts(own, x[:, None], self.samples, rng)
 
         number = cut_variable(scope.name("calibration_draw"), self.size)
-        x, kernel = x + pt.as_tensor(self.error_sds)[number] * z, CurveLikelihood(self.curves)
+        x = x + pt.as_tensor(self.error_sds)[number] * z
+        kernel = CurveLikelihood(self.curves)
         scope.coords |= {SAMPLE: range(len(self.samples)), TAXON: self.responses.coords[TAXON]}
         observed_counts(
             scope.name("counts"),

@@ -14,13 +14,14 @@ import numpy as np
 from scipy.special import softmax
 
 from pollenclim.arrays import Array
+from pollenclim.classical.analogues import nearest_sites
 from pollenclim.model.members import Scale
 
 HELD_OUT = ("lake_error_sd", "novelty_error_sd", "error_slope", "error_widening")
 _CELLS = ((0.0, 1.2, 17), (0.0, 1.2, 6), (0.475, 1.225, 12), (-1.6, 1.6, 6))  # τ, s, b and log a
 _SLOPE_SD = 0.3  # of log b. The other priors are flat over their cells
 _SITES = 60  # that the held-out sites count as, since neighbours err together
-_FAMILIAR, _BATCH = 0.9, 500
+_FAMILIAR = 0.9
 
 
 def novelty(shares: Array, modern_shares: Array) -> Array:
@@ -29,14 +30,9 @@ def novelty(shares: Array, modern_shares: Array) -> Array:
     The unit is the mean squared chord between two training sites. At 1 a sample is wholly new.
     """
     sites = np.sqrt(modern_shares)
-
-    def nearest(roots: Array, rank: int) -> Array:
-        batches = (roots[k : k + _BATCH] @ sites.T for k in range(0, len(roots), _BATCH))
-        return np.concatenate(
-            [np.partition(2 - 2 * likeness, rank)[:, rank] for likeness in batches]
-        )
-
-    excess = nearest(np.sqrt(shares), 0) - np.quantile(nearest(sites, 1), _FAMILIAR)
+    among_sites = nearest_sites(sites, sites, 2)[1][:, 1]
+    distance = nearest_sites(np.sqrt(shares), sites, 1)[1][:, 0]
+    excess = distance - np.quantile(among_sites, _FAMILIAR)
     return np.clip(excess / mean_distance(modern_shares), 0, 1)
 
 
@@ -48,14 +44,16 @@ def drawn_errors(
     held_out: Array, truth: Array, scale: Scale, count: int, rng: np.random.Generator
 ) -> Array:
     """Return a row for each of `HELD_OUT`, given c, v and n by draw and site."""
-    centre, weight = (held_out[0] - scale.mean) / scale.sd, scale.sd**2 / held_out[1]
+    centre = (held_out[0] - scale.mean) / scale.sd
+    weight = scale.sd**2 / held_out[1]
     mean = np.average(centre, axis=0, weights=weight)
     between = np.average((centre - mean) ** 2, axis=0, weights=weight)
     sites = (truth - scale.mean) / scale.sd, mean, 1 / weight.mean(axis=0), between, held_out[2, 0]
     x, c, v, between, n = np.array(sites, np.float32)
     width = np.array([(high - low) / cells for low, high, cells in _CELLS])
     edges = [np.linspace(low, high, cells, endpoint=False) for low, high, cells in _CELLS]
-    grid, scores = np.stack(np.meshgrid(*edges), axis=-1).reshape(-1, len(edges)) + width / 2, []
+    grid = np.stack(np.meshgrid(*edges), axis=-1).reshape(-1, len(edges)) + width / 2
+    scores = []
     for tau, s, b, log_a in (
         part.T[..., None] for part in np.array_split(grid.astype(np.float32), 100)
     ):

@@ -37,14 +37,14 @@ class Lasting:
 
     def drawn(self, centre: Array, variance: Array, sd: float, draw: Values) -> Reading:
         """`sd` is that of a lake's prior."""
-        rng, novel = (
-            np.random.default_rng(draw["error_seed"]),
-            draw["novelty_error_sd"] ** 2 * self.novelty,
-        )
+        rng = np.random.default_rng(draw["error_seed"])
+        novel = draw["novelty_error_sd"] ** 2 * self.novelty
         phase = self._places @ rng.standard_normal((self._places.shape[1], _WAVES))
         waves = np.cos(phase + rng.uniform(0, 2 * np.pi, _WAVES), dtype=np.float32)
         field = np.sqrt(2 / _WAVES) * waves.sum(axis=1)
-        moved, left, drawn = centre.copy(), variance + novel, np.zeros(len(centre))
+        moved = centre.copy()
+        left = variance + novel
+        drawn = np.zeros(len(centre))
         for own, today in self._runs:
             lasting = left[own] - _noise(centre[own], variance[own])
             kept = sd**2 / (sd**2 + lasting)

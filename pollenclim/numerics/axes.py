@@ -21,7 +21,8 @@ def draw_scores(
     taxa: Array, precision: float, counts: Counts, x: Array, rng: np.random.Generator
 ) -> Array:
     """Draw the scores given the counts, from the normal approximation at their mode."""
-    u, products = np.zeros((len(taxa) - LOADINGS, len(x))), loading_products(taxa)
+    u = np.zeros((len(taxa) - LOADINGS, len(x)))
+    products = loading_products(taxa)
     for noise in [np.zeros(u.shape)] * _STEPS_TO_MODE + [rng.standard_normal(u.shape)]:
         scoring_step(taxa, products, precision, counts, x, u, noise)
     return u

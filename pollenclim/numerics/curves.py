@@ -98,7 +98,10 @@ def evaluate(curves: Curves, i: int, x: float) -> tuple[float, float]:
     inside = min(position, len(table) - 2.0) if position > 1.0 else 1.0
     g = min(int(inside), len(table) - 3)
     t = inside - g
-    y0, y1, y2, y3 = table[g - 1, i], table[g, i], table[g + 1, i], table[g + 2, i]
+    y0 = table[g - 1, i]
+    y1 = table[g, i]
+    y2 = table[g + 1, i]
+    y3 = table[g + 2, i]
     a, end = 0.5 * (y2 - y0), 0.5 * (y3 - y1)
     if g > 1:
         a += (2 * (y2 - y0) - (y3 - table[g - 2, i])) / 12
@@ -111,7 +114,8 @@ def evaluate(curves: Curves, i: int, x: float) -> tuple[float, float]:
         bend = y1 - 2 * y2 + y3 if beyond > 0 else y0 - 2 * y1 + y2
         if not bend < 0:
             bend, rate = 0.0, -abs(rate) * np.sign(beyond)
-        value, rate = value + beyond * (rate + 0.5 * bend * beyond), rate + bend * beyond
+        value = value + beyond * (rate + 0.5 * bend * beyond)
+        rate = rate + bend * beyond
     return value, rate / curves.spacing
 
 
@@ -150,7 +154,8 @@ def moments(curves: Curves, mean: float, sd: float) -> tuple[Array, Array, Array
         step, peak = curves.spacing / parts, -np.inf
         m0 = m1 = m2 = 0.0
         for g in range(-_TAIL_NODES, len(table) + _TAIL_NODES):
-            left, right = min(max(g, 0), len(table) - 1), min(max(g + 1, 0), len(table) - 1)
+            left = min(max(g, 0), len(table) - 1)
+            right = min(max(g + 1, 0), len(table) - 1)
             if max(table[left, i], table[right, i]) < top - _NEGLIGIBLE:
                 continue
             for part in range(parts):
@@ -162,7 +167,8 @@ def moments(curves: Curves, mean: float, sd: float) -> tuple[Array, Array, Array
                 weight = exp(value - peak)
                 m0, m1, m2 = m0 + weight, m1 + weight * x, m2 + weight * x * x
         out[0, i] = peak + np.log(m0 * step / (sd * np.sqrt(2 * np.pi)))
-        out[1, i], out[2, i] = mean + m1 / m0, max(m2 / m0 - (m1 / m0) ** 2, step**2 / 12)
+        out[1, i] = mean + m1 / m0
+        out[2, i] = max(m2 / m0 - (m1 / m0) ** 2, step**2 / 12)
     return out[0], out[1], out[2]
 
 

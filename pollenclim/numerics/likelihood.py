@@ -146,21 +146,28 @@ def log_likelihood(
     logp, _, _, d_precision = score(g, precision, counts)
     # η is linear in 1, d, d² and u, so every sum over samples or taxa is one matrix product.
     middle, axes = x.mean(), len(u)
-    design, along = np.empty((3 + axes, len(x))), np.empty((2 + axes, len(g)))
+    design = np.empty((3 + axes, len(x)))
+    along = np.empty((2 + axes, len(g)))
     for i in range(len(x)):
-        design[0, i], design[1, i], design[2, i] = 1.0, x[i] - middle, (x[i] - middle) ** 2
+        design[0, i] = 1.0
+        design[1, i] = x[i] - middle
+        design[2, i] = (x[i] - middle) ** 2
         for k in range(axes):
             design[3 + k, i] = u[k, i]
     sums, d_taxa = design @ g.T, np.empty(taxa.shape)
     for j in range(len(g)):
-        offset, slope, curvature = middle - taxa[CENTRE, j], taxa[SLOPE, j], taxa[CURVATURE, j]
+        offset = middle - taxa[CENTRE, j]
+        slope = taxa[SLOPE, j]
+        curvature = taxa[CURVATURE, j]
         m0, m1 = sums[0, j], sums[1, j] + offset * sums[0, j]
         d_taxa[CENTRE, j] = 2 * curvature * m1 - slope * m0
         d_taxa[LEVEL, j], d_taxa[SLOPE, j] = m0, m1
         d_taxa[CURVATURE, j] = -sums[2, j] - offset * (sums[1, j] + m1)
-        along[0, j], along[1, j] = slope - 2 * curvature * offset, -2 * curvature
+        along[0, j] = slope - 2 * curvature * offset
+        along[1, j] = -2 * curvature
         for k in range(axes):
-            d_taxa[LOADINGS + k, j], along[2 + k, j] = sums[3 + k, j], taxa[LOADINGS + k, j]
+            d_taxa[LOADINGS + k, j] = sums[3 + k, j]
+            along[2 + k, j] = taxa[LOADINGS + k, j]
     pulls = along @ g
     for i in range(len(x)):
         pulls[0, i] += design[1, i] * pulls[1, i]

@@ -114,11 +114,14 @@ def transition(
     energy = 0.5 * float(momentum @ velocity) - logp
     start = _Point(position, momentum, velocity, gradient, metric.velocity(gradient), energy)
     path = _Trajectory(log_density, metric, rng, energy)
-    tree, direction, depth = _Tree(start, start, start, momentum, 0.0), 1.0, 0
+    tree = _Tree(start, start, start, momentum, 0.0)
+    direction = 1.0
+    depth = 0
     cut_short = False
     while depth < _MAX_DEPTH and (depth < 2 or step_size * 2**depth < _LONGEST_TIME):
         if rng.random() < 0.5:
-            tree, direction = tree._replace(first=tree.last, last=tree.first), -direction
+            tree = tree._replace(first=tree.last, last=tree.first)
+            direction = -direction
         near, far = tree, path.grow(tree.last, direction * step_size, depth)
         depth += 1
         if far is None:

@@ -16,7 +16,9 @@ _TINY = 1e-280
 def _taxon_terms(response: Array, x: Array, log_p: Array, included: Array) -> tuple[Array, Array]:
     """Return one taxon's λ, and its λ log p − log Γ(λ), at each sample."""
     lam, terms = np.empty(len(x)), np.empty(len(x))
-    level, optimum, curvature = np.log(response[0]), response[1], response[2] ** -2
+    level = np.log(response[0])
+    optimum = response[1]
+    curvature = response[2] ** -2
     for i in range(len(x)):
         eta = level - curvature * (optimum - x[i]) ** 2
         lam[i] = included[i] * exp(eta)
@@ -50,7 +52,9 @@ def sweep_responses(
 ) -> Array:
     """Try each entry of `proposed` in turn. The thresholds already allow for the priors."""
     taxa = len(log_p)
-    lam, own, total = np.empty((taxa, len(x))), np.empty(taxa), np.zeros(len(x))
+    lam = np.empty((taxa, len(x)))
+    own = np.empty(taxa)
+    total = np.zeros(len(x))
     for j in range(taxa):
         lam[j], terms = _taxon_terms(responses[:, j].copy(), x, log_p[j], included[j])
         own[j] = terms.sum()

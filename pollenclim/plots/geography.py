@@ -42,7 +42,8 @@ class Chart:
         east = np.cross([0, 0, 1], up)
         axes = np.array([east, np.cross(up, east), up])
         self._axes = axes / np.linalg.norm(axes, axis=1, keepdims=True)
-        low, high = np.nanmin(self(places), axis=0), np.nanmax(self(places), axis=0)
+        low = np.nanmin(self(places), axis=0)
+        high = np.nanmax(self(places), axis=0)
         reach = np.maximum((0.5 + margin) * (high - low), max(_LEAST_KM, 0.3 * (high - low).max()))
         self.low, self.high = (low + high) / 2 - reach, (low + high) / 2 + reach
 

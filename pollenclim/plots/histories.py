@@ -111,7 +111,8 @@ def _sampled_limits(run: Run, names: Sequence[str]) -> tuple[float, float]:
 
 
 def _draw_core(ax: Axes, run: Run, name: str, own: bool) -> None:
-    modern, climate = run.data.modern[core_number(run, name)], run.data.training.climate
+    modern = run.data.modern[core_number(run, name)]
+    climate = run.data.training.climate
     rows = run.table[run.table["core"] == name]
     samples = run.samples[run.samples["core"] == name].sort_values("age")
     draw_bands(ax, rows := own_span(rows) if own else rows)

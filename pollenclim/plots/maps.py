@@ -45,7 +45,8 @@ def _draw_cores(ax: Axes, run: Run, chart: Chart, named: bool) -> None:
 def plot_map(run: Run, *, ax: Axes | None = None) -> Axes:
     """Draw the training sites, coloured by their climate, and the cores."""
     places, training = _training_places(run), run.training
-    ax, chart = style.one_panel(ax, (6.0, 5.0)), Chart(np.vstack([places, run.places]))
+    ax = style.one_panel(ax, (6.0, 5.0))
+    chart = Chart(np.vstack([places, run.places]))
     size = np.clip(4000 / len(places), 3, 18)
     x, y = chart(places).T
     dots = ax.scatter(
@@ -73,7 +74,8 @@ def plot_variogram(run: Run, *, ax: Axes | None = None) -> Axes:
     Its curve is then scaled to the field's variance, so that the two reaches can be compared.
     """
     _training_places(run)
-    process, field = run.problem.parts()[0].process, Locations.of(run.data.training, 10**9)
+    process = run.problem.parts()[0].process
+    field = Locations.of(run.data.training, 10**9)
     if not (process and (space := process.space)):
         raise PollenclimError("This run has no spatial covariance. Use the spatiotemporal variant.")
     residual = field.values - field.design @ np.linalg.lstsq(field.design, field.values)[0]
@@ -124,7 +126,8 @@ def draw_field(axes: Sequence[Axes], run: Run, field: xr.Dataset, name: str) -> 
         for v in (field["lat"].to_numpy(), field["lon"].to_numpy())
     ]
     corners = np.stack(np.meshgrid(np.clip(edges[0], -90, 90), edges[1], indexing="ij"), axis=-1)
-    chart, change = Chart(corners.reshape(-1, 2), margin=0), name == "change"
+    chart = Chart(corners.reshape(-1, 2), margin=0)
+    change = name == "change"
     x, y = np.moveaxis(np.nan_to_num(chart(corners)), -1, 0)
     top = float(np.quantile(np.abs(field[name]), 0.99)) or 1.0
     for k, ax in enumerate(axes):

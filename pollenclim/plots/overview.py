@@ -76,10 +76,8 @@ def _draw_every_core(ax: Axes, run: Run, ages: Array) -> None:
 
     order = np.argsort(np.nan_to_num(run.places[:, 0]), kind="stable")
     values = np.array([change(rows) for _, rows in run.table.groupby("core", sort=False)])[order]
-    top, extent = (
-        np.nanquantile(np.abs(values), 0.98),
-        (ages[0], ages[-1] + 1e-9, -0.5, len(order) - 0.5),
-    )
+    top = np.nanquantile(np.abs(values), 0.98)
+    extent = (ages[0], ages[-1] + 1e-9, -0.5, len(order) - 0.5)
     image = ax.imshow(
         values,
         "RdBu_r",

@@ -69,7 +69,8 @@ def panels(
     **sharing: Any,
 ) -> tuple[Figure, list[Axes]]:
     """Return a figure with `count` axes, each of about `size` inches. `fixed` keeps the columns."""
-    columns, journal = min(columns, count), figure is not None and figure.get_gid() == _JOURNAL
+    columns = min(columns, count)
+    journal = figure is not None and figure.get_gid() == _JOURNAL
     if figure is not None and journal and not fixed:
         columns = int(np.clip(figure.get_figwidth() // (0.5 * size[0]), 1, columns))
     rows = math.ceil(count / columns)
@@ -131,7 +132,8 @@ def save_figure(drawn: Figure | Axes, path: str | PathLike[str] | None = None) -
     The path's ending chooses PNG, or PDF or SVG with text that can be edited.
     """
     figure, buffer = cast(Figure, drawn.figure), io.BytesIO()
-    kind, journal = Path(path or "a.png").suffix.lower()[1:], figure.get_gid() == _JOURNAL
+    kind = Path(path or "a.png").suffix.lower()[1:]
+    journal = figure.get_gid() == _JOURNAL
     if kind not in FORMATS:
         raise PollenclimError(f"{Path(path or '').name} must end in .png, .pdf or .svg.")
     for ax in figure.axes * journal:

@@ -47,10 +47,7 @@ def plot_responses(
     columns = chosen_taxa(run, taxa, np.vstack([training.counts, run.data.counts]))
     responses = run.response_draws(core or next(iter(run.data.names), None))
     model = run.problem.responses
-    k, known = (
-        run.whole.training.number(training.variable),
-        run.frame.logged(run.whole.training.climates),
-    )
+    k, known = run.number, run.frame.logged(run.whole.training.climates)
     along = Scale(run.spec, known[:, k]).grid(1 / 8, _POINTS) - known[:, k].mean()
     covariance = np.atleast_2d(np.cov(known.T))[k]
     line = run.frame.unlogged(known.mean(axis=0) + np.outer(along, covariance / covariance[k]))

@@ -12,7 +12,8 @@ from pollenclim.plots.style import finish, panels, plain, title
 
 def plot_validation(predictions: pd.DataFrame, label: str) -> Figure:
     scores = skill(predictions)
-    several, shared = "variable" in scores, "row" if "variable" in scores else True
+    several = "variable" in scores
+    shared = "row" if "variable" in scores else True
     columns = scores["method"].nunique() if several else 3
     figure, axes = panels(None, len(scores), columns, (3.2, 3.0), sharex=shared, sharey=shared)
     for ax, score in zip(axes, scores.to_dict("records"), strict=True):

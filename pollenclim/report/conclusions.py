@@ -4,18 +4,17 @@ import numpy as np
 import pandas as pd
 
 from pollenclim.analysis.run import Run
-from pollenclim.analysis.tables import MANY_CORES, by_core
+from pollenclim.analysis.tables import MANY_CORES, by_core, stretches
 from pollenclim.data.variables import in_sentence
 from pollenclim.errors import short
-
-_SHORTEST = 3  # samples in a stretch that is worth naming
 
 
 def findings(run: Run) -> list[str]:
     """Say how precise the values are, and when they clearly differ from today's."""
     sentences = []
     for one in run.each:
-        sampled, name = one.table[one.table["has_sample"]], in_sentence(one.training.variable)
+        sampled = one.table[one.table["has_sample"]]
+        name = in_sentence(one.training.variable)
         width = short((sampled["hdi_upper"] - sampled["hdi_lower"]).median() / 2, 2)
         unit = f" {one.training.unit}".rstrip()
         sentences.append(
@@ -24,7 +23,7 @@ def findings(run: Run) -> list[str]:
         )
         cores = zip(by_core(sampled).items(), one.data.modern, strict=True)
         known = {
-            core: _stretches(rows, today) for (core, rows), today in cores if np.isfinite(today)
+            core: _unlike_today(rows, today) for (core, rows), today in cores if np.isfinite(today)
         }
         if len(known) > MANY_CORES:
             higher, lower = (
@@ -44,15 +43,13 @@ def findings(run: Run) -> list[str]:
     return sentences
 
 
-def _stretches(rows: pd.DataFrame, today: float) -> dict[str, str]:
+def _unlike_today(rows: pd.DataFrame, today: float) -> dict[str, str]:
     """Return the longest run of samples on each side whose intervals leave out today's value."""
+    sides = {"higher": rows["hdi_lower"] > today, "lower": rows["hdi_upper"] < today}
     found = {}
-    for side, clear in (
-        ("higher", rows["hdi_lower"] > today),
-        ("lower", rows["hdi_upper"] < today),
-    ):
-        runs = [ages for _, ages in rows["age"][clear].groupby((clear != clear.shift()).cumsum())]
-        if len(longest := max(runs, key=len, default=rows["age"][:0])) >= min(_SHORTEST, len(rows)):
+    for side, clear in sides.items():
+        if runs := stretches(rows, clear):
+            longest = max(runs, key=len)
             found[side] = f"{longest.min():,.0f} to {longest.max():,.0f}"
     return found
 

@@ -25,10 +25,8 @@ def curve_data(run: Run) -> dict[str, Any]:
         )
     else:
         number = {name: k for k, name in enumerate(run.training.sites)}
-        site, distance = (
-            samples["nearest_site"].map(number).to_numpy()[:, None],
-            samples[["analogue_distance"]].to_numpy(),
-        )
+        site = samples["nearest_site"].map(number).to_numpy()[:, None]
+        distance = samples[["analogue_distance"]].to_numpy()
     each = [(one, by_core(one.table), by_core(one.samples)) for one in run.each]
     cores = []
     for c, (name, own) in enumerate(by_core(samples).items()):

@@ -15,7 +15,9 @@ def methods_paragraph(run: Run) -> str:
 
 
 def _data(run: Run) -> list[str]:
-    spec, data, versions = run.spec, run.data, json.loads(run.tree.attrs["versions"])
+    spec = run.spec
+    data = run.data
+    versions = json.loads(run.tree.attrs["versions"])
     cores = f"{len(data.cores):,} cores" if len(data.cores) > 1 else "one core"
     usual = PRESETS[spec.preset].replace(variant=spec.variant, time={"step": spec.time.step})
     edited = spec != (by_region(usual)[0] if run.is_regional else usual)

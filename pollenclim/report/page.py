@@ -57,7 +57,8 @@ def check_images(run: Run) -> dict[str, bytes]:
 
 def render(run: Run, picture: bytes, checks: dict[str, bytes]) -> str:
     """Return the page, given the reconstruction's picture and the `check_images`."""
-    images, folder = checks | {"reconstruction": picture}, files(__package__)
+    images = checks | {"reconstruction": picture}
+    folder = files(__package__)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."),
         autoescape=True,
@@ -65,7 +66,8 @@ def render(run: Run, picture: bytes, checks: dict[str, bytes]) -> str:
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     environment.filters |= {"words": title, "in_sentence": in_sentence, "short": short}
-    script, shown = (folder / "curves.js").read_text(encoding="utf-8"), _shown(run)
+    script = (folder / "curves.js").read_text(encoding="utf-8")
+    shown = _shown(run)
     return environment.get_template("report.html.j2").render(
         run=run,
         training=run.training,

@@ -116,7 +116,8 @@ def training_of(tree: xr.DataTree) -> TrainingSet:
 
 
 def dataset_of(tree: xr.DataTree, training: TrainingSet) -> Dataset:
-    about, count = tree["training"].attrs, sum(name.startswith("core_") for name in tree.children)
+    about = tree["training"].attrs
+    count = sum(name.startswith("core_") for name in tree.children)
     cores = [
         {"name": group.attrs["name"], **_arrays(group, [*_CORE_ARRAYS, "grains"])}
         | {name: json.loads(group.attrs[name]) for name in _ABOUT if name in group.attrs}

@@ -78,13 +78,14 @@ class Fit:
     def core(self, c: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """Draw a core's history, and its samples' apparent climates, given the coefficients."""
         terms, rows = self.terms, self.terms.layout.rows[c]
-        nodes, own, centres = terms.layout.node[rows], terms.own(c, slice(None)), self.centres(c)
-        shared, noise = terms.shared(c, self.coefficients), self.readings.variance[rows]
+        nodes = terms.layout.node[rows]
+        own = terms.own(c, slice(None))
+        centres = self.centres(c)
+        shared = terms.shared(c, self.coefficients)
+        noise = self.readings.variance[rows]
         inverse = np.linalg.inv(own[np.ix_(nodes, nodes)] + terms.noise(c, self.readings))
-        pull, left = (
-            (centres - shared[:, nodes]) @ inverse,
-            own - own[:, nodes] @ inverse @ own[nodes],
-        )
+        pull = (centres - shared[:, nodes]) @ inverse
+        left = own - own[:, nodes] @ inverse @ own[nodes]
         root = np.linalg.cholesky(left + 1e-9 * own.trace() / len(own) * np.eye(len(own)))
         history = (
             shared + pull @ own[nodes] + rng.standard_normal(shared.shape, np.float32) @ root.T
@@ -141,7 +142,9 @@ class Histories:
 
 class _Drawn(BackendArray):
     def __init__(self, histories: Histories) -> None:
-        sizes, self.histories, self.dtype = histories.group.sizes, histories, np.dtype(np.float32)
+        sizes = histories.group.sizes
+        self.histories = histories
+        self.dtype = np.dtype(np.float32)
         self.shape = (
             *(sizes[name] for name in (*dim.DRAWS, dim.COMPONENT, dim.CORE)),
             len(histories.ages),

@@ -46,7 +46,8 @@ def with_observations(
         posterior["temperature"].attrs = {"long_name": ", ".join(names), "units": ", ".join(units)}
         observed = {"counts": ((dim.SAMPLE, dim.TAXON), problem.fossils.counts)}
         groups["observed_data"] = xr.Dataset(observed, {dim.TAXON: labels(training.taxa)})
-    groups["constant_data"], numbered = samples, {dim.SAMPLE: np.arange(samples.sizes[dim.SAMPLE])}
+    groups["constant_data"] = samples
+    numbered = {dim.SAMPLE: np.arange(samples.sizes[dim.SAMPLE])}
     groups = {
         n: g.assign_coords(numbered) if dim.SAMPLE in g.dims else g for n, g in groups.items()
     }

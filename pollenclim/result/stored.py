@@ -73,7 +73,8 @@ class Stored:
         """The low-rank field of a run with many cores."""
         if self.variable or "field" not in self.tree.children:
             return self.whole.field if self.variable else None
-        ages, seed = self.tree["posterior"][AGE].to_numpy(), int(self.tree.attrs["seed"])
+        ages = self.tree["posterior"][AGE].to_numpy()
+        seed = int(self.tree.attrs["seed"])
         return Histories(self.spec, self.frame, self.tree["field"].to_dataset(), ages, seed)
 
     @cached_property
@@ -92,19 +93,24 @@ class Stored:
         return Frame.of(self.spec, self.whole.training)
 
     @property
+    def number(self) -> int:
+        """This variable's place among them all."""
+        return self.whole.training.number(self.training.variable)
+
+    @property
     def mixing(self) -> Array:
         """The components' weights in this variable."""
-        return self.frame.mixing[:, self.whole.training.number(self.training.variable)]
+        return self.frame.mixing[:, self.number]
 
     @property
     def is_logged(self) -> bool:
-        return bool(self.frame.floor[self.whole.training.number(self.training.variable)])
+        return bool(self.frame.floor[self.number])
 
     @cached_property
     def data(self) -> Dataset:
         """The inputs after taxa were matched, with the `notes` on what was read and left out."""
         if self.variable:
-            return self.whole.data.each[self.whole.training.number(self.variable)]
+            return self.whole.data.each[self.number]
         return dataset_of(self.tree, self.training)
 
     @cached_property
@@ -138,7 +144,8 @@ class Stored:
 
     def process_draws(self, component: int = 0) -> Values:
         """Return the draws of one component's process, on the model's scale."""
-        posterior, process = self.whole.posterior, self.problem.parts()[0].process
+        posterior = self.whole.posterior
+        process = self.problem.parts()[0].process
         assert process
         posterior = posterior.isel({COMPONENT: component}, missing_dims="ignore")
         draws = {name: flat(posterior[name]) for name in process.parameters}

@@ -20,7 +20,9 @@ class Additions:
     """Their log density, as a function of one part's values. `point` holds all other variables."""
 
     def __init__(self, model: pm.Model, terms: Sequence[Any], point_names: dict[str, str]) -> None:
-        logp, self._point_names, self.point = model.logp(vars=terms), point_names, Values()
+        logp = model.logp(vars=terms)
+        self._point_names = point_names
+        self.point = Values()
         inputs = {v.name: v for v in set(ancestors([logp])) & set(model.value_vars)}
         self.touched = [name for name, key in point_names.items() if key in inputs]
         self._smooth = [n for n in self.touched if inputs[point_names[n]].dtype == "float64"]
@@ -59,5 +61,6 @@ class Additions:
 
     def quadratic(self, learnt: Values, process: Process) -> tuple[Array, Array]:
         """Return the linear term and the rows of a Gaussian that follows the terms near there."""
-        rows, slope = learnt["rows"], np.nan_to_num(process.state(self(learnt)[1]))
+        rows = learnt["rows"]
+        slope = np.nan_to_num(process.state(self(learnt)[1]))
         return slope + rows @ process.state(learnt) @ rows, rows

@@ -17,7 +17,9 @@ _ABSOLUTE, _RELATIVE = 1e-3, 1e-9
 
 def check_agreement(context: Context, part: Part) -> None:
     """Stop unless the two log densities differ by one constant, at some scattered points."""
-    model, target, rng = context.model, Target(part.problem), np.random.default_rng(0)
+    model = context.model
+    target = Target(part.problem)
+    rng = np.random.default_rng(0)
     steps: Sequence[Step] = MemberMove.made(Context(model, target, context.point_names, 0))
 
     def fast(values: Values) -> float:

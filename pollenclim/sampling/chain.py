@@ -36,7 +36,9 @@ def advance(job: Job, chain: int, state: ChainState | None, seconds: float = np.
         rng.bit_generator.state = state.generator
         target.restore(deepcopy(state.memory))
         point, draws, stats = context.point(state.values), [], []
-        deadline, iteration, diverged = time.monotonic() + seconds, state.iteration, False
+        deadline = time.monotonic() + seconds
+        iteration = state.iteration
+        diverged = False
         while iteration < schedule.iterations:
             point, merged = transition(step, point, rng, iteration < schedule.tune)
             iteration += 1
@@ -95,7 +97,8 @@ def sampler(job: Job) -> tuple[Context, pm.CompoundStep]:
 def _first_state(target: Target, job: Job, chain: int, rng: np.random.Generator) -> ChainState:
     schedule, memory = job.schedule, {"cut": {"placed": np.asarray(True)}}
     if job.starts:
-        values, memory["settled"] = job.starts[chain], {"start": np.asarray(True)}
+        values = job.starts[chain]
+        memory["settled"] = {"start": np.asarray(True)}
     else:
         values = paper_start(target, rng) if schedule.sampler == "paper" else target.start(rng)
     # Chain c keeps the calibration's chain c, so that R-hat sees any gap between those too.

@@ -37,10 +37,8 @@ def _exact(problem: Problem) -> tuple[float, float]:
     """Return the bytes of a draw, and those that a worker needs."""
     responses, parts = problem.responses, problem.parts()
     sizes = [math.prod(responses.shape(n)) for n in responses.stored if n in responses.parameters]
-    per_draw, working = (
-        8.0 * sum(sizes) * (len(parts) if problem.spec.responses.feedback else 1),
-        0.0,
-    )
+    per_draw = 8.0 * sum(sizes) * (len(parts) if problem.spec.responses.feedback else 1)
+    working = 0.0
     for part in parts:
         band = 0
         if process := part.process:
@@ -62,7 +60,9 @@ def needed_bytes(problem: Problem, schedule: Schedule) -> tuple[float, float]:
         return (
             working + _PROCESS_BYTES
         ) * processes + _PROCESS_BYTES, per_draw * _COPIES * schedule.chains
-    terms, count, processes = problem.spec.field.coefficients, len(data.each), local_workers()
+    terms = problem.spec.field.coefficients
+    count = len(data.each)
+    processes = local_workers()
     working = 8 * (2 * terms**2 + len(data.cores) * count * _PER_CORE)
     held = len(data.ages) * (8 * 6 * len(data.training.taxa) + _PER_SAMPLE * count)
     per_draw = 4 * terms * count * (_COPIES + 2 * processes)
@@ -72,7 +72,8 @@ def needed_bytes(problem: Problem, schedule: Schedule) -> tuple[float, float]:
 
 
 def check_memory(problem: Problem, schedule: Schedule) -> None:
-    (fixed, per_draw), free = needed_bytes(problem, schedule), available_bytes()
+    fixed, per_draw = needed_bytes(problem, schedule)
+    free = available_bytes()
     if (needed := fixed + per_draw * schedule.draws) > free:
         fitting = int((free - fixed) / per_draw)
         cure = f"--draws {fitting} would fit" if fitting >= 100 else "use a coarser time.resolution"

@@ -48,7 +48,8 @@ def held_out(problem: Problem, out: Array, seed: int) -> Array:
     spec = problem.spec.replace(lake_error={"enabled": False})
     fold = Problem(spec, replace(problem.dataset, training=rest), framed=True)
     job = Job(fold, Schedule("compound", 2, _TUNE, _DRAWS, seed, _THIN), int(out.argmax()))
-    draws, counts = some_draws(advance(job, 1, None).draws, _DRAWS), whole.counts[out][:, known]
+    draws = some_draws(advance(job, 1, None).draws, _DRAWS)
+    counts = whole.counts[out][:, known]
     counts[~counts.any(axis=1)] = 1e-6  # a site with none of the known taxa says nothing
     samples, model = Assemblages.of(counts, spec), fold.responses
     for member in (model, *model.members):  # the curves are read under the whole set's prior
@@ -63,14 +64,18 @@ def with_errors(
     problem: Problem, trace: Trace, masks: Sequence[Array], found: Sequence[Array], seed: int
 ) -> Trace:
     """Give each draw, by chain, its member and that member's errors."""
-    responses, rng = problem.responses, np.random.default_rng([seed, 0, 0, 0, 1])
-    shape, count = next(iter(trace.draws.values())).shape[:2], len(responses.members)
+    responses = problem.responses
+    rng = np.random.default_rng([seed, 0, 0, 0, 1])
+    shape = next(iter(trace.draws.values())).shape[:2]
+    count = len(responses.members)
     size = shape[0] * shape[1]
     member = in_rounds(count, size, rng)
-    added, predicted = {"member": member} if "member" in responses.stored else {}, None
+    added = {"member": member} if "member" in responses.stored else {}
+    predicted = None
     if masks:
         added["error_seed"] = rng.integers(2**31, size=size)
-        sites, components = np.concatenate([np.flatnonzero(out) for out in masks]), []
+        sites = np.concatenate([np.flatnonzero(out) for out in masks])
+        components = []
         predicted = np.full(responses.climate.shape, np.nan)
         for k, (scale, own) in enumerate(
             zip(responses.scales, np.concatenate(found, -1), strict=True)

@@ -17,7 +17,8 @@ from pollenclim.sampling.target import Target
 def pointwise(target: Target, values: Values) -> Values:
     """Return `log_likelihood`, and for a cut `log_predictive`, given only the other data."""
     walk, apparent = target.walk(values), target.apparent(values)
-    table, core = _curves(target, values, apparent), target.problem.dataset.core_index
+    table = _curves(target, values, apparent)
+    core = target.problem.dataset.core_index
     member = int(values.get("age_draw", 0))
     assert walk
     lines, steps, anchors, moved = target.cached("lines", member, lambda: _lines(target, values))
@@ -29,7 +30,8 @@ def pointwise(target: Target, values: Values) -> Values:
     centre = lines @ log_kernel(walk, target.state(values))[1] / precision
     result = {"log_likelihood": _conditional(table, apparent, moved, centre, precision)}
     if target.cut_sizes:
-        (seen, linear, curvature), gaussian = target.surrogate(values), target.gaussian(values)
+        seen, linear, curvature = target.surrogate(values)
+        gaussian = target.gaussian(values)
         variance = seen.variance(gaussian.factor.covariance())
         precision = np.maximum(1 / variance - curvature, 1e-6 / variance)
         mean = seen.read(gaussian.mean)
@@ -70,7 +72,7 @@ def _lines(
     place = entries.row, entries.col * columns + core[entries.row]
     lines = sparse.csr_array((entries.data, place), shape=(len(node), seen.size))
     steps = hat[:, 1:] - hat[:, :-1]
-    if "departure" in target.state_names:  # the line is the core's own, and leaves the shared walk
+    if process.departs:  # the line is the core's own, and leaves the shared walk
         lines += lines @ sparse.eye_array(seen.size, k=process.cores)
         steps = hat - hat @ sparse.diags_array(process.kept[1:], offsets=1)
     return lines, steps.power(2), hat.power(2) @ process.anchored, lines[:, seen.column]

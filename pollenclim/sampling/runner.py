@@ -44,7 +44,8 @@ class Runner:
     def calibration(self, job: Job) -> Trace:
         """Sample the responses, and measure their errors on held-out sites if the model asks."""
         (problem, schedule), submit = (job.problem, job.schedule), self.executor.submit
-        fast, masks = replace(job, schedule=replace(schedule, sampler="compound")), folds(problem)
+        fast = replace(job, schedule=replace(schedule, sampler="compound"))
+        masks = folds(problem)
         scouts = range(
             _SCOUTS_PER_CHAIN * schedule.chains * (problem.responses.scouted and not job.starts)
         )

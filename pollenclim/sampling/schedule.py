@@ -53,5 +53,6 @@ def plan(
     usual = _LENGTHS[sampler]
     if sampler == "compound":
         usual = _COMPOUND_LENGTHS.get(stage, usual)
-    tune, draws = usual[0] if tune is None else tune, usual[1] if draws is None else draws
+    tune = usual[0] if tune is None else tune
+    draws = usual[1] if draws is None else draws
     return Schedule(sampler, chains, tune, draws, seed, usual[2])

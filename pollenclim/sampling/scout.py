@@ -92,7 +92,9 @@ def _top(log_density: LogDensity, metric: Metric, position: Array) -> Array:
         move = 0.6 * move + rate * metric.velocity(gradient)
         trial = log_density(position + move)
         if trial[0] > logp:
-            position, (logp, gradient), rate = position + move, trial, min(1.1 * rate, 1.0)
+            position = position + move
+            logp, gradient = trial
+            rate = min(1.1 * rate, 1.0)
         else:
             move, rate = 0 * move, rate / 2
     return position

@@ -20,7 +20,9 @@ _STATS = (
 
 
 def sample_stock(job: Job, progress: bool) -> Trace:
-    schedule, model, target = job.schedule, declare(job.problem), Target(job.problem)
+    schedule = job.schedule
+    model = declare(job.problem)
+    target = Target(job.problem)
     rng = np.random.default_rng([schedule.seed, job.stream])
     starts = job.starts or [target.start(rng) for _ in range(schedule.chains)]
     wanted, steps = np.arange(schedule.draws), []

@@ -44,9 +44,8 @@ class Target:
     @property
     def settling_moves(self) -> int:
         """Metropolis moves after each cut. More samples make κ's posterior narrower to find."""
-        effort = self.problem.spec.responses.settling * len(
-            {*self.hyperparameters} - {"departure_sd"}
-        )
+        slow = {*self.hyperparameters} - {*self.process.quick}
+        effort = self.problem.spec.responses.settling * len(slow)
         return math.ceil(effort * (4 + 0.4 * math.sqrt(len(self.problem.fossils))))
 
     def restore(self, memory: dict[str, Values]) -> None:

@@ -76,7 +76,9 @@ def _sections(
 def _matching(fits: list[tuple[Array, Array]], summary: Path, in_bcad: str) -> tuple[Array, Array]:
     """Return the reading that is nearest to the run's own summary, if that is near."""
     table = np.loadtxt(decode(read_bytes(summary), str(summary))[0].splitlines()[1:], ndmin=2)
-    depth, width, median = table[:, 0], np.abs(table[:, 2] - table[:, 1]), table[:, 3]
+    depth = table[:, 0]
+    width = np.abs(table[:, 2] - table[:, 1])
+    median = table[:, 3]
     median = 1950 - median if in_bcad in ("1", "TRUE") else median
     found = [np.interp(depth, edges, np.median(ages, axis=0)) for edges, ages in fits]
     best = int(np.argmin([np.abs(ours - median).mean() for ours in found]))

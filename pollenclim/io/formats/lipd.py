@@ -59,7 +59,8 @@ def read_ensemble(
             )
         columns = tables[0]["columns"]
         values = pd.read_csv(io.StringIO(_member(archive, tables[0]["filename"])), header=None)
-        age, depth = next(filter(_is_ages, columns)), next(filter(_is_depth, columns), None)
+        age = next(filter(_is_ages, columns))
+        depth = next(filter(_is_depth, columns), None)
         if depth is None:
             raise PollenclimError(
                 f"{source}: its age ensemble has no depths. Export it as a table."
@@ -92,7 +93,8 @@ def _is_ages(column: dict[str, Any]) -> bool:
 
 
 def _is_depth(column: dict[str, Any]) -> bool:
-    name, length = column["variableName"].lower(), headers.depth_scale(str(column.get("units")))
+    name = column["variableName"].lower()
+    length = headers.depth_scale(str(column.get("units")))
     return np.size(column["number"]) == 1 and bool(
         "depth" in name or (length and "thick" not in name)
     )

@@ -72,7 +72,8 @@ def read(text: str, source: str, options: Options) -> Profile:
         notes: list[str] = []
         order = sorted(variables)
         taxa, counts = terrestrial(order, lambda k: variables[order[k]], source, options, notes)
-        name, place = str(site.get("sitename") or "") or None, _place(site.get("geography"))
+        name = str(site.get("sitename") or "") or None
+        place = _place(site.get("geography"))
         height = None if site.get("altitude") is None else float(site["altitude"])
         about: dict[str, Any] = {"elevation": height, "credit": _credit(site)}
     return Profile(source, taxa, counts, depths, models, name, place, notes=notes, **about)

@@ -21,7 +21,8 @@ def read(text: str, source: str, options: Options) -> Profile:
     if not closed:
         raise PollenclimError(f"{source}: PANGAEA's description never ends. Download it again.")
     sheet = delimited(body, source, first_line=description.count("\n") + 2)
-    short, full = sheet.rows[0] if sheet.rows else [], _parameters(description)
+    short = sheet.rows[0] if sheet.rows else []
+    full = _parameters(description)
     if len(full) == len(short):
         sheet.rows[0] = list(map(_header, short, full))
     names = sheet.rows[0] if sheet.rows else []

@@ -45,7 +45,9 @@ def read(table: Table, options: Options) -> Profile:
             f"({listing(list(several[1]))}), where one core is needed. Give the file itself to "
             "--cores, split it, or --ignore that column."
         )
-    depths, errors, kind = _depths(table), _age_errors(table), _kind_of_age(table)
+    depths = _depths(table)
+    errors = _age_errors(table)
+    kind = _kind_of_age(table)
     models = [
         AgeModel(table.header[c], f"{table.header[c]} {kind}".strip(), table.numbers(c))
         for c in _ages(table)
@@ -100,10 +102,8 @@ def _outside_bounds(table: Table, models: list[AgeModel]) -> list[str]:
     younger, older = table.columns("younger"), table.columns("older")
     if not (younger and older and len(models) == 1):
         return []
-    (low, high), ages = (
-        np.sort([table.numbers(younger[0]), table.numbers(older[0])], axis=0),
-        models[0].ages,
-    )
+    low, high = np.sort([table.numbers(younger[0]), table.numbers(older[0])], axis=0)
+    ages = models[0].ages
     if (outside := (ages < low) | (ages > high)).mean() <= 0.5:
         return []
     r = outside.argmax()

@@ -69,11 +69,10 @@ def _age_models(root: Element, table: Table, codes: list[str], units: list[str])
             about = described.get(found[1], Element("AgeModel"))
             bounds = [row[key] for key in (f"{code}.young", f"{code}.old") if key in row]
             sd = sd_of_bounds(*map(table.numbers, bounds)) if len(bounds) == 2 else None
-            label, default = about.findtext("AgeUnits") or units[r], about.findtext("Default")
-            name, other = (
-                table.header[r] or codes[r],
-                units[r] if headers.age_unit(units[r]) and units[r] != label else "",
-            )
+            label = about.findtext("AgeUnits") or units[r]
+            default = about.findtext("Default")
+            name = table.header[r] or codes[r]
+            other = units[r] if headers.age_unit(units[r]) and units[r] != label else ""
             models.append(AgeModel(name, label, table.numbers(r), sd, default == "True", other))
     return models
 

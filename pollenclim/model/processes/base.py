@@ -40,6 +40,7 @@ class Process(Member):
 
     setting = "walk"
     elastic: ClassVar[bool] = True  # tied to the present, with a prior that suits any grid
+    quick: ClassVar[tuple[str, ...]] = ()  # hyperparameters that settle with the others' moves
     space: Space | None = None  # how other places follow the cores, where they do
 
     def __init__(self, spec: Spec, dataset: Dataset) -> None:
@@ -56,7 +57,8 @@ class Process(Member):
         self.parameters = self.own_parameters()
         self.hyperparameters = [name for name, own in self.parameters.items() if not own.dims]
         self.parameters["temperature"] = Parameter(None, (CORE, AGE))
-        self.state_names = ["temperature", *{"departure"} & self.parameters.keys()]
+        self.departs = "departure" in self.parameters
+        self.state_names = ["temperature", "departure"] if self.departs else ["temperature"]
         self.decay = np.zeros(0)
         if spec.lake_error.enabled:  # Corr(z(t), z(t′)) = exp(−|t − t′| / persistence)
             self.parameters["lake_error"] = Parameter(None, (CORE, AGE), "loose")
@@ -118,7 +120,8 @@ class Process(Member):
 
         from pollenclim.model.distributions import cut_variable, persistent_error
 
-        x, core = self.declare(scope, scope.priors(self)), self.dataset.core_index
+        x = self.declare(scope, scope.priors(self))
+        core = self.dataset.core_index
         node = np.array([self.chronology.locate(m) for m in range(self.age_models)])
         number = cut_variable(scope.name("age_draw"), len(node)) if len(node) > 1 else 0
         at = core, pt.as_tensor(node)[number]
@@ -156,14 +159,16 @@ class Process(Member):
 
     def observation(self, values: Values, error_sd: float = 0.0) -> Observation:
         """Return the matrix that reads x + τ z at the samples, for the given τ."""
-        member, width = int(values.get("age_draw", 0)), self.cores * len(self.state_names)
+        member = int(values.get("age_draw", 0))
+        width = self.cores * len(self.state_names)
         if self._located is None or self._located[0] != member:
             self._located = member, self.chronology.locate(member) * width + self.dataset.core_index
         return Observation(self._located[1], width - self.cores, width * len(self.ages), error_sd)
 
     def hats(self, nodes: Array) -> tuple[Array, sparse.csr_array]:
         """Return these nodes and the anchored ones, and lines that taper from each to the next."""
-        knots, clock = np.union1d(nodes, np.flatnonzero(self.anchored)), np.cumsum([0, *self.gaps])
+        knots = np.union1d(nodes, np.flatnonzero(self.anchored))
+        clock = np.cumsum([0, *self.gaps])
         position = np.interp(clock, clock[knots], np.arange(len(knots)))
         rows = np.concatenate([np.floor(position), np.ceil(position)]).astype(int)
         heights = np.concatenate([1 - position % 1, position % 1])

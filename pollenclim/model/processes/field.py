@@ -51,7 +51,7 @@ def reverting_covariance(ages: Array, youngest: float, persistence: float) -> Ar
 
 
 class Field(Brownian):
-    name = "field"
+    name, quick = "field", ("departure_sd",)
 
     def kind_of_space(self) -> type[Space]:
         return Regions
@@ -120,7 +120,8 @@ class Field(Brownian):
     def layers(self, v: Values) -> list[Layer]:
         if not (space := self.space):
             return []
-        variance, persistence = v["departure_sd"] ** 2, self.spec.lake_error.persistence
+        variance = v["departure_sd"] ** 2
+        persistence = self.spec.lake_error.persistence
         return [
             Layer(self._far, JITTER, partial(self._in_time, v)),
             Layer(

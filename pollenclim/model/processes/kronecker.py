@@ -47,6 +47,11 @@ def smoothness_prior(spec: Spec, core: str) -> Gamma | LogNormal:
     return _TABLE_1_WITH_SPACE if spec.variant == "spatiotemporal" else _TABLE_1_WITHOUT_SPACE
 
 
+def walk_covariance(since: Array) -> Array:
+    """Return the covariance of a unit Brownian walk, at times either side of its start."""
+    return (np.abs(since)[:, None] + np.abs(since) - np.abs(since[:, None] - since)) / 2
+
+
 class Kronecker(Process):
     name, elastic = "paper", False
     words = "a random walk whose steps grow in proportion to the time between ages"
@@ -68,15 +73,18 @@ class Kronecker(Process):
         self._shared_anchor = bool(self.space and self.space.in_data_units)
         variance = 1.0 if self._shared_anchor else self.scale.unit**2
         sd = self.anchor_sd / self.scale.unit
-        self._anchor, self._identity = np.outer(sd, sd) * variance, np.eye(self.cores)
+        self._anchor = np.outer(sd, sd) * variance
+        self._identity = np.eye(self.cores)
         kappa = smoothness_prior(spec, self.dataset.names[0]).times(1 / variance)
         own = {"smoothness": Parameter(kappa)}
         if self.space:
-            own, self.coords = own | self.space.parameters, self.coords | self.space.coords
+            own = own | self.space.parameters
+            self.coords = self.coords | self.space.coords
         if time.heavy_tails:
             middles = (self.ages[:-1] + self.ages[1:]) / 2
             number, self._epoch = np.unique(middles // time.epoch, return_inverse=True)
-            self.coords[EPOCH], half = (number + 0.5) * time.epoch, time.tail_degrees / 2
+            self.coords[EPOCH] = (number + 0.5) * time.epoch
+            half = time.tail_degrees / 2
             own["volatility"] = Parameter(InverseGamma(shape=half, scale=half), (EPOCH,), "loose")
         return own
 
@@ -93,7 +101,8 @@ class Kronecker(Process):
             variance *= v["volatility"][self._epoch]
         anchor = (among_cores if self._shared_anchor else self._identity) * self._anchor
         name, dims = scope.name("temperature"), scope.dims(CORE, AGE)
-        matrices, departure = (anchor, among_cores, variance), v.get("departure", 0.0)
+        matrices = (anchor, among_cores, variance)
+        departure = v.get("departure", 0.0)
         return kronecker_walk(name, self.mean, self.anchored, *matrices, dims, departure)
 
     def among_cores(self, v: dict[str, Any], math: Any = np) -> Any:
@@ -113,7 +122,7 @@ class Kronecker(Process):
     def _in_time(self, v: Values, ages: Array) -> Array:
         clock = np.cumsum([0, *self._variance(v)])
         since = np.interp(ages, self.ages, clock - clock[self.anchored.argmax()])
-        return (np.abs(since)[:, None] + np.abs(since) - np.abs(since[:, None] - since)) / 2
+        return walk_covariance(since)
 
     def _variance(self, v: Values) -> Array:
         variance = self.gaps * (1 / v["smoothness"] if "smoothness" in v else np.inf)
@@ -158,7 +167,8 @@ class Kronecker(Process):
         return self.unconstrained({"smoothness": variance.sum() * among_cores[0, 0] / change**2})
 
     def notes(self) -> list[str]:
-        notes, time = super().notes() + (self.space.notes() if self.space else []), self.spec.time
+        notes = super().notes() + (self.space.notes() if self.space else [])
+        time = self.spec.time
         regridded = self.age_models > 1 or (time.step, time.resolution) != ("samples", "auto")
         if regridded and self.name == "paper":
             notes.append(

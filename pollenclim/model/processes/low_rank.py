@@ -22,6 +22,7 @@ from scipy import sparse
 from pollenclim.arrays import Array, Values
 from pollenclim.model.processes.base import Process
 from pollenclim.model.processes.field import JITTER, reverting_covariance
+from pollenclim.model.processes.kronecker import walk_covariance
 from pollenclim.model.spec import Spec
 from pollenclim.numerics.spatial import chord, covering, matern
 
@@ -59,9 +60,9 @@ class Layout:
 
     def in_time(self, ages: Array) -> Array:
         """Return the covariances of the walk, where κ is 1, and of a departure whose sd is 1."""
-        since, persistence = ages - self.spec.time.present, self.spec.lake_error.persistence
-        walk = (np.abs(since)[:, None] + np.abs(since) - np.abs(since[:, None] - since)) / 2
-        return np.array([walk, reverting_covariance(ages, self.ages[0], persistence)])
+        walk = walk_covariance(ages - self.spec.time.present)
+        departure = reverting_covariance(ages, self.ages[0], self.spec.lake_error.persistence)
+        return np.array([walk, departure])
 
     def eigenfunctions(self, reach: float) -> tuple[Array, Array]:
         """Return their variances over the cores, greatest first, and their weights on the knots."""
@@ -114,10 +115,8 @@ class Terms:
 
     def loadings(self, places: Array) -> Array:
         """Return φ, place by term."""
-        apart, reaches = (
-            chord(places, self.v["knots"]),
-            (self.layout.spec.field.shared_range, self.v["range"]),
-        )
+        apart = chord(places, self.v["knots"])
+        reaches = (self.layout.spec.field.shared_range, self.v["range"])
         pairs = zip(reaches, np.hsplit(self.v["weights"], 2), strict=True)
         functions = np.hstack([matern(apart, reach) @ weights for reach, weights in pairs])
         return self.strength(places)[:, None] * functions[:, self.v["function_of"]]
@@ -139,7 +138,8 @@ class Terms:
     @cached_property
     def _own(self) -> tuple[Array, Array]:
         """What the terms leave at each core, apart from its local variance; and that."""
-        square, share = self.strength(self.layout.places)[:, None] ** 2, self.v["local_share"]
+        square = self.strength(self.layout.places)[:, None] ** 2
+        share = self.v["local_share"]
         return self.left(self.at_cores, square * [1 + JITTER, 1 - share]), square[:, 0] * share
 
     @property
@@ -154,7 +154,8 @@ class Terms:
 
     def own(self, c: int, nodes: Any) -> Array:
         """Return the covariance of u."""
-        modes, local = self.v["modes"][nodes], self.v["local_scale"][c] * self.local(c, nodes)
+        modes = self.v["modes"][nodes]
+        local = self.v["local_scale"][c] * self.local(c, nodes)
         return self.layout.anchor[c] + modes * self._own[0][c] @ modes.T + local
 
     def noise(self, c: int, readings: Readings) -> Array:

@@ -39,7 +39,8 @@ class Locations:
         places, site = np.unique(training.places, axis=0, return_inverse=True)
         values = np.bincount(site.ravel(), training.climate) / np.bincount(site.ravel())
         groups = spatial.neighbourhoods(places, largest_block)
-        order, ends = np.concatenate(groups), np.cumsum([len(group) for group in groups])
+        order = np.concatenate(groups)
+        ends = np.cumsum([len(group) for group in groups])
         return cls(
             values[order],
             np.column_stack([np.ones(len(order)), places[order]]),
@@ -49,7 +50,8 @@ class Locations:
 
     def whitened(self, sill: float, reach: float, nugget: float) -> tuple[Array, Array, float]:
         """Return the design and the values with their correlation removed, and log |L|."""
-        columns, log_determinant = np.column_stack([self.design, self.values]), 0.0
+        columns = np.column_stack([self.design, self.values])
+        log_determinant = 0.0
         for block, distance in zip(self.blocks, self.distances, strict=True):
             covariance = spatial.exponential_covariance(distance, sill, reach, nugget)
             columns[block], part = spatial.whiten(covariance, columns[block])

@@ -25,7 +25,8 @@ class Space(Member):
         super().__init__(spec, dataset.training)
         if unplaced := [core.name for core in dataset.cores if core.place is None]:
             raise PollenclimError(f"No coordinates for {listing(unplaced)}. {CURE}")
-        self.training, self.places = dataset.training, np.array([c.place for c in dataset.cores])
+        self.training = dataset.training
+        self.places = np.array([c.place for c in dataset.cores])
         self.parameters = self.own_parameters()
 
     @staticmethod

@@ -27,7 +27,8 @@ def choose_chronology(dataset: Dataset, time: Time, elastic: bool) -> tuple[Chro
     The prior of an `elastic` process is the same on any grid, and is tied to the present.
     """
     own = np.unique(rounded(np.concatenate([core.ages for core in dataset.cores])))
-    has_errors, notes = any(has_age_error(core) for core in dataset.cores), []
+    has_errors = any(has_age_error(core) for core in dataset.cores)
+    notes = []
     uncertain = time.age_uncertainty and has_errors
     if has_errors and not uncertain:
         notes.append("The ages' errors are not used, since time.age_uncertainty is false.")

@@ -187,7 +187,8 @@ class ResponseModel(Member):
         """Declare the priors and all counts, given the fossil samples' climate and lake errors."""
         import pytensor.tensor as pt
 
-        v, x = scope.priors(self), pt.concatenate([self.climate, x.reshape((-1, len(self.scales)))])
+        v = scope.priors(self)
+        x = pt.concatenate([self.climate, x.reshape((-1, len(self.scales)))])
         if self.fits_error:
             x += v["lake_error_sd"] * pt.concatenate([v["site_error"], z])[:, None]
         self.declare(scope, v, x)

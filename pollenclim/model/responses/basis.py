@@ -27,7 +27,9 @@ class Basis:
     """One variable has sines (Solin & Särkkä 2020), and several have kernels at knots."""
 
     def __init__(self, climate: Array, length: float) -> None:
-        self.mean, self.sd, self._length = climate.mean(axis=0), climate.std(axis=0), length
+        self.mean = climate.mean(axis=0)
+        self.sd = climate.std(axis=0)
+        self._length = length
         self.size = 1 + (count := len(self.mean)) + _SINES
         if count > 1:
             self._knots = _KNOT_SPREAD * even_normals(_KNOTS_PER_VARIABLE * count, count)
@@ -43,7 +45,8 @@ class Basis:
         return math.concatenate([0 * u[:, :1] + _LEVEL_SD, _SLOPE_SD * u, bends], axis=1)
 
     def _sines(self, u: Any, math: Any) -> Any:
-        rate, decay = np.arange(1, _SINES + 1) * np.pi / (2 * _HALF_WIDTH), 3**0.5 / self._length
+        rate = np.arange(1, _SINES + 1) * np.pi / (2 * _HALF_WIDTH)
+        decay = 3**0.5 / self._length
         height = np.sqrt(4 * decay**3 / _HALF_WIDTH) / (decay**2 + rate**2)
         return height * math.sin(rate * (u + _HALF_WIDTH))
 

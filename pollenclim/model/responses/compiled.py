@@ -17,11 +17,13 @@ class CompiledDensity(Density):
 
     def __init__(self, responses: ResponseModel) -> None:
         super().__init__({name: responses.shape(name) for name in responses.parameters})
-        self._responses, fossils = responses, len(responses.samples) - len(responses.climate)
+        self._responses = responses
+        fossils = len(responses.samples) - len(responses.climate)
         x, z = pt.dvector("x"), pt.dvector("z")
         with pm.Model() as model:
             responses.declare_given(Scope(), *(pt.specify_shape(v, fossils) for v in (x, z)))
-        own, logp = [model.rvs_to_values[model[name]] for name in self.names], model.logp()
+        own = [model.rvs_to_values[model[name]] for name in self.names]
+        logp = model.logp()
         *slopes, d_x = pt.grad(logp, [*own, x], disconnected_inputs="ignore")
         outputs = [logp, pt.concatenate([slope.ravel() for slope in slopes]), d_x]
         self._function = pm.compile([*own, x, z], outputs, on_unused_input="ignore")

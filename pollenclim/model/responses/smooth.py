@@ -43,10 +43,8 @@ class Smooth(ResponseModel):
                 f"The {self.name} model is a cut. Set responses.feedback = false."
             )
         self._curve, self._variance = f"{self.name}_curve", f"{self.name}_variance"
-        self._basis, lakes = (
-            Basis(self.climate, self.spec.smooth.length),
-            self.samples[: len(self.climate)],
-        )
+        self._basis = Basis(self.climate, self.spec.smooth.length)
+        lakes = self.samples[: len(self.climate)]
         count = len(self.scales)
         bases = self._basis(self.climate), self._basis.likely()
         self.view = View(lakes, *bases, self.groups, count * self.spec.smooth.sites, 2 + 2 * count)
@@ -97,7 +95,8 @@ class Smooth(ResponseModel):
         z, spread, _ = self.view.seen(self.samples[: len(self.climate)])
         basis, prior = self._basis(self.climate), self.prior(self._variance)
         weight = (self.view.weights / spread)[:, None]
-        precision, pull = basis.T * weight @ basis + np.eye(basis.shape[1]), z * weight @ basis
+        precision = basis.T * weight @ basis + np.eye(basis.shape[1])
+        pull = z * weight @ basis
         mean = np.linalg.solve(precision, pull.mT).mT
         left = (z**2 * weight).sum(axis=2) - (mean * pull).sum(axis=2)
         shape = prior.shape + self.view.weights.sum(axis=1, keepdims=True) / 2
@@ -131,8 +130,10 @@ class Smooth(ResponseModel):
         A fossil sample weighs the groups by its likeness to them, so a core has no seams.
         """
         z, spread, weight = self._seen(samples)
-        z, weight = z / np.sqrt(draw[self._variance])[..., None], weight / spread
-        f, constant = draw[self._curve] @ basis.T, (weight * (z**2).sum(axis=1)).sum(axis=0)
+        z = z / np.sqrt(draw[self._variance])[..., None]
+        weight = weight / spread
+        f = draw[self._curve] @ basis.T
+        constant = (weight * (z**2).sum(axis=1)).sum(axis=0)
         of_samples = [*(z * weight[:, None]), -weight / 2, -constant / 2]
         return np.vstack(of_samples).T, np.vstack([*f, (f**2).sum(axis=1), np.ones(len(basis))])
 

@@ -24,10 +24,12 @@ def normal_equations(terms: Terms, readings: Readings, cores: Sequence[int]) -> 
     """Return the precision's lower triangle, and the pulls of the centres and of each spread."""
     layout, loadings = terms.layout, terms.at_cores[list(cores)]
     used, mode = np.unique(terms.v["mode_of"], return_inverse=True)
-    modes, information = terms.v["modes"][:, used], np.empty((len(used), len(cores), len(used)))
+    modes = terms.v["modes"][:, used]
+    information = np.empty((len(used), len(cores), len(used)))
     pulls = np.zeros((len(used), len(cores), 1 + len(readings.spread)))
     for k, c in enumerate(cores):
-        rows, root = layout.rows[c], cholesky(terms.scatter(c, readings), lower=True)
+        rows = layout.rows[c]
+        root = cholesky(terms.scatter(c, readings), lower=True)
         columns = (
             modes[layout.node[rows]],
             readings.centre[rows] - layout.today[c],
@@ -35,7 +37,8 @@ def normal_equations(terms: Terms, readings: Readings, cores: Sequence[int]) -> 
         )
         white = solve_triangular(root, np.column_stack(columns), lower=True, check_finite=False)
         information[:, k], pulls[:, k] = np.hsplit(white[:, : len(used)].T @ white, [len(used)])
-    precision, pull = np.eye(len(mode)), np.empty((len(mode), pulls.shape[2]))
+    precision = np.eye(len(mode))
+    pull = np.empty((len(mode), pulls.shape[2]))
     for j, end in enumerate(np.cumsum(np.bincount(mode))):
         own = np.flatnonzero(mode == j)
         precision[own, :end] += loadings[:, own].T @ (
@@ -58,14 +61,10 @@ def _local_scales(terms: Terms, readings: Readings, mixing: Array, coefficients:
     """Move each core's scale towards its most probable value, by MacKay's fixed point."""
     layout, scales = terms.layout, terms.v["local_scale"].copy()
     for c, rows in enumerate(layout.rows):
-        centres, nodes = (
-            readings.centre[rows] + mixing @ readings.spread[:, rows],
-            layout.node[rows],
-        )
-        residual, local = (
-            (centres - terms.shared(c, coefficients)[:, nodes]).T,
-            terms.local(c, nodes),
-        )
+        centres = readings.centre[rows] + mixing @ readings.spread[:, rows]
+        nodes = layout.node[rows]
+        residual = (centres - terms.shared(c, coefficients)[:, nodes]).T
+        local = terms.local(c, nodes)
         rest = terms.scatter(c, readings) - scales[c] * local
         for _ in range(_SCALE_STEPS):
             root = cholesky(rest + scales[c] * local, lower=True, check_finite=False), True
@@ -82,16 +81,15 @@ def fitted(
 ) -> Values:
     """Estimate the hyperparameters and the local scales in turn, then draw the coefficients."""
     with threadpool_limits(1):
-        rng, v = np.random.default_rng(seed), {"local_scale": np.ones(len(layout.places))}
+        rng = np.random.default_rng(seed)
+        v = {"local_scale": np.ones(len(layout.places))}
         groups = grouped(layout, readings, rng)
         for turn in range(_ROUNDS):
             if turn % 2 == 0:
                 v |= estimated(layout, priors, readings, groups, v)
                 v |= layout.basis(v)
-            terms, trial = (
-                Terms(layout, dict(v)),
-                rng.standard_normal((_TRIAL_DRAWS, mixing.shape[1])),
-            )
+            terms = Terms(layout, dict(v))
+            trial = rng.standard_normal((_TRIAL_DRAWS, mixing.shape[1]))
             v["local_scale"] = _local_scales(
                 terms, readings, trial, drawn(terms, readings, trial, rng)
             )
@@ -106,13 +104,9 @@ def check_agreement(terms: Terms, readings: Readings) -> None:
 
     cores = spaced(len(terms.layout.places), _CHECKED)
     precision, pull = normal_equations(terms, readings, list(cores))
-    precision, declared = (
-        np.tril(precision) + np.tril(precision, -1).T,
-        terms.declare(cores, readings),
-    )
-    logp, points = (
-        declared.compile_logp(mode="FAST_COMPILE"),
-        np.random.default_rng(0).normal(size=(3, len(pull))),
-    )
+    precision = np.tril(precision) + np.tril(precision, -1).T
+    declared = terms.declare(cores, readings)
+    logp = declared.compile_logp(mode="FAST_COMPILE")
+    points = np.random.default_rng(0).normal(size=(3, len(pull)))
     ours = [a @ pull[:, 0] - a @ precision @ a / 2 for a in points]
     check_same_density(ours, [logp({"coefficient": a}) for a in points])

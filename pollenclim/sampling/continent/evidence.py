@@ -61,10 +61,8 @@ def regions(problem: Problem) -> list[Region]:
     if not problem.is_regional:
         shares = np.array_split(np.arange(len(data.cores)), len(data.cores) // _SHARE + 2)
         return [Region(own, np.ones(len(own)), own >= 0) for own in shares if len(own)]
-    places, placed = (
-        np.array([core.place for core in data.cores]),
-        np.flatnonzero(data.training.placed),
-    )
+    places = np.array([core.place for core in data.cores])
+    placed = np.flatnonzero(data.training.placed)
     sites, centres = data.training.subset(placed), nearby.centres(places)
     away, found = great_circle(centres, places), []
     weights = np.maximum(1 - (away / (_REACH * nearby.REGION_KM)) ** 2, 0) ** 2
@@ -103,7 +101,8 @@ def pooled(problem: Problem, seed: int, stream: int) -> Values:
         members, dates = [], _dates(problem)
         for m in range(len(problem.responses.members)):
             numbers = np.flatnonzero(member == m)
-            numbers, drawn = np.resize(numbers[spaced(len(numbers), POOL)], POOL), []
+            numbers = np.resize(numbers[spaced(len(numbers), POOL)], POOL)
+            drawn = []
             for k, number in enumerate(map(int, numbers)):
                 readings = parts[0].readings(number)
                 drawn.append(
@@ -111,10 +110,8 @@ def pooled(problem: Problem, seed: int, stream: int) -> Values:
                 )
                 _redate(drawn[-1], problem.dataset, dates, k)
             centre, variance, lasting = np.swapaxes(drawn, 0, 1)
-            mean, errors = (
-                (centre - lasting).mean(axis=0),
-                [p.error_sds[numbers] ** 2 for p in parts],
-            )
+            mean = (centre - lasting).mean(axis=0)
+            errors = [p.error_sds[numbers] ** 2 for p in parts]
             members.append((mean, variance.mean(axis=0), centre - mean, np.mean(errors, axis=1)))
     names = "centre", "variance", "spread", "error"
     return found | {
@@ -145,13 +142,16 @@ def _redate(drawn: Array, data: Dataset, dates: dict[int, Array], k: int) -> Non
 
 def blended(problem: Problem, parts: Sequence[Region], pools: Sequence[Values]) -> Values:
     """Join the regions' evidence. Its axes are component, member, and those of `Readings`."""
-    core, inverse = problem.dataset.core_index, np.linalg.inv(problem.frame.mixing)
+    core = problem.dataset.core_index
+    inverse = np.linalg.inv(problem.frame.mixing)
     shape = len(pools[0]["centre"]), len(core), len(inverse)
     centre, variance = np.zeros((2, *shape))
     spread = np.zeros((shape[0], POOL, *shape[1:]), np.float32)
-    error, squares = np.zeros((shape[0], core[-1] + 1, shape[2])), np.zeros(len(core))
+    error = np.zeros((shape[0], core[-1] + 1, shape[2]))
+    squares = np.zeros(len(core))
     for region, own in zip(parts, pools, strict=True):
-        rows, turn = np.flatnonzero(np.isin(core, region.cores)), own["mixing"] @ inverse
+        rows = np.flatnonzero(np.isin(core, region.cores))
+        turn = own["mixing"] @ inverse
         weight = region.weights[np.searchsorted(region.cores, core[rows]), None]
         centre[:, rows] += weight * (
             own["centre"] @ turn + (own["mean"] - problem.frame.mean) @ inverse

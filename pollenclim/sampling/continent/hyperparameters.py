@@ -52,7 +52,8 @@ def estimated(
     eye, gaps = np.eye(cores.shape[1]), np.diff(layout.ages)
     shared = matern(apart, own.shared_range) + JITTER * eye
     local = earlier["local_scale"][cores, None] * eye
-    errors, anchors = readings.error_sd[cores, None] ** 2 * eye, layout.anchor[cores, None] * eye
+    errors = readings.error_sd[cores, None] ** 2 * eye
+    anchors = layout.anchor[cores, None] * eye
     anchored = 1.0 * (layout.ages == layout.spec.time.present)
     decay = np.exp(-np.append(np.inf, gaps) / layout.spec.lake_error.persistence)
     patterns = own.strength_sd * layout.eigenfunctions(own.shared_range)[1][:, 1:_PATTERNS]
@@ -82,17 +83,16 @@ def estimated(
         prior = sum(priors[n].log_density(float(v[n])) + np.log(v[n]) for n in HYPERPARAMETERS)
         return -(counted * logp + prior + np.log1p(-share) - position[4:] @ position[4:] / 2)
 
-    start, last = earlier.get("position", np.zeros(4 + patterns.shape[1])), [np.inf]
+    start = earlier.get("position", np.zeros(4 + patterns.shape[1]))
+    last = [np.inf]
 
     def stop_at_the_top(intermediate_result: Any) -> None:
         last.append(intermediate_result.fun)
         if len(last) > 3 and last[-3] - last[-1] < _TOLERANCE:
             raise StopIteration
 
-    options, bounds = (
-        {"eps": _STEP, "maxiter": _MOST_STEPS, "ftol": 0},
-        [(-_LOG_REACH, _LOG_REACH)] * len(start),
-    )
+    options = {"eps": _STEP, "maxiter": _MOST_STEPS, "ftol": 0}
+    bounds = [(-_LOG_REACH, _LOG_REACH)] * len(start)
     top = minimize(
         loss, start, method="L-BFGS-B", bounds=bounds, callback=stop_at_the_top, options=options
     )

@@ -53,7 +53,9 @@ class Step(BlockedStep):
     _state_class = StepState
 
     def __init__(self, variables: Sequence[Any], *, context: Context, model: pm.Model) -> None:
-        self.vars, self.context, self.target = list(variables), context, context.target
+        self.vars = list(variables)
+        self.context = context
+        self.target = context.target
         self.rng, self.tune = np.random.default_rng(0), True  # replaced as each chain starts
 
     @classmethod

@@ -29,7 +29,8 @@ class CollapsedMetropolis(Step):
     def update(self, values: Values) -> tuple[Values, Stats]:
         target, process = self.target, self.target.process
         names, readings = target.hyperparameters, self._readings(values)
-        fixed, error = (process.mean, process.anchored), target.error_sd(values) ** 2
+        fixed = (process.mean, process.anchored)
+        error = target.error_sd(values) ** 2
         errors = error * np.eye(process.cores)
 
         def named(position: Array) -> Values:
@@ -44,7 +45,7 @@ class CollapsedMetropolis(Step):
 
         start = np.array([values[name] for name in names])
         # Departures can stand in for the walk, and then nothing bounds κ but its prior.
-        kind = LeapingWalk if "departure" in target.state_names else ShapedWalk
+        kind = LeapingWalk if process.departs else ShapedWalk
         proposal, moves = kind(self.memory, len(names)), target.settling_moves
         position, _, acceptance = metropolis(
             log_density, start, log_density(start), proposal, moves, self.tune, self.rng

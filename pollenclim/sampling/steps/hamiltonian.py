@@ -102,7 +102,8 @@ class LaplaceNUTS(Step):
         target, tuned = self.target, self.target.learn(values, weight)
         target.forget("blocks")
         if "cross" in tuned and target.process:
-            factor, observation = target.gaussian(values).factor, target.surrogate(values)[0]
+            factor = target.gaussian(values).factor
+            observation = target.surrogate(values)[0]
             schur = schur_complement(tuned["taxa"][0], tuned["cross"], factor, observation)
             self.memory["schur"] = schur[None]
 

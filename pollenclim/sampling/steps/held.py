@@ -19,7 +19,8 @@ class HeldDraws(BlockedStep):
     _state_class = StepMethodState
 
     def __init__(self, vars: Any, model: pm.Model, warn: bool = True, **_: Any) -> None:
-        self.vars, self.sizes = vars, {v.name: model.values_to_rvs[v].tag.cut_size for v in vars}
+        self.vars = vars
+        self.sizes = {v.name: model.values_to_rvs[v].tag.cut_size for v in vars}
         self.rng, self.tune, self.count = np.random.default_rng(0), True, 0
         if warn:
             warnings.warn(

@@ -54,7 +54,8 @@ class CarriedMetropolis(Step):
         proposal: ShapedWalk = FittedMixture(self.memory, len(names))
         moves = len(names) // 2 + 1
         if target.cut_sizes and not target.additions:
-            proposal, moves = ShapedWalk(self.memory, len(names)), target.settling_moves
+            proposal = ShapedWalk(self.memory, len(names))
+            moves = target.settling_moves
         _, (moved, gaussian), acceptance = metropolis(
             log_density, start, log_density(start), proposal, moves, self.tune, self.rng
         )

@@ -29,7 +29,8 @@ class LatticeGibbs(Step):
     def update(self, values: Values) -> tuple[Values, Stats]:
         """Take the cores in turn. After tuning, favour those whose histories moved furthest."""
         x = values["temperature"].copy()
-        moved, c = self.memory.setdefault("moved", np.zeros(len(x))), self.iteration % len(x)
+        moved = self.memory.setdefault("moved", np.zeros(len(x)))
+        c = self.iteration % len(x)
         if not self.tune and moved.any() and self.rng.random() < _FAVOURED:
             c = self.rng.choice(len(x), p=moved / moved.sum())
         x[c] += (shift := self._shift(values, c))
@@ -49,7 +50,8 @@ class LatticeGibbs(Step):
         # The lattice covers the training range thrice, and wherever tuning has seen the core.
         nodes, seen = process.scale.nodes, target.memory["tuned"]["apparent"][samples]
         margin = self.rng.uniform(*_MARGIN) * process.scale.sd
-        low, high = min(nodes[2], seen.min()) - margin, max(nodes[-3], seen.max()) + margin
+        low = min(nodes[2], seen.min()) - margin
+        high = max(nodes[-3], seen.max()) + margin
         above, width = values["temperature"][c, knots] - low, high - low
         if not ((above >= 0) & (above < width)).all():
             return np.zeros(len(process.ages))

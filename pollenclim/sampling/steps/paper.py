@@ -66,7 +66,8 @@ class OneAtATime(Step):
             self.memory[name] = self.memory[name] * np.exp(gain * (accepted - _ACCEPTANCE))
 
     def _temperatures(self, values: Values, responses: Array, log_p: Array, used: Array) -> Values:
-        target, fossil = self.target, slice(-len(self.target.problem.fossils), None)
+        target = self.target
+        fossil = slice(-len(self.target.problem.fossils), None)
         state, walk = target.state(values), target.walk(values)
         assert walk
         column = target.process.observation(values).column

@@ -25,7 +25,8 @@ class UnobservedGibbs(Step):
         target = self.target
         walk, state = target.walk(values), target.state(values)
         assert walk
-        observed, seen = np.zeros(len(state), dtype=bool), target.process.observation(values)
+        observed = np.zeros(len(state), dtype=bool)
+        seen = target.process.observation(values)
         observed[seen.column] = observed[seen.column + seen.gap] = True
         band = precision_band(walk)
         banded.pin(band, observed)

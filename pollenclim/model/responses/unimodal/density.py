@@ -60,8 +60,10 @@ class UnimodalDensity(Density):
     def pull(self, values: Values, gradients: Values) -> Array:
         first, second, third = (gradients[name] for name in self.names[:3])
         if self.prior.normalised:
-            shift, width = values["optimum"] - self.prior.optimum_mean, values["tolerance"]
-            power, lift = 2 - self.prior.rarity, 2 * shift * np.exp(-2 * width) * first
+            shift = values["optimum"] - self.prior.optimum_mean
+            width = values["tolerance"]
+            power = 2 - self.prior.rarity
+            lift = 2 * shift * np.exp(-2 * width) * first
             third = third + shift * (power * (second + lift) - lift)
             second = 0.5 * np.exp(power * width) * (second + lift)
         return self._joined([first, second, third], gradients)
@@ -80,7 +82,8 @@ class UnimodalDensity(Density):
         first, optimum = own[:, 0], own[:, 1]
         if prior.normalised:
             shift = 0.5 * own[:, 1] * np.exp((2 - prior.rarity) * own[:, 2])
-            first, optimum = first + shift**2 * np.exp(-2 * own[:, 2]), prior.optimum_mean + shift
+            first = first + shift**2 * np.exp(-2 * own[:, 2])
+            optimum = prior.optimum_mean + shift
         found = [first, optimum, own[:, 2], *shared]
         if prior.axes:
             found += [own[:, 3:].T, np.vstack([lakes[:, : prior.axes], fossils]).T]

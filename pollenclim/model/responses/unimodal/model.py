@@ -89,11 +89,9 @@ class Unimodal(ResponseModel):
         return self.density().moves() + explicit
 
     def start(self, rng: np.random.Generator) -> Values:
-        spec, seen, optimum = (
-            self.spec.responses,
-            shares(self.samples.counts),
-            self.prior("optimum"),
-        )
+        spec = self.spec.responses
+        seen = shares(self.samples.counts)
+        optimum = self.prior("optimum")
         start = {"optimum": rng.normal(optimum.mean, 0.3 * optimum.sd)}
         start["tolerance"] = np.array([self.prior("tolerance").draw(rng) for _ in seen.T])
         if spec.normalised:

@@ -84,7 +84,8 @@ def arguments(
         taxa[CURVATURE, j] = np.exp(-2 * own[j, 2])
         for k in range(axes):
             taxa[LOADINGS + k, j] = own[j, 3 + k]
-    x, scores = np.empty(sites + len(apparent)), np.empty((axes, sites + len(apparent)))
+    x = np.empty(sites + len(apparent))
+    scores = np.empty((axes, sites + len(apparent)))
     error_sd = np.exp(shared[-1]) if prior.errors else 0.0
     for i in range(len(x)):
         x[i] = prior.climate[i] if i < sites else apparent[i - sites]
@@ -143,7 +144,8 @@ def _taxon(q: Array, out: Array, taxa: Array, d_taxa: Array, j: int, prior: Resp
         slope = q[1] * to_slope
         shift = 0.5 * slope * tolerance**2  # optimum − prior optimum
         peak = q[0] + 0.5 * slope * shift
-        d_shift, d_peak = -shift / prior.optimum_sd**2, -peak / prior.level_sd**2
+        d_shift = -shift / prior.optimum_sd**2
+        d_peak = -peak / prior.level_sd**2
         d_slope = d_taxa[SLOPE, j] + d_peak * shift + 0.5 * d_shift * tolerance**2
         logp += 0.5 * (shift * d_shift + peak * d_peak) + (2 - rarity) * q[2]
         out[0], out[1] = d_taxa[LEVEL, j] + d_peak, d_slope * to_slope
@@ -165,7 +167,8 @@ def _taxon(q: Array, out: Array, taxa: Array, d_taxa: Array, j: int, prior: Resp
 def log_prior(vector: Array, prior: ResponsePrior) -> float:
     """Return the log prior of a calibration's taxa and scores."""
     own, _, lakes, _ = split(vector, prior, 0)
-    unused, flat = np.empty(own.shape[1]), np.zeros((LOADINGS + prior.axes, len(own)))
+    unused = np.empty(own.shape[1])
+    flat = np.zeros((LOADINGS + prior.axes, len(own)))
     logp = 0.0
     for j in range(len(own)):
         logp += _taxon(own[j], unused, flat, flat, j, prior)

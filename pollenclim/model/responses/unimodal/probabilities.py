@@ -60,7 +60,9 @@ class Probabilities:
 
     def _log_density(self, values: Values, turn: Turn) -> float:
         samples, lam = self.model.samples, self._concentration(values, turn)
-        weight, shape = values["log_weight"], np.where(samples.included, lam + samples.counts, 1.0)
-        total, size = logsumexp(weight, axis=1, b=samples.included), lam.sum(axis=1)
+        weight = values["log_weight"]
+        shape = np.where(samples.included, lam + samples.counts, 1.0)
+        total = logsumexp(weight, axis=1, b=samples.included)
+        size = lam.sum(axis=1)
         rescaling = gammaln(size + samples.totals) - gammaln(size) - samples.totals * total
         return float((shape * weight - np.exp(weight) - gammaln(shape)).sum() + rescaling.sum())
