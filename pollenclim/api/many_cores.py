@@ -70,9 +70,8 @@ def field_groups(
             np.average([p["narrowing"] for p in pools], 0, shares),
         )
     unsettled = sum(not fit["settled"] for fit in fits)
-    return groups, [
-        f"{unsettled} searches for the hyperparameters did not settle. Try another --seed."
-    ] * bool(unsettled)
+    warning = f"{unsettled} searches for the hyperparameters did not settle. Try another --seed."
+    return groups, [warning] if unsettled else []
 
 
 def _draws(problem: Problem, field: xr.Dataset, ages: Array) -> dict[str, xr.Dataset]:

@@ -98,4 +98,5 @@ def _young(
             f"sample of {top_age:g} BP or younger. Add them, or raise --top-age."
         )
     unused = listing([core.name for core in cores if core not in tops], 40)
-    return tops, [f"Not scored, with no modern value or young sample: {unused}."] * bool(unused)
+    note = f"Not scored, with no modern value or young sample: {unused}."
+    return tops, [note] if unused else []

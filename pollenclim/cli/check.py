@@ -91,7 +91,7 @@ def _cores(data: Dataset) -> list[str]:
             f"{core.name}: {len(core.ages)} samples, {core.ages.min():g} to "
             f"{core.ages.max():g} BP; {used:.1%} of {data.grains[c].sum():,.0f} grains used; "
             + place
-            + f"; {', '.join(today)} today" * bool(today)
+            + (f"; {', '.join(today)} today" if today else "")
         )
     return lines
 

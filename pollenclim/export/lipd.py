@@ -70,7 +70,7 @@ def write(record: Record, draws: int, path: Path) -> None:
         place = [
             (core.place[1] + 180) % 360 - 180,
             core.place[0],
-            *[core.elevation] * (core.elevation is not None),
+            *([core.elevation] if core.elevation is not None else []),
         ]
         geo["geometry"] = {"type": "Point", "coordinates": place}  # type: ignore[dict-item]
     measured = table("paleo1measurement1", summary)

@@ -46,7 +46,7 @@ class Record(NamedTuple):
 def notes(run: Run) -> list[str]:
     """Return the methods, every warning, and the references."""
     return [
-        *["These data are simulated."] * (run.truth is not None),
+        *(["These data are simulated."] if run.truth is not None else []),
         methods_paragraph(run.whole),
         *(f"Warning: {warning}" for warning in run.diagnostics["warnings"]),
         *map(str, works(run)),

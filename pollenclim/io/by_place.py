@@ -62,20 +62,22 @@ def training_for(
     lost = 1 - shares(table.to_numpy())[:, common].sum(axis=1).mean()
     away = great_circle(every[sorted(rows)], places).min(axis=1)
     sources = ", ".join(f"{name} {count}" for name, count in sites["source"].value_counts().items())
-    notes += [
-        f"Training set: {len(sites):,} samples from SMPDSv2, half within {np.median(away):,.0f} km "
-        f"and all within {away.max():,.0f} km; {sites['lake'].mean():.0%} are from lakes. Two "
-        "thirds are the nearest, favouring lakes, and the rest the nearest that are colder or "
-        "warmer, to hold the past. Repeats, samples not from land, spores and aquatics "
-        "are left out.",
-        f"Training set: the sources within SMPDSv2 are {sources}.",
-        f"Training set: {percent.sum()} samples are percentages, taken as {count_size:g} grains."
-        * bool(percent.any()),
-        f"Training set: left out {(~common).sum()} rare taxa, with {lost:.2%} of the grains."
-        * (not common.all()),
-        f"Training set: pooled {listing(sorted(pooled))} with their genus, since the cores or many "
-        "sources do not tell them apart." * bool(pooled),
+    said = [
+        f"{len(sites):,} samples from SMPDSv2, half within {np.median(away):,.0f} km and all "
+        f"within {away.max():,.0f} km; {sites['lake'].mean():.0%} are from lakes. Two thirds are "
+        "the nearest, favouring lakes, and the rest the nearest that are colder or warmer, to "
+        "hold the past. Repeats, samples not from land, spores and aquatics are left out.",
+        f"the sources within SMPDSv2 are {sources}.",
     ]
+    if percent.any():
+        said.append(f"{percent.sum()} samples are percentages, taken as {count_size:g} grains.")
+    if not common.all():
+        said.append(f"left out {(~common).sum()} rare taxa, with {lost:.2%} of the grains.")
+    if pooled:
+        said.append(
+            f"pooled {listing(sorted(pooled))} with their genus, since the cores or many sources "
+            "do not tell them apart."
+        )
     first, *others = (
         Variable(name, _UNITS.get(column, "°C"), sites[column].to_numpy(float))
         for name, column in columns.items()
@@ -95,7 +97,7 @@ def training_for(
         sites[["latitude", "longitude"]].to_numpy(),
         first.name,
         first.unit,
-        tuple(filter(None, notes)),
+        (*notes, *(f"Training set: {line}" for line in said)),
         tuple(others),
         {name: pooled.get(taxon, taxon) for name, taxon in data.names.items()},
         (

@@ -40,7 +40,7 @@ def _dataset(dataset: int, refresh: bool, notes: list[str]) -> tuple[bytes, Prof
     source = f"Neotoma dataset {dataset}"
     day = date.fromtimestamp(written := path.stat().st_mtime)
     if written < began:
-        cure = f"`pollenclim fetch neotoma {dataset} --refresh` downloads it again"
+        cure = f"`pollenclim fetch neotoma {dataset} --refresh --force` downloads it again"
         notes.append(f"{source} is from the cache, of {day}. {cure}.")
     try:
         text = decode(content := read_bytes(path), source)[0]

@@ -100,7 +100,7 @@ class Frame:
         for floor, (name, _, values) in zip(self.floor, training.variables, strict=True):
             if floor:
                 low = int((values < floor).sum())
-                raised = f", with {low} training values raised to {floor:.3g}" * bool(low)
+                raised = f", with {low} training values raised to {floor:.3g}" if low else ""
                 notes.append(f"{name} is modelled in logarithms, so it stays positive{raised}.")
         return notes
 

@@ -158,4 +158,4 @@ def draw_field(axes: Sequence[Axes], run: Run, field: xr.Dataset, name: str) -> 
 
 def change_label(run: Run, what: str = "") -> str:
     unit = "%" if run.is_logged else run.training.unit
-    return (what or f"{words(run.training.variable)}, change") + f" ({unit})" * bool(unit)
+    return (what or f"{words(run.training.variable)}, change") + (f" ({unit})" if unit else "")

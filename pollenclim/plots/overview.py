@@ -101,7 +101,7 @@ def _draw_every_core(ax: Axes, run: Run, ages: Array) -> None:
     ax.figure.colorbar(
         image,
         ax=ax,
-        label=plain("Change from today" + f" ({unit})" * bool(unit)),
+        label=plain("Change from today" + (f" ({unit})" if unit else "")),
         extend="both",
         pad=0.01,
     )

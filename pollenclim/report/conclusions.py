@@ -8,6 +8,8 @@ from pollenclim.analysis.tables import MANY_CORES, by_core, stretches
 from pollenclim.data.variables import in_sentence
 from pollenclim.errors import short
 
+_SOME_POOR = 0.1
+
 
 def findings(run: Run) -> list[str]:
     """Say how precise the values are, and when they clearly differ from today's."""
@@ -55,18 +57,17 @@ def _unlike_today(rows: pd.DataFrame, today: float) -> dict[str, str]:
 
 
 def limits(run: Run) -> list[str]:
-    samples = run.each[0].samples
-    poor = samples["poor_analogue"].mean()
-    return [
+    sentences = [
         "That a wiggle smaller than the interval is real. "
         "The command “ask” weighs one period against another.",
         "That climate caused every change. People, soils and the late arrival of a tree also "
         "change an assemblage, and the bands may not cover that.",
-        *[
-            f"That the method has been tested on such assemblages: "
-            f"{poor:.0%} of the samples have no close modern analogue."
-        ]
-        * bool(poor > 0.1),
         "Anything about a core beyond its oldest sample, "
         "other than what its neighbours and the prior suggest.",
     ]
+    if (poor := run.each[0].samples["poor_analogue"].mean()) > _SOME_POOR:
+        sentences.append(
+            f"That the method has been tested on such assemblages: {poor:.0%} of the samples have "
+            "no close modern analogue."
+        )
+    return sentences

@@ -91,7 +91,8 @@ def credits(run: Run) -> list[str]:
 
 
 def works(run: Run) -> list[Work]:
-    return [*_ALWAYS, *[_NEOTOMA] * any("Neotoma" in line for line in credits(run))]
+    neotoma = any("Neotoma" in line for line in credits(run))
+    return [*_ALWAYS, _NEOTOMA] if neotoma else [*_ALWAYS]
 
 
 def bibtex(run: Run) -> str:

@@ -83,8 +83,7 @@ def check_memory(problem: Problem, schedule: Schedule) -> None:
         raise PollenclimError(
             f"This run needs about {needed / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB is "
             f"free: {cure}. A larger --step stores fewer ages."
-            + " The default model, as it stands, takes far more cores."
-            * many
+            + (" The default model, as it stands, takes far more cores." if many else "")
         )
 
 

@@ -158,10 +158,10 @@ class ResponseModel(Member):
     @property
     def stored(self) -> dict[str, Parameter]:
         kept = {name: own for name, own in self.parameters.items() if own.role != "latent"}
-        errors = HELD_OUT if self.held_out else ("lake_error_sd",) * self.spec.lake_error.enabled
-        seed = {"error_seed": Parameter(role="chosen")} if self.held_out else {}
-        each = Parameter(dims=(COMPONENT,) * (len(self.scales) > 1))
-        return kept | dict.fromkeys(errors, each) | seed
+        each = Parameter(dims=(COMPONENT,) if len(self.scales) > 1 else ())
+        if self.held_out:
+            return kept | dict.fromkeys(HELD_OUT, each) | {"error_seed": Parameter(role="chosen")}
+        return kept | {"lake_error_sd": each} if self.spec.lake_error.enabled else kept
 
     @property
     def members(self) -> list["ResponseModel"]:

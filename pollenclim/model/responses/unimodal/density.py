@@ -40,11 +40,12 @@ class UnimodalDensity(Density):
         rarity = 1 / (1 + ((model.samples.counts > 0).sum(axis=0) / _RARE) ** 2)
         form = int(spec.normalised), int(errors), spec.axes, model.climate[:, 0].copy()
         self.prior = posterior.ResponsePrior(*form, optimum.mean, rarity, *map(float, numbers))
-        self._shared = ("precision",) * spec.normalised + ("lake_error_sd",) * errors
+        has = {"precision": spec.normalised, "lake_error_sd": errors}
+        self._shared = tuple(name for name in has if has[name])
         self.names = (
             *("level" if spec.normalised else "abundance", "optimum", "tolerance", *self._shared),
-            *("loading", "axis_score") * bool(spec.axes),
-            *("site_error",) * errors,
+            *(("loading", "axis_score") if spec.axes else ()),
+            *(("site_error",) if errors else ()),
         )
         self.acceptance = 0.9 if spec.normalised else 0.8  # the rarest taxa need a shorter step
         self.terms = self._terms

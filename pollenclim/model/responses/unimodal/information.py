@@ -55,7 +55,7 @@ def information(vector: Array, prior: ResponsePrior, counts: Counts, apparent: A
     scale = np.append(np.ones(axes), error_sd)
     samples = samples * np.outer(scale, scale) + np.eye(axes + 1)
 
-    scalars = [len(counts.cell) / 4 + prior.log_precision_sd**-2] * prior.normalised
+    scalars = [len(counts.cell) / 4 + prior.log_precision_sd**-2] if prior.normalised else []
     if prior.errors:
         scalars.append(prior.error_shape + error_sd**2 * curvature.sum())
     result = {
