@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 
 from pollenclim.arrays import Array
+from pollenclim.data import remarks
 from pollenclim.data import taxa as matching
-from pollenclim.data.names import lineage, look_up, outside_sum, spelling
+from pollenclim.data.names import lineage, look_up, spelling
 from pollenclim.data.records import Core, TrainingSet
 from pollenclim.data.sharing import Sharer
 from pollenclim.data.variables import meaning
 from pollenclim.errors import PollenclimError, listing
 
 FEWEST_SITES = 5
-_LARGE_LOSS = 0.1
 _TRAINING = "training set"
 
 
@@ -173,19 +173,15 @@ def _assembled(
                 f"in the training set ({listing(matched.taxa, 4)}). Link the names with --taxa."
             )
             continue
-        notes += [*core.notes, *_core_notes(core, counts, found)]
-        warnings += core.warnings
-        if (lost := 1 - counts.sum() / core.counts.sum()) > _LARGE_LOSS:
-            warnings.append(
-                f"{core.name}: {lost:.0%} of its grains are of taxa that were left out. "
-                "Link their names to the training set's with --taxa."
-            )
+        notes += [*core.notes, *remarks.core_notes(core, counts, found)]
+        warnings += [*core.warnings, *remarks.large_loss(core, counts)]
     if problems:
         raise PollenclimError(*problems)
     table = pd.DataFrame(rows, columns=["source_name", "harmonised_name", "reason", "in", "share"])
     grains = tuple(core.counts.sum(axis=1) for core in cores)
     dataset = Dataset(matched, tuple(matched_cores), grains, table, tuple(notes))
-    warnings += [warning for one in dataset.each for warning in _beyond_training(one)]
+    for one in dataset.each:
+        warnings += remarks.beyond_training(one.training, one.names, one.modern)
     return replace(dataset, warnings=tuple(warnings))
 
 
@@ -202,21 +198,6 @@ def _read_names(
     names = list(map(_present, cores))
     listed = _listed(training, {name for core in names for name in core}, own or {})
     return [list(filter(None, (listed.get(name, name) for name in core))) for core in names]
-
-
-def _beyond_training(dataset: Dataset) -> list[str]:
-    training = dataset.training
-    low, high = training.climate.min(), training.climate.max()
-    beyond = np.maximum(low - dataset.modern, dataset.modern - high)
-    if not (outside := np.flatnonzero(beyond > 0)).size:
-        return []
-    cores = listing([f"{dataset.names[c]} ({dataset.modern[c]:g})" for c in outside])
-    far = np.nanmax(beyond) > (high - low) / 2
-    what = "value" if training.variable == "temperature" else training.variable
-    return [
-        f"The modern {what} of {cores} is {'far ' * int(far)}outside the training range, "
-        f"{low:g} to {high:g}. Check its unit, or add training sites of that climate."
-    ]
 
 
 def _present(record: TrainingSet | Core) -> list[str]:
@@ -239,18 +220,7 @@ def _matched_training(
 ) -> tuple[TrainingSet, list[str]]:
     taxa = tuple(dict.fromkeys(match.taxon for match in kept.values() if match.taxon))
     matched = replace(training, taxa=taxa, counts=_pooled(training, kept, taxa))
-    notes = list(training.notes)
-    for reason in dict.fromkeys(match.reason for match in kept.values()):
-        changed = {n: m.taxon for n, m in kept.items() if m.reason == reason and m.taxon != n}
-        if gone := [name for name, taxon in changed.items() if not taxon]:
-            notes.append(f"Training set: left out {listing(gone)} ({reason}).")
-        if moved := [f"{name} as {taxon}" for name, taxon in changed.items() if taxon]:
-            notes.append(f"Training set: read {listing(moved)} ({reason}).")
-    if doubtful := [taxon for taxon in taxa if outside_sum(taxon)]:
-        notes.append(
-            f"Training set: kept {listing(doubtful)}, which pollen sums often leave out. To leave "
-            "them out, give them an empty name in a table for --taxa (see --write-taxa)."
-        )
+    notes = [*training.notes, *remarks.training_notes(kept, taxa)]
     barren = matched.counts.sum(axis=1) == 0
     if barren.any():
         notes.append(
@@ -271,26 +241,3 @@ def _table_rows(
     shares = record.counts.sum(axis=0) / max(record.counts.sum(), 1e-300)
     named = zip(record.taxa, shares, strict=True)
     return [(name, *matches[name], owner, share) for name, share in named if name in matches]
-
-
-def _core_notes(core: Core, counts: Array, found: Mapping[str, matching.Match]) -> list[str]:
-    abundance = dict(zip(core.taxa, core.counts.sum(axis=0), strict=True))
-    names = sorted(_present(core), key=lambda name: -abundance[name])
-    notes = []
-    shared = [name for name in names if found[name].reason == matching.SHARED]
-    if shared:
-        notes.append(f"{core.name}: shared {listing(shared)} among the narrower training taxa.")
-    plain = (matching.BY_NAME, matching.SHARED)
-    if synonyms := [
-        n for n in names if found[n].taxon not in ("", n) and found[n].reason not in plain
-    ]:
-        pairs = [f"{name} as {found[name].taxon}" for name in synonyms]
-        notes.append(f"{core.name}: read {listing(pairs)}.")
-    if lost := [name for name in names if not found[name].taxon]:
-        hinted = [name + "".join(found[name].reason.partition(";")[1:]) for name in lost]
-        share = 1 - counts.sum() / core.counts.sum()
-        amount = f"{share:.1%}" if share >= 0.001 else "under 0.1%"
-        notes.append(f"{core.name}: left out {amount} of the grains: {listing(hinted)}.")
-    if barren := [f"{age:g}" for age in core.ages[~counts.any(axis=1)]]:
-        notes.append(f"{core.name}: no usable grains, so no evidence, at {listing(barren)} BP.")
-    return notes

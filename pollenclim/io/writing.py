@@ -15,7 +15,8 @@ MARKER = ".pollenclim"  # lists the files that pollenclim wrote in a folder
 def check_destination(path: Path, force: bool, *, folder: bool = True) -> None:
     """Refuse, before any work is done, to write where something would be lost."""
     if path.exists() and path.is_dir() != folder:
-        raise PollenclimError(f"{path} is {'not ' * folder}a folder. Choose another --out.")
+        kind = "not a folder" if folder else "a folder"
+        raise PollenclimError(f"{path} is {kind}. Choose another --out.")
     if path.exists() and (not folder or any(path.iterdir())):
         if folder and not (path / MARKER).is_file():
             raise PollenclimError(
