@@ -96,8 +96,11 @@ def gap(run, other):
     return {name: rms(curve(run, name, at) - curve(other, name, at)) for name, at in ages.items()}
 
 
+def pool():
+    return loky.get_reusable_executor(env={"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"})
+
+
 def replicates(function, count, **options):
     """Call function(seed) for seeds 1 to count, on all cores, and stack its rows."""
-    pool = loky.get_reusable_executor(env={"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"})
-    results = pool.map(partial(function, **options), range(1, count + 1))
+    results = pool().map(partial(function, **options), range(1, count + 1))
     return pd.DataFrame([row for rows in results for row in rows])

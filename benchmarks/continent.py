@@ -1,19 +1,25 @@
 """Many cores: cost, agreement with the exact form, and how well the field predicts."""
 
 import sys
+from functools import partial
 
 import numpy as np
 import pandas as pd
-from common import ALL_CORES, DATA, OUT, ROOT, earlier, gap, main, reconstructed, rms, show
+import xarray as xr
+from common import ALL_CORES, DATA, OUT, ROOT, earlier, gap, main, pool, reconstructed, rms, show
 from variables import FLAGS
 
 import pollenclim
+from pollenclim.api.setup import prepare
 from pollenclim.numerics.spatial import great_circle
+from pollenclim.sampling.continent.coefficients import drawn
+from pollenclim.sampling.continent.evidence import regions
 
 sys.path.insert(0, str(ROOT))
 from tests.worlds import continent
 
 EUROPE, SITES = DATA / "sets" / "europe", DATA / "sets" / "empd2.csv"
+AGES = np.arange(500.0, 12_001, 500)
 JULY = ("--modern", SITES, "--variable", "july_temperature")
 
 
@@ -59,69 +65,89 @@ def weighted(values, away):
     return np.nansum(weight * values, axis=0) / np.maximum(weight.sum(axis=0), 1e-300)
 
 
-def left_out():
-    """Predict every tenth core's own reconstruction, as a change from today, every 500 years.
+def _alone(spec, data):
+    """Reconstruct each of a region's cores on its own, as a change from today."""
+    short = {"chains": 1, "tune": 30, "draws": 120, "scheduler": "serial", "progress": False}
+    run = pollenclim.reconstruct(
+        data.training, data.cores, model=spec, variant="independent", step=500, **short
+    )
+    x = run.posterior["temperature"].stack(each=("chain", "draw"))
+    change = (x - x.sel(age=0)).reindex(age=AGES)
+    spanned = [(core.ages.min() <= AGES) & (core.ages.max() >= AGES) for core in data.cores]
+    found = xr.Dataset({"mean": change.mean("each"), "sd": change.std("each")})
+    return found.where(xr.DataArray(spanned, dims=("core", "age")))
 
-    A single-core reconstruction is the exact posterior of its samples alone, under the same
-    regional evidence and its own prior.
+
+def single_cores(training, cores):
+    """Each core has the training sites of its nearest region."""
+    if not (path := OUT / "single_cores.nc").exists():
+        problem = prepare(training, cores)
+        homes = [r._replace(cores=r.cores[r.home]).of(problem.dataset) for r in regions(problem)]
+        xr.concat(pool().map(partial(_alone, problem.spec), homes), "core").to_netcdf(path)
+    return xr.load_dataset(path).sel(core=[core.name for core in cores])
+
+
+def _without(run, out):
+    """Draw the field's coefficients again as if those cores said nothing."""
+    group, rng = run.field.group.load().copy(deep=True), np.random.default_rng(1)
+    for m, fit in enumerate(run.field.fits[0]):
+        variance = np.where(out[fit.terms.layout.core], 1e9, fit.readings.variance)
+        readings = fit.readings._replace(variance=variance)
+        group["coefficient"][0, m, : len(fit.draws)] = drawn(fit.terms, readings, fit.mixing, rng)
+    tree = run.tree.copy()
+    tree["field"] = group
+    return type(run)(tree)
+
+
+def _predicted(run, places, single, out):
+    mean, sd, rows = single["mean"].to_numpy(), single["sd"].to_numpy(), []
+    for c in np.flatnonzero(out):
+        found = pollenclim.ask.field(run, *places[c][:, None], AGES).squeeze()
+        idw = weighted(mean[~out], great_circle(places[~out], places[[c]])[:, 0])
+        own = found["change"] - mean[c], found["change_sd"], sd[c], idw - mean[c], mean[c]
+        rows.append(np.array(own)[:, np.isfinite(mean[c])])
+    return np.hstack(rows)
+
+
+def left_out():
+    """Predict cores' own reconstructions from the other cores, every 500 years.
+
+    One tenth is left out of a fresh run. Then each tenth is left out in turn, under the
+    hyperparameters of the run of all 300.
     """
     training = pollenclim.read_training(SITES, variable="july_temperature")
     cores = pollenclim.read_cores(EUROPE / "cores_300.csv")
-    ages = np.arange(500.0, 12_001, 500)
-    rest = np.arange(len(cores)) % 10 != 5
-    run = pollenclim.reconstruct(
-        training, [c for c, k in zip(cores, rest, strict=True) if k], progress=False
-    )
+    single = single_cores(training, cores)
     whole = earlier("cores_300", *JULY, cores=EUROPE / "cores_300.csv")
-    mean, sd = np.transpose([_alone(whole, c, ages) for c in range(len(cores))], (1, 0, 2))
-    rows = []
-    for c in np.flatnonzero(~rest):
-        found = pollenclim.ask.field(run, *cores[c].place[:, None], ages).squeeze()
-        idw = weighted(mean[rest], great_circle(run.places, cores[c].place[None])[:, 0])
-        error = found["change"].to_numpy() - mean[c]
-        inside = np.abs(error) < 1.96 * np.hypot(found["change_sd"].to_numpy(), sd[c])
-        rows.append(np.array([error, idw - mean[c], mean[c], inside])[:, np.isfinite(mean[c])])
-    error, idw, none, inside = np.hstack(rows)
+    tenths = [np.arange(len(cores)) % 10 == k for k in range(10)]
+    rest = [core for core, out in zip(cores, tenths[5], strict=True) if not out]
+    fresh = pollenclim.reconstruct(training, rest, progress=False)
+    in_turn = [_predicted(_without(whole, out), whole.places, single, out) for out in tenths]
+    scored = {
+        "a fresh run": _predicted(fresh, whole.places, single, tenths[5]),
+        "each in turn": np.hstack(in_turn),
+    }
     show(
-        [{"field": rms(error), "idw": rms(idw), "no change": rms(none), "coverage": inside.mean()}]
+        {"tenth": name, "field": rms(error), "idw": rms(idw), "no change": rms(none)}
+        | {"inside": np.mean(abs(error) < 1.96 * sd)}
+        | {"with both errors": np.mean(abs(error) < 1.96 * np.hypot(sd, own))}
+        for name, (error, sd, own, idw, none) in scored.items()
     )
-
-
-def _alone(run, c, ages):
-    """Return the mean and sd of a core's change, given its own samples only; NaN beyond them."""
-    moments = []
-    for fit in run.field.fits[0]:
-        terms, rows, layout = fit.terms, fit.terms.layout.rows[c], fit.terms.layout
-        shared = terms.v["modes"][:, terms.v["mode_of"]] * terms.at_cores[c]
-        nodes = layout.node[rows]
-        prior = shared @ shared.T + terms.own(c, slice(None))
-        gain = np.linalg.solve(
-            prior[np.ix_(nodes, nodes)] + terms.noise(c, fit.readings), prior[nodes]
-        ).T
-        spread = np.square(gain @ fit.readings.spread[:, rows].T).sum(axis=1)
-        own = (
-            gain @ (fit.readings.centre[rows] - layout.today[c]),
-            (prior - gain @ prior[nodes]).diagonal() + spread,
-        )
-        span = (layout.ages >= layout.ages[nodes].min()) & (layout.ages <= layout.ages[nodes].max())
-        moments.append([np.interp(ages, layout.ages[span], v[span], np.nan, np.nan) for v in own])
-    mean, variance = np.swapaxes(moments, 0, 1)
-    return mean.mean(axis=0), np.sqrt(variance.mean(axis=0) + mean.var(axis=0))
 
 
 def simulated():
     """The field at 40 places with no core, on simulated continents of 120 cores."""
-    ages, rows = np.arange(500.0, 12_001, 500), []
+    rows = []
     for seed in (1, 2):
         training, cores, places, change = continent(seed, spare=40)
         spec = pollenclim.read_spec().replace(field={"region_sites": 200})
         run = pollenclim.reconstruct(training, cores, model=spec, draws=150, progress=False)
         classical = [
-            np.interp(ages, own["age"], own["wapls"] - core.modern["temperature"], np.nan, np.nan)
+            np.interp(AGES, own["age"], own["wapls"] - core.modern["temperature"], np.nan, np.nan)
             for core, (_, own) in zip(cores, run.samples.groupby("core", sort=False), strict=True)
         ]
         for place, truth in zip(places[120:], change[120:, 2::2], strict=True):
-            found = pollenclim.ask.field(run, *place[:, None], ages).squeeze()
+            found = pollenclim.ask.field(run, *place[:, None], AGES).squeeze()
             error = found["change"].to_numpy() - truth
             idw = weighted(np.array(classical), great_circle(run.places, place[None])[:, 0])
             rows.append([error, idw - truth, np.abs(error) < 1.96 * found["change_sd"].to_numpy()])

@@ -11,7 +11,7 @@ import numpy as np
 
 from pollenclim.arrays import Array, spaced
 from pollenclim.errors import PollenclimError
-from pollenclim.model.processes.field import JITTER
+from pollenclim.model.processes.field import JITTER, reverted
 from pollenclim.numerics.spatial import chord, matern
 from pollenclim.result.stored import Stored
 
@@ -61,26 +61,20 @@ def _kriged(
     to_times = interpolation(run.posterior["age"].to_numpy(), ages) @ times
     for number in spaced(len(draws["temperature"]), _DRAWS):
         draw = {name: values[number] for name, values in draws.items()}
-        found = []
-        histories = draw["temperature"] - draw.get("departure", 0), draw.get("departure", 0)
+        unseen = np.zeros_like(draw["temperature"])
+        departure = draw.get("departure", unseen)
+        histories, found = (draw["temperature"] - departure, departure, unseen), []
         for layer, history in zip(process.layers(draw), histories, strict=False):
             shared, whole = layer.between(apart), layer.between(within)
             if area is None:
                 whole = whole + layer.nugget
             else:
                 shared, whole = shared @ area[:, None], area @ whole @ area
-            weights = np.linalg.solve(
-                layer.between(space.distances) + layer.nugget * np.eye(len(shared)), shared
-            )
+            among = layer.between(space.distances) + layer.nugget * np.eye(len(shared))
+            weights = np.linalg.solve(among, shared)
             left = whole - (weights * shared).sum(axis=0)
-            found.append(
-                (
-                    weights.T @ history @ to_times,
-                    left,
-                    whole + 0 * left,
-                    times.T @ layer.in_time(ages) @ times,
-                )
-            )
+            in_time = times.T @ layer.in_time(ages) @ times
+            found.append((weights.T @ history @ to_times, left, whole + 0 * left, in_time))
         mean, left, prior, in_time = map(np.array, zip(*found, strict=True))
         yield Change(mean.sum(axis=0)[None], left.T, prior.T, in_time)
 
@@ -89,36 +83,37 @@ def _from_terms(
     run: Stored, k: int, places: Array, ages: Array, times: Array, area: Array | None
 ) -> Iterator[Change]:
     assert run.field
+    gone = reverted(ages, run.spec.time.present, run.spec.lake_error.persistence) @ times
     for fit in run.field.fits[k]:
         terms, v = fit.terms, fit.terms.v
         modes = v["modes"].T @ interpolation(terms.layout.ages, ages) @ times
         loadings, strength = terms.loadings(places), terms.strength(places)
-        whole = strength[:, None] ** 2 * [
-            1 + JITTER,
-            1 + v["local_share"] * (terms.usual_scale - 1),
-        ]
-        if area is not None:  # local departures average away
-            loadings = area[None] @ loadings
-            weight = area * strength
-            apart = chord(places, places)
+        regional = 1 - v["local_share"]
+        local = v["local_share"] * v["local_scale"].mean()  # a new place may be odd too
+        if area is None:
+            whole = strength[:, None] ** 2 * [1 + JITTER, regional + local]
+            todays = strength[:, None] ** 2 * local
+        else:  # local departures average away
+            weight, apart = area * strength, chord(places, places)
             reaches = run.spec.field.shared_range, v["range"]
-            whole = np.array([[weight @ matern(apart, r) @ weight for r in reaches]]) * [
-                1,
-                1 - v["local_share"],
-            ]
-        in_terms = modes[v["mode_of"]].T.astype(np.float32)
-        single = loadings.astype(np.float32)
-        if len(loadings) < len(in_terms):
-            mean = np.stack([fit.coefficients @ (in_terms * one).T for one in single], axis=1)
-        else:
-            mean = np.stack([fit.coefficients * one @ single.T for one in in_terms], axis=2)
-        prior = np.repeat(whole, len(terms.layout.ages), axis=1)
+            far, near = (weight @ matern(apart, reach) @ weight for reach in reaches)
+            loadings = area[None] @ loadings
+            whole, todays = np.array([[far, regional * near]]), np.zeros((1, 1))
+        parts = np.vstack([modes, v["departure_sd"] * gone])
         yield Change(
-            mean.astype(float),
-            terms.left(loadings, whole),
-            prior,
-            modes[:, None] * modes[..., None],
+            _summed(fit.coefficients, loadings, modes[v["mode_of"]].T),
+            np.hstack([terms.left(loadings, whole), todays]),
+            np.hstack([np.repeat(whole, len(terms.layout.ages), axis=1), todays]),
+            parts[:, None] * parts[..., None],
         )
+
+
+def _summed(coefficients: Array, at_places: Array, at_times: Array) -> Array:
+    """Sum the terms by draw, place and time, looping over the fewer of places and times."""
+    at_places, at_times = at_places.astype(np.float32), at_times.astype(np.float32)
+    if len(at_places) < len(at_times):
+        return np.stack([coefficients @ (at_times * one).T for one in at_places], 1, dtype=float)
+    return np.stack([coefficients * one @ at_places.T for one in at_times], 2, dtype=float)
 
 
 def period_weights(period: tuple[float, float], held: Array) -> tuple[Array, Array]:

@@ -94,11 +94,15 @@ class Problem:
         return self.spec.is_low_rank(len(self.dataset.cores))
 
     @property
-    def is_regional(self) -> bool:
-        """Whether each region of many cores has a calibration of its own."""
+    def _could_be_divided(self) -> bool:
         wide = self.dataset.training.placed.sum() > _REGIONS * self.spec.field.region_sites
         quick = MEMBERS["model"][self.spec.responses.model].joint
-        return self.is_low_rank and bool(wide and quick) and self.calibration is None
+        return bool(wide and quick) and self.calibration is None
+
+    @property
+    def is_regional(self) -> bool:
+        """Whether each region of many cores has a calibration of its own."""
+        return self.is_low_rank and self._could_be_divided
 
     @property
     def members(self) -> list[Member]:
@@ -147,6 +151,11 @@ class Problem:
             notes.append(
                 f"With over {self.spec.field.exact_cores} cores the field has low rank, and its "
                 "hyperparameters are estimated. Raise field.exact_cores for the exact form."
+            )
+        elif self._could_be_divided and data.cores:
+            notes.append(
+                f"One calibration takes all {len(data.training.sites):,} sites, which is slow, and "
+                "may suit no one region. Consider the 500 to 1,000 sites nearest to the cores."
             )
         for one in data.each:
             if unknown := listing(list(np.array(data.names)[np.isnan(one.modern)])):

@@ -129,7 +129,7 @@ class FieldSettings(Settings):
     departure_sd: LogNormal = LogNormal(median=0.4, sigma=0.7)
     exact_cores: Annotated[int, Field(ge=1)] = 12
     coefficients: Annotated[int, Field(ge=10, le=20_000)] = 3000
-    strength_sd: Annotated[float, Field(ge=0)] = 0.3
+    strength_sd: Annotated[float, Field(ge=0)] = 0.1
     region_sites: Annotated[int, Field(ge=20)] = 600
 
 

@@ -13,6 +13,7 @@ from pollenclim import ask
 from pollenclim.api import many_cores
 from pollenclim.api.setup import prepare
 from pollenclim.data.variables import Variable
+from pollenclim.model.evidence import Evidence
 from pollenclim.sampling import cost
 from pollenclim.sampling.continent import evidence
 from tests import worlds
@@ -71,6 +72,23 @@ def test_a_bad_core_is_listed_and_does_not_bend_its_region(regional, many, world
     ]
     own = ask.mean(run, (1000, 4000), (0, 0))["mean"][0]
     assert own < -3 and abs(there[0] - there[1]) < 0.15 * abs(own)
+
+
+def test_only_the_bad_core_has_a_local_scale(regional):
+    bad, *others = pollenclim.load(regional).field.fits[0][0].terms.v["local_scale"]
+    assert bad > 5 and max(others) == 1
+
+
+def test_a_draw_that_says_little_does_not_move_the_pooled_centre(world, monkeypatch):
+    """Half of the draws say 15 ± 1, and the others −45 ± 20: a plain mean would be −15."""
+    saved = pollenclim.calibrate(world[0], model="smooth", **OPTIONS | {"draws": 24})
+    problem, ones = prepare(saved, world[1][:1]), np.ones(15)
+    sure, vague = (15 * ones, ones, 0 * ones), (-45 * ones, 400 * ones, 0 * ones)
+    monkeypatch.setattr(Evidence, "corrected", lambda _, k, __: vague if k % 2 else sure)
+    pool, prior = evidence.pooled(problem, 1, 0), problem.responses.scale.sd**2
+    exact = np.mean([15 / (1 + prior), -45 / (400 + prior)])  # the draws' pull on a lone sample
+    np.testing.assert_allclose(pool["centre"] / (pool["variance"] + prior), exact, rtol=1e-4)
+    assert pool["centre"].min() > 13
 
 
 def test_a_large_run_stores_no_cores_draws_and_makes_them_again(regional):
@@ -216,3 +234,9 @@ def test_the_questions_of_a_continent_work_from_the_command_line(regional, tmp_p
         [5500, 6500]
     ]
     assert cli("ask", regional, "regional", "--box", 66, 55, 0, 30) == 2
+
+
+def test_few_cores_are_told_that_a_wide_training_set_is_not_divided(world):
+    few, many = (prepare(world[0], world[1][:n], REGIONAL).dataset.notes for n in (12, 13))
+    assert "One calibration takes all 250 sites" in " ".join(few)
+    assert "One calibration" not in " ".join(many)

@@ -133,3 +133,14 @@ def test_beyond_its_samples_a_core_returns_to_its_region(small):
         x = run.posterior["temperature"].mean(("chain", "draw"))
         kept[walk] = float((x[0] - x[1])[-1] / (x[0] - x[1]).sel(age=3000))
     assert abs(kept["field"]) < 0.5 < kept["brownian"]
+
+
+@pytest.mark.parametrize("exact_cores", [2, 3])
+def test_far_from_any_core_the_change_has_that_of_a_stationary_local_departure(small, exact_cores):
+    spec = SMOOTH.replace(field={"exact_cores": exact_cores, "strength_sd": 0})
+    run = pollenclim.reconstruct(small.training, small.cores, model=spec, **QUICK)
+    v, kept = run.posterior, np.exp(-6000 / 3000)
+    regional, local = (1 - v["local_share"]) * (1 - kept**2), v["local_share"] * 2 * (1 - kept)
+    variance = 6000 / v["smoothness"] + v["departure_sd"] ** 2 * (regional + local)
+    far = pollenclim.ask.field(run, [-60], [-160], [6000])
+    assert far["change_sd"].item() ** 2 == pytest.approx(variance.mean().item(), rel=0.02)

@@ -83,7 +83,7 @@ class Process(Member):
         return self.decay, errors, errors
 
     def layers(self, v: Values) -> list[Layer]:
-        """Return what walks and then any departure, if the process reaches other places."""
+        """Return what walks, any departure, and any that no core sees, for other places."""
         return []
 
     def chosen_chronology(self) -> tuple[Chronology, list[str]]:

@@ -8,6 +8,9 @@ M is the Matérn 3/2 correlation, and φ = exp(−Δ / persistence). The departu
 So neighbours never drift far apart, and beyond its samples a core returns to its region's course.
 With no other core there is no region, and this is the Brownian walk.
 
+A place with no core has a local departure today as well, whose going is part of its change. At a
+core, the error of the modern value takes that up.
+
 This is the exact form. With many cores it is cut down to the one in `low_rank.py`.
 """
 
@@ -48,6 +51,11 @@ def reverting_covariance(ages: Array, youngest: float, persistence: float) -> Ar
     """Return the covariance among ages of a departure that tends to variance 1."""
     left = np.exp(-np.maximum(ages - youngest, 0) / persistence)
     return np.exp(-np.abs(ages[:, None] - ages) / persistence) - (1 - FIRST) * np.outer(left, left)
+
+
+def reverted(ages: Array, present: float, persistence: float) -> Array:
+    """Return how much of today's departure has gone at each age."""
+    return 1 - np.exp(-np.abs(ages - present) / persistence)
 
 
 class Field(Brownian):
@@ -122,6 +130,11 @@ class Field(Brownian):
             return []
         variance = v["departure_sd"] ** 2
         persistence = self.spec.lake_error.persistence
+
+        def todays(ages: Array) -> Array:
+            gone = reverted(ages, self.spec.time.present, persistence)
+            return variance * np.outer(gone, gone)
+
         return [
             Layer(self._far, JITTER, partial(self._in_time, v)),
             Layer(
@@ -129,6 +142,7 @@ class Field(Brownian):
                 float(v["local_share"]),
                 lambda ages: variance * reverting_covariance(ages, self.ages[0], persistence),
             ),
+            Layer(np.zeros_like, float(v["local_share"]), todays),
         ]
 
     def describe(self) -> str:

@@ -8,8 +8,8 @@ departure, is the core's own u, which is integrated out. So each core's own prio
 what cores share is cut down.
 
 Many cores can tell two things that a few cannot. Change is stronger in some places than in others,
-by a smooth factor `strength`. And a core's local variance has a factor of its own, `local_scale`,
-so that one that disagrees with its neighbours has less say.
+by a smooth factor `strength`. And a core that disagrees with its neighbours has its local variance
+multiplied by a `local_scale`, so that it has less say.
 """
 
 from dataclasses import dataclass
@@ -27,7 +27,6 @@ from pollenclim.model.spec import Spec
 from pollenclim.numerics.spatial import chord, covering, matern
 
 HYPERPARAMETERS = ("smoothness", "departure_sd", "range", "local_share")
-SCALE_DEGREES = 4.0  # of the local scales' inverse chi-square prior
 _KNOTS, _MODES = 160, 64
 
 
@@ -141,11 +140,6 @@ class Terms:
         square = self.strength(self.layout.places)[:, None] ** 2
         share = self.v["local_share"]
         return self.left(self.at_cores, square * [1 + JITTER, 1 - share]), square[:, 0] * share
-
-    @property
-    def usual_scale(self) -> float:
-        """The mean `local_scale` of a new place: the prior's, or the cores' if that is more."""
-        return max(SCALE_DEGREES / (SCALE_DEGREES - 2), float(self.v["local_scale"].mean()))
 
     def local(self, c: int, nodes: Any) -> Array:
         """Return the covariance of a core's local departure, where its `local_scale` is 1."""

@@ -9,14 +9,17 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import cho_solve, cholesky, solve_triangular
+from scipy.special import chdtri
 from threadpoolctl import threadpool_limits
 
 from pollenclim.arrays import Array, Values, spaced
-from pollenclim.model.processes.low_rank import SCALE_DEGREES, Layout, Readings, Terms
+from pollenclim.model.processes.low_rank import Layout, Readings, Terms
 from pollenclim.sampling.continent.hyperparameters import estimated, grouped
 
 _ROUNDS, _TRIAL_DRAWS = 4, 96  # in which the cores' local scales are fitted
-_SCALE_STEPS = 2
+_SCALE_STEPS, _SCALE_DEGREES = 2, 4.0  # the latter, of their inverse chi-square prior
+# Only what a core wants beyond that prior's 95th percentile counts, so most keep a scale of 1.
+_ORDINARY, _LARGEST_SCALE = _SCALE_DEGREES / chdtri(_SCALE_DEGREES, 0.95), 30.0
 _CHECKED = 3
 
 
@@ -57,22 +60,26 @@ def drawn(terms: Terms, readings: Readings, mixing: Array, rng: np.random.Genera
     return solve_triangular(root, white, lower=True, trans="T", check_finite=False).T
 
 
-def _local_scales(terms: Terms, readings: Readings, mixing: Array, coefficients: Array) -> Array:
+def _wanted_scales(
+    terms: Terms, readings: Readings, scales: Array, rng: np.random.Generator
+) -> Array:
     """Move each core's scale towards its most probable value, by MacKay's fixed point."""
-    layout, scales = terms.layout, terms.v["local_scale"].copy()
+    layout, scales = terms.layout, scales.copy()
+    mixing = rng.standard_normal((_TRIAL_DRAWS, len(readings.spread)))
+    coefficients = drawn(terms, readings, mixing, rng)
     for c, rows in enumerate(layout.rows):
         centres = readings.centre[rows] + mixing @ readings.spread[:, rows]
         nodes = layout.node[rows]
         residual = (centres - terms.shared(c, coefficients)[:, nodes]).T
         local = terms.local(c, nodes)
-        rest = terms.scatter(c, readings) - scales[c] * local
+        rest = terms.scatter(c, readings) - terms.v["local_scale"][c] * local
         for _ in range(_SCALE_STEPS):
             root = cholesky(rest + scales[c] * local, lower=True, check_finite=False), True
             pull, taken = np.hsplit(
                 cho_solve(root, np.hstack([residual, local]), check_finite=False), [len(mixing)]
             )
             size = scales[c] ** 2 * np.sum(pull * (local @ pull)) / len(mixing)
-            scales[c] = (size + SCALE_DEGREES) / (scales[c] * taken.trace() + SCALE_DEGREES)
+            scales[c] = (size + _SCALE_DEGREES) / (scales[c] * taken.trace() + _SCALE_DEGREES)
     return scales
 
 
@@ -82,17 +89,15 @@ def fitted(
     """Estimate the hyperparameters and the local scales in turn, then draw the coefficients."""
     with threadpool_limits(1):
         rng = np.random.default_rng(seed)
-        v = {"local_scale": np.ones(len(layout.places))}
+        wanted = np.ones(len(layout.places))
+        v = {"local_scale": wanted}
         groups = grouped(layout, readings, rng)
         for turn in range(_ROUNDS):
             if turn % 2 == 0:
                 v |= estimated(layout, priors, readings, groups, v)
                 v |= layout.basis(v)
-            terms = Terms(layout, dict(v))
-            trial = rng.standard_normal((_TRIAL_DRAWS, mixing.shape[1]))
-            v["local_scale"] = _local_scales(
-                terms, readings, trial, drawn(terms, readings, trial, rng)
-            )
+            wanted = _wanted_scales(Terms(layout, dict(v)), readings, wanted, rng)
+            v["local_scale"] = np.clip(1 + wanted - _ORDINARY, 1, _LARGEST_SCALE)
         check_agreement(terms := Terms(layout, v), readings)
         coefficients = drawn(terms, readings, mixing, rng).astype(np.float32)
     return {name: np.asarray(value) for name, value in v.items()} | {"coefficient": coefficients}

@@ -96,26 +96,33 @@ def pooled(problem: Problem, seed: int, stream: int) -> Values:
             if trace.held_out is not None and problem.dataset.training.others:
                 found["narrowing"] = problem.narrowing()
                 found["predicted"] = problem.frame.variables(trace.held_out)
-        parts = [part.evidence for part in problem.parts() if part.evidence]
-        member = parts[0].draws.get("member", np.zeros(parts[0].size))
-        members, dates = [], _dates(problem)
-        for m in range(len(problem.responses.members)):
-            numbers = np.flatnonzero(member == m)
-            numbers = np.resize(numbers[spaced(len(numbers), POOL)], POOL)
-            drawn = []
-            for k, number in enumerate(map(int, numbers)):
-                readings = parts[0].readings(number)
-                drawn.append(
-                    np.transpose([p.corrected(number, readings) for p in parts], (1, 2, 0))
-                )
-                _redate(drawn[-1], problem.dataset, dates, k)
-            centre, variance, lasting = np.swapaxes(drawn, 0, 1)
-            mean = (centre - lasting).mean(axis=0)
-            errors = [p.error_sds[numbers] ** 2 for p in parts]
-            members.append((mean, variance.mean(axis=0), centre - mean, np.mean(errors, axis=1)))
-    names = "centre", "variance", "spread", "error"
-    return found | {
-        n: np.array(v, np.float32) for n, v in zip(names, zip(*members, strict=True), strict=True)
+        members = [_member(problem, m) for m in range(len(problem.responses.members))]
+    return found | {name: np.array([m[name] for m in members], np.float32) for name in members[0]}
+
+
+def _member(problem: Problem, member: int) -> Values:
+    """Sum up `POOL` draws, which must then share one variance for each sample.
+
+    A draw under which a sample says little may put its centre far away. It is drawn in by as much
+    as the shared variance would overstate its pull.
+    """
+    parts = [part.evidence for part in problem.parts() if part.evidence]
+    numbers = np.flatnonzero(parts[0].draws.get("member", np.zeros(parts[0].size)) == member)
+    numbers = np.resize(numbers[spaced(len(numbers), POOL)], POOL)
+    drawn, dates = [], _dates(problem)
+    for k, number in enumerate(map(int, numbers)):
+        readings = parts[0].readings(number)
+        drawn.append(np.transpose([p.corrected(number, readings) for p in parts], (1, 2, 0)))
+        _redate(drawn[-1], problem.dataset, dates, k)
+    centre, variance, lasting = np.swapaxes(drawn, 0, 1)
+    pull = 1 / (variance + [part.scale.sd**2 for part in parts])
+    weight = pull / pull.mean(axis=0)
+    mean = (weight * (centre - lasting)).mean(axis=0)
+    return {
+        "centre": mean,
+        "variance": (weight * variance).mean(axis=0),
+        "spread": weight * (centre - mean),
+        "error": np.mean([part.error_sds[numbers] ** 2 for part in parts], axis=1),
     }
 
 
