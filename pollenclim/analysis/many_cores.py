@@ -17,7 +17,7 @@ from pollenclim.errors import listing
 from pollenclim.result.low_rank import Histories
 
 _CHECKED_AGES = 24  # of each core, evenly spread, at which R-hat and ESS are measured
-_DISAGREES = 3.0  # times the median core's departure
+_DISAGREES = 3.0  # times the median core's departure, or the usual local variance
 
 
 def summarised(
@@ -33,6 +33,7 @@ def summarised(
     with threadpool_limits(1):
         for c in map(int, cores):
             draws, departure = field.core(c)[0], _departure(field, c)
+            scale = max(fit.terms.v["local_scale"][c] for fits in field.fits for fit in fits)
             some = draws[..., spaced(draws.shape[-1], _CHECKED_AGES)]
             checks.append(rhat_and_ess(some.reshape(*member.shape, -1)))
             for k, (own, training) in enumerate(zip(samples, each, strict=True)):
@@ -40,7 +41,9 @@ def summarised(
                     {"temperature": ((*dim.DRAWS, dim.CORE, dim.AGE), draws[:, :, [k]])},
                     {dim.CORE: [c], dim.AGE: field.ages},
                 )
-                tables = {"neighbours": pd.DataFrame({"departure": [departure[k]]})}
+                tables = {
+                    "neighbours": pd.DataFrame({"departure": [departure[k]], "local_scale": scale})
+                }
                 if count := int(member.max()):
                     one["member"] = member
                     tables["members"] = member_table(one, range(count + 1))
@@ -78,9 +81,10 @@ def table_groups(parts: Sequence[Values], variables: Array) -> dict[str, xr.Data
         values = np.hstack([part[key] for part in parts])
         groups.setdefault(name, xr.Dataset(coords={dim.VARIABLE: variables}))
         groups[name][column] = (dim.VARIABLE, "row"), values
-    own = groups["neighbours"][["core", "departure"]]
+    own = groups["neighbours"][["core", "departure", "local_scale"]]
     own["times_usual"] = own["departure"] / own["departure"].median("row")
-    groups["neighbours"] = own.assign(disagrees=own["times_usual"] > _DISAGREES)
+    own["disagrees"] = (own["times_usual"] > _DISAGREES) | (own["local_scale"] > _DISAGREES)
+    groups["neighbours"] = own
     for group in groups.values():
         group.attrs["numbered"] = " ".join(name for name in ("core", "member") if name in group)
     one = len(variables) == 1
@@ -91,7 +95,7 @@ def disagreeing(neighbours: pd.DataFrame) -> list[str]:
     worst = neighbours[neighbours["disagrees"]].sort_values("times_usual", ascending=False)
     names = list(dict.fromkeys(worst["core"]))
     warning = (
-        f"Some cores disagree with their neighbours, and were given less say: {listing(names)}. "
-        "Check their ages, modern values and local pollen. neighbours.csv has them all."
+        f"Some cores disagree with their neighbours: {listing(names)}. Check their ages, modern "
+        "values and local pollen. neighbours.csv says how far, and which were given less say."
     )
     return [warning] if names else []

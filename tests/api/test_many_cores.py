@@ -65,7 +65,7 @@ def test_the_field_finds_the_truth_where_there_is_no_core(many, world):
 def test_a_bad_core_is_listed_and_does_not_bend_its_region(regional, many, world):
     run = pollenclim.load(regional)
     assert run.neighbours.query("disagrees")["core"].tolist() == ["Core 0"]
-    assert "less say: Core 0." in run.verdict
+    assert "neighbours: Core 0." in run.verdict
     there = [
         ask.field(one, *world[2][0][:, None], period=(1000, 4000))["change"].item()
         for one in (run, many)
@@ -75,7 +75,7 @@ def test_a_bad_core_is_listed_and_does_not_bend_its_region(regional, many, world
 
 
 def test_only_the_bad_core_has_a_local_scale(regional):
-    bad, *others = pollenclim.load(regional).field.fits[0][0].terms.v["local_scale"]
+    bad, *others = pollenclim.load(regional).neighbours["local_scale"]
     assert bad > 5 and max(others) == 1
 
 
