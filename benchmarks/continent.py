@@ -23,15 +23,14 @@ AGES = np.arange(500.0, 12_001, 500)
 JULY = ("--modern", SITES, "--variable", "july_temperature")
 
 
+def sizes(name):
+    files = {path.name: path.stat().st_size for path in (OUT / name).iterdir()}
+    return {"stored_gb": sum(files.values()) / 1e9, "report_mb": files["report.html"] / 1e6}
+
+
 def sized(name, *flags):
     _, figures = reconstructed(name, *flags, cores=EUROPE / f"{name.partition('-')[0]}.csv")
-    files = {path.name: path.stat().st_size for path in (OUT / name).iterdir()}
-    show(
-        [
-            figures
-            | {"stored_gb": sum(files.values()) / 1e9, "report_mb": files["report.html"] / 1e6}
-        ]
-    )
+    show([figures | sizes(name)])
 
 
 def cores_100():
@@ -55,7 +54,7 @@ def exact():
     run, figures = reconstructed("low-rank", cores=ALL_CORES)
     (OUT / "exact.toml").write_text('preset = "consensus"\n[field]\nexact_cores = 39\n')
     short = ("--model", OUT / "exact.toml", "--chains", 2, "--tune", 100, "--draws", 240)
-    show([figures, reconstructed("exact", *short, cores=ALL_CORES)[1]])
+    show([figures | sizes("low-rank"), reconstructed("exact", *short, cores=ALL_CORES)[1]])
     print(pd.Series(gap(run, earlier("exact"))).describe().round(3))
 
 

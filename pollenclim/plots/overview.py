@@ -72,7 +72,8 @@ def _draw_every_core(ax: Axes, run: Run, ages: Array) -> None:
     def change(rows: pd.DataFrame) -> Array:
         own = rows[rows["has_sample"]]
         values = np.interp(ages, own["age"], own["mean"], np.nan, np.nan)
-        return values - rows["mean"].iloc[0]
+        today = rows["mean"].iloc[0]
+        return 100 * (values / today - 1) if run.is_logged else values - today
 
     order = np.argsort(np.nan_to_num(run.places[:, 0]), kind="stable")
     values = np.array([change(rows) for _, rows in run.table.groupby("core", sort=False)])[order]
@@ -97,11 +98,5 @@ def _draw_every_core(ax: Axes, run: Run, ages: Array) -> None:
     ax.set_facecolor("#d9d9d9")
     ax.invert_xaxis()
     title(ax, f"Each of the {len(order):,} cores, over its own span")
-    unit = run.training.unit
-    ax.figure.colorbar(
-        image,
-        ax=ax,
-        label=plain("Change from today" + (f" ({unit})" if unit else "")),
-        extend="both",
-        pad=0.01,
-    )
+    label = plain(change_label(run, "Change from today"))
+    ax.figure.colorbar(image, ax=ax, label=label, extend="both", pad=0.01)

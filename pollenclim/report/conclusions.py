@@ -32,8 +32,8 @@ def findings(run: Run) -> list[str]:
                 sum(side in own for own in known.values()) for side in ("higher", "lower")
             )
             sentences.append(
-                f"Of {len(known):,} cores, {higher:,} were at some time clearly higher "
-                f"than today, and {lower:,} clearly lower."
+                f"In {higher:,} of {len(known):,} cores, {name} was at some time clearly higher "
+                f"than today, and in {lower:,} clearly lower."
             )
             continue
         for core, own in known.items():
