@@ -29,6 +29,7 @@ def test_the_tutorials_commands_run(real, server, tmp_path):
         assert done.returncode == 0, done.stderr
         said += done.stdout
     assert len(commands) == 8
+    assert "The chains have converged" in said or not os.environ.get("POLLENCLIM_WHOLE")
     for line in re.findall(r"^(?:Training set|Flarken): .*|^Wrote .*", text, re.MULTILINE):
         assert line in said
     assert all((tmp_path / name).stat().st_size for name in ("figure.pdf", "archive/Flarken.lpd"))
