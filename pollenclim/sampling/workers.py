@@ -6,6 +6,7 @@ import signal
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
 from contextlib import AbstractContextManager, contextmanager
@@ -103,7 +104,9 @@ def workers(scheduler: str) -> Iterator[Executor]:
             _local_pool().shutdown(wait=False, kill_workers=True)
             raise
     else:
-        with _client(scheduler) as client:
+        with _client(scheduler) as client, warnings.catch_warnings():
+            # Each task carries its own counts, which Dask takes for a mistake.
+            warnings.filterwarnings("ignore", "Sending large graph")
             yield client.get_executor(pure=False)
 
 
