@@ -15,7 +15,7 @@ import numpy as np
 from pollenclim.arrays import Array
 from pollenclim.data.dataset import Dataset
 from pollenclim.data.records import TrainingSet, shares
-from pollenclim.data.variables import Variable, cannot_be_negative
+from pollenclim.data.variables import Variable, cannot_be_negative, title
 from pollenclim.errors import PollenclimError, listing
 from pollenclim.model.spec import Spec
 
@@ -101,7 +101,7 @@ class Frame:
             if floor:
                 low = int((values < floor).sum())
                 raised = f", with {low} training values raised to {floor:.3g}" if low else ""
-                notes.append(f"{name} is modelled in logarithms, so it stays positive{raised}.")
+                notes.append(f"{title(name)} is modelled in logarithms, to stay positive{raised}.")
         return notes
 
 
