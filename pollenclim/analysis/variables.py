@@ -41,7 +41,7 @@ def _unexplained(values: Array, by: Array) -> float:
 def _skill(run: Run) -> pd.DataFrame:
     observed, predicted = _held_out(run)
     truth = run.frame.logged(observed)
-    error = run.frame.logged(predicted) - run.frame.logged(observed)
+    error = run.frame.logged(predicted) - truth
     names, own_r2 = np.array(run.whole.variables), np.zeros(truth.shape[1])
     for k, own in enumerate(truth.T):
         others = np.delete(truth, k, axis=1)

@@ -96,11 +96,12 @@ def pooled(problem: Problem, seed: int, stream: int) -> Values:
             if trace.held_out is not None and problem.dataset.training.others:
                 found["narrowing"] = problem.narrowing()
                 found["predicted"] = problem.frame.variables(trace.held_out)
-        members = [_member(problem, m) for m in range(len(problem.responses.members))]
+        dates = _dates(problem)
+        members = [_member(problem, m, dates) for m in range(len(problem.responses.members))]
     return found | {name: np.array([m[name] for m in members], np.float32) for name in members[0]}
 
 
-def _member(problem: Problem, member: int) -> Values:
+def _member(problem: Problem, member: int, dates: dict[int, Array]) -> Values:
     """Sum up `POOL` draws, which must then share one variance for each sample.
 
     A draw under which a sample says little may put its centre far away. It is drawn in by as much
@@ -109,7 +110,7 @@ def _member(problem: Problem, member: int) -> Values:
     parts = [part.evidence for part in problem.parts() if part.evidence]
     numbers = np.flatnonzero(parts[0].draws.get("member", np.zeros(parts[0].size)) == member)
     numbers = np.resize(numbers[spaced(len(numbers), POOL)], POOL)
-    drawn, dates = [], _dates(problem)
+    drawn = []
     for k, number in enumerate(map(int, numbers)):
         readings = parts[0].readings(number)
         drawn.append(np.transpose([p.corrected(number, readings) for p in parts], (1, 2, 0)))
