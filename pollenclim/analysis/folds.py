@@ -10,10 +10,11 @@ from scipy.special import softmax
 from pollenclim.analysis.convergence import rhat_and_ess
 from pollenclim.analysis.skill import gridded_scores, normal_scores
 from pollenclim.analysis.splits import Scheme, inner_splits
-from pollenclim.arrays import Array
+from pollenclim.arrays import COMPONENT, SAMPLE, Array
 from pollenclim.classical.tuning import estimate
 from pollenclim.data.dataset import Dataset, assemble, attach
 from pollenclim.data.records import Core, TrainingSet
+from pollenclim.model.evidence import DRAW
 from pollenclim.model.problem import Problem
 from pollenclim.model.spec import Spec
 from pollenclim.numerics.curves import on_grid
@@ -22,7 +23,8 @@ from pollenclim.sampling.runner import Runner
 from pollenclim.sampling.schedule import Schedule
 from pollenclim.sampling.workers import SERIAL, workers
 
-_GRID = 600
+_GRID = 600  # points at which a posterior is scored
+_REACH = 4  # sds of a lake's prior that they span, either way
 
 
 class Fold(NamedTuple):
@@ -85,54 +87,52 @@ def _bayesian(
         chains, stats, *_ = Runner(here).calibration(job)
     responses = {name: np.concatenate(values) for name, values in chains.items()}
     problem = replace(job.problem, dataset=dataset, calibration=responses)
-    grids, masses, means = _jointly(problem) if len(truths) > 1 else single_samples(problem)
+    assert problem.evidence
+    posteriors = _from_curves if problem.evidence.is_tabulated else _from_evidence
+    grids, masses, means = posteriors(problem)
     grids = problem.frame.unlogged(grids.reshape(_GRID, -1)).T
     scores = list(map(gridded_scores, grids, masses.reshape(len(grids), -1, _GRID), truths))
     rhat = rhat_and_ess(means.reshape(schedule.chains, schedule.draws, -1))[0].max()
     return Prediction(scores, float(rhat), int(np.sum(stats.get("diverging", 0))))
 
 
-def single_samples(problem: Problem) -> tuple[Array, Array, Array]:
-    """Return a grid, each sample's posterior mass on it, and its mean under each draw.
+def _from_evidence(problem: Problem) -> tuple[Array, Array, Array]:
+    """Return a grid of each variable, the samples' posterior mass on it, and each draw's means.
 
-    The samples are taken as separate lakes, each with its own error and no modern value.
+    The samples are taken as separate lakes, each with its own error and no modern value. Under one
+    draw, the posterior of each component is normal.
     """
+    frame, reader = problem.frame, problem.reader
+    prior_mean, prior_sd = np.transpose([scale.unknown for scale in reader.responses.scales])
+    middle = frame.mean + prior_mean @ frame.mixing
+    spread = np.sqrt(prior_sd**2 @ frame.mixing**2)
+    grid = middle + np.outer(np.linspace(-_REACH, _REACH, _GRID), spread)
+    evidence = reader.read(range(reader.size)).transpose(DRAW, SAMPLE, COMPONENT)
+    error = (evidence["variance"] + evidence["lake_sd"] ** 2).to_numpy()
+    kept = prior_sd**2 / (prior_sd**2 + error)
+    means = middle + kept * (evidence["centre"].to_numpy() - prior_mean) @ frame.mixing
+    variances = prior_sd**2 * (1 - kept) @ frame.mixing**2
+    mass = sum(
+        softmax(-0.5 * (grid.T[:, None] - mean.T[..., None]) ** 2 / variance.T[..., None], axis=2)
+        for mean, variance in zip(means, variances, strict=True)
+    )
+    return grid, np.asarray(mass) / len(means), means
+
+
+def _from_curves(problem: Problem) -> tuple[Array, Array, Array]:
+    """Return the same for one variable, where the evidence keeps the shape of its curves."""
     evidence, scale = problem.evidence, problem.responses.scale
     assert evidence
     grid = np.linspace(scale.nodes[0], scale.nodes[-1], _GRID)
     mean, sd = scale.unknown
     prior = np.exp(-0.5 * ((grid - mean) / sd) ** 2)
     total, means = np.zeros((len(evidence.samples), _GRID)), []
-    for number, error_sd in enumerate(evidence.error_sds):
+    for number, lake_sd in enumerate(evidence.correction.lake_sds[:, 0]):
         mass = softmax(on_grid(evidence.curves(number), grid), axis=1)
-        if error_sd:
-            mass = gaussian_filter1d(mass, error_sd / (grid[1] - grid[0]))
+        if lake_sd:
+            mass = gaussian_filter1d(mass, lake_sd / (grid[1] - grid[0]))
         mass *= prior
         mass /= mass.sum(axis=1, keepdims=True)
         total += mass
         means.append(mass @ grid)
-    return grid, total / len(means), np.array(means)
-
-
-def _jointly(problem: Problem) -> tuple[Array, Array, Array]:
-    """Do the same for each of several variables. Under one draw, their components are normal."""
-    parts = [part.evidence for part in problem.parts() if part.evidence]
-    frame = problem.frame
-    sd = parts[0].scale.unknown[1]
-    grid = frame.mean + np.outer(
-        np.linspace(-4, 4, _GRID), sd * np.linalg.norm(frame.mixing, axis=0)
-    )
-    total, means = np.zeros((len(parts), len(problem.fossils), _GRID)), []
-    for number in range(parts[0].size):
-        readings = parts[0].readings(number)
-        centre, variance, _ = np.transpose(
-            [p.corrected(number, readings) for p in parts], (1, 2, 0)
-        )
-        kept = sd**2 / (sd**2 + variance + [part.error_sds[number] ** 2 for part in parts])
-        mean = frame.mean + kept * centre @ frame.mixing
-        variance = sd**2 * (1 - kept) @ frame.mixing**2
-        total += softmax(
-            -0.5 * (grid.T[:, None] - mean.T[..., None]) ** 2 / variance.T[..., None], axis=2
-        )
-        means.append(mean)
     return grid, total / len(means), np.array(means)

@@ -35,8 +35,8 @@ class Density:
         """Return log |∂ values / ∂ vector|, which `log_density` includes."""
         return 0.0
 
-    def error_sd(self, values: Values, vector: Array) -> float:
-        """Return τ."""
+    def error_sd(self, values: Values, vector: Array) -> float | Array:
+        """Return τ, for all the fossil samples or for each."""
         return 0.0
 
     def log_density(

@@ -22,6 +22,7 @@ _CELLS = ((0.0, 1.2, 17), (0.0, 1.2, 6), (0.475, 1.225, 12), (-1.6, 1.6, 6))  # 
 _SLOPE_SD = 0.3  # of log b. The other priors are flat over their cells
 _SITES = 60  # that the held-out sites count as, since neighbours err together
 _FAMILIAR = 0.9
+_WAVES = 32  # whose sum is a random smooth function
 
 
 def novelty(shares: Array, modern_shares: Array) -> Array:
@@ -38,6 +39,19 @@ def novelty(shares: Array, modern_shares: Array) -> Array:
 
 def mean_distance(modern_shares: Array) -> float:
     return 2 * np.sqrt(modern_shares).var(axis=0).sum() + 1e-12
+
+
+def assemblage_places(shares: Array, modern_shares: Array) -> Array:
+    """Return points that lie a unit apart for assemblages as unlike as two training sites."""
+    return np.sqrt(shares / mean_distance(modern_shares))
+
+
+def random_field(places: Array, seed: int) -> Array:
+    """Return a draw of a standard normal Gaussian process, which changes over a unit distance."""
+    rng = np.random.default_rng(seed)
+    phase = places @ rng.standard_normal((places.shape[1], _WAVES))
+    waves = np.cos(phase + rng.uniform(0, 2 * np.pi, _WAVES), dtype=np.float32)
+    return np.sqrt(2 / _WAVES) * waves.sum(axis=1)
 
 
 def drawn_errors(

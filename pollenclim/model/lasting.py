@@ -1,4 +1,4 @@
-"""The part of a sample's error that lasts down a core, and so must not average away.
+"""The part of a sample's error that lasts down a core, in `consensus` and its members.
 
 A curve is wide because of counting, and because of all else that shapes an assemblage. The latter
 is alike in like assemblages, in every core. Neighbouring samples then differ by less than their
@@ -8,40 +8,32 @@ The rest, with all the error of novelty, is δ. Each draw of the cut fixes it as
 function of the assemblage, with the posterior that it would have for a sample that stood alone.
 """
 
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
 from pollenclim.arrays import Array, Values
 from pollenclim.data.records import shares
-from pollenclim.model.lake_error import mean_distance, novelty
+from pollenclim.model.correction import Correction, Reading
+from pollenclim.model.lake_error import assemblage_places, novelty, random_field
+from pollenclim.model.responses.base import one_draw
 
 Runs = list[tuple[Array, float]]  # each core's samples in order, and its value today
 _PAIRS, _LEAST_NOISE = 2, 0.05  # a core with few samples is taken to have only noise
-_WAVES = 32
-
-
-class Reading(NamedTuple):
-    """Each sample's centre less δ, the variance that is left, and the random part of δ."""
-
-    centre: Array
-    variance: Array
-    drawn: Array
 
 
 class Lasting:
     def __init__(self, counts: Array, modern_shares: Array, runs: Runs) -> None:
-        # δ changes over about the distance between two training sites.
-        self._places = np.sqrt(shares(counts) / mean_distance(modern_shares))
+        self._places = assemblage_places(shares(counts), modern_shares)
         self.novelty, self._runs = novelty(shares(counts), modern_shares), runs
 
-    def drawn(self, centre: Array, variance: Array, sd: float, draw: Values) -> Reading:
-        """`sd` is that of a lake's prior."""
-        rng = np.random.default_rng(draw["error_seed"])
+    def drawn(self, centre: Array, variance: Array, sd: float, draw: Values) -> tuple[Array, ...]:
+        """Return the centres less δ, the variances that are left, and the random part of δ.
+
+        `sd` is that of a lake's prior.
+        """
         novel = draw["novelty_error_sd"] ** 2 * self.novelty
-        phase = self._places @ rng.standard_normal((self._places.shape[1], _WAVES))
-        waves = np.cos(phase + rng.uniform(0, 2 * np.pi, _WAVES), dtype=np.float32)
-        field = np.sqrt(2 / _WAVES) * waves.sum(axis=1)
+        field = random_field(self._places, int(draw["error_seed"]))
         moved = centre.copy()
         left = variance + novel
         drawn = np.zeros(len(centre))
@@ -51,7 +43,27 @@ class Lasting:
             drawn[own] = np.sqrt(kept * lasting) * field[own]
             moved[own] = today + kept * (centre[own] - today) + drawn[own]
             left[own] = _noise(moved[own], left[own])
-        return Reading(moved, left, drawn)
+        return moved, left, drawn
+
+
+class HeldOutCorrection(Correction):
+    """Apply what held-out sites have shown, and draw the part of the error that lasts."""
+
+    @cached_property
+    def _lasting(self) -> Lasting:
+        cores = zip(self.lakes.in_order(), self.lakes.today[self.component], strict=True)
+        runs = [(rows, today) for rows, today in cores if np.ptp(self.lakes.age[rows])]
+        runs = runs if self.responses.spec.lake_error.enabled else []
+        return Lasting(self.samples.counts, self.responses.modern_shares, runs)
+
+    def corrected(self, number: int, centre: Array, variance: Array) -> Reading:
+        draw = one_draw(self.draws, number)
+        (mean, sd), slope = self.scale.unknown, float(draw["error_slope"])
+        variance = draw["error_widening"] * variance / slope**2
+        moved, left, drawn = self._lasting.drawn(mean + (centre - mean) / slope, variance, sd, draw)
+        novel = draw["novelty_error_sd"] ** 2 * self._lasting.novelty
+        total = variance + novel + draw["lake_error_sd"] ** 2
+        return Reading(moved, left, self.lake_sds[number, self.lakes.core], drawn, total)
 
 
 def _noise(centre: Array, variance: Array) -> Array:

@@ -9,7 +9,9 @@ from pollenclim.arrays import Array, Values, spaced
 from pollenclim.data.dataset import Dataset
 from pollenclim.data.records import TrainingSet
 from pollenclim.errors import PollenclimError, listing
-from pollenclim.model.evidence import Evidence
+from pollenclim.model.correction import Lakes
+from pollenclim.model.evidence import Reader
+from pollenclim.model.evidence_density import EvidenceDensity
 from pollenclim.model.frame import Frame
 from pollenclim.model.members import Member, Parameter
 from pollenclim.model.processes.base import Process
@@ -60,22 +62,28 @@ class Problem:
     def responses(self) -> ResponseModel:
         kind, data = MEMBERS["model"][self.spec.response_model], self.modelled
         if self.calibration is None and data.cores and not data.training.others:
-            return kind(self.spec, data.training, self.fossils, self._today[0])
+            return kind(self.spec, data.training, self.fossils, self._today[0, 0])
         return kind(self.spec, data.training)
 
     @cached_property
-    def evidence(self) -> Evidence | None:
+    def reader(self) -> Reader:
+        """What turns the fossil samples into evidence. It needs a `calibration`."""
+        assert self.calibration is not None
+        lakes = Lakes(self.dataset.core_index, self.dataset.ages, self._today)
+        return Reader(self.responses, self.calibration, self.fossils, lakes)
+
+    @cached_property
+    def evidence(self) -> EvidenceDensity | None:
+        """The likelihood of the second stage of a cut."""
         if self.calibration is None:
             return None
-        data = self.dataset
-        order = np.argsort(data.ages, kind="stable")
-        cores = ((order[data.core_index[order] == c], today) for c, today in enumerate(self._today))
-        runs = [(own, today) for own, today in cores if np.ptp(data.ages[own])]
-        return Evidence(self.responses, self.calibration, self.fossils, runs, self.component or 0)
+        return EvidenceDensity(self.reader, self.component or 0)
 
     @property
     def _today(self) -> Array:
-        return np.nan_to_num(self._own.modern, nan=self._own.training.climate.mean())
+        """The cores' modern values by component, or the training mean where one is not known."""
+        each = self.modelled.each
+        return np.array([np.nan_to_num(d.modern, nan=d.training.climate.mean()) for d in each])
 
     @cached_property
     def process(self) -> Process | None:
@@ -131,12 +139,9 @@ class Problem:
 
     def narrowing(self) -> Array:
         """Return the share of each variable's sd, given the others, that a usual sample removes."""
-        parts = [replace(self, component=k).evidence for k in range(len(self.dataset.each))]
-        each, errors = [part for part in parts if part], []
-        for number in spaced(each[0].size, _NARROWING_DRAWS):
-            readings = each[0].readings(number)
-            errors.append([part.error(number, readings) for part in each])
-        gain = 1 + self.spec.time.unknown_sd**2 / np.median(errors, axis=(0, 2))
+        evidence = self.reader.read(spaced(self.reader.size, _NARROWING_DRAWS))
+        error = np.median(evidence["total_variance"], axis=(0, 2))
+        gain = 1 + self.spec.time.unknown_sd**2 / error
         weight = np.linalg.inv(self.frame.mixing) ** 2
         return 1 - np.sqrt(weight.sum(axis=1) / (weight @ gain))
 

@@ -86,7 +86,7 @@ class Target:
     def state(self, values: Values) -> Array:
         return self.process.state(values) if self.process else np.zeros(0)
 
-    def error_sd(self, values: Values) -> float:
+    def error_sd(self, values: Values) -> float | Array:
         return self.density.error_sd(values, self.density.pack(values))
 
     def apparent(self, values: Values) -> Array:

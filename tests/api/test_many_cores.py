@@ -13,7 +13,7 @@ from pollenclim import ask
 from pollenclim.api import many_cores
 from pollenclim.api.setup import prepare
 from pollenclim.data.variables import Variable
-from pollenclim.model.evidence import Evidence
+from pollenclim.model.lasting import HeldOutCorrection
 from pollenclim.sampling import cost
 from pollenclim.sampling.continent import evidence
 from tests import worlds
@@ -83,8 +83,8 @@ def test_a_draw_that_says_little_does_not_move_the_pooled_centre(world, monkeypa
     """Half of the draws say 15 ± 1, and the others −45 ± 20: a plain mean would be −15."""
     saved = pollenclim.calibrate(world[0], model="smooth", **OPTIONS | {"draws": 24})
     problem, ones = prepare(saved, world[1][:1]), np.ones(15)
-    sure, vague = (15 * ones, ones, 0 * ones), (-45 * ones, 400 * ones, 0 * ones)
-    monkeypatch.setattr(Evidence, "corrected", lambda _, k, __: vague if k % 2 else sure)
+    sure, vague = ((c * ones, v * ones, ones, 0 * ones, ones) for c, v in ((15, 1), (-45, 400)))
+    monkeypatch.setattr(HeldOutCorrection, "corrected", lambda _, k, *__: vague if k % 2 else sure)
     pool, prior = evidence.pooled(problem, 1, 0), problem.responses.scale.sd**2
     exact = np.mean([15 / (1 + prior), -45 / (400 + prior)])  # the draws' pull on a lone sample
     np.testing.assert_allclose(pool["centre"] / (pool["variance"] + prior), exact, rtol=1e-4)

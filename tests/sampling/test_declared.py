@@ -58,7 +58,7 @@ def two_draws(small, calibration):
         (1.5 * s) ** 2 + dense.brownian(ages, 4000 / s**2), np.exp(-lag / 3000)
     )
     mu, members = np.repeat([small.training.climate.mean(), 0], len(ages)), []
-    for number, tau in enumerate(evidence.error_sds):
+    for number, tau in enumerate(evidence.correction.lake_sds[:, 0]):
         curves = evidence.curves(number)
         a, b, _ = np.polyfit(curves.first + curves.spacing * np.arange(25), curves.table, 2)
         rows = np.kron([1, tau], np.eye(len(ages))[1:])

@@ -157,7 +157,7 @@ class Process(Member):
         columns = state.reshape(-1, len(self.state_names), self.cores)
         return {name: columns[:, k].T.copy() for k, name in enumerate(self.state_names)}
 
-    def observation(self, values: Values, error_sd: float = 0.0) -> Observation:
+    def observation(self, values: Values, error_sd: float | Array = 0.0) -> Observation:
         """Return the matrix that reads x + τ z at the samples, for the given τ."""
         member = int(values.get("age_draw", 0))
         width = self.cores * len(self.state_names)

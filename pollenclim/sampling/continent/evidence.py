@@ -13,11 +13,12 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from pollenclim.arrays import Array, Values, spaced
+from pollenclim.arrays import COMPONENT, CORE, SAMPLE, Array, Values, spaced
 from pollenclim.data import nearby
 from pollenclim.data.chronology import age_members, core_stream, has_age_error
 from pollenclim.data.dataset import FEWEST_SITES, Dataset
 from pollenclim.errors import PollenclimError
+from pollenclim.model.evidence import DRAW
 from pollenclim.model.problem import Problem
 from pollenclim.numerics.spatial import great_circle
 from pollenclim.sampling.job import Job
@@ -107,23 +108,23 @@ def _member(problem: Problem, member: int, dates: dict[int, Array]) -> Values:
     A draw under which a sample says little may put its centre far away. It is drawn in by as much
     as the shared variance would overstate its pull.
     """
-    parts = [part.evidence for part in problem.parts() if part.evidence]
-    numbers = np.flatnonzero(parts[0].draws.get("member", np.zeros(parts[0].size)) == member)
+    reader = problem.reader
+    numbers = np.flatnonzero(reader.member_of == member)
     numbers = np.resize(numbers[spaced(len(numbers), POOL)], POOL)
-    drawn = []
-    for k, number in enumerate(map(int, numbers)):
-        readings = parts[0].readings(number)
-        drawn.append(np.transpose([p.corrected(number, readings) for p in parts], (1, 2, 0)))
-        _redate(drawn[-1], problem.dataset, dates, k)
-    centre, variance, lasting = np.swapaxes(drawn, 0, 1)
-    pull = 1 / (variance + [part.scale.sd**2 for part in parts])
+    evidence = reader.read(numbers).transpose(DRAW, SAMPLE, COMPONENT)
+    centre, variance, drawn, lake_sd = (
+        evidence[name].to_numpy() for name in ("centre", "variance", "drawn_error", "lake_sd")
+    )
+    _redate([centre, drawn], problem.dataset, dates)
+    pull = 1 / (variance + [scale.sd**2 for scale in reader.responses.scales])
     weight = pull / pull.mean(axis=0)
-    mean = (weight * (centre - lasting)).mean(axis=0)
+    mean = (weight * (centre - drawn)).mean(axis=0)
+    first_samples = np.unique(evidence[CORE], return_index=True)[1]
     return {
         "centre": mean,
         "variance": (weight * variance).mean(axis=0),
         "spread": weight * (centre - mean),
-        "error": np.mean([part.error_sds[numbers] ** 2 for part in parts], axis=1),
+        "error": np.mean(lake_sd[:, first_samples] ** 2, axis=0),
     }
 
 
@@ -139,13 +140,14 @@ def _dates(problem: Problem) -> dict[int, Array]:
     }
 
 
-def _redate(drawn: Array, data: Dataset, dates: dict[int, Array], k: int) -> None:
-    """Give each sample the centre that its stated age has under one age model."""
-    for c, members in dates.items():
-        own = np.flatnonzero(data.core_index == c)
-        order = np.argsort(members[k], kind="stable")
-        for column in (*drawn[0].T, *drawn[2].T):
-            column[own] = np.interp(data.ages[own], members[k][order], column[own][order])
+def _redate(fields: Sequence[Array], data: Dataset, dates: dict[int, Array]) -> None:
+    """Give each sample the value that its stated age has, under one age model for each draw."""
+    for c, age_models in dates.items():
+        rows = np.flatnonzero(data.core_index == c)
+        for k, ages in enumerate(age_models):
+            order = np.argsort(ages, kind="stable")
+            for column in (column for field in fields for column in field[k].T):
+                column[rows] = np.interp(data.ages[rows], ages[order], column[rows][order])
 
 
 def blended(problem: Problem, parts: Sequence[Region], pools: Sequence[Values]) -> Values:
@@ -166,7 +168,9 @@ def blended(problem: Problem, parts: Sequence[Region], pools: Sequence[Values]) 
         )
         variance[:, rows] += weight * own["variance"] @ turn**2
         spread[:, :, rows] += weight * own["spread"] @ turn
-        error[:, region.cores] += region.weights[:, None] * (own["error"] @ turn**2)[:, None]
+        # An earlier release's checkpoint has one error for all the cores.
+        by_core = own["error"].reshape(shape[0], -1, shape[2])
+        error[:, region.cores] += region.weights[:, None] * (by_core @ turn**2)
         squares[rows] += weight[:, 0] ** 2
     # Regions share sites, so their errors must not average away where they meet.
     spread /= np.sqrt(POOL * squares)[:, None]

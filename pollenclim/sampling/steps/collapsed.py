@@ -30,8 +30,9 @@ class CollapsedMetropolis(Step):
         target, process = self.target, self.target.process
         names, readings = target.hyperparameters, self._readings(values)
         fixed = (process.mean, process.anchored)
-        error = target.error_sd(values) ** 2
-        errors = error * np.eye(process.cores)
+        lake_sd = np.zeros(process.cores)
+        lake_sd[process.dataset.core_index] = target.error_sd(values)
+        errors = np.diag(lake_sd**2)
 
         def named(position: Array) -> Values:
             return {name: position[k, ...] for k, name in enumerate(names)}

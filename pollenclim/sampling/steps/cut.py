@@ -27,9 +27,9 @@ class Cut(Step):
     def _resumed(self, values: Values, changes: Values) -> Values:
         """Members differ far more than draws do, so each carries on from where it last was."""
         evidence, memory = self.target.problem.evidence, self.target.memory
-        if not (evidence and "member" in evidence.draws):
+        if not (evidence and "member" in evidence.reader.draws):
             return {}
-        old, new = (evidence.draws["member"][v["calibration_draw"]] for v in (values, changes))
+        old, new = (evidence.reader.member_of[v["calibration_draw"]] for v in (values, changes))
         unneeded = self.target.state_names if self.target.exact else ()
         memory[f"member {old}"] = {name: v for name, v in values.items() if name not in unneeded}
         return memory.get(f"member {new}", {})
