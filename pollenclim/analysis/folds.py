@@ -14,7 +14,8 @@ from pollenclim.arrays import COMPONENT, SAMPLE, Array
 from pollenclim.classical.tuning import estimate
 from pollenclim.data.dataset import Dataset, assemble, attach
 from pollenclim.data.records import Core, TrainingSet
-from pollenclim.model.evidence import DRAW
+from pollenclim.model.correction import Lakes
+from pollenclim.model.evidence import DRAW, Reader
 from pollenclim.model.problem import Problem
 from pollenclim.model.spec import Spec
 from pollenclim.numerics.curves import on_grid
@@ -102,7 +103,9 @@ def _from_evidence(problem: Problem) -> tuple[Array, Array, Array]:
     The samples are taken as separate lakes, each with its own error and no modern value. Under one
     draw, the posterior of each component is normal.
     """
-    frame, reader = problem.frame, problem.reader
+    frame, count = problem.frame, len(problem.fossils)
+    lakes = Lakes(np.arange(count), np.zeros(count), np.zeros((len(frame.mean), count)))
+    reader = Reader(problem.responses, problem.reader.draws, problem.fossils, lakes)
     prior_mean, prior_sd = np.transpose([scale.unknown for scale in reader.responses.scales])
     middle = frame.mean + prior_mean @ frame.mixing
     spread = np.sqrt(prior_sd**2 @ frame.mixing**2)

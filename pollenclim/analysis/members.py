@@ -1,4 +1,4 @@
-"""What each member of a consensus says, and where they disagree."""
+"""What each member of a mixture says, and where they disagree."""
 
 from collections.abc import Sequence
 
@@ -17,6 +17,8 @@ _MOST = 0.5  # the share of the variance above which the members are said to dis
 
 
 def member_names(spec: Spec) -> tuple[str, ...]:
+    if spec.is_blend:
+        return spec.blend.members
     return tuple("robust" if name == "unimodal" else name for name in spec.responses.members)
 
 

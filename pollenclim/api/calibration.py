@@ -1,5 +1,6 @@
 """Responses learnt from a training set alone, to be saved and used on any cores."""
 
+import io
 import json
 import time
 from concurrent.futures import Executor
@@ -13,9 +14,11 @@ import xarray as xr
 
 from pollenclim.analysis.convergence import convergence
 from pollenclim.api.sources import Cores, Variables, as_cores, as_training
+from pollenclim.arrays import Values
 from pollenclim.data.dataset import Dataset, assemble
 from pollenclim.data.records import TrainingSet
 from pollenclim.errors import PollenclimError
+from pollenclim.io import cache
 from pollenclim.io.options import Source
 from pollenclim.io.settings import Model, Taxa, read_spec, read_taxa
 from pollenclim.io.writing import check_destination, new_file
@@ -99,13 +102,43 @@ def calibrate(
             "calibration to save. Leave out --model, or set responses.feedback = false."
         )
     cores = as_cores(cores)
-    dataset = assemble(as_training(training, cores, variable), cores, read_taxa(taxa))
+    dataset = assemble(as_training(training, cores, variable, spec=spec), cores, read_taxa(taxa))
     check_variables(spec, dataset.training)
-    schedule = plan(sampler, chains, tune, draws, seed, "calibration")
+    schedule = plan(sampler, chains, tune, draws, seed, calibration_stage(spec))
     check_memory(Problem(spec, dataset.only([])), schedule)
     patient = draws is None and chains > 1
     with workers(scheduler) as executor:
         return run_calibration(spec, dataset, schedule, Runner(executor, progress), patient)
+
+
+def calibration_stage(spec: Spec) -> str:
+    """Name its schedule. The default's draws are independent, and need no tuning or thinning."""
+    return "closed-form calibration" if spec.is_blend else "calibration"
+
+
+def cached_calibration(
+    spec: Spec, dataset: Dataset, schedule: Schedule, runner: Runner, patient: bool
+) -> Calibration:
+    """Take the draws from the cache, if this very calibration has been run before."""
+    responses = Problem(spec, dataset.only([])).responses
+    if any(not type(m).__module__.startswith("pollenclim.") for m in responses.members):
+        return run_calibration(spec, dataset, schedule, runner, patient)  # its code may change
+    made: list[Calibration] = []
+
+    def netcdf() -> Values:
+        made.append(run_calibration(spec, dataset, schedule, runner, patient))
+        return {"netcdf": np.frombuffer(made[0].tree.to_netcdf(engine="h5netcdf"), np.uint8)}
+
+    training = dataset.training
+    learnt = spec.model_dump(exclude={"variant", "time", "space", "field", "sites"})
+    data = training.sites, training.taxa, training.counts, training.climates, training.places
+    names = [variable[:2] for variable in training.variables]
+    inputs = learnt, spec.time.unknown_sd, schedule, patient, names, *data
+    held = cache.remembered("calibrations", inputs, netcdf)["netcdf"]
+    if made:
+        return made[0]
+    with xr.open_datatree(io.BytesIO(held.tobytes()), engine="h5netcdf") as tree:
+        return Calibration(tree.load())
 
 
 def run_calibration(

@@ -19,21 +19,22 @@ from pollenclim.model.processes.low_rank import HYPERPARAMETERS, Layout, Reading
 from pollenclim.result.inputs import labels, variable_labels
 from pollenclim.result.low_rank import Histories, field_group
 from pollenclim.result.observed import held_out_group
-from pollenclim.sampling.continent.coefficients import fitted
-from pollenclim.sampling.continent.evidence import POOL, Region, blended, pooled, regions
+from pollenclim.sampling.continent.coefficients import fitted, held_values, with_coefficients
+from pollenclim.sampling.continent.evidence import POOL, Region, blended, pooled
 from pollenclim.sampling.cost import keeps_draws
 from pollenclim.sampling.held_out import in_rounds
 from pollenclim.sampling.runner import Runner
 from pollenclim.sampling.schedule import Schedule
 
 _CORES_IN_TASK, _MOST_TASKS = 20, 8
+Priors = list[dict[str, Any]]  # of the hyperparameters, for each component
 
 
 def field_groups(
-    problem: Problem, schedule: Schedule, runner: Runner
+    problem: Problem, parts: list[Region], schedule: Schedule, runner: Runner
 ) -> tuple[dict[str, xr.Dataset], list[str]]:
     """Return the groups `field`, `posterior`, `sample_stats` and any `held_out`; and warnings."""
-    data, parts, seed = problem.dataset, regions(problem), schedule.seed
+    data, seed = problem.dataset, schedule.seed
     own = [replace(problem, dataset=region.of(data)) for region in parts]
     title = "Calibrating regions" if problem.is_regional else "Reading the samples"
     pools = runner.tasks(
@@ -46,14 +47,10 @@ def field_groups(
     member = in_rounds(count, total, rng).reshape(schedule.chains, -1)
     mixing = rng.standard_normal((count, -(-total // count), POOL), np.float32)
     processes = [part.process for part in problem.parts() if part.process]
-    layouts, calls = list(map(Layout.of, processes)), {}
-    for k, m in np.ndindex(len(layouts), count):
-        priors = {name: processes[k].prior(name) for name in HYPERPARAMETERS}
-        readings = Readings(*(evidence[name][k, m] for name in Readings._fields))
-        calls[f"fit{k}_{m}"] = partial(
-            fitted, layouts[k], priors, readings, mixing[m], [seed, k + 1, m]
-        )
-    fits = runner.tasks("Fitting the field", calls)
+    layouts = list(map(Layout.of, processes))
+    priors = [{name: process.prior(name) for name in HYPERPARAMETERS} for process in processes]
+    fit = _shared_fits if problem.spec.is_blend else _separate_fits
+    fits = fit(layouts, priors, evidence, mixing, seed, runner)
     field = field_group(layouts, fits, evidence, member, mixing)
     groups = {
         "field": field,
@@ -72,6 +69,58 @@ def field_groups(
     unsettled = sum(not fit["settled"] for fit in fits)
     warning = f"{unsettled} searches for the hyperparameters did not settle. Try another --seed."
     return groups, [warning] if unsettled else []
+
+
+def _readings(evidence: Values, component: int, member: int) -> Readings:
+    return Readings(*(evidence[name][component, member] for name in Readings._fields))
+
+
+def _separate_fits(
+    layouts: list[Layout],
+    priors: Priors,
+    evidence: Values,
+    mixing: Array,
+    seed: int,
+    runner: Runner,
+) -> list[Values]:
+    """Fit the field to each member's evidence of each component."""
+    calls = {
+        f"fit{k}_{m}": partial(
+            fitted, layouts[k], priors[k], _readings(evidence, k, m), mixing[m], [seed, k + 1, m]
+        )
+        for k, m in np.ndindex(len(layouts), len(mixing))
+    }
+    return runner.tasks("Fitting the field", calls)
+
+
+def _shared_fits(
+    layouts: list[Layout],
+    priors: Priors,
+    evidence: Values,
+    mixing: Array,
+    seed: int,
+    runner: Runner,
+) -> list[Values]:
+    """Do the same where the members share their errors, and so can share hyperparameters too."""
+    count, calls = len(mixing), {}
+    for k, layout in enumerate(layouts):
+        mean = Readings(*(evidence[name][k].mean(axis=0) for name in Readings._fields))
+        spread = np.vstack([evidence["spread"][k, m, m::count] for m in range(count)])
+        of_all = mean._replace(spread=spread)
+        calls[f"held{k}"] = partial(held_values, layout, priors[k], of_all, [seed, k + 1, count])
+    held = runner.tasks("Fitting the field", calls)
+    calls = {
+        f"fit{k}_{m}": partial(
+            with_coefficients,
+            layouts[k],
+            held[k],
+            _readings(evidence, k, m),
+            mixing[m],
+            [seed, k + 1, m],
+        )
+        for k, m in np.ndindex(len(layouts), count)
+    }
+    return runner.tasks("Drawing the field", calls)
 
 
 def _draws(problem: Problem, field: xr.Dataset, ages: Array) -> dict[str, xr.Dataset]:
@@ -108,13 +157,13 @@ def _classical(data: Dataset, seed: int) -> Values:
 
 
 def sample_tables(
-    problem: Problem, seed: int, runner: Runner
+    problem: Problem, regions: list[Region], seed: int, runner: Runner
 ) -> list[tuple[pd.DataFrame, dict[str, Any]]]:
     """Return each variable's `sample_table`. A core has the sites of its nearest region, if any."""
     data, every = problem.dataset, np.arange(len(problem.dataset.cores))
     parts = [Region(every, every, every >= 0)]
     if problem.is_regional:
-        parts = [region._replace(cores=region.cores[region.home]) for region in regions(problem)]
+        parts = [region._replace(cores=region.cores[region.home]) for region in regions]
     calls = {
         f"classical{k}": partial(_classical, region.of(data), seed)
         for k, region in enumerate(parts)

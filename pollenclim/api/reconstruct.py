@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -18,19 +18,28 @@ from pollenclim.analysis.samples import sample_table
 from pollenclim.analysis.tables import cautions
 from pollenclim.analysis.variables import followers
 from pollenclim.api import many_cores
-from pollenclim.api.calibration import Calibration, diagnostics_of, run_calibration, serving
+from pollenclim.api.calibration import (
+    Calibration,
+    cached_calibration,
+    calibration_stage,
+    diagnostics_of,
+    run_calibration,
+    serving,
+)
 from pollenclim.api.reconstruction import Reconstruction
 from pollenclim.api.setup import Cores, Training, prepare
 from pollenclim.api.sources import Variables
 from pollenclim.errors import PollenclimError
 from pollenclim.io.settings import Model, Taxa
 from pollenclim.model.members import Parameter
+from pollenclim.model.presets import EARLIER_DEFAULT
 from pollenclim.model.problem import Problem
 from pollenclim.result.draws import draw_groups, with_calibration
 from pollenclim.result.inputs import variable_labels
 from pollenclim.result.observed import frame_group, samples_group, with_observations
 from pollenclim.result.storage import root_attributes
-from pollenclim.sampling.checkpoints import Checkpoints, fingerprint
+from pollenclim.sampling.checkpoints import Checkpoints, fingerprint, written_fingerprint
+from pollenclim.sampling.continent.evidence import Region, regions
 from pollenclim.sampling.cost import check_memory
 from pollenclim.sampling.runner import Runner
 from pollenclim.sampling.schedule import DEFAULT_SEED, Schedule, plan
@@ -39,7 +48,7 @@ from pollenclim.sampling.workers import LOCAL, workers
 Sampled = tuple[dict[str, xr.Dataset], dict[str, Any]]  # groups, and their diagnostics
 _SAMPLERS_OF = "0.1.0"  # the first release whose checkpoints these samplers can carry on
 _NEWER = ("others", "modern_error")  # fields of the records that its fingerprint lacked
-_IDLE = ("notes", "warnings", "elevation", "credit", "credits", "names")
+_IDLE = ("notes", "warnings", "elevation", "credit", "credits", "names", "reasons")
 
 
 def reconstruct(
@@ -73,8 +82,8 @@ def reconstruct(
     variable
         A name or several, where the training set is still to be read or chosen.
     model
-        "consensus" (the default), one of its members "robust", "smooth" and "local", "paper",
-        "bummer", a model file or a `Spec`.
+        "blend" (the default), "consensus", "robust", "smooth", "local", "paper", "bummer", a model
+        file or a `Spec`.
     variant
         "spatiotemporal", "spatially-independent" or "independent"; by default the model's.
     step
@@ -97,10 +106,11 @@ def reconstruct(
     >>> run = pollenclim.reconstruct(data.training, data.cores)  # doctest: +SKIP
     >>> run.plot()  # doctest: +SKIP
     """
-    problem = prepare(training, cores, model, variant, step, taxa, variable)
-    calibration = training if isinstance(training, Calibration) else None
     options = Options(sampler, chains, tune, draws, seed, scheduler, progress, checkpoints, resume)
-    return run_problem(problem, calibration, options)
+    problem = problem_to_run(
+        lambda model: prepare(training, cores, model, variant, step, taxa, variable), model, options
+    )
+    return run_problem(problem, training if isinstance(training, Calibration) else None, options)
 
 
 class Options(NamedTuple):
@@ -120,6 +130,20 @@ class Options(NamedTuple):
         return plan(self.sampler, self.chains, self.tune, self.draws, self.seed, stage)
 
 
+def problem_to_run(
+    prepared: Callable[[Any], Problem], model: Model | None, options: Options
+) -> Problem:
+    """Prepare the problem. Checkpoints of an earlier release's default carry on with that model."""
+    problem = prepared(model)
+    if model is not None or not options.resume or options.checkpoints is None:
+        return problem
+    written = written_fingerprint(Path(options.checkpoints))
+    if written in (None, _fingerprint(problem, options)):
+        return problem
+    earlier = prepared(EARLIER_DEFAULT)
+    return earlier if written == _fingerprint(earlier, options) else problem
+
+
 def run_problem(
     problem: Problem, calibration: Calibration | None, options: Options
 ) -> Reconstruction:
@@ -128,27 +152,31 @@ def run_problem(
     spec = problem.spec
     data = problem.dataset
     saved = None
-    first = options.schedule("calibration")
+    calibration = calibration if problem.calibration else None  # `prepare` may have set it aside
     schedule = checked_schedule(problem, options)
     if options.checkpoints is not None:
-        identity = fingerprint(_identity(problem, first, schedule))
+        identity = _fingerprint(problem, options)
         saved = Checkpoints(Path(options.checkpoints), identity, options.resume)
 
     with workers(options.scheduler) as executor:
         runner = Runner(executor, options.progress, saved)
-        few = not problem.is_low_rank
-        waiting = [executor.submit(sample_table, one, options.seed) for one in data.each * few]
+        few = [] if problem.is_low_rank else data.each
+        waiting = [executor.submit(sample_table, one, options.seed) for one in few]
         if calibration is None and not (spec.responses.feedback or problem.is_regional):
             patient = options.draws is None and options.chains > 1
-            calibration = run_calibration(spec, data, first, runner, patient)
+            first = options.schedule(calibration_stage(spec))
+            # A checkpoint's own calibration is the one that its histories were drawn under.
+            calibrated = run_calibration if options.resume else cached_calibration
+            calibration = calibrated(spec, data, first, runner, patient)
             problem = replace(problem, calibration=calibration.response_draws())
         calibration = calibration and serving(calibration, spec)
         earlier = diagnostics_of(calibration, executor) if calibration else None
+        parts = regions(problem)
         classical = [f.result() for f in waiting] or many_cores.sample_tables(
-            problem, options.seed, runner
+            problem, parts, options.seed, runner
         )
         samples, settings = map(list, zip(*classical, strict=True))
-        groups, diagnostics = sampled(problem, samples, schedule, runner, earlier)
+        groups, diagnostics = sampled(problem, parts, samples, schedule, runner, earlier)
 
     if calibration:
         groups = with_calibration(groups, calibration.tree)
@@ -171,11 +199,16 @@ def run_problem(
 
 
 def sampled(
-    problem: Problem, samples: list[pd.DataFrame], schedule: Schedule, runner: Runner, earlier: Any
+    problem: Problem,
+    parts: list[Region],
+    samples: list[pd.DataFrame],
+    schedule: Schedule,
+    runner: Runner,
+    earlier: Any,
 ) -> Sampled:
     """Sample the histories. `earlier` holds the diagnostics of any calibration."""
     if problem.is_low_rank:
-        return _low_rank(problem, samples, schedule, runner, earlier)
+        return _low_rank(problem, parts, samples, schedule, runner, earlier)
     traces, modes = runner.histories(problem, schedule, "Reconstructing")
     groups = draw_groups(problem, traces)
     diagnostics = convergence(groups, problem.parameters, runner.executor, earlier)
@@ -186,10 +219,15 @@ def sampled(
 
 
 def _low_rank(
-    problem: Problem, samples: list[pd.DataFrame], schedule: Schedule, runner: Runner, earlier: Any
+    problem: Problem,
+    parts: list[Region],
+    samples: list[pd.DataFrame],
+    schedule: Schedule,
+    runner: Runner,
+    earlier: Any,
 ) -> Sampled:
     """The draws are independent, given hyperparameters that are estimated and then held."""
-    groups, unsettled = many_cores.field_groups(problem, schedule, runner)
+    groups, unsettled = many_cores.field_groups(problem, parts, schedule, runner)
     groups, checks = many_cores.with_tables(groups, problem, samples, schedule, runner)
     chosen = {str(name): Parameter(role="chosen") for name in groups["posterior"]}
     parameters = problem.parameters | chosen
@@ -202,9 +240,13 @@ def _low_rank(
 def checked_schedule(problem: Problem, options: Options) -> Schedule:
     """Return the schedule of the histories, or refuse a run that cannot go ahead."""
     _check(problem, options.sampler)
-    schedule = options.schedule("second stage" if problem.is_gaussian else "joint")
+    schedule = _schedule(problem, options)
     check_memory(problem, schedule)
     return schedule
+
+
+def _schedule(problem: Problem, options: Options) -> Schedule:
+    return options.schedule("second stage" if problem.is_gaussian else "joint")
 
 
 def _check(problem: Problem, sampler: str) -> None:
@@ -226,6 +268,11 @@ def _check(problem: Problem, sampler: str) -> None:
         )
 
 
+def _fingerprint(problem: Problem, options: Options) -> str:
+    first = options.schedule(calibration_stage(problem.spec))
+    return fingerprint(_identity(problem, first, _schedule(problem, options)))
+
+
 def _identity(problem: Problem, *schedules: Schedule) -> Iterator[Any]:
     """Yield all that the draws depend on."""
     yield from (_SAMPLERS_OF, problem.spec, *schedules)
@@ -233,6 +280,7 @@ def _identity(problem: Problem, *schedules: Schedule) -> Iterator[Any]:
     if (
         (spec.responses.model, spec.lake_error.measured) != ("unimodal", "in-sample")
         or spec.scale != "linear"
+        or spec.lake_error.lasting
         or spec.time.walk == "field"
     ):
         yield spec.to_toml()

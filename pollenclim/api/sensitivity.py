@@ -16,6 +16,7 @@ from pollenclim.model.problem import Problem
 from pollenclim.model.processes.kronecker import smoothness_prior
 from pollenclim.model.spec import Spec
 from pollenclim.result.stored import Stored
+from pollenclim.sampling.continent.evidence import regions
 from pollenclim.sampling.runner import Runner
 from pollenclim.sampling.schedule import Schedule
 from pollenclim.sampling.workers import LOCAL, workers
@@ -48,7 +49,9 @@ def sensitivity(
                 _rescaled(run.spec, run.data.names, factor), run.whole.data, responses
             )
             samples = [one.samples for one in run.whole.each]
-            groups, found = sampled(problem, samples, schedule, Runner(executor, progress), None)
+            groups, found = sampled(
+                problem, regions(problem), samples, schedule, Runner(executor, progress), None
+            )
             inputs = {
                 "training": run.tree["training"].to_dataset(),
                 "/": xr.Dataset(attrs=run.tree.attrs),

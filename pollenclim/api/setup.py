@@ -18,7 +18,7 @@ from pollenclim.errors import PollenclimError, listing
 from pollenclim.io.options import Source
 from pollenclim.io.settings import Model, Taxa, read_spec, read_taxa
 from pollenclim.model.frame import Frame
-from pollenclim.model.presets import DEFAULT
+from pollenclim.model.presets import DEFAULT, as_earlier_default
 from pollenclim.model.problem import Problem, by_region, check_variables
 from pollenclim.model.spec import Spec
 
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 Training: TypeAlias = TrainingSet | Calibration | Source
 _SECOND_STAGE_ONLY = {"curves", "settling"}
+_EARLIER = ("consensus", "unimodal")  # the response models of earlier defaults
 
 
 def prepare(
@@ -42,20 +43,22 @@ def prepare(
     usual = training.spec if isinstance(training, Calibration) else DEFAULT
     spec = read_spec(usual if model is None else model)
     cores = as_cores(cores)
-    said = []
+    said: list[str] = []
     changes: dict[str, Any] = {} if variant is None else {"variant": variant}
     spec = spec.replace(**changes, time={} if step is None else {"step": step})
     if isinstance(training, Calibration):
         check_same_variables(training.training, variable, "The calibration")
-        if (spec.responses.model, training.spec.responses.model) == ("consensus", "unimodal"):
-            spec = _as_robust(spec, training.spec)
-            said.append("The calibration holds only the robust model, which runs alone.")
-        training = serving(training, spec)
-        _check_same_responses(spec, training)
+        spec, said = _suited(spec, training.spec)
         dataset = attach(training.data, with_today(training.training, cores), read_taxa(taxa))
-        problem = Problem(spec, dataset, training.response_draws())
+        if training.spec.is_blend and spec.response_model in _EARLIER:
+            said.append(f"The calibration is the default's, so {spec.preset} is calibrated afresh.")
+            problem = Problem(spec, dataset)
+        else:
+            training = serving(training, spec)
+            _check_same_responses(spec, training)
+            problem = Problem(spec, dataset, training.response_draws())
     else:
-        known = as_training(training, cores, variable)
+        known = as_training(training, cores, variable, spec=spec)
         problem = Problem(spec, assemble(known, with_today(known, cores), read_taxa(taxa)))
     check_variables(spec, problem.dataset.training)
     if problem.is_regional:
@@ -65,8 +68,19 @@ def prepare(
     return replace(problem, dataset=replace(problem.dataset, notes=tuple(notes)))
 
 
+def _suited(spec: Spec, calibrated: Spec) -> tuple[Spec, list[str]]:
+    """Keep a program that edits the default, and has a calibration from an earlier default."""
+    said = []
+    if spec.is_blend and calibrated.responses.model in _EARLIER:
+        spec = as_earlier_default(spec)
+        said = ["The calibration holds the consensus model, which runs in place of the default."]
+    if (spec.responses.model, calibrated.responses.model) == ("consensus", "unimodal"):
+        spec = _as_robust(spec, calibrated)
+        said = ["The calibration holds only the robust model, which runs alone."]
+    return spec, said
+
+
 def _as_robust(spec: Spec, calibrated: Spec) -> Spec:
-    """Keep a program that edits the default, and has a calibration from when that was `robust`."""
     return spec.replace(
         preset=calibrated.preset,
         scale=calibrated.scale,
@@ -80,6 +94,8 @@ def _check_same_responses(spec: Spec, calibration: Calibration) -> None:
     def learnt(s: Spec) -> dict[str, Any]:
         responses = s.responses.model_dump(exclude=_SECOND_STAGE_ONLY)
         others = {"counts.total": s.counts.total, "prior_units": s.prior_units, "smooth": s.smooth}
+        blend = s.blend.model_dump(exclude={"lake_share"})
+        others |= {f"blend.{key}": value for key, value in blend.items()}
         return {f"responses.{key}": value for key, value in responses.items()} | others
 
     calibrated = calibration.spec

@@ -12,6 +12,8 @@ from pollenclim.errors import PollenclimError
 from pollenclim.io.cores import read_cores
 from pollenclim.io.options import USUAL_COUNT, Source
 from pollenclim.io.training import read_training, with_units
+from pollenclim.model.presets import DEFAULT, PRESETS
+from pollenclim.model.spec import Spec
 
 Cores: TypeAlias = Sequence[Core] | Core | Source | Mapping[str, Source]
 Variables: TypeAlias = str | Sequence[str] | None
@@ -23,7 +25,8 @@ def fetch_training(
     """Choose modern samples from SMPDSv2 for a latitude and longitude, or for several.
 
     The database is downloaded once. The result's `notes` say what was chosen, and its `credits`
-    who made the samples. `reconstruct` does this itself when it is given no training set.
+    who made the samples. It knows no fossils, so it adds colder and warmer sites to the nearest.
+    `reconstruct`, given no training set, adds those that are most like the cores' samples.
     """
     from pollenclim.io.by_place import training_for
 
@@ -52,12 +55,15 @@ def as_training(
     cores: Sequence[Core] = (),
     variable: Variables = None,
     count_size: float = USUAL_COUNT,
+    spec: Spec = PRESETS[DEFAULT],
 ) -> TrainingSet:
-    """Take a training set as it is, read it, or choose one for the cores' places."""
+    """Take a training set as it is, read it, or choose one for the cores as `spec` says."""
     if training is None:
         from pollenclim.io.by_place import places_of, training_for
 
-        return training_for(places_of(cores), names_of(variable), cores, count_size)
+        return training_for(
+            places_of(cores), names_of(variable), cores, count_size, rule=spec.sites
+        )
     if not isinstance(training, TrainingSet):
         return read_training(training, variable=variable)
     check_same_variables(training, variable, "The training set")

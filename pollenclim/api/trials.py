@@ -11,6 +11,7 @@ from pollenclim.analysis.splits import Scheme, splits
 from pollenclim.data.dataset import Dataset, assemble, modern_value
 from pollenclim.data.records import Core, TrainingSet
 from pollenclim.errors import PollenclimError, listing
+from pollenclim.model.spec import Sites
 
 
 class Trial(NamedTuple):
@@ -64,7 +65,12 @@ def of_core_tops(dataset: Dataset, top_age: float) -> Trial:
 
 
 def of_places(
-    cores: Sequence[Core], variables: list[str], taxa: Mapping[str, str], gap: float, top_age: float
+    cores: Sequence[Core],
+    variables: list[str],
+    taxa: Mapping[str, str],
+    gap: float,
+    top_age: float,
+    rule: Sites,
 ) -> Trial:
     """Each core top has sites of its own from SMPDSv2."""
     from pollenclim.io.by_place import places_of, training_for
@@ -72,7 +78,7 @@ def of_places(
     tops, notes = _young(cores, variables or ["temperature"], top_age)
     folds = []
     for k, core in enumerate(tops):
-        training = training_for(places_of([core]), variables, [core], gap=gap)
+        training = training_for(places_of([core]), variables, [core], gap=gap, rule=rule)
         ((name, fold),) = of_core_tops(assemble(training, [core], taxa), top_age).folds
         bare = replace(fold.training, names={}, credits=())
         folds.append((name, fold._replace(training=bare, number=k)))

@@ -22,6 +22,7 @@ from pollenclim.io.export import write_csv
 from pollenclim.io.options import Source
 from pollenclim.io.settings import Model, Taxa, read_spec, read_taxa
 from pollenclim.io.writing import new_folder
+from pollenclim.model.presets import DEFAULT
 from pollenclim.model.problem import check_variables
 from pollenclim.model.spec import Spec
 from pollenclim.sampling.progress import progress_bar
@@ -32,7 +33,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SCHEMES = ("kfold", "loo", "block", "h-block", "extremes", "core-tops")
-USUAL = ("consensus", "robust", "paper")
+USUAL = (DEFAULT, "consensus", "robust", "paper")
 _MOST_RHAT = 1.1  # short chains, which need to give only a mean and an interval
 
 
@@ -114,10 +115,12 @@ def validate(
     if test is not None and scheme != "kfold":
         raise PollenclimError("A test table takes the place of a scheme. Give only one of them.")
     cores, own = as_cores(cores), read_taxa(taxa)
+    models = [models] if isinstance(models, str | PathLike | Spec) else models
+    first = read_spec(models[0] if models else DEFAULT)  # which says how sites are chosen
     if training is None and scheme == "core-tops":
-        trial = trials.of_places(cores, names_of(variable), own, distance, top_age)
+        trial = trials.of_places(cores, names_of(variable), own, distance, top_age, first.sites)
     else:
-        known = as_training(training, cores, variable)
+        known = as_training(training, cores, variable, spec=first)
         if test is not None:
             names = None if isinstance(test, TrainingSet) else [v.name for v in known.variables]
             trial = trials.of_table(known, as_training(test, (), names), cores, own)
@@ -162,7 +165,7 @@ def validate(
 def _methods(models: Sequence[Model], training: TrainingSet) -> dict[str, str | Spec]:
     methods: dict[str, str | Spec] = {}
     models = models[:1] if models is USUAL and training.others else models
-    for model in [models] if isinstance(models, str | PathLike | Spec) else models:
+    for model in models:
         name = model.preset if isinstance(model, Spec) else Path(model).stem
         if name in methods or name in METHODS:
             name = f"{name} ({len(methods) + 1})"

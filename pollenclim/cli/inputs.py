@@ -17,7 +17,7 @@ from pollenclim.io.cores import read_cores
 from pollenclim.io.numbers import parse_angle
 from pollenclim.io.settings import read_spec, read_taxa
 from pollenclim.io.training import read_training
-from pollenclim.model.presets import DEFAULT
+from pollenclim.model.presets import DEFAULT, PRESETS
 from pollenclim.model.spec import Spec
 
 
@@ -58,14 +58,16 @@ def read_inputs(flags: Namespace, model: str | None) -> Inputs:
         names = [v.name for v in known.variables] if known else flags.variable or ["temperature"]
         cores = (single_core(cores, flags, names),)
     if training is None and vars(flags).get("scheme") != "core-tops":  # where each has its own
-        training = by_place(flags, cores)
+        training = by_place(flags, cores, spec)
     return Inputs(training, cores, taxa, spec)
 
 
-def by_place(flags: Namespace, cores: tuple[Core, ...]) -> TrainingSet:
+def by_place(
+    flags: Namespace, cores: tuple[Core, ...], spec: Spec = PRESETS[DEFAULT]
+) -> TrainingSet:
     if flags.place and not cores:
         return fetch_training(_place(flags), variable=flags.variable, count_size=flags.count_size)
-    return as_training(None, cores, flags.variable, flags.count_size)
+    return as_training(None, cores, flags.variable, flags.count_size, spec)
 
 
 def _training(flags: Namespace) -> TrainingSet | Calibration | None:

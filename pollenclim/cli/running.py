@@ -6,14 +6,15 @@ from typing import Any
 
 import pollenclim
 from pollenclim.api.calibration import Calibration
-from pollenclim.api.reconstruct import Options, run_problem
+from pollenclim.api.reconstruct import Options, problem_to_run, run_problem
 from pollenclim.api.reconstruction import Reconstruction, write_run
 from pollenclim.api.setup import prepare
-from pollenclim.cli.inputs import read_inputs
+from pollenclim.cli.inputs import Inputs, read_inputs
 from pollenclim.cli.messages import condensed, say
 from pollenclim.errors import PollenclimError
 from pollenclim.io.training import read_training
 from pollenclim.io.writing import check_destination
+from pollenclim.model.problem import Problem
 from pollenclim.result.stored import Stored
 from pollenclim.sampling.checkpoints import discard
 
@@ -39,19 +40,24 @@ def reconstruct(flags: Namespace) -> None:
     check_destination(flags.out, flags.force)
     if flags.predictive < 0:
         raise PollenclimError(f"--predictive is {flags.predictive}. Give a number of draws.")
-    inputs = read_inputs(flags, flags.model)
-    problem = prepare(inputs.training, inputs.cores, inputs.spec, taxa=inputs.taxa)
+    unfinished = flags.out.resolve().with_name(f"{flags.out.resolve().name}.partial")
+    options = Options(checkpoints=unfinished, resume=flags.resume, **_sampling(flags))
+    read: list[Inputs] = []
+
+    def prepared(model: str | None) -> Problem:
+        read.append(inputs := read_inputs(flags, model))
+        return prepare(inputs.training, inputs.cores, inputs.spec, taxa=inputs.taxa)
+
+    problem = problem_to_run(prepared, flags.model, options)
     say(
         *condensed(() if flags.quiet else problem.dataset.notes, problem.dataset.names),
         kind="note",
     )
-    unfinished = flags.out.resolve().with_name(f"{flags.out.resolve().name}.partial")
     if flags.force and not flags.resume:
         discard(unfinished)
     if flags.resume and not unfinished.exists():
         say(f"There is no checkpoint in {unfinished}, so the run starts afresh.", kind="note")
-    calibration = inputs.training if isinstance(inputs.training, Calibration) else None
-    options = Options(checkpoints=unfinished, resume=flags.resume, **_sampling(flags))
+    calibration = read[0].training if isinstance(read[0].training, Calibration) else None
     run = run_problem(problem, calibration, options)
     _save(run.with_predictive(flags.predictive, flags.seed) if flags.predictive else run, flags)
     discard(unfinished)

@@ -1,4 +1,4 @@
-"""Choosing training sites for a place, and estimating its climate from the sites around it."""
+"""Grouping places into regions, and estimating the climate of one from the sites around it."""
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
@@ -8,38 +8,8 @@ from pollenclim.numerics.spatial import covering, great_circle
 
 REACH_KM = 2500.0  # beyond which a flora is taken to be another
 REGION_KM = 450.0  # within which cores share their training sites
-_CELL_DEGREES, _MOST_IN_CELL = 0.1, 2
-_UNLIKE = 2.0  # how many times further a sample of another kind counts as
-_ENDS = 1 / 6  # the share of the sites that are chosen for being colder, and as many for warmer
-_USUAL = 0.1  # of the nearest sites at each end, beyond which a climate is colder or warmer
+CELL_DEGREES = 0.1  # within which sites are at one spot
 _NEIGHBOURS, _RANGE_KM, _NUGGET = 80, 300.0, 0.02
-
-
-def chosen_sites(
-    place: Array, places: Array, climate: Array, count: int, alike: Array | None = None
-) -> Array:
-    """Return the numbers of up to `count` sites for a place.
-
-    Two thirds are the nearest, favouring those that are `alike` in kind. The rest are the nearest
-    of those beyond the usual `climate` there, at each end, since a core's past may have been so.
-    No one spot gives more than two.
-    """
-    away = great_circle(places, place[None])[:, 0]
-    cost = away if alike is None else np.where(alike, away, _UNLIKE * away + REGION_KM / 4)
-    order = np.argsort(cost, kind="stable")
-    order = order[away[order] <= REACH_KM]
-    cell = np.unique(np.floor(places[order] / _CELL_DEGREES), axis=0, return_inverse=True)[
-        1
-    ].ravel()
-    by_cell = np.argsort(cell, kind="stable")
-    rank = np.arange(len(cell)) - np.searchsorted(cell[by_cell], cell[by_cell])
-    order = order[np.sort(by_cell[rank < _MOST_IN_CELL])]
-    end = int(_ENDS * count)
-    near, rest = np.split(order, [count - 2 * end])
-    if not len(rest):
-        return np.sort(near)
-    low, high = np.quantile(climate[near], [_USUAL, 1 - _USUAL])
-    return np.sort([*near, *rest[climate[rest] < low][:end], *rest[climate[rest] > high][:end]])
 
 
 def centres(places: Array) -> Array:
@@ -57,7 +27,7 @@ def estimated(
     """
     away = great_circle(places, place[None])[:, 0]
     order = np.argsort(away, kind="stable")[: 20 * _NEIGHBOURS]
-    spots = np.unique(np.round(places[order] / _CELL_DEGREES), axis=0, return_index=True)[1]
+    spots = np.unique(np.round(places[order] / CELL_DEGREES), axis=0, return_index=True)[1]
     near = order[np.sort(spots)][:_NEIGHBOURS]
     kilometres, weight = elevations[near] / 1000, 1 / (away[near] + 20) ** 2
     usual = np.average(kilometres, weights=weight)

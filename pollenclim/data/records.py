@@ -52,6 +52,7 @@ class TrainingSet:
     others: tuple[Variable, ...] = ()  # to reconstruct together with the first
     names: dict[str, str] = field(default_factory=dict)  # its database's own table of taxa
     credits: tuple[str, ...] = ()
+    reasons: tuple[str, ...] = ()  # why each site was chosen, if they were chosen by place
 
     def __post_init__(self) -> None:
         _freeze(self)
@@ -102,6 +103,7 @@ class TrainingSet:
         return replace(
             self,
             sites=tuple(np.array(self.sites, dtype=object)[rows]),
+            reasons=tuple(np.array(self.reasons)[rows]) if self.reasons else (),
             counts=self.counts[rows],
             climate=self.climate[rows],
             places=None if self.places is None else self.places[rows],

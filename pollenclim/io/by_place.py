@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from pollenclim.arrays import Array
 from pollenclim.data import nearby
@@ -17,6 +18,8 @@ from pollenclim.data.variables import Variable, meaning, title
 from pollenclim.errors import PollenclimError, listing, short
 from pollenclim.io import smpds
 from pollenclim.io.options import USUAL_COUNT
+from pollenclim.model.sites import COLDER, LIKEST, NEAREST, WARMER, by_climate, by_likeness
+from pollenclim.model.spec import Sites
 from pollenclim.numerics.spatial import great_circle
 
 SITES, _FEWEST_SITES, _FURTHEST_KM = 600, 60, 500.0
@@ -25,6 +28,13 @@ _UNDIVIDED = 0.25  # of a genus's grains under its bare name, above which its pa
 _TROPIC = 23.5
 _UNITS = {"map": "mm a year", "gdd0": "°C days", "mi": ""}
 _PART = re.compile(r"([A-Z][a-z]+) (\(|subgen |deciduous$|evergreen$)")
+_BY_CLIMATE = Sites()
+_REASONS = {
+    NEAREST: "are the nearest, favouring lakes",
+    LIKEST: "are those most like the fossil samples, wherever such vegetation grows today",
+    COLDER: "are the nearest that are colder, to hold the past",
+    WARMER: "are the nearest that are warmer",
+}
 _CURE = "Give a training set of your own with --modern."
 
 
@@ -34,23 +44,19 @@ def training_for(
     cores: Sequence[Core] = (),
     count_size: float = USUAL_COUNT,
     gap: float = 0.0,
+    rule: Sites = _BY_CLIMATE,
 ) -> TrainingSet:
-    """Choose the sites, leaving out any within `gap` km. The notes say what was chosen and why."""
+    """Choose the sites, leaving out any within `gap` km. The notes say what was chosen and why.
+
+    Any `cores` are those at the `places`.
+    """
     columns, notes = _columns(variables, places)
     data = smpds.database()
     every = data.sites[["latitude", "longitude"]].to_numpy()
-    rows = set[int]()
-    for centre in nearby.centres(places):
-        open_ = np.flatnonzero(great_circle(every, centre[None])[:, 0] >= gap)
-        pool = data.sites.iloc[open_]
-        own = open_[
-            nearby.chosen_sites(
-                centre, every[open_], pool["mat"].to_numpy(), SITES, pool["lake"].to_numpy()
-            )
-        ]
-        _check_enough(centre, every[own])
-        rows.update(own)
-    sites, counts = data.sites.iloc[sorted(rows)], data.counts[sorted(rows)]
+    reasons = _chosen(data, places, cores, gap, rule)
+    rows = sorted(reasons)
+    sites, counts = data.sites.iloc[rows], data.counts[rows]
+    sites = sites.assign(reason=[reasons[row] for row in rows])
     present = np.flatnonzero(counts.sum(axis=0))
     table = pd.DataFrame(counts[:, present].toarray(), columns=data.taxa[present])
     percent = sites["percent"].to_numpy()
@@ -60,13 +66,13 @@ def training_for(
     table = table.T.groupby(lambda name: pooled.get(name, name)).sum().T
     common = (table > 0).sum() >= _RAREST * min(len(table), SITES)
     lost = 1 - shares(table.to_numpy())[:, common].sum(axis=1).mean()
-    away = great_circle(every[sorted(rows)], places).min(axis=1)
+    away = great_circle(every[rows], places).min(axis=1)
     sources = ", ".join(f"{name} {count}" for name, count in sites["source"].value_counts().items())
     said = [
         f"{len(sites):,} samples from SMPDSv2, half within {np.median(away):,.0f} km and all "
-        f"within {away.max():,.0f} km; {sites['lake'].mean():.0%} are from lakes. Two thirds are "
-        "the nearest, favouring lakes, and the rest the nearest that are colder or warmer, to "
-        "hold the past. Repeats, samples not from land, spores and aquatics are left out.",
+        f"within {away.max():,.0f} km; {sites['lake'].mean():.0%} are from lakes. Repeats, "
+        "samples not from land, spores and aquatics are left out.",
+        _why(sites, away),
         f"the sources within SMPDSv2 are {sources}.",
     ]
     if percent.any():
@@ -104,7 +110,62 @@ def training_for(
             smpds.CREDIT,
             *(" ".join(work.split()) for work, _ in works.most_common() if len(work) > 15),
         ),
+        tuple(sites["reason"]),
     )
+
+
+def _chosen(
+    data: smpds.Database, places: Array, cores: Sequence[Core], gap: float, rule: Sites
+) -> dict[int, str]:
+    """Return why each chosen row of the database was chosen. Each region chooses for its cores."""
+    every, reasons = data.sites[["latitude", "longitude"]].to_numpy(), dict[int, str]()
+    centres = nearby.centres(places)
+    region = great_circle(centres, places).argmin(axis=0)
+    for k, centre in enumerate(centres):
+        rows = np.flatnonzero(great_circle(every, centre[None])[:, 0] >= gap)
+        lakes, climate = (data.sites[name].to_numpy()[rows] for name in ("lake", "mat"))
+        near = [core for c, core in enumerate(cores) if region[c] == k]
+        roots = _root_shares(data, near) if rule.rule == "likeness" else None
+        if roots:
+            choice = by_likeness(centre, every[rows], roots[0][rows], roots[1], rule, lakes)
+        else:
+            choice = by_climate(centre, every[rows], climate, SITES, lakes)
+        _check_enough(centre, every[rows[choice.rows[choice.reasons != LIKEST]]])
+        for row, reason in zip(rows[choice.rows], choice.reasons, strict=True):
+            reasons[row] = NEAREST if reasons.get(row) == NEAREST else str(reason)
+    return reasons
+
+
+def _root_shares(data: smpds.Database, cores: Sequence[Core]) -> tuple[Array, Array] | None:
+    """Return those of the sites and of the fossil samples, over the genera that the cores have."""
+
+    def genus(taxon: str | None) -> str | None:
+        return found[1] if taxon and (found := _PART.match(taxon)) else taxon
+
+    of_taxa, tables = np.array(list(map(genus, data.taxa))), []
+    for core in cores:
+        names = [genus(look_up(name, data.names)) or "" for name in core.taxa]
+        tables.append(pd.DataFrame(core.counts.T).groupby(names).sum().T)
+    if not tables:
+        return None
+    fossil = pd.concat(tables).fillna(0)
+    fossil = fossil.loc[:, fossil.columns.isin(of_taxa)]
+    fossil = fossil[fossil.sum(axis=1) > 0]
+    if fossil.empty:
+        return None
+    pooling = sparse.csr_array(of_taxa[:, None] == fossil.columns.to_numpy(str), dtype=float)
+    modern = (data.counts @ pooling).toarray() / data.counts.sum(axis=1)[:, None]
+    return np.sqrt(modern), np.sqrt(shares(fossil.to_numpy()))
+
+
+def _why(sites: pd.DataFrame, away: Array) -> str:
+    parts = [
+        f"{chosen.sum():,} {words} (up to {away[chosen].max():,.0f} km away, with annual "
+        f"temperatures of {sites['mat'][chosen].min():.0f} to {sites['mat'][chosen].max():.0f} °C)"
+        for reason, words in _REASONS.items()
+        if (chosen := (sites["reason"] == reason).to_numpy()).any()
+    ]
+    return "; ".join(parts) + "."
 
 
 def places_of(cores: Sequence[Core]) -> Array:

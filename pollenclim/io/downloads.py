@@ -11,6 +11,7 @@ from urllib3.exceptions import InvalidHeader
 from urllib3.util import Retry
 
 from pollenclim.errors import PollenclimError
+from pollenclim.io import cache
 from pollenclim.io.files import MOST_BYTES
 
 EMPD_COMMIT = "737b76eb269b071422edded6ac332654ff83c103"
@@ -29,19 +30,13 @@ def address(service: str) -> str:
     return os.environ.get(f"POLLENCLIM_{service}_URL", _SERVICES[service]).rstrip("/") + "/"
 
 
-def cache(service: str) -> Path:
-    return (
-        Path(os.environ.get("POLLENCLIM_CACHE") or pooch.os_cache("pollenclim")) / service.lower()
-    )
-
-
 class _NoRetryError(Exception):
     """Pooch would ask again after any ValueError, which our own errors are."""
 
 
 def download(service: str, name: str, checksum: str | None, refresh: bool = False) -> Path:
     """Return a cached file."""
-    base, folder = address(service), cache(service)
+    base, folder = address(service), cache.folder(service)
     store = pooch.create(folder, base, registry={name: checksum}, retry_if_failed=_RETRIES)
     pooch.get_logger().setLevel(logging.ERROR)
     try:

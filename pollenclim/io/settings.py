@@ -22,7 +22,7 @@ Taxa: TypeAlias = Source | Mapping[str, str] | None
 
 
 def read_spec(model: Model = DEFAULT) -> Spec:
-    """Return a preset, such as "consensus", "robust" or "paper", or a TOML file's settings."""
+    """Return a preset, such as "blend", "robust" or "paper", or a TOML file's settings."""
     if isinstance(model, Spec):
         return model
     if isinstance(model, str) and model in PRESETS:

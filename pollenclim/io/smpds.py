@@ -1,6 +1,7 @@
 """SMPDSv2, the SPECIAL Modern Pollen Data Set: modern samples from around the world."""
 
 import io
+import json
 import sys
 from dataclasses import dataclass
 from functools import lru_cache
@@ -10,9 +11,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from pollenclim.arrays import Values
 from pollenclim.data.names import outside_sum, spelling
 from pollenclim.errors import PollenclimError
-from pollenclim.io.downloads import SMPDS_COMMIT, address, cache, download
+from pollenclim.io import cache
+from pollenclim.io.downloads import SMPDS_COMMIT, address, download
 from pollenclim.io.files import decode, read_bytes
 from pollenclim.io.formats import r_data
 
@@ -34,6 +37,8 @@ _AMALGAMATED = 2  # the broadest of the three levels of names
 _FEWEST_GRAINS, _MOST_PERCENT = 50, 200
 _NOT_LAND = "marine|coastal|mangrove|cave|archaeological|midden|glaci|dust flux"
 _LAKE = "lake|lacustrine|artificial water"
+_WORDS = ["entity_name", "source", "publication"]  # the columns that are kept of each site
+_NUMBERS = ["latitude", "longitude", "elevation", "mat", "mtwa", "mtco", "map", "gdd0", "mi"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +53,7 @@ class Database:
 
 def database() -> Database:
     """Download the files once, saying so first, and read them."""
-    folder = cache("SMPDS")
+    folder = cache.folder("SMPDS")
     if not all((folder / name).is_file() for name in FILES):
         print(f"Downloading SMPDSv2 (3 MB, once) from {address('SMPDS')}", file=sys.stderr)
     try:
@@ -64,6 +69,36 @@ def database() -> Database:
 
 @lru_cache(maxsize=1)
 def _read(paths: tuple[Path, ...]) -> Database:
+    """R's files take ten seconds to parse, so what they hold is kept in the cache."""
+    held = cache.remembered("parsed", FILES.items(), lambda: _as_arrays(_parsed(paths)))
+    text = json.loads(held["text"].tobytes())
+    numbers = {name: held[name] for name in text["numbers"]}
+    counts = held["grains"], held["columns"], held["rows"]
+    sites = pd.DataFrame(numbers | text["words"])
+    counts = sparse.csr_array(counts, (len(sites), len(text["taxa"])))
+    return Database(sites, np.array(text["taxa"]), counts, text["names"])
+
+
+def _as_arrays(data: Database) -> Values:
+    words = data.sites[_WORDS].astype(object)
+    numbers = {name: data.sites[name].to_numpy(float) for name in _NUMBERS}
+    numbers |= {name: data.sites[name].to_numpy(bool) for name in ("percent", "lake")}
+    numbers["ID_SAMPLE"] = data.sites["ID_SAMPLE"].to_numpy(int)
+    text = {
+        "numbers": list(numbers),
+        "words": words.where(words.notna(), None).to_dict("list"),
+        "taxa": data.taxa.tolist(),
+        "names": data.names,
+    }
+    return numbers | {
+        "text": np.frombuffer(json.dumps(text).encode(), np.uint8),
+        "grains": data.counts.data,
+        "columns": data.counts.indices,
+        "rows": data.counts.indptr,
+    }
+
+
+def _parsed(paths: tuple[Path, ...]) -> Database:
     climate, entity, grains, taxa = (
         r_data.frames(read_bytes(path), str(path))[path.stem] for path in paths[:4]
     )

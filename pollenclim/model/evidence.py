@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from pollenclim.arrays import AGE, COMPONENT, CORE, SAMPLE, Array, Values
+from pollenclim.model.blend_error import BlendCorrection
 from pollenclim.model.correction import Correction, Lakes, Reading
 from pollenclim.model.lake_error import HELD_OUT
 from pollenclim.model.lasting import HeldOutCorrection
@@ -32,7 +33,9 @@ class Reader:
     @cached_property
     def corrections(self) -> list[Correction]:
         """What the calibration knows of its errors, for each component."""
-        kind = HeldOutCorrection if "error_slope" in self.draws else Correction
+        kind: type[Correction] = Correction
+        if "error_slope" in self.draws:
+            kind = BlendCorrection if self.responses.spec.is_blend else HeldOutCorrection
         return [
             kind(self.responses, self._of_component(k), self.samples, self.lakes, k)
             for k in range(len(self.responses.scales))

@@ -22,6 +22,8 @@ _CELLS = ((0.0, 1.2, 17), (0.0, 1.2, 6), (0.475, 1.225, 12), (-1.6, 1.6, 6))  # 
 _SLOPE_SD = 0.3  # of log b. The other priors are flat over their cells
 _SITES = 60  # that the held-out sites count as, since neighbours err together
 _FAMILIAR = 0.9
+_MOST_NOVELTY_SD = 1.5  # in training sds, where its flat prior ends when it is measured apart
+_NOVELTY_STEP = 0.05
 _WAVES = 32  # whose sum is a random smooth function
 
 
@@ -72,12 +74,30 @@ def drawn_errors(
         part.T[..., None] for part in np.array_split(grid.astype(np.float32), 100)
     ):
         error = (np.exp(log_a) * v + between) / b**2 + tau**2 + s**2 * n
-        variance = error / (1 + error)  # of x given c, where x is standard normal
-        scores.append(((x - c / b / (1 + error)) ** 2 / variance + np.log(variance)).mean(axis=1))
+        scores.append(_log_loss(x, c / b, error))
     loss = min(_SITES, len(x)) * np.concatenate(scores) + (np.log(grid[:, 2]) / _SLOPE_SD) ** 2
     drawn = rng.choice(grid, count, p=softmax(-loss / 2))
     tau, s, b, log_a = (drawn + width * rng.uniform(-0.5, 0.5, drawn.shape)).T
     return np.array([tau * scale.sd, s * scale.sd, b, np.exp(log_a)])
+
+
+def drawn_novelty_sd(
+    held_out: Array, truth: Array, scale: Scale, errors: Array, rng: np.random.Generator
+) -> Array:
+    """Return new draws of s, given c, v and n at novel sites, and the draws of the other errors."""
+    (c, v, n), (tau, _, b, a) = held_out, np.median(errors, axis=1)
+    x, c = (truth - scale.mean) / scale.sd, (c - scale.mean) / scale.sd
+    grid = np.arange(_NOVELTY_STEP / 2, _MOST_NOVELTY_SD, _NOVELTY_STEP)
+    error = (a * v / b**2 + tau**2) / scale.sd**2 + grid[:, None] ** 2 * n
+    loss = min(_SITES, len(x)) * _log_loss(x, c / b, error)
+    drawn = rng.choice(grid, errors.shape[1], p=softmax(-loss / 2))
+    return scale.sd * (drawn + _NOVELTY_STEP * rng.uniform(-0.5, 0.5, len(drawn)))
+
+
+def _log_loss(x: Array, centre: Array, error: Array) -> Array:
+    """Return the sites' mean of −2 log p(x | centre), for each row of errors. x is N(0, 1)."""
+    variance = error / (1 + error)
+    return ((x - centre / (1 + error)) ** 2 / variance + np.log(variance)).mean(axis=1)
 
 
 def estimates(scale: Scale, held_out: Array, errors: Array) -> Array:

@@ -1,12 +1,14 @@
 """The named specifications, and model files that start from them."""
 
 import tomllib
+from typing import Any
 
 from pollenclim.errors import PollenclimError, suggestion
 from pollenclim.model.priors import Gamma, LogNormal
 from pollenclim.model.spec import FORMAT_VERSION, Spec
 
-DEFAULT = "consensus"
+DEFAULT = "blend"
+EARLIER_DEFAULT = "consensus"
 PRESETS = {
     "paper": Spec(),
     "bummer": Spec().replace(
@@ -47,6 +49,27 @@ PRESETS |= {
     )
     for name in ("smooth", "local", "consensus")
 }
+PRESETS["blend"] = PRESETS["consensus"].replace(
+    preset="blend",
+    responses={"model": "blend"},
+    sites={"rule": "likeness"},
+    lake_error={"lasting": 0.6},
+    time={"smoothness": LogNormal(median=10_000, sigma=1.5), "modern_sd": 0.1},
+)
+
+
+def as_earlier_default(spec: Spec) -> Spec:
+    """Return the earlier default, with the changes that `spec` makes to the present one."""
+
+    def changes(settings: dict[str, Any], usual: dict[str, Any]) -> dict[str, Any]:
+        changed = {name: value for name, value in settings.items() if value != usual[name]}
+        for name, value in changed.items():
+            if isinstance(value, dict) and "family" not in value:
+                changed[name] = changes(value, usual[name])
+        return changed
+
+    made = changes(spec.model_dump(), PRESETS[DEFAULT].model_dump())
+    return PRESETS[EARLIER_DEFAULT].replace(**made)
 
 
 def spec_from_toml(text: str, source: str) -> Spec:

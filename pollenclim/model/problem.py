@@ -16,6 +16,8 @@ from pollenclim.model.frame import Frame
 from pollenclim.model.members import Member, Parameter
 from pollenclim.model.processes.base import Process
 from pollenclim.model.responses.base import Assemblages, ResponseModel
+from pollenclim.model.responses.blend import ignored_taxa
+from pollenclim.model.sites import region_counts
 from pollenclim.model.spec import MEMBERS, Spec
 
 _NARROWING_DRAWS = 12
@@ -151,7 +153,16 @@ class Problem:
         notes = self.frame.notes(data.training)
         notes += [note for part in parts if part.process for note in part.process.notes()]
         if (alone := self.spec.response_model) != self.spec.responses.model:
-            notes.append(f"A consensus needs a cut. With feedback, the {alone} model runs alone.")
+            notes.append(
+                f"A {self.spec.responses.model} needs a cut. With feedback, the {alone} model "
+                "runs alone."
+            )
+        if self.spec.is_blend and (ignored := ignored_taxa(self.spec, data.training)).any():
+            notes.append(
+                "The model leaves out crops and weeds, which follow people more than climate: "
+                f"{listing(list(np.array(data.training.taxa)[ignored]), 40)}. To keep them, "
+                "change blend.ignored_taxa."
+            )
         if self.is_low_rank:
             notes.append(
                 f"With over {self.spec.field.exact_cores} cores the field has low rank, and its "
@@ -186,6 +197,12 @@ def by_region(spec: Spec) -> tuple[Spec, str]:
     """Return the members that are quick enough to calibrate in every region, and a note."""
     first, *others = spec.responses.members
     note = f"Each region has its own calibration, on about {spec.field.region_sites} placed sites."
+    if spec.sites.rule == "likeness":
+        nearest, likest = region_counts(spec)
+        note = (
+            f"Each region has its own calibration, on its {nearest} nearest sites and up to "
+            f"{likest} others that are most like its fossil samples."
+        )
     if spec.responses.model != "consensus" or MEMBERS["model"][first].joint:
         return spec, note
     change = {"members": others} if len(others) > 1 else {"model": others[0]}

@@ -24,9 +24,16 @@ from pollenclim.model.priors import (
 
 FORMAT_VERSION = 1
 Variant = Literal["independent", "spatially-independent", "spatiotemporal"]
+FARMING = (
+    *("Cerealia", "Secale", "Triticum", "Hordeum", "Avena", "Zea", "Fagopyrum", "Linum"),
+    *("Cannabis", "Cannabaceae", "Centaurea cyanus", "Plantago", "Plantaginaceae", "Rumex"),
+    *("Urtica", "Urticaceae"),
+)  # crops, and weeds of fields and pasture. The list is model-labelled
 MIXED = ("unimodal", "smooth", "local")
 # The classes that `responses.model` and `time.walk` can name. Defining one adds it.
 MEMBERS: dict[str, dict[str, Any]] = {"model": {}, "walk": {}}
+_MIXTURES = ("consensus", "blend")
+Share = Annotated[float, Field(ge=0, lt=1)]
 
 
 def _known_member(name: str, info: ValidationInfo) -> str:
@@ -64,12 +71,54 @@ class Responses(Settings):
     precision: LogNormal = LogNormal(median=100, sigma=1.5)
     loading_sd: Positive = 0.3
 
+    @model_validator(mode="before")
+    @classmethod
+    def _members_make_a_consensus(cls, given: Any) -> Any:
+        """Keep a program that edits the default's `members`, from when that was `consensus`."""
+        if not isinstance(given, dict) or given.get("model") != "blend":
+            return given
+        usual = given.get("members", MIXED) in (MIXED, list(MIXED))
+        return given if usual else given | {"model": "consensus"}
+
 
 class Smooth(Settings):
     """The smooth and local response models."""
 
     sites: Annotated[float, Field(gt=2)] = 60.0
     length: Positive = 2.0
+
+
+class BlendSettings(Settings):
+    """The default's response model. `docs/model.md` explains each setting."""
+
+    members: Annotated[
+        tuple[Literal["smooth", "local", "wapls", "analogues"], ...], Field(min_length=2)
+    ] = ("smooth", "local", "wapls", "analogues")
+    ignored_taxa: tuple[str, ...] = FARMING
+    estimate_sd: Positive = 3.0  # training sds: the prior that draws in a flat curve's centre
+    wapls_share: Share = 0.3  # of the training sites, to which each sample's WA-PLS is fitted
+    wapls_fewest: Annotated[int, Field(ge=5)] = 100  # sites
+    wapls_components: Annotated[int, Field(ge=1, le=10)] = 2
+    analogue_share: Share = 0.05  # of the training sites
+    analogue_most: Annotated[int, Field(ge=1)] = 20  # sites
+    kinds: Annotated[int, Field(ge=2, le=50)] = 6  # of assemblage, which are held out in turn
+    lake_share: Share = 0.8  # of a core's usual error variance, that its samples share
+
+    @model_validator(mode="after")
+    def _has_responses(self) -> Self:
+        if len(set(self.members)) < len(self.members) or not {*self.members} & {*MIXED}:
+            raise ValueError("members needs smooth or local, and no name twice")
+        return self
+
+
+class Sites(Settings):
+    """How training sites are chosen by place, or for a region of many cores."""
+
+    rule: Literal["climate", "likeness"] = "climate"
+    nearest: Annotated[int, Field(ge=60)] = 400
+    likest: Annotated[int, Field(ge=0)] = 600
+    per_sample: Annotated[int, Field(ge=1)] = 60  # likest sites, for which a fossil sample votes
+    reach: Positive = 6000.0  # km, within which the likest are sought
 
 
 class LakeError(Settings):
@@ -79,6 +128,7 @@ class LakeError(Settings):
     sd: Gamma = Gamma(shape=2, scale=0.25)
     persistence: Positive = 3000.0
     measured: Annotated[Literal["in-sample", "held-out"], Field(repr=False)] = "in-sample"
+    lasting: Annotated[Share, Field(repr=False)] = 0.0  # of its variance, that never changes
 
 
 class CoreSmoothness(Settings):
@@ -143,13 +193,15 @@ class Spec(Settings):
     Uniform(family='uniform', lower=0.1, upper=50.0)
     """
 
-    preset: Literal["paper", "bummer", "robust", "smooth", "local", "consensus"] = "paper"
+    preset: Literal["paper", "bummer", "robust", "smooth", "local", "consensus", "blend"] = "paper"
     variant: Variant = "spatiotemporal"
     prior_units: Literal["data", "training-sd"] = "data"
     scale: Annotated[Literal["linear", "log", "auto"], Field(repr=False)] = "linear"
     counts: Counts = Counts()
     responses: Responses = Responses()
     smooth: Annotated[Smooth, Field(repr=False)] = Smooth()
+    blend: Annotated[BlendSettings, Field(repr=False)] = BlendSettings()
+    sites: Annotated[Sites, Field(repr=False)] = Sites()
     lake_error: LakeError = LakeError()
     time: Time = Time()
     space: Space = Space()
@@ -171,7 +223,7 @@ class Spec(Settings):
         if (
             len(set(members)) < len(members)
             or not {*others} <= {*MIXED[1:]}
-            or first not in {*MEMBERS["model"]} - {"consensus"}
+            or first not in {*MEMBERS["model"]} - {*_MIXTURES}
         ):
             raise ValueError(
                 "responses.members lists any response model, then smooth, local or both"
@@ -180,9 +232,13 @@ class Spec(Settings):
 
     @property
     def response_model(self) -> str:
-        """A consensus needs a cut. With feedback, its first member runs alone."""
+        """A mixture needs a cut. With feedback, the first of `responses.members` runs alone."""
         own = self.responses
-        return own.members[0] if own.model == "consensus" and own.feedback else own.model
+        return own.members[0] if own.model in _MIXTURES and own.feedback else own.model
+
+    @property
+    def is_blend(self) -> bool:
+        return self.response_model == "blend"
 
     def is_low_rank(self, cores: int) -> bool:
         """Say whether a run of so many cores takes the field's low-rank form."""
@@ -199,8 +255,19 @@ class Spec(Settings):
             raise PollenclimError(*_problems(error)) from None
 
     def to_toml(self) -> str:
-        """Return the text of a model file that holds every setting."""
-        return tomli_w.dumps({"format_version": FORMAT_VERSION, **self.model_dump(mode="json")})
+        """Return the text of a model file that holds every setting.
+
+        Other models leave out the default's settings unless they change them. So their files and
+        their checkpoints' fingerprints are those of earlier releases.
+        """
+        settings = self.model_dump(mode="json")
+        if self.preset != "blend" and not self.is_blend:
+            for name, usual in (("blend", BlendSettings()), ("sites", Sites())):
+                if getattr(self, name) == usual:
+                    del settings[name]
+            if not self.lake_error.lasting:
+                del settings["lake_error"]["lasting"]
+        return tomli_w.dumps({"format_version": FORMAT_VERSION, **settings})
 
     def __str__(self) -> str:
         return self.to_toml()

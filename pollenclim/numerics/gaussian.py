@@ -20,13 +20,19 @@ class Surrogate(NamedTuple):
 
 class Gaussian(NamedTuple):
     mean: Array
-    factor: Any  # of the precision: a `banded.Factor`, or one that is `_Stretched`
+    factor: Any  # of the precision: a `banded.Factor`, or one that is `_Bordered` or `_Stretched`
 
     def standardise(self, state: Array) -> Array:
         return self.factor.whiten(state - self.mean)
 
     def restore(self, standard: Array) -> Array:
         return self.mean + self.factor.colour(standard)
+
+    def variance(self, observation: Observation) -> Array:
+        """Return the variance of each sample's apparent climate."""
+        if isinstance(self.factor, _Bordered):
+            return self.factor.variance(observation)
+        return observation.variance(self.factor.covariance())
 
     def tilted(self, linear: Array, rows: Array) -> "Gaussian":
         """Multiply the density by exp(linear · x − |rows x|² / 2)."""
@@ -41,15 +47,70 @@ def approximate(walk: Any, surrogate: Surrogate) -> Gaussian:
     """Combine the prior with the surrogate."""
     observation, band = surrogate.observation, precision_band(walk)
     observation.add_to(band, surrogate.curvature)
-    factor = banded.factorise(band)
-    pull = log_kernel(walk, np.zeros(len(band)))[1] + observation.spread(surrogate.linear)
+    factor: Any = banded.factorise(band)
+    if observation.lasting:
+        factor = _bordered(factor, observation, surrogate.curvature)
+    pull = log_kernel(walk, np.zeros(observation.size))[1] + observation.spread(surrogate.linear)
     return Gaussian(factor.solve(pull), factor)
+
+
+class _Bordered(NamedTuple):
+    """The factor of a precision [[B, E], [Eᵀ, F]], where B is a band and F is the biases' block.
+
+    With G = B⁻¹ E and R Rᵀ = F − Eᵀ G, it is [[L, 0], [Gᵀ L, R]], where L is the factor of B.
+    """
+
+    base: banded.Factor
+    gain: Array  # G
+    root: Array  # R
+    inverse: Array  # of R
+
+    def _split(self, vector: Array) -> tuple[Array, Array]:
+        return vector[: len(self.gain)], vector[len(self.gain) :]
+
+    def solve(self, vector: Array) -> Array:
+        head, tail = self._split(vector)
+        bias = self.inverse @ (tail - head @ self.gain) @ self.inverse
+        return np.concatenate([self.base.solve(head) - self.gain @ bias, bias])
+
+    def whiten(self, vector: Array) -> Array:
+        head, bias = self._split(vector)
+        return np.concatenate([self.base.whiten(head + self.gain @ bias), bias @ self.root])
+
+    def colour(self, noise: Array) -> Array:
+        head, tail = self._split(noise)
+        bias = tail @ self.inverse
+        return np.concatenate([self.base.colour(head) - self.gain @ bias, bias])
+
+    def momentum(self, noise: Array) -> Array:
+        head, tail = self._split(noise)
+        head = self.base.momentum(head)
+        return np.concatenate([head, head @ self.gain + self.root @ tail])
+
+    def log_determinant(self) -> float:
+        return self.base.log_determinant() + float(np.log(self.root.diagonal()).sum())
+
+    def variance(self, observation: Observation) -> Array:
+        """Add, to the variance given the biases, what the biases' own uncertainty moves."""
+        moves = np.vstack([-self.gain, np.eye(len(self.root))]) @ self.inverse.T
+        moved = sum(observation.read(move) ** 2 for move in moves.T)
+        return observation.variance(self.base.covariance()) + moved
+
+
+def _bordered(base: banded.Factor, observation: Observation, curvature: Array) -> _Bordered:
+    size = len(base.band)
+    biases = np.arange(size, observation.size)
+    pull = curvature * observation.bias_sd
+    columns = np.transpose([observation.spread(pull * (observation.bias == b)) for b in biases])
+    gain = np.transpose([base.solve(column) for column in columns[:size].T.copy()])
+    root = np.linalg.cholesky(np.eye(len(biases)) + columns[size:] - columns[:size].T @ gain)
+    return _Bordered(base, gain, root, np.linalg.inv(root))
 
 
 class _Stretched(NamedTuple):
     """The factor L S, where S stretches some orthonormal directions and leaves the rest."""
 
-    base: banded.Factor
+    base: banded.Factor | _Bordered
     directions: Array
     stretch: Array
 

@@ -2,7 +2,8 @@
 
 A state is an array of ages by columns: a column for each core's temperature x, then for its
 departure d if the process has one, then for its standardised error if lakes have errors. What walks
-is x − d. Flattened, the state's precision is a band.
+is x − d. Flattened, its precision is a band. It may be followed by a standard normal bias for each
+lake, which is no part of the band.
 """
 
 from typing import NamedTuple
@@ -26,6 +27,7 @@ class Walk(NamedTuple):
     kept: Array = np.zeros(0)
     firmness: Array = np.zeros(0)
     departure: Array = np.zeros((0, 0))
+    biases: int = 0  # how many end the state
 
 
 def log_normaliser(walk: Walk) -> float:
@@ -41,7 +43,8 @@ def log_normaliser(walk: Walk) -> float:
 def log_kernel(walk: Walk, state: Array) -> tuple[float, Array]:
     """Return the exponent of the density and its gradient, for a flattened state."""
     ages, cores = len(walk.anchored), len(walk.mean)
-    x = state.copy().reshape(ages, -1)
+    bias = state[len(state) - walk.biases :]
+    x = state[: len(state) - walk.biases].copy().reshape(ages, -1)
     gradient, change, value = np.zeros(x.shape), np.empty(cores), 0.0
     for t in range(len(walk.kept)):
         for a in range(cores):
@@ -82,7 +85,7 @@ def log_kernel(walk: Walk, state: Array) -> tuple[float, Array]:
             gradient[t, a] -= precision * shock
             gradient[before, a] += decay * precision * shock
             value -= 0.5 * precision * shock * shock
-    return value, gradient.reshape(-1)
+    return value - 0.5 * np.sum(bias * bias), np.concatenate((gradient.reshape(-1), -bias))
 
 
 @compiled

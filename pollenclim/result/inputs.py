@@ -52,6 +52,7 @@ def input_groups(dataset: Dataset, packed: bool = False) -> dict[str, xr.Dataset
         "others": json.dumps([variable[:2] for variable in training.others]),
         "names": json.dumps(training.names),
         "credits": json.dumps(training.credits),
+        "reasons": json.dumps(training.reasons),
     }
     group = _group(training, _TRAINING_ARRAYS, about)
     group = group.assign(
@@ -98,7 +99,8 @@ def _arrays(group: Any, names: Any) -> dict[str, Any]:
 def training_of(tree: xr.DataTree) -> TrainingSet:
     group = tree["training"]
     about = {
-        name: json.loads(group.attrs.get(name, "[]")) for name in ("others", "names", "credits")
+        name: json.loads(group.attrs.get(name, "[]"))
+        for name in ("others", "names", "credits", "reasons")
     }
     return TrainingSet(
         tuple(group[SITE].to_numpy()),
@@ -111,6 +113,7 @@ def training_of(tree: xr.DataTree) -> TrainingSet:
         ),
         names=dict(about["names"]),
         credits=about["credits"],
+        reasons=about["reasons"],
         **_arrays(group, _TRAINING_ARRAYS),
     )
 

@@ -68,7 +68,7 @@ def kept(target: Target, values: Values, rng: np.random.Generator) -> Values:
     process, responses = target.process, target.problem.responses
     draw = target.natural({name: v for name, v in values.items() if name not in target.latent})
     if process:
-        for name in target.state_names:
+        for name in process.by_age:
             draw[name] = draw[name][:, process.chronology.reported].astype(np.float32)
         draw |= pointwise(target, values) | {"apparent": target.apparent(values).astype(np.float32)}
     elif (name := IN_SAMPLE if responses.held_out else "lake_error_sd") in responses.stored:

@@ -25,6 +25,14 @@ def fingerprint(parts: Iterable[object]) -> str:
     return digest.hexdigest()
 
 
+def written_fingerprint(folder: Path) -> str | None:
+    """Return that of the checkpoints in a folder, if it has any."""
+    if not (path := folder / _MANIFEST).is_file():
+        return None
+    with damaged(str(path), "checkpoint"):
+        return str(json.loads(path.read_text())["fingerprint"])
+
+
 def discard(folder: Path) -> None:
     """Remove a folder of checkpoints, and no other folder."""
     if (folder / _MANIFEST).is_file():

@@ -42,7 +42,7 @@ def _exact(problem: Problem) -> tuple[float, float]:
     for part in parts:
         band = 0
         if process := part.process:
-            columns = process.cores * len(process.state_names)
+            columns = process.width
             per_draw += 4 * columns * process.chronology.reported.sum() + 20 * len(part.fossils)
             band = 8 * len(process.ages) * columns * (2 * columns - process.cores)
         cells = part.fossils.counts.size + (

@@ -67,7 +67,7 @@ def with_errors(
     responses = problem.responses
     rng = np.random.default_rng([seed, 0, 0, 0, 1])
     shape = next(iter(trace.draws.values())).shape[:2]
-    count = len(responses.members)
+    count = responses.member_count
     size = shape[0] * shape[1]
     member = in_rounds(count, size, rng)
     added = {"member": member} if "member" in responses.stored else {}

@@ -32,7 +32,7 @@ def pointwise(target: Target, values: Values) -> Values:
     if target.cut_sizes:
         seen, linear, curvature = target.surrogate(values)
         gaussian = target.gaussian(values)
-        variance = seen.variance(gaussian.factor.covariance())
+        variance = gaussian.variance(seen)
         precision = np.maximum(1 / variance - curvature, 1e-6 / variance)
         mean = seen.read(gaussian.mean)
         centre = (curvature * mean - linear) / precision
@@ -62,7 +62,7 @@ def _lines(
 ) -> tuple[sparse.csr_array, sparse.csr_array, Array, sparse.csr_array]:
     """Return the lines, their squared steps and anchored entries, and the samples they move."""
     process, seen = target.process, target.process.observation(values)
-    columns, hats = process.cores * len(target.state_names), []
+    columns, hats = process.width, []
     node, core = np.divmod(seen.column, columns)
     for c in range(process.cores):
         knots, by_knot = process.hats(node[core == c])

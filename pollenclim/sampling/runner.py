@@ -11,8 +11,8 @@ import numpy as np
 
 from pollenclim.arrays import Values
 from pollenclim.model.problem import Problem
+from pollenclim.sampling import held_out, held_out_blend
 from pollenclim.sampling.checkpoints import Checkpoints
-from pollenclim.sampling.held_out import folds, held_out, with_errors
 from pollenclim.sampling.job import ChainState, Job, Piece, Trace
 from pollenclim.sampling.modes import Mode, distinct
 from pollenclim.sampling.progress import progress_bar
@@ -45,12 +45,13 @@ class Runner:
         """Sample the responses, and measure their errors on held-out sites if the model asks."""
         (problem, schedule), submit = (job.problem, job.schedule), self.executor.submit
         fast = replace(job, schedule=replace(schedule, sampler="compound"))
-        masks = folds(problem)
+        measure = held_out_blend if problem.spec.is_blend else held_out
+        masks = measure.folds(problem)
         scouts = range(
             _SCOUTS_PER_CHAIN * schedule.chains * (problem.responses.scouted and not job.starts)
         )
         scouted = [submit(_call, "scout", "calibration_scout", fast, k) for k in scouts]
-        found = [submit(held_out, problem, out, schedule.seed) for out in masks]
+        found = [submit(measure.held_out, problem, out, schedule.seed) for out in masks]
         best = sorted((f.result() for f in scouted), key=lambda end: -end[0])[:_FINALISTS]
         scouted = [
             submit(_call, "scout", "calibration_scout", fast, len(scouts) + k, end[0])
@@ -61,7 +62,7 @@ class Runner:
         )[1]
         (trace,) = self.run([replace(job, starts=starts)], "Calibrating")
         errors = [future.result() for future in found]
-        return with_errors(problem, trace, masks, errors, schedule.seed)
+        return measure.with_errors(problem, trace, masks, errors, schedule.seed)
 
     def histories(
         self, problem: Problem, schedule: Schedule, title: str

@@ -10,6 +10,7 @@ DEFAULT_SEED = 1
 _LENGTHS = {"compound": (500, 1000, 1), "nuts": (1000, 1000, 1), "paper": (15_000, 3000, 5)}
 _COMPOUND_LENGTHS = {
     "calibration": (200, 500, 3),
+    "closed-form calibration": (0, 500, 1),
     "second stage": (40, 500, 1),
     "fold": (200, 100, 2),
 }

@@ -1,7 +1,8 @@
 """The interface of a climate process. It knows ages, places and modern values, and no taxa.
 
 A process hands over the matrices of a Gaussian walk, and one set of samplers serves them all. Its
-*state* is the climate x, any departures d and the lakes' standardised errors z, age by age.
+*state* is the climate x, any departures d and the lakes' standardised errors z, age by age, and
+then any lasting bias of each lake.
 """
 
 import math
@@ -16,6 +17,7 @@ from pollenclim.arrays import AGE, CORE, Array, Tensor, Values
 from pollenclim.data.chronology import Chronology
 from pollenclim.data.dataset import Dataset
 from pollenclim.model.members import Member, Parameter
+from pollenclim.model.priors import Normal
 from pollenclim.model.processes.space import Space
 from pollenclim.model.processes.timeline import choose_chronology
 from pollenclim.model.scope import Scope
@@ -64,6 +66,12 @@ class Process(Member):
             self.parameters["lake_error"] = Parameter(None, (CORE, AGE), "loose")
             self.state_names.append("lake_error")
             self.decay = self.kept
+        self.by_age = [*self.state_names]
+        self.width = self.cores * len(self.by_age)  # of the state at one age
+        self.lasting = spec.lake_error.lasting if spec.lake_error.enabled else 0.0
+        if self.lasting:
+            self.parameters["lake_bias"] = Parameter(Normal(), (CORE,), "loose")
+            self.state_names.append("lake_bias")
         self._located: tuple[int, Array] | None = None
 
     def own_parameters(self) -> dict[str, Parameter]:
@@ -120,7 +128,8 @@ class Process(Member):
 
         from pollenclim.model.distributions import cut_variable, persistent_error
 
-        x = self.declare(scope, scope.priors(self))
+        v = scope.priors(self)
+        x = self.declare(scope, v)
         core = self.dataset.core_index
         node = np.array([self.chronology.locate(m) for m in range(self.age_models)])
         number = cut_variable(scope.name("age_draw"), len(node)) if len(node) > 1 else 0
@@ -128,7 +137,10 @@ class Process(Member):
         if not len(self.decay):
             return x[at], pt.zeros(len(core))
         z = persistent_error(scope.name("lake_error"), self.decay, scope.dims(CORE, AGE))
-        return x[at], z[at]
+        if not self.lasting:
+            return x[at], z[at]
+        bias = math.sqrt(self.lasting) * v["lake_bias"][core]
+        return x[at], bias + math.sqrt(1 - self.lasting) * z[at]
 
     @property
     def age_models(self) -> int:
@@ -138,7 +150,8 @@ class Process(Member):
         """Return the state's prior."""
         anchor, variance, step = self.covariances(v)
         anchor, step = np.linalg.inv([anchor, step])
-        return Walk(self.mean, self.anchored, anchor, 1 / variance, step, self.decay)
+        biases = self.cores if self.lasting else 0
+        return Walk(self.mean, self.anchored, anchor, 1 / variance, step, self.decay, biases=biases)
 
     def log_hyperprior(self, values: Values, v: Values) -> float:
         """Return the hyperparameters' log prior and Jacobians, and `log_likelihood`."""
@@ -151,19 +164,25 @@ class Process(Member):
         return logp + self.log_likelihood(v)
 
     def state(self, values: Values) -> Array:
-        return np.vstack([values[name] for name in self.state_names]).T.flatten()
+        state = np.vstack([values[name] for name in self.by_age]).T.flatten()
+        return np.append(state, values["lake_bias"]) if self.lasting else state
 
     def state_values(self, state: Array) -> Values:
-        columns = state.reshape(-1, len(self.state_names), self.cores)
-        return {name: columns[:, k].T.copy() for k, name in enumerate(self.state_names)}
+        size = self.width * len(self.ages)
+        columns = state[:size].reshape(-1, len(self.by_age), self.cores)
+        values = {name: columns[:, k].T.copy() for k, name in enumerate(self.by_age)}
+        return values | {"lake_bias": state[size:].copy()} if self.lasting else values
 
     def observation(self, values: Values, error_sd: float | Array = 0.0) -> Observation:
         """Return the matrix that reads x + τ z at the samples, for the given τ."""
         member = int(values.get("age_draw", 0))
-        width = self.cores * len(self.state_names)
+        core, size = self.dataset.core_index, self.width * len(self.ages)
         if self._located is None or self._located[0] != member:
-            self._located = member, self.chronology.locate(member) * width + self.dataset.core_index
-        return Observation(self._located[1], width - self.cores, width * len(self.ages), error_sd)
+            self._located = member, self.chronology.locate(member) * self.width + core
+        seen = Observation(self._located[1], self.width - self.cores, size, error_sd)
+        if not self.lasting:
+            return seen
+        return seen._replace(size=size + self.cores, lasting=self.lasting, bias=size + core)
 
     def hats(self, nodes: Array) -> tuple[Array, sparse.csr_array]:
         """Return these nodes and the anchored ones, and lines that taper from each to the next."""

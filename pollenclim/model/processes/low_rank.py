@@ -156,7 +156,9 @@ class Terms:
         """Return the covariance of a core's centres about its history."""
         rows = self.layout.rows[c]
         ages = self.layout.ages[self.layout.node[rows]]
-        alike = np.exp(-np.abs(ages[:, None] - ages) / self.layout.spec.lake_error.persistence)
+        lake = self.layout.spec.lake_error
+        varying = np.exp(-np.abs(ages[:, None] - ages) / lake.persistence)
+        alike = lake.lasting + (1 - lake.lasting) * varying
         return readings.error_sd[c] ** 2 * alike + np.diag(readings.variance[rows])
 
     def scatter(self, c: int, readings: Readings) -> Array:

@@ -168,6 +168,10 @@ class ResponseModel(Member):
         """The models that a draw may take."""
         return [self]
 
+    @property
+    def member_count(self) -> int:
+        return len(self.members)
+
     def curves(
         self, draw: Values, samples: Assemblages, nodes: Array | None = None
     ) -> curves.Curves:

@@ -28,13 +28,13 @@ class Consensus(ResponseModel):
     name, joint = "consensus", True
 
     def __init__(self, spec: Spec, training: TrainingSet, *fossils: Any) -> None:
-        first, *others = (MEMBERS["model"][name] for name in spec.responses.members)
-        self._members = [
-            first(spec, training, *fossils),
-            *(kind(spec, training) for kind in others),
-        ]
+        self._members = self.built_members(spec, training, *fossils)
         super().__init__(spec, training, *fossils)
-        self.scouted = not first.joint
+        self.scouted = not self._members[0].joint
+
+    def built_members(self, spec: Spec, training: TrainingSet, *fossils: Any) -> list[Any]:
+        first, *others = (MEMBERS["model"][name] for name in spec.responses.members)
+        return [first(spec, training, *fossils), *(kind(spec, training) for kind in others)]
 
     @property
     def members(self) -> list[ResponseModel]:

@@ -102,6 +102,13 @@ class Smooth(ResponseModel):
         shape = prior.shape + self.view.weights.sum(axis=1, keepdims=True) / 2
         return mean, np.linalg.cholesky(precision), shape + 0 * left, prior.scale + left / 2
 
+    @property
+    def mean_draw(self) -> Values:
+        """The curves at their posterior mean, with the variances at their harmonic mean."""
+        mean, _, shape, scale = self._posterior
+        variance = scale / shape
+        return {self._curve: mean / np.sqrt(variance)[..., None], self._variance: variance}
+
     def density(self) -> Density:
         return Density({})
 

@@ -107,6 +107,11 @@ def _signed(rows: Array) -> Array:
     return rows * np.sign(np.take_along_axis(rows, np.abs(rows).argmax(axis=1)[:, None], axis=1))
 
 
+def kinds(z: Array, count: int) -> Array:
+    """Return the number of each assemblage's kind, among up to `count` clusters."""
+    return cdist(_centres(z, min(count, len(z) // 2)), z, "sqeuclidean").argmin(axis=0)
+
+
 def _centres(z: Array, count: int) -> Array:
     """Return k-means centres. They start by halving the most varied group, so no seed is needed."""
     groups = [z]

@@ -21,6 +21,7 @@ _SCALE_STEPS, _SCALE_DEGREES = 2, 4.0  # the latter, of their inverse chi-square
 # Only what a core wants beyond that prior's 95th percentile counts, so most keep a scale of 1.
 _ORDINARY, _LARGEST_SCALE = _SCALE_DEGREES / chdtri(_SCALE_DEGREES, 0.95), 30.0
 _CHECKED = 3
+Seed = Sequence[int] | np.random.Generator
 
 
 def normal_equations(terms: Terms, readings: Readings, cores: Sequence[int]) -> tuple[Array, Array]:
@@ -86,7 +87,15 @@ def _wanted_scales(
 def fitted(
     layout: Layout, priors: dict[str, Any], readings: Readings, mixing: Array, seed: Sequence[int]
 ) -> Values:
-    """Estimate the hyperparameters and the local scales in turn, then draw the coefficients."""
+    """Estimate the hyperparameters and the local scales, then draw the coefficients."""
+    rng = np.random.default_rng(seed)
+    return with_coefficients(
+        layout, held_values(layout, priors, readings, rng), readings, mixing, rng
+    )
+
+
+def held_values(layout: Layout, priors: dict[str, Any], readings: Readings, seed: Seed) -> Values:
+    """Estimate the hyperparameters and the local scales in turn, and choose the terms."""
     with threadpool_limits(1):
         rng = np.random.default_rng(seed)
         wanted = np.ones(len(layout.places))
@@ -98,9 +107,17 @@ def fitted(
                 v |= layout.basis(v)
             wanted = _wanted_scales(Terms(layout, dict(v)), readings, wanted, rng)
             v["local_scale"] = np.clip(1 + wanted - _ORDINARY, 1, _LARGEST_SCALE)
-        check_agreement(terms := Terms(layout, v), readings)
-        coefficients = drawn(terms, readings, mixing, rng).astype(np.float32)
-    return {name: np.asarray(value) for name, value in v.items()} | {"coefficient": coefficients}
+        check_agreement(Terms(layout, v), readings)
+    return {name: np.asarray(value) for name, value in v.items()}
+
+
+def with_coefficients(
+    layout: Layout, held: Values, readings: Readings, mixing: Array, seed: Seed
+) -> Values:
+    """Add draws of the coefficients to what `held_values` gave."""
+    with threadpool_limits(1):
+        coefficients = drawn(Terms(layout, held), readings, mixing, np.random.default_rng(seed))
+    return held | {"coefficient": coefficients.astype(np.float32)}
 
 
 def check_agreement(terms: Terms, readings: Readings) -> None:

@@ -14,12 +14,14 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from pollenclim.arrays import COMPONENT, CORE, SAMPLE, Array, Values, spaced
+from pollenclim.classical.analogues import root_shares
 from pollenclim.data import nearby
 from pollenclim.data.chronology import age_members, core_stream, has_age_error
 from pollenclim.data.dataset import FEWEST_SITES, Dataset
 from pollenclim.errors import PollenclimError
 from pollenclim.model.evidence import DRAW
 from pollenclim.model.problem import Problem
+from pollenclim.model.sites import LIKEST, by_climate, by_likeness, region_counts
 from pollenclim.numerics.spatial import great_circle
 from pollenclim.sampling.job import Job
 from pollenclim.sampling.runner import Runner
@@ -68,14 +70,20 @@ def regions(problem: Problem) -> list[Region]:
     away, found = great_circle(centres, places), []
     weights = np.maximum(1 - (away / (_REACH * nearby.REGION_KM)) ** 2, 0) ** 2
     assert sites.places is not None
+    spec, modern = problem.spec, root_shares(sites.counts)
+    nearest, likest = region_counts(spec)
+    rule = spec.sites.model_copy(update={"nearest": nearest, "likest": likest})
     for k, (centre, weight) in enumerate(zip(centres, weights / weights.sum(axis=0), strict=True)):
-        chosen = nearby.chosen_sites(
-            centre, sites.places, sites.climate, problem.spec.field.region_sites
-        )
         own = np.flatnonzero(weight)
-        if len(chosen) < 4 * FEWEST_SITES:
+        if spec.sites.rule == "likeness":
+            fossil = root_shares(data.counts[np.isin(data.core_index, own)])
+            choice = by_likeness(centre, sites.places, modern, fossil, rule)
+        else:
+            choice = by_climate(centre, sites.places, sites.climate, spec.field.region_sites)
+        chosen, near = choice.rows, np.sum(choice.reasons != LIKEST)
+        if near < min(4 * FEWEST_SITES, rule.nearest):
             raise PollenclimError(
-                f"{data.names[away[k].argmin()]} has {len(chosen)} training sites within "
+                f"{data.names[away[k].argmin()]} has {near} training sites within "
                 f"{nearby.REACH_KM:,.0f} km. Check its coordinates, or leave it out."
             )
         found.append(Region(own, weight[own], away.argmin(axis=0)[own] == k, placed[chosen]))
@@ -91,14 +99,14 @@ def pooled(problem: Problem, seed: int, stream: int) -> Values:
     with threadpool_limits(1), workers(SERIAL) as here:
         if problem.calibration is None:
             alone = replace(problem, dataset=problem.dataset.only([]))
-            schedule = Schedule("compound", 1, 0, POOL * len(alone.responses.members), seed)
+            schedule = Schedule("compound", 1, 0, POOL * alone.responses.member_count, seed)
             trace = Runner(here).calibration(Job(alone, schedule, stream))
             problem = replace(problem, calibration={n: v[0] for n, v in trace.draws.items()})
             if trace.held_out is not None and problem.dataset.training.others:
                 found["narrowing"] = problem.narrowing()
                 found["predicted"] = problem.frame.variables(trace.held_out)
         dates = _dates(problem)
-        members = [_member(problem, m, dates) for m in range(len(problem.responses.members))]
+        members = [_member(problem, m, dates) for m in range(problem.responses.member_count)]
     return found | {name: np.array([m[name] for m in members], np.float32) for name in members[0]}
 
 

@@ -52,8 +52,9 @@ def estimated(
     eye, gaps = np.eye(cores.shape[1]), np.diff(layout.ages)
     shared = matern(apart, own.shared_range) + JITTER * eye
     local = earlier["local_scale"][cores, None] * eye
-    errors = readings.error_sd[cores, None] ** 2 * eye
-    anchors = layout.anchor[cores, None] * eye
+    lake, lasting = readings.error_sd[cores, None] ** 2 * eye, layout.spec.lake_error.lasting
+    errors = (1 - lasting) * lake
+    anchors = layout.anchor[cores, None] * eye + lasting * lake
     anchored = 1.0 * (layout.ages == layout.spec.time.present)
     decay = np.exp(-np.append(np.inf, gaps) / layout.spec.lake_error.persistence)
     patterns = own.strength_sd * layout.eigenfunctions(own.shared_range)[1][:, 1:_PATTERNS]

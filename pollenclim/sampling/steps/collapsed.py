@@ -32,7 +32,8 @@ class CollapsedMetropolis(Step):
         fixed = (process.mean, process.anchored)
         lake_sd = np.zeros(process.cores)
         lake_sd[process.dataset.core_index] = target.error_sd(values)
-        errors = np.diag(lake_sd**2)
+        biases = process.lasting * np.diag(lake_sd**2)
+        errors = (1 - process.lasting) * np.diag(lake_sd**2)
 
         def named(position: Array) -> Values:
             return {name: position[k, ...] for k, name in enumerate(names)}
@@ -40,7 +41,9 @@ class CollapsedMetropolis(Step):
         def log_density(position: Array) -> tuple[float, None]:
             moved = values | named(position)
             v = process.natural(moved)
-            matrices = *process.covariances(v), *process.reverting(v, errors)
+            anchor, *steps = process.covariances(v)
+            # To the samples, a lake's bias is one more error in its value today.
+            matrices = anchor + biases, *steps, *process.reverting(v, errors)
             logp = kalman.log_marginal(readings, *fixed, *matrices)
             return logp + process.log_hyperprior(moved, v), None
 

@@ -43,9 +43,7 @@ class LatticeGibbs(Step):
         walk = target.walk(values)
         assert terms and walk
         samples = np.flatnonzero(process.dataset.core_index == c)
-        node = process.observation(values).column[samples] // (
-            process.cores * len(target.state_names)
-        )
+        node = process.observation(values).column[samples] // process.width
         knots, hats = target.cached(f"hats {c}", node.tobytes(), lambda: process.hats(node))
         # The lattice covers the training range thrice, and wherever tuning has seen the core.
         nodes, seen = process.scale.nodes, target.memory["tuned"]["apparent"][samples]

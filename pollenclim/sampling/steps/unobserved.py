@@ -25,12 +25,13 @@ class UnobservedGibbs(Step):
         target = self.target
         walk, state = target.walk(values), target.state(values)
         assert walk
-        observed = np.zeros(len(state), dtype=bool)
+        band = precision_band(walk)
+        observed = np.zeros(len(band), dtype=bool)  # any biases follow the band, and are left alone
         seen = target.process.observation(values)
         observed[seen.column] = observed[seen.column + seen.gap] = True
-        band = precision_band(walk)
         banded.pin(band, observed)
         factor = banded.factorise(band)
-        pull = log_kernel(walk, state)[1] + factor.momentum(self.rng.standard_normal(len(state)))
-        state += factor.solve(np.where(observed, 0.0, pull))
+        noise = factor.momentum(self.rng.standard_normal(len(band)))
+        pull = log_kernel(walk, state)[1][: len(band)] + noise
+        state[: len(band)] += factor.solve(np.where(observed, 0.0, pull))
         return target.process.state_values(state), {}

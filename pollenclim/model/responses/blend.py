@@ -1,0 +1,173 @@
+"""The default: four quick estimates of climate that err in different ways, without farming's taxa.
+
+`smooth` and `local` model the taxa's responses, and can go beyond the training sites. `wapls` and
+`analogues` have no parameters, and keep close to the sites that are most like a sample. Each draw
+takes one `member` for all its samples, so their disagreement does not average away down a core.
+
+What they share is their error, which is measured on their mean: see `model/blend_error.py`.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pollenclim.arrays import Array, Values
+from pollenclim.classical.local import analogue_mean, local_wapls
+from pollenclim.data.names import lineage, spelling
+from pollenclim.data.records import TrainingSet, shares
+from pollenclim.errors import listing
+from pollenclim.model.members import Parameter
+from pollenclim.model.responses.base import Assemblages, ResponseModel
+from pollenclim.model.responses.consensus import Consensus
+from pollenclim.model.responses.smooth import Local, Smooth
+from pollenclim.model.spec import Spec
+
+_FITTED = {"smooth": Smooth, "local": Local}
+_TRACE = 1e-6  # grains of each taxon, for a sample that has none left, so that it says nothing
+_FEWEST_TAXA = 3  # that must be left for any to be ignored
+_LEAST_SD = 0.05  # of an estimate, in training sds
+
+
+class Estimates(NamedTuple):
+    """Each is by member, component and sample."""
+
+    centre: Array
+    variance: Array
+
+
+def ignored_taxa(spec: Spec, training: TrainingSet) -> Array:
+    """Return whether each taxon is, or falls under, one of `blend.ignored_taxa`."""
+    listed = {lineage(name)[0] for name in spec.blend.ignored_taxa}
+
+    def is_listed(taxon: str) -> bool:
+        names = taxon, *spelling(taxon).split("/")
+        return any(step in listed for name in names for step in lineage(name))
+
+    ignored = np.array(list(map(is_listed, training.taxa)))
+    enough = training.counts[:, ~ignored].any(axis=0).sum() >= _FEWEST_TAXA
+    return ignored & enough
+
+
+class Blend(Consensus):
+    """Its `members` are those that have parameters. A draw's `member` counts among them all."""
+
+    name = "blend"
+
+    def built_members(self, spec: Spec, training: TrainingSet, *fossils: Any) -> list[Any]:
+        self.ignored = ignored_taxa(spec, training)
+        self._used = ~self.ignored & training.counts.any(axis=0)
+        self._last: tuple[Assemblages, Assemblages, dict[str, Array]] | None = None
+        training = replace(training, counts=self._masked(training.counts))
+        if fossils:
+            fossils = self.seen(fossils[0]), *fossils[1:]
+        self._fitted = {
+            name: _FITTED[name](spec, training, *(fossils if k == 0 else ()))
+            for k, name in enumerate(name for name in spec.blend.members if name in _FITTED)
+        }
+        return list(self._fitted.values())
+
+    @property
+    def member_count(self) -> int:
+        return len(self.spec.blend.members)
+
+    @property
+    def stored(self) -> dict[str, Parameter]:
+        if not self.held_out:
+            return super().stored
+        return super().stored | {"novelty_reach": Parameter(role="chosen")}
+
+    def _masked(self, counts: Array) -> Array:
+        left = counts * self._used
+        return left + _TRACE * np.outer(~left.any(axis=1), self._used)
+
+    def seen(self, samples: Assemblages) -> Assemblages:
+        """Return the samples as the members see them. The last ones' estimates are kept."""
+        if self._last is None or self._last[0] is not samples:
+            masked = Assemblages(self._masked(samples.counts), samples.included & self._used)
+            self._last = samples, masked, {}
+        return self._last[1]
+
+    @property
+    def seen_shares(self) -> Array:
+        """The training sites' shares of the taxa that the members see."""
+        return self.members[0].modern_shares
+
+    def _estimated(self, name: str, samples: Assemblages) -> Array:
+        """Return the centres and variances of a member that has no parameters."""
+        seen, settings, sites = self.seen(samples), self.spec.blend, len(self.climate)
+        assert self._last
+        if name not in (kept := self._last[2]):
+            data = self.seen_shares, self.climate, shares(seen.counts)
+            if name == "wapls":
+                count = max(int(settings.wapls_share * sites), settings.wapls_fewest)
+                centre, variance = local_wapls(*data, count, settings.wapls_components)
+            else:
+                count = min(max(int(settings.analogue_share * sites), 5), settings.analogue_most)
+                centre, variance = analogue_mean(*data, count)
+            kept[name] = np.array([centre, np.maximum(variance, (_LEAST_SD * self._sd) ** 2)])
+        return kept[name]
+
+    @property
+    def _sd(self) -> Array:
+        return np.array([[scale.sd] for scale in self.scales])
+
+    def _member_readings(self, name: str, draw: Values, samples: Assemblages) -> Array:
+        """A flat curve can put its centre anywhere, so a wide prior draws it in."""
+        if name not in self._fitted:
+            return self._estimated(name, samples)
+        centre, variance = self._fitted[name].readings(draw, self.seen(samples))
+        mean = np.array([[scale.mean] for scale in self.scales])
+        kept = 1 / (1 + variance / (self.spec.blend.estimate_sd * self._sd) ** 2)
+        return np.array([mean + kept * (centre - mean), kept * variance])
+
+    def readings(self, draw: Values, samples: Assemblages, first: bool = True) -> Array:
+        name = self.spec.blend.members[int(draw.get("member", 0))]
+        return self._member_readings(name, draw, samples)
+
+    def estimates(self, samples: Assemblages) -> Estimates:
+        """Return every member's readings, with the parameters at their posterior means."""
+        draw = {n: v for model in self._fitted.values() for n, v in model.mean_draw.items()}
+        found = [self._member_readings(name, draw, samples) for name in self.spec.blend.members]
+        return Estimates(*np.swapaxes(found, 0, 1))
+
+    def log_likelihood(self, draw: Values, samples: Assemblages, x: Array) -> Array:
+        centre, variance = self.readings(draw, samples)
+        return -0.5 * ((x[..., None] - centre) ** 2 / variance).sum(axis=1)
+
+    def _of(self, draw: Values) -> ResponseModel:
+        """A member with no responses of its own borrows the first's, for predictions of taxa."""
+        name = self.spec.blend.members[int(draw.get("member", 0))]
+        return self._fitted.get(name, self.members[0])
+
+    @cached_property
+    def _ignored_shares(self) -> Array:
+        return self.modern_shares.mean(axis=0) * self.ignored
+
+    def shares(self, draw: Values, x: Array) -> Array:
+        """An ignored taxon has its mean share, whatever the climate."""
+        return super().shares(draw, x) * (1 - self._ignored_shares.sum()) + self._ignored_shares
+
+    def draw_counts(self, draw: Values, *where: Any) -> Array:
+        """An ignored taxon keeps the count that the sample has."""
+        x, samples, rng = where
+        return super().draw_counts(draw, x, self.seen(samples), rng) + samples.counts * self.ignored
+
+    def draw_probabilities(self, draw: Values, *where: Any) -> Array:
+        x, samples, rng = where
+        ignored = shares(samples.counts) * self.ignored
+        rest = super().draw_probabilities(draw, x, self.seen(samples), rng)
+        return rest * (1 - ignored.sum(axis=1, keepdims=True)) + ignored
+
+    def describe(self) -> str:
+        words = {name: model.describe() for name, model in self._fitted.items()} | {
+            "wapls": "WA-PLS was fitted to the training sites most like each sample.",
+            "analogues": "The climates of each sample's closest modern analogues were averaged.",
+        }
+        each = " ".join(f"({k}) {words[n]}" for k, n in enumerate(self.spec.blend.members, 1))
+        ignored = list(np.array(self.coords["taxon"])[self.ignored])
+        left_out = f" Crops and weeds ({listing(ignored, 40)}) were left out." if ignored else ""
+        return (
+            f"Each draw took one of {self.member_count} models, in equal shares. {each}{left_out}"
+        )
