@@ -19,6 +19,7 @@ _HOMES = {
     "fetch_training": "api.sources",
     "load": "api.reconstruction",
     "read_cores": "io.cores",
+    "read_evidence": "api.evidence",
     "read_spec": "io.settings",
     "read_training": "io.training",
     "reconstruct": "api.reconstruct",
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
     from pollenclim.api.calibration import Calibration as Calibration
     from pollenclim.api.calibration import calibrate as calibrate
     from pollenclim.api.comparison import compare as compare
+    from pollenclim.api.evidence import read_evidence as read_evidence
     from pollenclim.api.reconstruct import reconstruct as reconstruct
     from pollenclim.api.reconstruction import Reconstruction as Reconstruction
     from pollenclim.api.reconstruction import load as load

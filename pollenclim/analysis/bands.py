@@ -5,6 +5,7 @@ import numpy as np
 from pollenclim.arrays import Array
 
 PROBABILITY = 0.95
+_WIDTH_ERROR = 2.0  # about twice the relative Monte Carlo error of a width, times √draws
 
 
 def hdi(draws: Array, probability: float = PROBABILITY) -> tuple[Array, Array]:
@@ -14,6 +15,21 @@ def hdi(draws: Array, probability: float = PROBABILITY) -> tuple[Array, Array]:
     start = (ordered[inside:] - ordered[: len(ordered) - inside]).argmin(axis=0)[None]
     lower, upper = (np.take_along_axis(ordered, start + k, axis=0)[0] for k in (0, inside))
     return lower, upper
+
+
+def smooth_hdi(draws: Array, probability: float = PROBABILITY) -> tuple[Array, Array]:
+    """Return the mean of the intervals that are the shortest, to within Monte Carlo error.
+
+    Many are almost equally short, and the very shortest jumps among them from one age to the next.
+    """
+    ordered = np.sort(draws, axis=0)
+    inside = min(int(probability * len(ordered)), len(ordered) - 1)
+    lower, upper = ordered[: len(ordered) - inside], ordered[inside:]
+    width = (upper - lower).astype(float)
+    shortest = width.min(axis=0)
+    error = _WIDTH_ERROR * shortest / np.sqrt(len(ordered)) + 1e-300
+    weight = np.exp(-np.minimum((width - shortest) / error, 100))
+    return np.average(lower, 0, weight), np.average(upper, 0, weight)
 
 
 def simultaneous_band(draws: Array, probability: float = PROBABILITY) -> tuple[Array, Array]:
@@ -28,15 +44,15 @@ def simultaneous_band(draws: Array, probability: float = PROBABILITY) -> tuple[A
     return mean - delta * sd, mean + delta * sd
 
 
-def summary(draws: Array) -> dict[str, Array]:
+def summary(draws: Array, smooth: bool = False) -> dict[str, Array]:
     """Return the mean, sd and 95% HDI."""
-    lower, upper = hdi(draws)
+    lower, upper = smooth_hdi(draws) if smooth else hdi(draws)
     mean = draws.mean(axis=0, dtype=float)
     sd = draws.std(axis=0, ddof=1, dtype=float)
     return {"mean": mean, "sd": sd, "hdi_lower": lower, "hdi_upper": upper}
 
 
-def curve_summary(draws: Array, logged: bool = False) -> dict[str, Array]:
+def curve_summary(draws: Array, logged: bool = False, smooth: bool = False) -> dict[str, Array]:
     """Return those, and the 95% simultaneous band, which may be made in logarithms."""
     lower, upper = np.exp(simultaneous_band(np.log(draws))) if logged else simultaneous_band(draws)
-    return summary(draws) | {"band_lower": lower, "band_upper": upper}
+    return summary(draws, smooth) | {"band_lower": lower, "band_upper": upper}

@@ -48,7 +48,11 @@ def summarised(
                     one["member"] = member
                     tables["members"] = member_table(one, range(count + 1))
                 tables["table"] = result_table(
-                    one, own[own["core"] == c], training, field.frame.floor[k] > 0
+                    one,
+                    own[own["core"] == c],
+                    training,
+                    field.frame.floor[k] > 0,
+                    field.spec.is_blend,
                 )
                 for name, table in tables.items():
                     parts.setdefault(name, [[] for _ in each])[k].append(table.assign(core=c))

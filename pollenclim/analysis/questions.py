@@ -53,17 +53,17 @@ def _within(run: Stored, *periods: Period) -> Iterator[tuple[str, Array, Array, 
             (first, last), none = spans[name], False
             yield name, own, draws, first - slack <= youngest and oldest <= last + slack
     if none:
-        raise _beyond(ages, youngest, oldest)
+        raise beyond(ages, youngest, oldest)
 
 
-def _beyond(ages: Array, youngest: float, oldest: float) -> PollenclimError:
+def beyond(ages: Array, youngest: float, oldest: float) -> PollenclimError:
     return PollenclimError(
         f"The run covers {ages[0]:,.0f} to {ages[-1]:,.0f} BP, and no core spans "
         f"{youngest:,.0f} to {oldest:,.0f}. Ask about ages within it, in years BP."
     )
 
 
-def _mean(ages: Array, draws: Array, period: Period) -> Array:
+def period_mean(ages: Array, draws: Array, period: Period) -> Array:
     knots, weights = period_weights(period, ages)
     return draws @ (interpolation(ages, knots) @ weights)
 
@@ -78,7 +78,9 @@ def mean(
     """Return each core's mean over a period, or its anomaly from a reference period."""
     rows = []
     for name, ages, draws, sampled in _within(run.of(variable), period, reference or period):
-        value = _mean(ages, draws, period) - (_mean(ages, draws, reference) if reference else 0.0)
+        value = period_mean(ages, draws, period) - (
+            period_mean(ages, draws, reference) if reference else 0.0
+        )
         rows.append({"core": name, **_row(value), "sampled": sampled})
     return pd.DataFrame(rows)
 
@@ -89,7 +91,7 @@ def colder(
     """Return the probability that one period's mean was below another's, and the difference."""
     rows = []
     for name, ages, draws, sampled in _within(run.of(variable), period, than):
-        gap = _mean(ages, draws, period) - _mean(ages, draws, than)
+        gap = period_mean(ages, draws, period) - period_mean(ages, draws, than)
         rows.append(
             {"core": name, "probability": (gap < 0).mean(), **_row(gap), "sampled": sampled}
         )
@@ -120,7 +122,7 @@ def maximum(
             [interpolation(ages, m + inside).mean(axis=1) for m in middles]
         )
         peak = means.max(axis=1)
-        base = _mean(ages, draws, reference or (ages[0], ages[0]))
+        base = period_mean(ages, draws, reference or (ages[0], ages[0]))
         rows.append(
             {"core": name, **_row(middles[means.argmax(axis=1)], "age_"), **_row(peak)}
             | _row(peak - base, "anomaly_")
@@ -156,8 +158,8 @@ def regional(
     if reference:
         slack = np.diff(ages).max(initial=0.0)
         if min(reference) < ages[0] - slack or max(reference) > ages[-1] + slack:
-            raise _beyond(ages, *sorted(reference))
-        draws = draws - _mean(ages, draws, reference)[:, None]
+            raise beyond(ages, *sorted(reference))
+        draws = draws - period_mean(ages, draws, reference)[:, None]
     if box is not None and run.is_logged:
         draws = 100 * np.expm1(draws)
     sampled = sum(
@@ -166,7 +168,7 @@ def regional(
     return pd.DataFrame(
         {
             "age": ages,
-            **curve_summary(draws, run.is_logged and not (box or reference)),
+            **curve_summary(draws, run.is_logged and not (box or reference), run.spec.is_blend),
             "cores_sampled": sampled,
         }
     )

@@ -32,7 +32,10 @@ class Run(Stored):
         names = self.posterior["core"].to_numpy() if column == "core" else member_names(self.spec)
         return np.array(names, dtype=object)
 
-    def _stacked(self, tables: Iterable[Any]) -> pd.DataFrame:
+    def stacked(self, tables: Iterable[Any]) -> pd.DataFrame:
+        """Join a table of each variable. With several, a column `variable` tells them apart."""
+        if not self.training.others:
+            return next(iter(tables))
         named = [t.assign(**{VARIABLE: n}) for n, t in zip(self.variables, tables, strict=True)]
         return pd.concat(named, ignore_index=True)
 
@@ -40,18 +43,22 @@ class Run(Stored):
     def table(self) -> pd.DataFrame:
         """A row for each core and age: mean, sd, 95% HDI and band, classical estimates, flags."""
         if self.training.others:
-            return self._stacked(one.table for one in self.each)
+            return self.stacked(one.table for one in self.each)
         if "table" in self.tree.children:
             return self._frame("table")
         return result_table(
-            self.posterior, self._frame("constant_data"), self.training, self.is_logged
+            self.posterior,
+            self._frame("constant_data"),
+            self.training,
+            self.is_logged,
+            self.spec.is_blend,
         )
 
     @cached_property
     def samples(self) -> pd.DataFrame:
         """A row for each fossil sample: grains used, classical estimates, analogue and flags."""
         if self.training.others:
-            return self._stacked(one.samples for one in self.each)
+            return self.stacked(one.samples for one in self.each)
         samples, tables = self._frame("constant_data"), by_core(self.table)
         flags = np.zeros(len(samples), dtype=bool)
         for name, own in by_core(samples).items():
@@ -77,11 +84,11 @@ class Run(Stored):
 
     @cached_property
     def members(self) -> pd.DataFrame | None:
-        """Each member's own history, in a consensus: a row for each core, member and age."""
+        """Each member's own history, in a mixture: a row for each core, member and age."""
         if "member" not in self.posterior:
             return None
         if self.training.others:
-            return self._stacked(one.members for one in self.each)
+            return self.stacked(one.members for one in self.each)
         if "members" in self.tree.children:
             return self._frame("members")
         return member_table(self.posterior, member_names(self.spec))
@@ -93,7 +100,7 @@ class Run(Stored):
             return None
         several = self.training.others
         return (
-            self._stacked(one.neighbours for one in self.each)
+            self.stacked(one.neighbours for one in self.each)
             if several
             else self._frame("neighbours")
         )

@@ -29,6 +29,15 @@ def gridded_scores(grid: Array, mass: Array, truth: Array) -> dict[str, Array]:
     return {"predicted": mean, "sd": sd, "lower": lower, "upper": upper, "crps": crps}
 
 
+def drawn_scores(draws: Array, truth: Array) -> dict[str, Array]:
+    """Do the same for columns of draws."""
+    ranks = (np.arange(len(draws)) + 0.5) / len(draws)
+    half_spread = (2 * ranks - 1) @ np.sort(draws, axis=0) / len(draws)  # E|X − X′| / 2
+    crps = np.abs(draws - truth).mean(axis=0) - half_spread
+    (lower, upper), mean, sd = np.quantile(draws, _TAILS, 0), draws.mean(axis=0), draws.std(axis=0)
+    return {"predicted": mean, "sd": sd, "lower": lower, "upper": upper, "crps": crps}
+
+
 def skill(predictions: pd.DataFrame) -> pd.DataFrame:
     """Summarise each method. Bias is predicted less observed; `max_bias` is over ten segments."""
     rows = []

@@ -49,14 +49,17 @@ def histories(posterior: xr.Dataset) -> Iterator[tuple[str, Array, Array]]:
 
 
 def result_table(
-    posterior: xr.Dataset, samples: pd.DataFrame, training: TrainingSet, logged: bool
+    posterior: xr.Dataset, samples: pd.DataFrame, training: TrainingSet, logged: bool, smooth: bool
 ) -> pd.DataFrame:
-    """Return a row for each core and age. Samples count towards the age nearest to theirs."""
+    """Return a row for each core and age. Samples count towards the age nearest to theirs.
+
+    The default's intervals are `smooth`. Other models keep those that earlier releases gave.
+    """
     climate, parts, cores = training.climate, [], by_core(samples)
     for name, ages, draws in histories(posterior):
         own = cores[name]
         at_age = own.groupby(nearest(ages, own["age"].to_numpy()))
-        part = pd.DataFrame({"core": name, "age": ages, **curve_summary(draws, logged)})
+        part = pd.DataFrame({"core": name, "age": ages, **curve_summary(draws, logged, smooth)})
         part["has_sample"] = part.index.isin(list(at_age.groups))
         part = part.join(at_age[list(_AVERAGED)].mean()).join(at_age[list(_WORST)].max())
         part["poor_analogue"] = part["poor_analogue"].eq(True)

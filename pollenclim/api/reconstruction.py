@@ -10,10 +10,13 @@ import pandas as pd
 import xarray as xr
 
 from pollenclim.analysis import predictive
+from pollenclim.analysis.change import change
+from pollenclim.analysis.questions import Period
 from pollenclim.analysis.run import Run
 from pollenclim.analysis.tables import MANY_CORES
 from pollenclim.analysis.variables import separation
 from pollenclim.api.calibration import Calibration
+from pollenclim.data.records import TrainingSet
 from pollenclim.errors import PollenclimError, listing
 from pollenclim.io.export import write_csv
 from pollenclim.io.settings import taxa_sheet
@@ -70,9 +73,14 @@ class Reconstruction(Run):
         tree["truth"] = frame_group(truth, "row")
         return Reconstruction(tree)
 
-    def save(self, folder: str | PathLike[str], *, force: bool = False) -> None:
-        """Write the tables, the draws, the figure and the report: all of them, or nothing."""
-        write_run(self.whole, Path(folder), force, SERIAL)
+    def save(
+        self, folder: str | PathLike[str], *, force: bool = False, reference: Period | None = None
+    ) -> None:
+        """Write the tables, the draws, the figures and the report: all of them, or nothing.
+
+        Change is shown from the `reference` period, as in `ask.change`.
+        """
+        write_run(self.whole, Path(folder), force, SERIAL, reference)
 
     def __repr__(self) -> str:
         cores = listing(list(self.posterior["core"].to_numpy()))
@@ -81,16 +89,18 @@ class Reconstruction(Run):
         )
 
 
-def write_run(run: Reconstruction, folder: Path, force: bool, scheduler: str) -> None:
-    """Write a run's folder. If the scheduler has local workers, one draws the report's checks."""
+def write_run(
+    run: Reconstruction, folder: Path, force: bool, scheduler: str, reference: Period | None = None
+) -> None:
+    """Write a run's folder. If the scheduler has local workers, two draw the report's checks."""
     from pollenclim.plots.style import save_figure
-    from pollenclim.report.page import check_images, render
+    from pollenclim.report.page import change_images, check_images, render
     from pollenclim.report.references import bibtex
 
     with new_folder(folder, force) as out, nearby(SERIAL if run.field else scheduler) as executor:
         samples, _ = run.samples, run.spec
         # A copy, with those two, since another thread sends it while this one goes on using it.
-        checks = executor.submit(check_images, copy(run))
+        checks = [executor.submit(check_images, copy(run), slice(k, None, 2)) for k in range(2)]
         write_tree(run.tree, out / POSTERIOR)
         write_csv(run.table, out / "reconstruction.csv")
         write_csv(samples, out / "samples.csv")
@@ -99,13 +109,25 @@ def write_run(run: Reconstruction, folder: Path, force: bool, scheduler: str) ->
                 write_csv(table, out / f"{name}.csv")
         if run.training.others:
             write_csv(separation(run), out / "variables.csv")
+        if len(run.data.cores) <= MANY_CORES:
+            write_csv(run.stacked(change(one, reference) for one in run.each), out / "change.csv")
+        if run.training.reasons:
+            write_csv(_chosen_sites(run.training), out / "sites.csv")
         write_csv(taxa_sheet(run.data.taxon_table), out / "taxa.csv")
         (out / "model.toml").write_text(run.spec.to_toml(), encoding="utf-8")
         (out / "references.bib").write_text(bibtex(run), encoding="utf-8")
         diagnostics = run.diagnostics | {"simulated": run.truth is not None}
         (out / "diagnostics.json").write_text(json.dumps(diagnostics, indent=2) + "\n")
         picture = save_figure(run.plot(), out / "reconstruction.png")
-        (out / "report.html").write_text(render(run, picture, checks.result()), encoding="utf-8")
+        images = change_images(run, reference)
+        (out / "change.png").write_bytes(images["change0"])
+        for drawn in checks:
+            images |= drawn.result()
+        (out / "report.html").write_text(render(run, picture, images, reference), encoding="utf-8")
+
+
+def _chosen_sites(training: TrainingSet) -> pd.DataFrame:
+    return training.to_frame().drop(columns=list(training.taxa)).assign(reason=training.reasons)
 
 
 def load(path: str | PathLike[str]) -> Reconstruction | Calibration:

@@ -12,7 +12,8 @@ import pandas as pd
 from pollenclim.analysis.folds import Prediction, predict
 from pollenclim.analysis.skill import skill
 from pollenclim.analysis.splits import Scheme
-from pollenclim.api import trials
+from pollenclim.api import known_cores, trials
+from pollenclim.api.reconstruct import Options
 from pollenclim.api.sources import Cores, Variables, as_cores, as_training, names_of
 from pollenclim.classical.tuning import METHODS
 from pollenclim.data.dataset import assemble
@@ -32,7 +33,7 @@ from pollenclim.sampling.workers import LOCAL, workers
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-SCHEMES = ("kfold", "loo", "block", "h-block", "extremes", "core-tops")
+SCHEMES = ("kfold", "loo", "block", "h-block", "extremes", "core-tops", known_cores.SCHEME)
 USUAL = (DEFAULT, "consensus", "robust", "paper")
 _MOST_RHAT = 1.1  # short chains, which need to give only a mean and an interval
 
@@ -51,9 +52,11 @@ class Validation:
         return skill(self.predictions)
 
     def plot(self) -> "Figure":
-        """Draw predicted against observed values, for each method."""
-        from pollenclim.plots.validation import plot_validation
+        """Draw predicted against observed values, for each method; or the known histories."""
+        from pollenclim.plots.validation import plot_known_histories, plot_validation
 
+        if "age" in self.predictions:
+            return plot_known_histories(self.predictions, self.label)
         return plot_validation(self.predictions, self.label)
 
     def save(self, folder: str | PathLike[str], *, force: bool = False) -> None:
@@ -104,7 +107,8 @@ def validate(
         youngest sample, if that is no older than `top_age`. "extremes" holds out the fifth of the
         sites at each end of the gradient, in turn, which stands for a past unlike today.
         With no training set, each core top has sites of its own from SMPDSv2, at least
-        `distance` km away.
+        `distance` km away. "histories" strings held-out sites into cores of known history, and
+        scores `reconstruct` down them; by default with the default model alone.
     test
         A second table of sites to predict, in place of a scheme.
     models
@@ -117,6 +121,14 @@ def validate(
     cores, own = as_cores(cores), read_taxa(taxa)
     models = [models] if isinstance(models, str | PathLike | Spec) else models
     first = read_spec(models[0] if models else DEFAULT)  # which says how sites are chosen
+    if scheme == known_cores.SCHEME:
+        data = assemble(as_training(training, cores, variable, spec=first), cores, own)
+        methods = _methods(models[:1] if models is USUAL else models, data.training)
+        options = Options("compound", chains, tune, draws, seed, scheduler, progress)
+        table, faults = known_cores.predicted_histories(data.training, methods, options)
+        return Validation(
+            table, data.training.label, (*data.notes, known_cores.NOTE), tuple(faults)
+        )
     if training is None and scheme == "core-tops":
         trial = trials.of_places(cores, names_of(variable), own, distance, top_age, first.sites)
     else:

@@ -26,6 +26,16 @@ def add_out(parser: Parser, what: str = "DIR", **settings: Any) -> None:
     parser.add_argument("--force", action="store_true", help="replace an earlier result there")
 
 
+def add_reference(parser: Parser) -> None:
+    parser.add_argument(
+        "--reference",
+        nargs=2,
+        type=number,
+        metavar="AGE",
+        help="show change from this period, in years BP (each core's youngest 1000 years)",
+    )
+
+
 def add_running(parser: Parser) -> Any:
     group = parser.add_argument_group("running")
     group.add_argument(

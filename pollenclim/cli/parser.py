@@ -4,7 +4,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from pollenclim.cli.flags import Parser, add_out, add_running, command, number
+from pollenclim.cli.flags import Parser, add_out, add_reference, add_running, command, number
 from pollenclim.cli.result_flags import add_result_commands
 
 _VARIANTS = ("spatiotemporal", "spatially-independent", "independent")
@@ -102,6 +102,7 @@ def _running_commands(commands: Any) -> None:
     )
     _inputs(parser, cores=True)
     add_out(parser)
+    add_reference(parser)
     _model(parser)
     group = _sampling(parser, samplers=("compound", "nuts", "paper"))
     group.add_argument("--resume", action="store_true", help="carry on an interrupted run")
@@ -138,7 +139,7 @@ def _running_commands(commands: Any) -> None:
     add = parser.add_argument
     add(
         "--scheme",
-        choices=("kfold", "loo", "block", "h-block", "extremes", "core-tops"),
+        choices=("kfold", "loo", "block", "h-block", "extremes", "core-tops", "histories"),
         default="kfold",
     )
     add("--test", metavar="FILE", help="a second table of sites to predict, in place of a scheme")

@@ -23,6 +23,10 @@ def mean(flags: Namespace) -> None:
     show(ask.mean(opened(flags), flags.period, flags.reference))
 
 
+def change(flags: Namespace) -> None:
+    show(ask.change(opened(flags), flags.reference))
+
+
 def colder(flags: Namespace) -> None:
     show(ask.colder(opened(flags), flags.period, flags.than))
 

@@ -4,10 +4,11 @@ from argparse import SUPPRESS
 from pathlib import Path
 from typing import Any
 
-from pollenclim.cli.flags import Parser, add_out, add_running, command, number
+from pollenclim.cli.flags import Parser, add_out, add_reference, add_running, command, number
 
 FIGURES = (
     "reconstruction",
+    "change",
     "overview",
     "members",
     "map",
@@ -28,7 +29,7 @@ def add_result_commands(commands: Any) -> None:
             parser.add_argument("--variable", metavar="NAME", help=_VARIABLE)
         return parser
 
-    on_run("report", "Rebuild a run's report.html.")
+    add_reference(on_run("report", "Rebuild a run's report.html."))
     parser = on_run("export", "Write a run for an archive, or as a workbook.")
     parser.add_argument("--format", choices=("lipd", "noaa", "xlsx"), required=True)
     parser.add_argument(
@@ -53,6 +54,7 @@ def add_result_commands(commands: Any) -> None:
         default="double",
         help="single (90), double (180, the default), or millimetres",
     )
+    add_reference(parser)
     add_out(parser, "FILE", required=True)
     parser = command(commands, "compare", "results.compare", "Rank runs of the same data by LOO.")
     parser.add_argument("runs", metavar="RUN", nargs="+")
@@ -74,6 +76,9 @@ def _questions(ask: Parser) -> None:
     parser = command(questions, "mean", "questions.mean", "The mean or anomaly of a period.")
     parser.add_argument("period", **period)
     parser.add_argument("--reference", help="give the anomaly from this period", **period)
+    add_reference(
+        command(questions, "change", "questions.change", "Each core's anomalies, by age.")
+    )
     parser = command(questions, "colder", "questions.colder", "Was one period colder than another?")
     parser.add_argument("period", **period)
     parser.add_argument("--than", required=True, **period)

@@ -36,10 +36,11 @@ def _warned(flags: Namespace) -> Reconstruction:
 
 def report(flags: Namespace) -> None:
     from pollenclim.plots.style import save_figure
-    from pollenclim.report.page import check_images, render
+    from pollenclim.report.page import change_images, check_images, render
 
     run = load_run(flags.run)
-    page = render(run, save_figure(run.plot()), check_images(run))
+    images = change_images(run, flags.reference) | check_images(run)
+    page = render(run, save_figure(run.plot()), images, flags.reference)
     target = (flags.run if flags.run.is_dir() else flags.run.parent) / "report.html"
     with new_file(target) as path:
         path.write_text(page, encoding="utf-8")
@@ -71,6 +72,9 @@ def figure(flags: Namespace) -> None:
         )
     if flags.core:
         options = {"cores": flags.core} if "cores" in takes else {"core": flags.core[0]}
+    if flags.reference and "reference" not in takes:
+        raise PollenclimError(f"The figure '{flags.name}' takes no --reference. Draw 'change'.")
+    options |= {"reference": flags.reference} if flags.reference else {}
     set_height(page, page.get_figwidth() * (0.9 if flags.name == "map" else 0.55))
     draw(run, **options, **({"ax": page.subplots()} if "ax" in takes else {"figure": page}))
     with new_file(flags.out) as path:

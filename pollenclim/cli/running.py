@@ -4,7 +4,11 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import pollenclim
+from pollenclim.analysis.change import reaches
+from pollenclim.analysis.questions import beyond
 from pollenclim.api.calibration import Calibration
 from pollenclim.api.reconstruct import Options, problem_to_run, run_problem
 from pollenclim.api.reconstruction import Reconstruction, write_run
@@ -32,7 +36,7 @@ def _conclude(result: Stored, written: Path) -> None:
 
 
 def _save(run: Reconstruction, flags: Namespace) -> None:
-    write_run(run, flags.out, flags.force, flags.scheduler)
+    write_run(run, flags.out, flags.force, flags.scheduler, vars(flags).get("reference"))
     _conclude(run, flags.out / "report.html")
 
 
@@ -49,6 +53,13 @@ def reconstruct(flags: Namespace) -> None:
         return prepare(inputs.training, inputs.cores, inputs.spec, taxa=inputs.taxa)
 
     problem = problem_to_run(prepared, flags.model, options)
+    ages = np.unique(problem.dataset.ages)
+    if (
+        flags.reference
+        and len(ages)
+        and not reaches(np.union1d(ages, problem.spec.time.present), flags.reference)
+    ):
+        raise beyond(ages, *sorted(flags.reference))
     say(
         *condensed(() if flags.quiet else problem.dataset.notes, problem.dataset.names),
         kind="note",

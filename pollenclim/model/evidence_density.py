@@ -19,6 +19,7 @@ from pollenclim.numerics import curves
 from pollenclim.numerics.curves import Curves
 
 _REACH = 0.2  # training sds either side of a point, over which a curve's bend is measured
+_READ_AHEAD = 20  # draws
 
 
 class EvidenceDensity(Density):
@@ -34,6 +35,7 @@ class EvidenceDensity(Density):
         self._in_sample = type(self.correction) is Correction
         self.is_tabulated = self._in_sample or not self.gaussian
         self._last: tuple[int, Curves] | None = None
+        self._ahead: dict[int, Array] = {}
 
     def curves(self, number: int) -> Curves:
         if self._last is None or self._last[0] != number:
@@ -41,10 +43,19 @@ class EvidenceDensity(Density):
             self._last = number, make(number)
         return self._last[1]
 
+    def _moments(self, number: int) -> Array:
+        """A chain takes the draws in order, so while it does, quick ones are read ahead."""
+        if number not in self._ahead:
+            in_order = number - 1 in self._ahead and self.responses.members[0].joint
+            numbers = range(number, min(number + (_READ_AHEAD if in_order else 1), self.size))
+            evidence = self.reader.read(numbers, self.component)
+            moments = np.stack([evidence[name].data[:, 0] for name in ("centre", "variance")], 1)
+            self._ahead = dict(zip(numbers, moments, strict=True))
+        return self._ahead[number]
+
     def _parabolas(self, number: int) -> Curves:
         """Each has a mass of 1 under a lake's prior, so that different members' scores compare."""
-        evidence = self.reader.read([number], self.component).variables
-        centre, variance = (evidence[name].data[0, 0] for name in ("centre", "variance"))
+        centre, variance = self._moments(number)
         (mean, sd), x = self.scale.unknown, self.scale.nodes
         height = (centre - mean) ** 2 / (variance + sd**2) + np.log1p(sd**2 / variance)
         return Curves(x[0], x[1] - x[0], (height - (x[:, None] - centre) ** 2 / variance) / 2)

@@ -18,7 +18,10 @@ from pollenclim.classical.analogues import nearest_sites
 from pollenclim.model.members import Scale
 
 HELD_OUT = ("lake_error_sd", "novelty_error_sd", "error_slope", "error_widening")
-_CELLS = ((0.0, 1.2, 17), (0.0, 1.2, 6), (0.475, 1.225, 12), (-1.6, 1.6, 6))  # τ, s, b and log a
+Cells = tuple[float, float, int]  # a grid's lowest and highest edge, and its number of cells
+_CELLS = ((0.0, 1.2, 17), (0.0, 1.2, 6), (0.475, 1.225, 12))  # of τ, s and b
+_OF_ONE_MODEL = (-1.6, 1.6, 6)  # the cells of log a
+OF_A_MEAN = (-4.0, 0.0, 8)  # the same for a mean of models, which errs less than they each admit
 _SLOPE_SD = 0.3  # of log b. The other priors are flat over their cells
 _SITES = 60  # that the held-out sites count as, since neighbours err together
 _FAMILIAR = 0.9
@@ -57,7 +60,12 @@ def random_field(places: Array, seed: int) -> Array:
 
 
 def drawn_errors(
-    held_out: Array, truth: Array, scale: Scale, count: int, rng: np.random.Generator
+    held_out: Array,
+    truth: Array,
+    scale: Scale,
+    count: int,
+    rng: np.random.Generator,
+    widening: Cells = _OF_ONE_MODEL,
 ) -> Array:
     """Return a row for each of `HELD_OUT`, given c, v and n by draw and site."""
     centre = (held_out[0] - scale.mean) / scale.sd
@@ -66,8 +74,9 @@ def drawn_errors(
     between = np.average((centre - mean) ** 2, axis=0, weights=weight)
     sites = (truth - scale.mean) / scale.sd, mean, 1 / weight.mean(axis=0), between, held_out[2, 0]
     x, c, v, between, n = np.array(sites, np.float32)
-    width = np.array([(high - low) / cells for low, high, cells in _CELLS])
-    edges = [np.linspace(low, high, cells, endpoint=False) for low, high, cells in _CELLS]
+    axes = (*_CELLS, widening)
+    width = np.array([(high - low) / cells for low, high, cells in axes])
+    edges = [np.linspace(low, high, cells, endpoint=False) for low, high, cells in axes]
     grid = np.stack(np.meshgrid(*edges), axis=-1).reshape(-1, len(edges)) + width / 2
     scores = []
     for tau, s, b, log_a in (

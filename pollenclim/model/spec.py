@@ -95,14 +95,14 @@ class BlendSettings(Settings):
         tuple[Literal["smooth", "local", "wapls", "analogues"], ...], Field(min_length=2)
     ] = ("smooth", "local", "wapls", "analogues")
     ignored_taxa: tuple[str, ...] = FARMING
-    estimate_sd: Positive = 3.0  # training sds: the prior that draws in a flat curve's centre
+    estimate_sd: Positive = 4.0  # training sds: the prior that draws in a flat curve's centre
     wapls_share: Share = 0.3  # of the training sites, to which each sample's WA-PLS is fitted
     wapls_fewest: Annotated[int, Field(ge=5)] = 100  # sites
     wapls_components: Annotated[int, Field(ge=1, le=10)] = 2
     analogue_share: Share = 0.05  # of the training sites
     analogue_most: Annotated[int, Field(ge=1)] = 20  # sites
     kinds: Annotated[int, Field(ge=2, le=50)] = 6  # of assemblage, which are held out in turn
-    lake_share: Share = 0.8  # of a core's usual error variance, that its samples share
+    lake_share: Share = 0.7  # of a core's usual error variance, that its samples share
 
     @model_validator(mode="after")
     def _has_responses(self) -> Self:

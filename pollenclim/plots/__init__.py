@@ -2,6 +2,7 @@
 
 from pollenclim.plots.checks import plot_analogues, plot_predictive, plot_traces
 from pollenclim.plots.histories import (
+    plot_change,
     plot_members,
     plot_prior_paths,
     plot_reconstruction,
@@ -16,6 +17,7 @@ from pollenclim.plots.taxa import plot_pollen_diagram, plot_responses
 __all__ = [
     "journal_figure",
     "plot_analogues",
+    "plot_change",
     "plot_field",
     "plot_map",
     "plot_members",

@@ -88,6 +88,8 @@ def plot_traces(run: Run, *, figure: Figure | None = None) -> Figure:
     for name, values in posterior.items():
         sampled = not run.field or name in run.diagnostics["variables"]
         if sampled and values.ndim == 2 and values.dtype == float and len(traces) < _MOST_TRACES:
+            if values.min() <= 0 or values.min() == values.max():  # no scale, or not sampled
+                continue
             traces[f"{words(str(name))}, log₁₀"] = np.log10(values)  # type: ignore[assignment]
     figure, axes = panels(figure, len(traces), 3, (3.3, 1.6), sharex=True)
     for ax, (heading, values) in zip(axes, traces.items(), strict=True):

@@ -10,10 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
+from pollenclim.analysis.change import change
 from pollenclim.analysis.predictive import prior_draws
-from pollenclim.analysis.questions import Box
+from pollenclim.analysis.questions import Box, Period
 from pollenclim.analysis.run import Run
-from pollenclim.analysis.tables import own_span
+from pollenclim.analysis.tables import by_core, own_span
+from pollenclim.data.variables import in_sentence
 from pollenclim.errors import PollenclimError, suggestion
 from pollenclim.plots import style
 from pollenclim.plots.style import AGE_LABEL, finish, panels, plain, title
@@ -127,12 +129,52 @@ def _draw_core(ax: Axes, run: Run, name: str, own: bool) -> None:
     for edge in (climate.min(), climate.max()):
         if rows["band_lower"].min() < edge < rows["band_upper"].max():
             ax.axhline(edge, color=style.GREY, lw=0.7, ls=":", label="Limit of the training set")
+    _draw_flags(ax, samples)
+    title(ax, name)
+
+
+def _draw_flags(ax: Axes, samples: pd.DataFrame) -> None:
     along_axis: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "ms": 4, "mew": 0.7}
     for column, label, marker, colour, height in _FLAGS:
         if len(ages := samples["age"][samples[column]]):
             ax.plot(ages, 0 * ages + height, marker, color=colour, label=label, **along_axis)
     ax.margins(x=0.02)
-    title(ax, name)
+
+
+def plot_change(
+    run: Run,
+    cores: Sequence[str] | None = None,
+    *,
+    reference: Period | None = None,
+    figure: Figure | None = None,
+) -> Figure:
+    """Draw each core's anomalies from a period, which is shaded. `ask.change` has the numbers.
+
+    Parameters
+    ----------
+    run
+        A reconstruction. Of several variables the first is drawn, unless `run.of` chose another.
+    cores
+        Names; by default all.
+    reference
+        Two ages BP. By default, the youngest 1,000 years that each core has samples of.
+    figure
+        An empty figure to draw on.
+    """
+    run = run.each[0]
+    tables, samples = by_core(change(run, reference, cores)), by_core(run.samples)
+    figure, axes = _core_panels(figure, len(tables), sharex=False)
+    absolute = by_core(run.table)
+    for ax, (name, rows) in zip(axes, tables.items(), strict=True):
+        draw_bands(ax, own_span(rows.assign(has_sample=absolute[name]["has_sample"].to_numpy())))
+        period = rows["reference_young"].iloc[0], rows["reference_old"].iloc[0]
+        ax.axvspan(*period, color=style.ORANGE, alpha=0.25, lw=0, label="Reference period")
+        ax.axhline(0, color=style.GREY, lw=0.7)
+        ax.margins(y=0.12)
+        _draw_flags(ax, samples[name])
+        title(ax, name)
+    unit = f" ({run.training.unit})" if run.training.unit else ""
+    return finish(figure, run, AGE_LABEL, f"Change in {in_sentence(run.training.variable)}{unit}")
 
 
 def plot_variants(
@@ -159,10 +201,10 @@ def plot_variants(
 def plot_members(
     run: Run, cores: Sequence[str] | None = None, *, figure: Figure | None = None
 ) -> Figure:
-    """Draw the mean of each member of a consensus, over the interval of them all."""
+    """Draw the mean of each member of a mixture, over the interval of them all."""
     run, names = run.each[0], cores or run.data.names
     if run.members is None:
-        raise PollenclimError("This run has one response model. Use --model consensus.")
+        raise PollenclimError("This run has one response model. Leave out --model.")
     figure, axes = _core_panels(figure, len(names), sharex=False)
     for ax, core in zip(axes, names, strict=True):
         rows = run.table[(run.table["core"] == core) & run.table["has_sample"]]

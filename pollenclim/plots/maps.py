@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from pollenclim.analysis.run import Run
@@ -13,6 +14,7 @@ from pollenclim.arrays import Array, spaced
 from pollenclim.data.variables import title as words
 from pollenclim.errors import PollenclimError
 from pollenclim.model.processes.modern_field import Locations
+from pollenclim.model.sites import NEAREST
 from pollenclim.numerics import spatial
 from pollenclim.plots import style
 from pollenclim.plots.geography import Chart
@@ -33,7 +35,7 @@ def _draw_cores(ax: Axes, run: Run, chart: Chart, named: bool) -> None:
     places, few = chart(run.places), len(run.places) <= _MOST_NAMED
     look: dict[str, Any] = {"marker": "^", "mfc": "white", "ms": 8 if named else 5}
     look = look if few else {"marker": ".", "ms": 4 if named else 2.2, "mew": 0}
-    ax.plot(*places.T, ls="", color=style.INK, label="Core", **look)
+    ax.plot(*places.T, ls="", color=style.INK, label="Core", zorder=3, **look)
     box = {"facecolor": "white", "alpha": 0.7, "lw": 0, "pad": 1}
     for name, place in zip(run.posterior["core"].to_numpy(), places, strict=True):
         if named and few and np.isfinite(place).all():
@@ -43,27 +45,38 @@ def _draw_cores(ax: Axes, run: Run, chart: Chart, named: bool) -> None:
 
 
 def plot_map(run: Run, *, ax: Axes | None = None) -> Axes:
-    """Draw the training sites, coloured by their climate, and the cores."""
+    """Draw the training sites, coloured by their climate, and the cores.
+
+    Sites that were chosen by place have a mark for each reason.
+    """
     places, training = _training_places(run), run.training
     ax = style.one_panel(ax, (6.0, 5.0))
     chart = Chart(np.vstack([places, run.places]))
     size = np.clip(4000 / len(places), 3, 18)
     x, y = chart(places).T
-    dots = ax.scatter(
-        x,
-        y,
-        c=training.climate,
-        cmap="cividis",
-        s=size,
-        lw=0,
-        zorder=2,
-        label="Training site",
-    )
+    reasons = np.array(training.reasons or ["Training site"] * len(x))
+    colours = {"cmap": "cividis", "norm": Normalize(training.climate.min(), training.climate.max())}
+    for reason, marker in zip(
+        sorted(dict.fromkeys(reasons), key=NEAREST.__ne__), "osvD", strict=False
+    ):
+        some = reasons == reason
+        dots = ax.scatter(
+            x[some],
+            y[some],
+            size * (1 if marker == "o" else 1.8),
+            training.climate[some],
+            marker=marker,
+            edgecolors=style.VERMILION,
+            linewidths=0 if marker == "o" else 0.35,
+            zorder=2 if marker == "o" else 1.9,
+            label=reason.capitalize(),
+            **colours,  # type: ignore[arg-type]
+        )
     _draw_cores(ax, run, chart, named=True)
     chart.draw(ax)
     ax.figure.colorbar(dots, ax=ax, label=plain(training.label), shrink=0.8)
     ax.set(xlabel=_LON, ylabel=_LAT)
-    ax.legend(frameon=False, fontsize=9, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+    ax.legend(frameon=False, fontsize=9, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4)
     return ax
 
 

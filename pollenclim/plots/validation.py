@@ -54,6 +54,24 @@ def plot_validation(predictions: pd.DataFrame, label: str) -> Figure:
     return finish(figure, None, f"Observed{what}", f"Predicted{what}")
 
 
+def plot_known_histories(predictions: pd.DataFrame, label: str) -> Figure:
+    """Draw each strung core's truth against the first method, and against WA-PLS."""
+    first = predictions["method"].iloc[0]
+    cores = predictions.groupby("fold")
+    figure, axes = panels(None, len(cores), 3, (3.6, 1.9), sharex=True, sharey=True)
+    for ax, (number, rows) in zip(axes, cores, strict=True):
+        ours, wapls = (rows[rows["method"] == name] for name in (first, "wapls"))
+        band = ours["age"], ours["lower"], ours["upper"]
+        ax.fill_between(*band, color=style.INTERVAL, lw=0, label="95% interval")
+        ax.plot(ours["age"], ours["predicted"], color=style.INK, label=f" {plain(first)}")
+        ax.plot(wapls["age"], wapls["predicted"], color=style.VERMILION, lw=0.7, label="WA-PLS")
+        ax.plot(ours["age"], ours["observed"], "--", color=style.GREEN, label="Truth")
+        ax.xaxis.set_inverted(True)
+        ax.locator_params(axis="x", nbins=4)
+        title(ax, f"Core {number}")
+    return finish(figure, None, "Simulated age (years BP)", label)
+
+
 def plot_comparison(table: pd.DataFrame, pointwise: pd.DataFrame) -> Figure:
     figure, (left, right) = panels(None, 2, 2, (4.6, 0.5 * len(table) + 0.8), sharey=True)
     rows, jitter = np.arange(len(table)), np.random.default_rng(0)

@@ -8,6 +8,7 @@ from pollenclim.data.chronology import has_age_error
 from pollenclim.data.variables import in_sentence
 from pollenclim.model.presets import PRESETS
 from pollenclim.model.problem import by_region
+from pollenclim.model.sites import LIKEST, region_counts
 
 _SAMPLERS = {
     "compound": "Gibbs and Metropolis steps",
@@ -40,7 +41,9 @@ def _data(run: Run) -> Iterator[str]:
         used += f" in the {spec.variant} variant,"
     used += f" and a training set of {len(training.sites):,} sites and {len(training.taxa)} taxa"
     if training.names:
-        used += ", chosen by place from SMPDSv2 (Villegas-Diaz & Harrison 2022)"
+        used += ", chosen by place"
+        used += " and by likeness to the fossil samples" if LIKEST in training.reasons else ""
+        used += " from SMPDSv2 (Villegas-Diaz & Harrison 2022)"
     yield f"{used}."
     if estimated := sum(bool(core.modern_error) for core in data.cores):
         which = f"{estimated} of the cores" if several else "the core"
@@ -62,14 +65,26 @@ def _responses(run: Run) -> Iterator[str]:
     if spec.responses.feedback:
         yield "The responses were fitted to the training and fossil samples together."
     else:
-        regions = f", in overlapping regions of about {spec.field.region_sites} sites,"
+        sites = f"about {spec.field.region_sites}"
+        if spec.sites.rule == "likeness":
+            sites = f"up to {sum(region_counts(spec)):,}"
+        regions = f", in overlapping regions of {sites} sites,"
+        carried = (
+            "their errors on held-out sites were" if spec.is_blend else "their uncertainty was"
+        )
         yield (
             "The responses were learnt from the training set alone"
-            f"{regions if run.is_regional else ''} and their uncertainty was carried forward."
+            f"{regions if run.is_regional else ''} and {carried} carried forward."
         )
     if spec.lake_error.enabled:
         yield "Each lake had a persistent calibration error."
-    if responses.held_out:
+    if responses.held_out and spec.is_blend:
+        yield (
+            "Its size, and a correction of the models' slope, were measured on training sites held "
+            "out in five folds, and its growth with novelty by holding out whole kinds of "
+            f"assemblage. We took {spec.lake_error.lasting:.0%} of its variance to be constant."
+        )
+    elif responses.held_out:
         yield (
             "Its size, and a correction of each response model's slope and spread, were measured "
             "on training sites held out in five folds."

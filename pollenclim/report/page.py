@@ -2,6 +2,8 @@
 
 import base64
 import hashlib
+from collections.abc import Callable
+from functools import partial
 from importlib.resources import files
 from typing import Any
 
@@ -10,6 +12,7 @@ import numpy as np
 
 from pollenclim import plots
 from pollenclim.analysis.members import disagreements
+from pollenclim.analysis.questions import Period
 from pollenclim.analysis.run import Run
 from pollenclim.analysis.tables import MANY_CORES, by_core
 from pollenclim.analysis.variables import separation
@@ -22,6 +25,7 @@ from pollenclim.plots.histories import plot_modes
 from pollenclim.report import conclusions, references
 from pollenclim.report.curves import curve_data
 from pollenclim.report.methods import methods_paragraph
+from pollenclim.report.width import width_lines
 
 _SHOWN_CORES, _MOST_PREDICTED = 8, 10_000  # among many cores; and samples, for the predictive check
 
@@ -33,30 +37,40 @@ def _shown(run: Run) -> list[str]:
     )
 
 
-def check_images(run: Run) -> dict[str, bytes]:
-    """Draw the page's figures, other than the reconstruction itself."""
-    images = {
-        "analogues": save_figure(plots.plot_analogues(run)),
-        "traces": save_figure(plots.plot_traces(run)),
+def check_images(run: Run, share: slice = slice(None)) -> dict[str, bytes]:
+    """Draw a `share` of the page's figures, other than the reconstruction and its change."""
+    figures: dict[str, Callable[[], Any]] = {
+        "analogues": partial(plots.plot_analogues, run),
+        "traces": partial(plots.plot_traces, run),
     }
     if not run.is_regional:
-        images["responses"] = save_figure(plots.plot_responses(run, 8))
+        figures["responses"] = partial(plots.plot_responses, run, 8)
     if not run.is_regional and len(run.data.ages) <= _MOST_PREDICTED:
-        images["predictive"] = save_figure(plots.plot_predictive(run, 8, 30))
+        figures["predictive"] = partial(plots.plot_predictive, run, 8, 30)
     for k, one in enumerate(run.each):
-        if one.members is not None:
-            images[f"members{k}"] = save_figure(plots.plot_members(one, _shown(run)))
+        if "member" in one.posterior:
+            figures[f"members{k}"] = partial(plots.plot_members, one, _shown(run))
         if k and len(run.data.cores) > MANY_CORES:
-            images[f"overview{k}"] = save_figure(plots.plot_overview(one))
+            figures[f"overview{k}"] = partial(plots.plot_overview, one)
     if run.modes is not None and run.modes["mode"].max() > 1:
-        images["modes"] = save_figure(plot_modes(run, run.modes))
+        figures["modes"] = partial(plot_modes, run, run.modes)
     if run.training.places is not None:
-        images["map"] = save_figure(plots.plot_map(run))
-    return images
+        figures["map"] = partial(plots.plot_map, run)
+    return {name: save_figure(draw()) for name, draw in list(figures.items())[share]}
 
 
-def render(run: Run, picture: bytes, checks: dict[str, bytes]) -> str:
-    """Return the page, given the reconstruction's picture and the `check_images`."""
+def change_images(run: Run, reference: Period | None) -> dict[str, bytes]:
+    """Draw each variable's change from a period."""
+    return {
+        f"change{k}": save_figure(plots.plot_change(one, _shown(run), reference=reference))
+        for k, one in enumerate(run.each)
+    }
+
+
+def render(
+    run: Run, picture: bytes, checks: dict[str, bytes], reference: Period | None = None
+) -> str:
+    """Return the page, given the reconstruction's picture and all its other images."""
     images = checks | {"reconstruction": picture}
     folder = files(__package__)
     environment = jinja2.Environment(
@@ -76,6 +90,8 @@ def render(run: Run, picture: bytes, checks: dict[str, bytes]) -> str:
         findings=conclusions.findings(run),
         limits=conclusions.limits(run),
         curves=curve_data(run),
+        reference=reference and sorted(reference),
+        widths=[width_lines(one) for one in run.each],
         cores=[_cores(one) for one in run.each],
         separation=separation(run).to_dict("records") if run.training.others else [],
         disagreements=[

@@ -14,6 +14,7 @@ from pollenclim.data.dataset import FEWEST_SITES
 from pollenclim.data.records import shares
 from pollenclim.model.lake_error import (
     HELD_OUT,
+    OF_A_MEAN,
     drawn_errors,
     drawn_novelty_sd,
     estimates,
@@ -75,7 +76,7 @@ def with_errors(
     novel_sites, novel = joined(slice(first_kind if len(masks) > first_kind else 0, None))
     predicted, components = np.full(model.climate.shape, np.nan), []
     for k, scale in enumerate(model.scales):
-        errors = drawn_errors(usual[:, [k]], model.climate[sites, k], scale, size, rng)
+        errors = drawn_errors(usual[:, [k]], model.climate[sites, k], scale, size, rng, OF_A_MEAN)
         errors[HELD_OUT.index("novelty_error_sd")] = drawn_novelty_sd(
             novel[:, k], model.climate[novel_sites, k], scale, errors, rng
         )

@@ -27,6 +27,7 @@ from pollenclim.model.spec import Spec
 _FITTED = {"smooth": Smooth, "local": Local}
 _TRACE = 1e-6  # grains of each taxon, for a sample that has none left, so that it says nothing
 _FEWEST_TAXA = 3  # that must be left for any to be ignored
+_FEWEST_ANALOGUES = 5  # sites
 _LEAST_SD = 0.05  # of an estimate, in training sds
 
 
@@ -94,42 +95,48 @@ class Blend(Consensus):
         """The training sites' shares of the taxa that the members see."""
         return self.members[0].modern_shares
 
-    def _estimated(self, name: str, samples: Assemblages) -> Array:
-        """Return the centres and variances of a member that has no parameters."""
-        seen, settings, sites = self.seen(samples), self.spec.blend, len(self.climate)
+    def _best(self, name: str, samples: Assemblages) -> Array:
+        """Return a member's centres and variances, with any parameters at their posterior mean."""
+        seen = self.seen(samples)
         assert self._last
         if name not in (kept := self._last[2]):
-            data = self.seen_shares, self.climate, shares(seen.counts)
-            if name == "wapls":
-                count = max(int(settings.wapls_share * sites), settings.wapls_fewest)
-                centre, variance = local_wapls(*data, count, settings.wapls_components)
-            else:
-                count = min(max(int(settings.analogue_share * sites), 5), settings.analogue_most)
-                centre, variance = analogue_mean(*data, count)
-            kept[name] = np.array([centre, np.maximum(variance, (_LEAST_SD * self._sd) ** 2)])
+            fitted = self._fitted.get(name)
+            kept[name] = self._read(fitted, seen) if fitted else self._estimated(name, seen)
         return kept[name]
+
+    def _estimated(self, name: str, seen: Assemblages) -> Array:
+        settings, sites = self.spec.blend, len(self.climate)
+        data = self.seen_shares, self.climate, shares(seen.counts)
+        if name == "wapls":
+            count = max(int(settings.wapls_share * sites), settings.wapls_fewest)
+            centre, variance = local_wapls(*data, count, settings.wapls_components)
+        else:
+            count = max(int(settings.analogue_share * sites), _FEWEST_ANALOGUES)
+            centre, variance = analogue_mean(*data, min(count, settings.analogue_most))
+        return np.array([centre, np.maximum(variance, (_LEAST_SD * self._sd) ** 2)])
 
     @property
     def _sd(self) -> Array:
         return np.array([[scale.sd] for scale in self.scales])
 
-    def _member_readings(self, name: str, draw: Values, samples: Assemblages) -> Array:
+    def _read(self, model: Smooth, seen: Assemblages) -> Array:
         """A flat curve can put its centre anywhere, so a wide prior draws it in."""
-        if name not in self._fitted:
-            return self._estimated(name, samples)
-        centre, variance = self._fitted[name].readings(draw, self.seen(samples))
+        centre, variance = model.readings(model.mean_draw, seen)
         mean = np.array([[scale.mean] for scale in self.scales])
         kept = 1 / (1 + variance / (self.spec.blend.estimate_sd * self._sd) ** 2)
         return np.array([mean + kept * (centre - mean), kept * variance])
 
     def readings(self, draw: Values, samples: Assemblages, first: bool = True) -> Array:
-        name = self.spec.blend.members[int(draw.get("member", 0))]
-        return self._member_readings(name, draw, samples)
+        """A member reads the same under every draw of its curves.
+
+        The held-out errors already hold the curves' uncertainty. Drawn curves would add it again,
+        and since they bend at random past the training range, would read extremes too mildly.
+        """
+        return self._best(self.spec.blend.members[int(draw.get("member", 0))], samples)
 
     def estimates(self, samples: Assemblages) -> Estimates:
-        """Return every member's readings, with the parameters at their posterior means."""
-        draw = {n: v for model in self._fitted.values() for n, v in model.mean_draw.items()}
-        found = [self._member_readings(name, draw, samples) for name in self.spec.blend.members]
+        """Return every member's best estimates."""
+        found = [self._best(name, samples) for name in self.spec.blend.members]
         return Estimates(*np.swapaxes(found, 0, 1))
 
     def log_likelihood(self, draw: Values, samples: Assemblages, x: Array) -> Array:
