@@ -12,6 +12,7 @@ from pollenclim.api.setup import prepare
 from pollenclim.data import nearby
 from pollenclim.data.records import shares
 from pollenclim.io import smpds
+from pollenclim.model import sites as site_rule
 from pollenclim.model.responses.base import Assemblages
 from pollenclim.numerics.curves import moments
 from pollenclim.numerics.spatial import great_circle
@@ -36,18 +37,14 @@ def core_tops():
     young = [core for core in cores if core.name in set(near) and core.ages.min() <= 150]
     chosen = [young[k] for k in np.linspace(0, len(young) - 1, TOPS).astype(int)]
     tops = [replace(core, notes=()) for core in chosen]
-    options = {"scheme": "core-tops", "models": ["consensus"], "tune": 60, "draws": 24}
+    options = {"scheme": "core-tops", "models": ["blend"], "tune": 0, "draws": 100}
     print(pollenclim.validate(cores=tops, variable="july_temperature", progress=False, **options))
 
 
 def _quick(training, counts):
     """Return the samples' estimates under the smooth model's mean curves."""
     model = prepare(training, (), "smooth").responses
-    mean, _, shape, scale = model._posterior
-    draw = {
-        "smooth_curve": mean / np.sqrt(scale / shape)[..., None],
-        "smooth_variance": scale / shape,
-    }
+    draw = model.mean_draw
     return moments(model.curves(draw, Assemblages.of(counts, model.spec)), *model.scale.unknown)[1]
 
 
@@ -66,16 +63,16 @@ def rule():
         (300, 1 / 6, 1),
         (1200, 1 / 6, 1),
     ):
-        nearby._ENDS, errors = ends, []
+        site_rule._ENDS, errors = ends, []
         for k in lakes:
             away = great_circle(places, places[[k]])[:, 0]
             cold = np.flatnonzero(lake & (away < 1500) & (np.abs(mat[k] - mat - 6) <= 2))
             pair = [k, cold[k % len(cold)] if len(cold) else k]
             far = np.flatnonzero(great_circle(places, places[pair]).min(axis=1) > 50)
             own = far[
-                nearby.chosen_sites(
+                site_rule.by_climate(
                     places[k], places[far], mat[far], count, lake[far] if favour else None
-                )
+                ).rows
             ]
             if len(own) >= 60:
                 y = data.counts[[*own, *pair]].toarray()
@@ -94,7 +91,7 @@ def rule():
                 "colder": colder,
             }
         )
-    nearby._ENDS = 1 / 6
+    site_rule._ENDS = 1 / 6
     show(rows)
 
 

@@ -52,7 +52,7 @@ def three_variables():
 def exact():
     """The 39 Fennoscandian cores in both forms. The exact one has short chains."""
     run, figures = reconstructed("low-rank", cores=ALL_CORES)
-    (OUT / "exact.toml").write_text('preset = "consensus"\n[field]\nexact_cores = 39\n')
+    (OUT / "exact.toml").write_text('preset = "blend"\n[field]\nexact_cores = 39\n')
     short = ("--model", OUT / "exact.toml", "--chains", 2, "--tune", 100, "--draws", 240)
     show([figures | sizes("low-rank"), reconstructed("exact", *short, cores=ALL_CORES)[1]])
     print(pd.Series(gap(run, earlier("exact"))).describe().round(3))

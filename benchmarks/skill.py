@@ -26,8 +26,12 @@ def extremes():
     validated("extremes", "--modern", MODERN, "--scheme", "extremes")
 
 
+def histories():
+    validated("histories", "--modern", MODERN, "--scheme", "histories")
+
+
 def swap():
-    validated("swap", "--modern", SWAP, "--variable", "pH", "--model", "consensus")
+    validated("swap", "--modern", SWAP, "--variable", "pH", "--model", "blend")
 
 
 def rlgh():
@@ -40,4 +44,4 @@ def rlgh():
 
 
 if __name__ == "__main__":
-    main(kfold, block, core_tops, extremes, swap, rlgh)
+    main(kfold, block, core_tops, extremes, histories, swap, rlgh)

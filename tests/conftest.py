@@ -16,12 +16,19 @@ hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, 
 hypothesis.settings.load_profile("seeded")
 
 
+@pytest.fixture(autouse=True, scope="session")
+def _not_the_users_cache(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("POLLENCLIM_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
 @pytest.fixture(autouse=True)
 def _no_public_service(monkeypatch, tmp_path_factory):
-    """Only `server` gives an address that can be asked."""
+    """Only `server` gives an address that can be asked. No test sees another's cache."""
     for service in ("EMPD", "SMPDS", "NEOTOMA"):
         monkeypatch.setenv(f"POLLENCLIM_{service}_URL", "nowhere://")
-    monkeypatch.setenv("POLLENCLIM_CACHE", str(tmp_path_factory.getbasetemp() / "no-cache"))
+    monkeypatch.setenv("POLLENCLIM_CACHE", str(tmp_path_factory.mktemp("cache")))
 
 
 @pytest.fixture(autouse=True)

@@ -1,7 +1,8 @@
 """How the default errs on sites that it has not seen. Its members need no chains for that.
 
 Neighbourhoods of sites are held out to measure the usual error. Whole kinds of assemblage are held
-out to measure how it grows with novelty, since only those are really new to the other sites.
+out to measure how it grows with novelty, since only those are really new to the other sites. They
+also count towards the usual error, as much as one more fold would: the past is never quite usual.
 """
 
 from collections.abc import Sequence
@@ -74,9 +75,13 @@ def with_errors(
 
     sites, usual = joined(slice(first_kind))
     novel_sites, novel = joined(slice(first_kind if len(masks) > first_kind else 0, None))
+    both = np.concatenate([usual, novel[..., ::first_kind]], axis=2)
+    both_sites = np.concatenate([sites, novel_sites[::first_kind]])
     predicted, components = np.full(model.climate.shape, np.nan), []
     for k, scale in enumerate(model.scales):
-        errors = drawn_errors(usual[:, [k]], model.climate[sites, k], scale, size, rng, OF_A_MEAN)
+        errors = drawn_errors(
+            both[:, [k]], model.climate[both_sites, k], scale, size, rng, OF_A_MEAN
+        )
         errors[HELD_OUT.index("novelty_error_sd")] = drawn_novelty_sd(
             novel[:, k], model.climate[novel_sites, k], scale, errors, rng
         )

@@ -12,6 +12,7 @@ import pollenclim
 from pollenclim.api.setup import prepare
 from pollenclim.data import nearby
 from pollenclim.io import smpds
+from pollenclim.model.sites import by_climate
 from pollenclim.numerics.spatial import great_circle
 from tests.support import TINY, TINY_FLAGS, cli
 
@@ -175,7 +176,7 @@ def test_the_sites_are_near_wide_in_climate_and_spread():
     places = np.vstack(
         [np.tile([50.01, 10.01], (50, 1)), rng.uniform((30, -20), (75, 40), (3000, 2))]
     )
-    chosen = nearby.chosen_sites(places[0], places, -places[:, 0], 120)
+    chosen = by_climate(places[0], places, -places[:, 0], 120).rows
     away = great_circle(places, places[:1])[:, 0]
     assert len(chosen) == 120 and (chosen < 50).sum() == 2
     assert set(np.argsort(away)[50:120]) <= set(chosen)

@@ -1,0 +1,74 @@
+"""The present code beside release 5d96712, which is taken from git and timed in the same run.
+
+Point POLLENCLIM_SMPDS_URL at a local copy to spare the download.
+"""
+
+import io
+import shutil
+import subprocess
+import sys
+import tarfile
+import time
+
+from common import DATA, NORDIC, OUT, ROOT, main, measured, show
+
+import pollenclim
+from pollenclim.classical.tuning import estimate
+
+RELEASE = "5d96712"
+FLARKEN = ("--cores", NORDIC / "unharmonised" / "Flarken.csv", "--place", 58.56, 13.67)
+EUROPE = (
+    *("--modern", DATA / "sets" / "empd2.csv", "--variable", "july_temperature"),
+    *("--cores", DATA / "sets" / "europe" / "cores.csv"),
+)
+
+
+def sources():
+    if not (OUT / RELEASE).is_dir():
+        archive = subprocess.check_output(["git", "archive", RELEASE, "pollenclim"], cwd=ROOT)
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(OUT / RELEASE, filter="data")
+    return {RELEASE: OUT / RELEASE, "present": ROOT}
+
+
+def timed(source, *arguments):
+    env = {"PYTHONPATH": str(source), "POLLENCLIM_CACHE": str(OUT / "cache")}
+    return measured(sys.executable, "-P", "-m", "pollenclim", *arguments, env=env)
+
+
+def reconstructed(source, name, *flags):
+    return timed(source, "reconstruct", *flags, "--out", OUT / name, "--force", "--quiet")
+
+
+def forget(*kinds):
+    for kind in kinds:
+        shutil.rmtree(OUT / "cache" / kind, ignore_errors=True)
+
+
+def flarken():
+    """A very short run of each first downloads the data and compiles the kernels."""
+    rows = []
+    for name, source in sources().items():
+        reconstructed(source, "warm-up", *FLARKEN, "--chains", 2, "--tune", 4, "--draws", 8)
+        forget("parsed")
+        steps = {"check, with nothing parsed": timed(source, "check", *FLARKEN)}
+        steps["check"] = timed(source, "check", *FLARKEN)
+        forget("parsed", "calibrations")
+        for step in ("first reconstruct", "second reconstruct"):
+            steps[step] = reconstructed(source, f"flarken-{name}", *FLARKEN)
+        rows += [{"code": name, "step": step, **cost} for step, cost in steps.items()]
+    before = {row["step"]: row["seconds"] for row in rows if row["code"] == RELEASE}
+    show(row | {"ratio": row["seconds"] / before[row["step"]]} for row in rows)
+
+    data, start = pollenclim.load(OUT / "flarken-present").data, time.monotonic()
+    estimate("wapls", data.training.counts, data.training.climate, data.counts, seed=1)
+    print(f"WA-PLS, tuned and with its bootstrap: {time.monotonic() - start:.2f} seconds")
+
+
+def europe():
+    for name, source in sources().items():
+        show([{"code": name, **reconstructed(source, f"europe-{name}", *EUROPE)}])
+
+
+if __name__ == "__main__":
+    main(flarken, europe)
