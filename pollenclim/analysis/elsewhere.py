@@ -99,7 +99,7 @@ def _from_terms(
             far, near = (weight @ matern(apart, reach) @ weight for reach in reaches)
             loadings = area[None] @ loadings
             whole, todays = np.array([[far, regional * near]]), np.zeros((1, 1))
-        parts = np.vstack([modes, v["departure_sd"] * gone])
+        parts = np.vstack([modes[: terms.climate_modes.shape[1]], v["departure_sd"] * gone])
         yield Change(
             _summed(fit.coefficients, loadings, modes[v["mode_of"]].T),
             np.hstack([terms.left(loadings, whole), todays]),

@@ -42,10 +42,10 @@ def _scores(fit: Fit, mean: float, sd: float) -> Array:
     for c, rows in enumerate(layout.rows):
         nodes, centres = layout.node[rows], fit.centres(c)
         inverse = np.linalg.inv(terms.scatter(c, readings))
-        design = inverse @ (terms.v["modes"][nodes][:, terms.v["mode_of"]] * terms.at_cores[c])
+        design = inverse @ (terms.v["modes"][nodes][:, terms.v["mode_of"]] * terms.seen_at_cores[c])
         reach = solve_triangular(root, design.T.astype(np.float32), lower=True, check_finite=False)
         pulls = (
-            (centres - terms.shared(c, fit.coefficients)[:, nodes]) @ inverse,
+            (centres - terms.seen(c, fit.coefficients)) @ inverse,
             (centres - layout.today[c]) @ inverse - white.T @ reach,
         )
         firmness = np.array([inverse.diagonal(), inverse.diagonal() - (reach**2).sum(axis=0)])[

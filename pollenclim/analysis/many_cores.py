@@ -68,8 +68,7 @@ def _departure(field: Histories, c: int) -> Array:
     gaps = []
     for fit in (fit for fits in field.fits for fit in fits):
         terms, rows = fit.terms, fit.terms.layout.rows[c]
-        shared = terms.shared(c, fit.mean_coefficients)[0, terms.layout.node[rows]]
-        gap = fit.readings.centre[rows] - shared
+        gap = fit.readings.centre[rows] - terms.seen(c, fit.mean_coefficients)[0]
         gaps.append(
             gap - fit.readings.variance[rows] * np.linalg.solve(terms.scatter(c, fit.readings), gap)
         )

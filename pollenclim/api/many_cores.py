@@ -101,8 +101,12 @@ def _shared_fits(
     seed: int,
     runner: Runner,
 ) -> list[Values]:
-    """Do the same where the members share their errors, and so can share hyperparameters too."""
+    """Do the same where the members share their errors, and so can share hyperparameters too.
+
+    Their `error_sd` differ only by chance, and are set to their mean.
+    """
     count, calls = len(mixing), {}
+    evidence["error_sd"][:] = evidence["error_sd"].mean(axis=1, keepdims=True)
     for k, layout in enumerate(layouts):
         mean = Readings(*(evidence[name][k].mean(axis=0) for name in Readings._fields))
         spread = np.vstack([evidence["spread"][k, m, m::count] for m in range(count)])

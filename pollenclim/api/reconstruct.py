@@ -281,6 +281,7 @@ def _identity(problem: Problem, *schedules: Schedule) -> Iterator[Any]:
         (spec.responses.model, spec.lake_error.measured) != ("unimodal", "in-sample")
         or spec.scale != "linear"
         or spec.lake_error.lasting
+        or spec.lake_error.shared
         or spec.time.walk == "field"
     ):
         yield spec.to_toml()

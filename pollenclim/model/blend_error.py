@@ -50,7 +50,8 @@ class BlendCorrection(Correction):
 
     @cached_property
     def _places(self) -> Array:
-        return assemblage_places(self._shares, self.responses.seen_shares)
+        """Those of the samples that have any novelty."""
+        return assemblage_places(self._shares[self.novelty > 0], self.responses.seen_shares)
 
     @cached_property
     def _neighbours(self) -> tuple[Array, Array]:
@@ -75,7 +76,8 @@ class BlendCorrection(Correction):
         familiar = _familiar(draw, self._variance)
         novel = draw["novelty_error_sd"] ** 2 * self.novelty
         noise = self._noise_share(centre, familiar)
-        field = random_field(self._places, int(draw["error_seed"]))
+        field = np.zeros(len(centre))
+        field[self.novelty > 0] = random_field(self._places, int(draw["error_seed"]))
         drawn = np.sqrt(np.maximum(1 - noise, 0) * novel) * field
         lake_sd = self.lake_sds[number, self.lakes.core]
         total = familiar + novel

@@ -129,6 +129,8 @@ class LakeError(Settings):
     persistence: Positive = 3000.0
     measured: Annotated[Literal["in-sample", "held-out"], Field(repr=False)] = "in-sample"
     lasting: Annotated[Share, Field(repr=False)] = 0.0  # of its variance, that never changes
+    shared: Annotated[Share, Field(repr=False)] = 0.0  # of the rest, that nearby lakes have too
+    shared_range: Annotated[Positive, Field(repr=False)] = 1000.0  # km
 
 
 class CoreSmoothness(Settings):
@@ -265,8 +267,9 @@ class Spec(Settings):
             for name, usual in (("blend", BlendSettings()), ("sites", Sites())):
                 if getattr(self, name) == usual:
                     del settings[name]
-            if not self.lake_error.lasting:
-                del settings["lake_error"]["lasting"]
+            for name in ("lasting", "shared", "shared_range"):
+                if getattr(self.lake_error, name) == getattr(LakeError(), name):
+                    del settings["lake_error"][name]
         return tomli_w.dumps({"format_version": FORMAT_VERSION, **settings})
 
     def __str__(self) -> str:

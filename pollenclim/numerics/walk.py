@@ -23,6 +23,7 @@ class Walk(NamedTuple):
     weight: Array  # all 0 where ages are independent
     step: Array
     decay: Array  # correlation of a lake's error with its value one age before; or empty
+    errors: Array = np.zeros((0, 0))  # the precision of those at one age; empty if independent
     # d_t ~ N(kept_t · d_{t−1}, (firmness_t · departure)⁻¹); or all empty
     kept: Array = np.zeros(0)
     firmness: Array = np.zeros(0)
@@ -45,6 +46,7 @@ def log_kernel(walk: Walk, state: Array) -> tuple[float, Array]:
     ages, cores = len(walk.anchored), len(walk.mean)
     bias = state[len(state) - walk.biases :]
     x = state[: len(state) - walk.biases].copy().reshape(ages, -1)
+    errors = walk.errors if len(walk.errors) else np.eye(cores)
     gradient, change, value = np.zeros(x.shape), np.empty(cores), 0.0
     for t in range(len(walk.kept)):
         for a in range(cores):
@@ -80,11 +82,16 @@ def log_kernel(walk: Walk, state: Array) -> tuple[float, Array]:
     for t in range(len(walk.decay)):
         decay, before = walk.decay[t], max(t - 1, 0)
         precision = 1 / (1 - decay * decay)
-        for a in range(x.shape[1] - cores, x.shape[1]):
-            shock = x[t, a] - decay * x[before, a]
-            gradient[t, a] -= precision * shock
-            gradient[before, a] += decay * precision * shock
-            value -= 0.5 * precision * shock * shock
+        first = x.shape[1] - cores
+        for a in range(cores):
+            change[a] = x[t, first + a] - decay * x[before, first + a]
+        for a in range(cores):
+            shock = 0.0
+            for b in range(cores):
+                shock += errors[a, b] * change[b]
+            gradient[t, first + a] -= precision * shock
+            gradient[before, first + a] += decay * precision * shock
+            value -= 0.5 * precision * shock * change[a]
     return value - 0.5 * np.sum(bias * bias), np.concatenate((gradient.reshape(-1), -bias))
 
 
@@ -95,6 +102,7 @@ def precision_band(walk: Walk) -> Array:
     walking = 2 * cores if len(walk.kept) else cores
     columns = walking + (cores if len(walk.decay) else 0)
     band = np.zeros((ages * columns, columns + walking))
+    errors = walk.errors if len(walk.errors) else np.eye(cores)
     anchor, step, own = np.zeros((3, walking, walking))
     for a in range(walking):
         for b in range(walking):
@@ -118,9 +126,13 @@ def precision_band(walk: Walk) -> Array:
     for t in range(len(walk.decay)):
         decay = walk.decay[t]
         precision = 1 / (1 - decay * decay)
-        for a in range(walking, columns):
-            band[t * columns + a, 0] += precision
-            if t > 0:
-                band[(t - 1) * columns + a, 0] += decay * decay * precision
-                band[(t - 1) * columns + a, columns] -= decay * precision
+        for a in range(cores):
+            row_now, row_before = t * columns + walking + a, (t - 1) * columns + walking + a
+            for b in range(cores):
+                if b >= a:
+                    band[row_now, b - a] += precision * errors[a, b]
+                if b >= a and t > 0:
+                    band[row_before, b - a] += decay * decay * precision * errors[a, b]
+                if t > 0:
+                    band[row_before, columns + b - a] -= decay * precision * errors[a, b]
     return band

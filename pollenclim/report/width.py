@@ -56,9 +56,11 @@ def width_lines(run: Run) -> list[str]:
         "The ages: taken as exact, so they add nothing."
         if sizes.ages is None
         else f"The ages: about {size(sizes.ages)}, most of it where the climate changes fast.",
-        "Modern sites cannot show how an error lasts, so three numbers are assumed: the lake's "
+        "Modern sites cannot show how an error lasts, so these are assumed: the lake's "
         f"samples share {run.spec.blend.lake_share:.0%} of their error's variance, "
         f"{lake.lasting:.0%} of that is constant, and the rest drifts over about "
-        f"{lake.persistence:,.0f} years. A modern value is assumed to be good to "
-        f"{run.spec.time.modern_sd:g} of the training set's sd, beyond any error stated for it.",
+        f"{lake.persistence:,.0f} years. Among cores that are fitted together, {lake.shared:.0%} "
+        f"of the drift is common to lakes within some {lake.shared_range:,.0f} km. A modern value "
+        f"is taken to be good to {run.spec.time.modern_sd:g} of the training set's sd, beyond any "
+        "error stated for it.",
     ]

@@ -84,7 +84,7 @@ class Fit:
         shared = terms.shared(c, self.coefficients)
         noise = self.readings.variance[rows]
         inverse = np.linalg.inv(own[np.ix_(nodes, nodes)] + terms.noise(c, self.readings))
-        pull = (centres - shared[:, nodes]) @ inverse
+        pull = (centres - terms.seen(c, self.coefficients)) @ inverse
         left = own - own[:, nodes] @ inverse @ own[nodes]
         root = np.linalg.cholesky(left + 1e-9 * own.trace() / len(own) * np.eye(len(own)))
         history = (
@@ -114,7 +114,7 @@ class Histories:
             layout = Layout(self.spec, g["node_age"], g["places"], own[0], own[1], *where)
             fits.append([])
             for m, mixing in enumerate(g["mixing"]):
-                v = {name: g[name][k, m] for name in _OF_FITS}
+                v = {name: g[name][k, m] for name in _OF_FITS} | {"lake_sd": g["error_sd"][k, m]}
                 draws = np.flatnonzero(g["member_of"] == m)
                 readings = Readings(*(g[name][k, m] for name in Readings._fields))
                 drawn = np.asfortranarray(v["coefficient"][: len(draws)]), mixing[: len(draws)]

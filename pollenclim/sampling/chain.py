@@ -30,7 +30,7 @@ def advance(job: Job, chain: int, state: ChainState | None, seconds: float = np.
         context, step = sampler(job)
         target, schedule = context.target, job.schedule
         rng = np.random.default_rng([schedule.seed, job.stream, chain])
-        if state is None and chain == 0:
+        if state is None and chain == 0 and job.checked:
             check_agreement(context, context.model.pollenclim[0])
         state = state or _first_state(target, job, chain, rng)
         rng.bit_generator.state = state.generator

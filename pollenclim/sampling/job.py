@@ -17,6 +17,7 @@ class Job:
     schedule: Schedule
     stream: int = 0
     starts: tuple[Values, ...] = ()  # one for each chain, where a search has chosen them
+    checked: bool = True  # against its PyMC declaration. Of many alike, the first is enough
     key: str = field(default_factory=lambda: uuid.uuid4().hex)
 
 

@@ -55,8 +55,8 @@ def test_the_report_shows_change_and_the_size_of_each_error(default, tmp_path):
     assert set(pd.read_csv(tmp_path / "run" / "change.csv")["reference_old"]) == {3000}
 
     evidence, sizes = pollenclim.read_evidence(default), error_sizes(default)
-    assert sizes.lake == pytest.approx(evidence["lake_sd"].median(), rel=0.2)
-    assert sizes.noise == pytest.approx(np.sqrt(evidence["variance"].median()), rel=0.3)
+    assert sizes.lake == pytest.approx(np.median(evidence["lake_sd"]), rel=0.2)
+    assert sizes.noise == pytest.approx(np.sqrt(np.median(evidence["variance"])), rel=0.3)
     assert cli("report", tmp_path / "run", "--reference", 0, 500) == 0
     assert "over 0 to 500 BP" in (tmp_path / "run" / "report.html").read_text(encoding="utf-8")
 

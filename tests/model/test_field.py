@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import linalg, stats
 
 import pollenclim
 from pollenclim.api.setup import prepare
@@ -20,10 +20,12 @@ V = {"smoothness": 900.0, "departure_sd": 0.8, "range": 300.0, "local_share": 0.
 SMOOTH = pollenclim.read_spec("smooth").replace(time={"resolution": 500})
 
 
-@pytest.fixture(scope="module")
-def process():
+@pytest.fixture(scope="module", params=[(0.0, 0.0), (0.6, 0.5)], ids=["own", "lasting-shared"])
+def process(request):
+    """The lakes' errors are each one's alone and revert, or partly last and are partly shared."""
+    spec = SMOOTH.replace(lake_error=dict(zip(("lasting", "shared"), request.param, strict=True)))
     data = pollenclim.simulate(2, sites=20, taxa=5, cores=3, samples=5, span=3000)
-    return prepare(data.training, data.cores, SMOOTH).process
+    return prepare(data.training, data.cores, spec).process
 
 
 def dense_field(process):
@@ -36,10 +38,17 @@ def dense_field(process):
     return today + np.kron(far + 1e-4 * np.eye(3), dense.brownian(t, 900)) + departure, departure
 
 
+def dense_drift(process):
+    chord = 2 * 6371 * np.sin(dense.kilometres(process.space.places) / 2 / 6371)
+    shared, reach = process.spec.lake_error.shared, 3**0.5 * chord / 1000
+    return shared * (1 + reach) * np.exp(-reach) + (1 - shared) * np.eye(3)
+
+
 def observed(process):
     """Return the rows that read the samples, and the covariance of their errors."""
     ages, core = process.ages[node := process.chronology.locate()], process.dataset.core_index
-    errors = 0.5**2 * (core[:, None] == core) * np.exp(-abs(ages[:, None] - ages) / 3000)
+    drift = dense_drift(process)[np.ix_(core, core)] * np.exp(-abs(ages[:, None] - ages) / 3000)
+    errors = 0.5**2 * (process.lasting * (core[:, None] == core) + (1 - process.lasting) * drift)
     return np.eye(3 * len(process.ages))[core * len(process.ages) + node], errors + 0.2 * np.eye(15)
 
 
@@ -48,11 +57,13 @@ def test_the_exact_prior_has_the_dense_covariance(process):
     band, size = precision_band(walk), 9 * count
     upper = sum(np.diag(band[: size - k, k], k) for k in range(band.shape[1]))
     precision = upper + np.triu(upper, 1).T
-    order = np.arange(size).reshape(count, 9).T.ravel()[: 6 * count]
-    found = np.linalg.inv(precision)[np.ix_(order, order)]
-    np.testing.assert_allclose(found, np.block([[x, d], [d, d]]), atol=1e-6)
-    state = np.random.default_rng(0).normal(size=size)
+    order = np.arange(size).reshape(count, 9).T.ravel()
+    z = np.kron(dense_drift(process), np.exp(-abs(process.ages[:, None] - process.ages) / 3000))
+    exact = linalg.block_diag(np.block([[x, d], [d, d]]), z)
+    np.testing.assert_allclose(np.linalg.inv(precision)[np.ix_(order, order)], exact, atol=1e-6)
+    state = np.random.default_rng(0).normal(size=size + walk.biases)
     slope = log_kernel(walk, state)[1] - log_kernel(walk, 0 * state)[1]
+    precision = linalg.block_diag(precision, np.eye(walk.biases))
     np.testing.assert_allclose(slope, -precision @ state, rtol=1e-8, atol=1e-8)
 
 
@@ -64,7 +75,9 @@ def test_the_filter_gives_the_dense_marginal_likelihood(process):
     )
 
     def fast(y):
-        matrices = *process.covariances(V), *process.reverting(V, 0.25 * np.eye(3))
+        anchor, *steps = process.covariances(V)
+        drift = 0.25 * (1 - process.lasting) * process.drift_correlation
+        matrices = anchor + 0.25 * process.lasting * np.eye(3), *steps, *process.reverting(V, drift)
         return kalman.log_marginal(
             readings._replace(value=y[order]), process.mean, process.anchored, *matrices
         )
@@ -76,12 +89,13 @@ def test_the_filter_gives_the_dense_marginal_likelihood(process):
 
 
 def low_rank(process, count):
-    layout = replace(Layout.of(process), spec=SMOOTH.replace(field={"coefficients": count}))
+    layout = replace(Layout.of(process), spec=process.spec.replace(field={"coefficients": count}))
     rng, own = np.random.default_rng(2), {"strength": np.zeros(3), "local_scale": np.ones(3)}
+    own["lake_sd"] = np.full(3, 0.5)
     readings = Readings(
         rng.normal(6, 1, 15), np.full(15, 0.2), rng.normal(0, 0.3, (4, 15)), np.full(3, 0.5)
     )
-    return Terms(layout, V | layout.basis(V) | own), readings
+    return Terms(layout, V | layout.basis(V | own) | own), readings
 
 
 def test_with_every_term_the_low_rank_draws_are_the_exact_posterior(process):

@@ -21,8 +21,9 @@ from pollenclim.model.priors import Normal
 from pollenclim.model.processes.space import Space
 from pollenclim.model.processes.timeline import choose_chronology
 from pollenclim.model.scope import Scope
-from pollenclim.model.spec import Spec
+from pollenclim.model.spec import LakeError, Spec
 from pollenclim.numerics.observation import Observation
+from pollenclim.numerics.spatial import chord, matern
 from pollenclim.numerics.walk import Walk
 
 
@@ -32,6 +33,12 @@ class Layer(NamedTuple):
     between: Callable[[Array], Array]  # two places, by their distance
     nugget: float  # what a place shares with no other
     in_time: Callable[[Array], Array]  # among some ages
+
+
+def drift_correlation(apart: Array, settings: LakeError) -> Array:
+    """Return it, given the lakes' distances. Soils, people and migration mislead whole regions."""
+    nearby = matern(apart, settings.shared_range)
+    return settings.shared * nearby + (1 - settings.shared) * np.eye(apart.shape[-1])
 
 
 class Process(Member):
@@ -105,6 +112,17 @@ class Process(Member):
         """What each step's variance is in proportion to."""
         return np.diff(self.ages)
 
+    @cached_property
+    def drift_correlation(self) -> Array:
+        """That among the lakes of their errors, apart from any lasting bias."""
+        if not self.space:
+            return np.eye(self.cores)
+        return drift_correlation(chord(self.space.places, self.space.places), self.spec.lake_error)
+
+    @cached_property
+    def _drift_precision(self) -> Array:
+        return np.linalg.inv(self.drift_correlation)
+
     def log_likelihood(self, v: Values) -> float:
         """Return the log density of any data that the process explains by itself."""
         return 0.0
@@ -126,7 +144,7 @@ class Process(Member):
         """Declare the process, and return x and z at each fossil sample's age."""
         import pytensor.tensor as pt
 
-        from pollenclim.model.distributions import cut_variable, persistent_error
+        from pollenclim.model.distributions import cut_variable, persistent_error, reverting
 
         v = scope.priors(self)
         x = self.declare(scope, v)
@@ -136,7 +154,11 @@ class Process(Member):
         at = core, pt.as_tensor(node)[number]
         if not len(self.decay):
             return x[at], pt.zeros(len(core))
-        z = persistent_error(scope.name("lake_error"), self.decay, scope.dims(CORE, AGE))
+        name, dims = scope.name("lake_error"), scope.dims(CORE, AGE)
+        if self.space and self.spec.lake_error.shared:
+            z = reverting(name, self.decay, 1 - self.decay**2, self.drift_correlation, dims)
+        else:
+            z = persistent_error(name, self.decay, dims)
         if not self.lasting:
             return x[at], z[at]
         bias = math.sqrt(self.lasting) * v["lake_bias"][core]
@@ -151,7 +173,8 @@ class Process(Member):
         anchor, variance, step = self.covariances(v)
         anchor, step = np.linalg.inv([anchor, step])
         biases = self.cores if self.lasting else 0
-        return Walk(self.mean, self.anchored, anchor, 1 / variance, step, self.decay, biases=biases)
+        matrices = anchor, 1 / variance, step, self.decay, self._drift_precision
+        return Walk(self.mean, self.anchored, *matrices, biases=biases)
 
     def log_hyperprior(self, values: Values, v: Values) -> float:
         """Return the hyperparameters' log prior and Jacobians, and `log_likelihood`."""

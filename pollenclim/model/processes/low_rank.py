@@ -7,6 +7,9 @@ departure, and the `field.coefficients` greatest are kept. All that is left, wit
 departure, is the core's own u, which is integrated out. So each core's own prior is exact, and only
 what cores share is cut down.
 
+Where nearby lakes share a part of their errors, that has terms too, as a third layer. The samples
+see those terms, and the climate has none of them.
+
 Many cores can tell two things that a few cannot. Change is stronger in some places than in others,
 by a smooth factor `strength`. And a core that disagrees with its neighbours has its local variance
 multiplied by a `local_scale`, so that it has less say.
@@ -63,6 +66,17 @@ class Layout:
         departure = reverting_covariance(ages, self.ages[0], self.spec.lake_error.persistence)
         return np.array([walk, departure])
 
+    def drift(self, ages: Array) -> Array:
+        """Return the covariance of the part of a lake's error that varies, where τ is 1."""
+        lake = self.spec.lake_error
+        return (1 - lake.lasting) * np.exp(-np.abs(ages[:, None] - ages) / lake.persistence)
+
+    def reaches(self, v: Values) -> list[float]:
+        """Return the range of each layer: the walk, the departures, and any shared error."""
+        lake = self.spec.lake_error
+        climate = [self.spec.field.shared_range, float(v["range"])]
+        return [*climate, lake.shared_range] if lake.shared else climate
+
     def eigenfunctions(self, reach: float) -> tuple[Array, Array]:
         """Return their variances over the cores, greatest first, and their weights on the knots."""
         own = matern(chord(self.knots, self.knots), reach) + 1e-7 * np.eye(len(self.knots))
@@ -73,11 +87,17 @@ class Layout:
 
     def basis(self, v: Values) -> Values:
         """Choose the terms under these hyperparameters. `Terms` takes both together."""
-        size, turn = np.linalg.eigh(self.in_time(self.ages))
-        size = np.maximum(size[:, ::-1], 0) * [[1 / v["smoothness"]], [v["departure_sd"] ** 2]]
-        reaches = self.spec.field.shared_range, float(v["range"])
+        reaches, shared = self.reaches(v), self.spec.lake_error.shared
+        in_time = [*self.in_time(self.ages), self.drift(self.ages)]
+        size, turn = np.linalg.eigh(in_time[: len(reaches)])
+        scale = np.array([1 / v["smoothness"], v["departure_sd"] ** 2, 1.0])[: len(reaches), None]
+        size = np.maximum(size[:, ::-1], 0) * scale
         spatial, weights = map(np.array, zip(*map(self.eigenfunctions, reaches), strict=True))
         spatial[1] *= 1 - v["local_share"]
+        weights[1] *= np.sqrt(1 - v["local_share"])
+        if shared:
+            spatial[2] *= shared * np.mean(v["lake_sd"] ** 2)
+            weights[2] *= np.sqrt(shared)
         variance = spatial[:, None, :] * size[:, :_MODES, None]
         kept = np.sort(
             np.argsort(-variance, axis=None, kind="stable")[: self.spec.field.coefficients]
@@ -85,7 +105,7 @@ class Layout:
         layer, mode, function = np.unravel_index(kept, variance.shape)
         return {
             "modes": np.hstack(turn[..., ::-1] * np.sqrt(size)[:, None]),
-            "weights": np.hstack([weights[0], weights[1] * np.sqrt(1 - v["local_share"])]),
+            "weights": np.hstack(list(weights)),
             "mode_of": layer * len(self.ages) + mode,
             "function_of": layer * len(self.knots) + function,
             "knots": self.knots,
@@ -103,7 +123,10 @@ class Readings(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """The low-rank form, given the hyperparameters, `strength`, `local_scale` and a basis."""
+    """The low-rank form, given the hyperparameters, `strength`, `local_scale` and a basis.
+
+    Where lakes share errors, `v` also holds each core's `lake_sd`.
+    """
 
     layout: Layout
     v: Values
@@ -112,17 +135,37 @@ class Terms:
         reach = self.layout.spec.field.shared_range
         return np.exp(matern(chord(places, self.v["knots"]), reach) @ self.v["strength"])
 
-    def loadings(self, places: Array) -> Array:
-        """Return φ, place by term."""
-        apart = chord(places, self.v["knots"])
-        reaches = (self.layout.spec.field.shared_range, self.v["range"])
-        pairs = zip(reaches, np.hsplit(self.v["weights"], 2), strict=True)
+    def _functions(self, places: Array) -> Array:
+        apart, reaches = chord(places, self.v["knots"]), self.layout.reaches(self.v)
+        pairs = zip(reaches, np.hsplit(self.v["weights"], len(reaches)), strict=True)
         functions = np.hstack([matern(apart, reach) @ weights for reach, weights in pairs])
-        return self.strength(places)[:, None] * functions[:, self.v["function_of"]]
+        return functions[:, self.v["function_of"]]
+
+    @property
+    def _of_errors(self) -> Array:
+        """Whether each term is of the lakes' shared error."""
+        return self.v["mode_of"] >= 2 * len(self.layout.ages)
+
+    def loadings(self, places: Array) -> Array:
+        """Return φ of the climate, place by term."""
+        return self.strength(places)[:, None] * self._functions(places) * ~self._of_errors
 
     @cached_property
     def at_cores(self) -> Array:
         return self.loadings(self.layout.places)
+
+    @cached_property
+    def seen_at_cores(self) -> Array:
+        """φ of what the samples see, which is the climate and any shared error."""
+        if not self._of_errors.any():
+            return self.at_cores
+        errors = self.v["lake_sd"][:, None] * self._functions(self.layout.places)
+        return np.where(self._of_errors, errors, self.at_cores)
+
+    @cached_property
+    def climate_modes(self) -> Array:
+        """ψ of the walk and the departures, age by mode."""
+        return self.v["modes"][:, : 2 * len(self.layout.ages)]
 
     def by_mode(self, loading: Array) -> sparse.csr_array:
         """Return the matrix that takes coefficients to the sizes of the modes at one place."""
@@ -131,8 +174,16 @@ class Terms:
 
     def left(self, loadings: Array, whole: Array) -> Array:
         """Return the variance of each mode that the terms leave, of the two layers' `whole`."""
-        taken = (self.by_mode(np.ones(loadings.shape[1])) @ np.square(loadings).T).T
+        taken = self._taken(loadings)[:, : 2 * len(self.layout.ages)]
         return np.maximum(np.repeat(whole, len(self.layout.ages), axis=1) - taken, 0)
+
+    def _taken(self, loadings: Array) -> Array:
+        return (self.by_mode(np.ones(loadings.shape[1])) @ np.square(loadings).T).T
+
+    @cached_property
+    def _errors_taken(self) -> Array:
+        """The variance of each mode of the shared error that the terms hold, by core."""
+        return self._taken(self.seen_at_cores)[:, 2 * len(self.layout.ages) :]
 
     @cached_property
     def _own(self) -> tuple[Array, Array]:
@@ -143,32 +194,45 @@ class Terms:
 
     def local(self, c: int, nodes: Any) -> Array:
         """Return the covariance of a core's local departure, where its `local_scale` is 1."""
-        modes = np.hsplit(self.v["modes"][nodes], 2)[1]
+        modes = np.hsplit(self.climate_modes[nodes], 2)[1]
         return self._own[1][c] * modes @ modes.T
 
     def own(self, c: int, nodes: Any) -> Array:
         """Return the covariance of u."""
-        modes = self.v["modes"][nodes]
+        modes = self.climate_modes[nodes]
         local = self.v["local_scale"][c] * self.local(c, nodes)
         return self.layout.anchor[c] + modes * self._own[0][c] @ modes.T + local
 
-    def noise(self, c: int, readings: Readings) -> Array:
-        """Return the covariance of a core's centres about its history."""
+    def _whole_noise(self, c: int, readings: Readings) -> Array:
         rows = self.layout.rows[c]
-        ages = self.layout.ages[self.layout.node[rows]]
-        lake = self.layout.spec.lake_error
-        varying = np.exp(-np.abs(ages[:, None] - ages) / lake.persistence)
-        alike = lake.lasting + (1 - lake.lasting) * varying
+        drift = self.layout.drift(self.layout.ages[self.layout.node[rows]])
+        alike = self.layout.spec.lake_error.lasting + drift
         return readings.error_sd[c] ** 2 * alike + np.diag(readings.variance[rows])
+
+    def noise(self, c: int, readings: Readings) -> Array:
+        """Return the covariance of a core's centres about its history and the errors' terms."""
+        nodes = self.layout.node[self.layout.rows[c]]
+        modes = self.v["modes"][nodes, 2 * len(self.layout.ages) :]
+        return self._whole_noise(c, readings) - modes * self._errors_taken[c] @ modes.T
 
     def scatter(self, c: int, readings: Readings) -> Array:
         """Return the covariance of a core's centres, given the coefficients."""
         return self.own(c, self.layout.node[self.layout.rows[c]]) + self.noise(c, readings)
 
     def shared(self, c: int, coefficients: Array) -> Array:
-        """Return μ and the terms' sum at a core, draw by age."""
-        sizes = self.by_mode(self.at_cores[c].astype(coefficients.dtype)) @ coefficients.T
-        return self.layout.today[c] + (self.v["modes"].astype(sizes.dtype) @ sizes).T
+        """Return μ and the sum of the climate's terms at a core, draw by age."""
+        return self._summed(c, self.at_cores[c], coefficients, slice(None))
+
+    def seen(self, c: int, coefficients: Array) -> Array:
+        """Return μ and the sum of all the terms at a core's samples, draw by sample."""
+        nodes = self.layout.node[self.layout.rows[c]]
+        return self._summed(c, self.seen_at_cores[c], coefficients, nodes)
+
+    def _summed(self, c: int, loading: Array, coefficients: Array, nodes: Any) -> Array:
+        used = np.unique(self.v["mode_of"][loading != 0])
+        sizes = self.by_mode(loading.astype(coefficients.dtype))[used] @ coefficients.T
+        modes = self.v["modes"][:, used][nodes].astype(sizes.dtype)
+        return self.layout.today[c] + (modes @ sizes).T
 
     def declare(self, cores: Array, readings: Readings) -> Any:
         """Return the PyMC model of some cores, each with the exact covariance less the terms'."""
@@ -184,11 +248,11 @@ class Terms:
                 exact = layout.anchor[c] + square * (
                     (1 + JITTER) * walk / v["smoothness"] + own * departure
                 )
-                terms = v["modes"][layout.node[rows]][:, v["mode_of"]] * self.at_cores[c]
+                terms = v["modes"][layout.node[rows]][:, v["mode_of"]] * self.seen_at_cores[c]
                 pm.MvNormal(
                     f"centre_{c}",
                     layout.today[c] + pm.math.dot(terms, coefficient),
-                    exact - terms @ terms.T + self.noise(c, readings),
+                    exact - terms @ terms.T + self._whole_noise(c, readings),
                     observed=readings.centre[rows],
                 )
         return model

@@ -63,7 +63,7 @@ class Blend(Consensus):
         training = replace(training, counts=self._masked(training.counts))
         if fossils:
             fossils = self.seen(fossils[0]), *fossils[1:]
-        self._fitted = {
+        self._fitted: dict[str, Smooth] = {
             name: _FITTED[name](spec, training, *(fossils if k == 0 else ()))
             for k, name in enumerate(name for name in spec.blend.members if name in _FITTED)
         }

@@ -26,7 +26,7 @@ Seed = Sequence[int] | np.random.Generator
 
 def normal_equations(terms: Terms, readings: Readings, cores: Sequence[int]) -> tuple[Array, Array]:
     """Return the precision's lower triangle, and the pulls of the centres and of each spread."""
-    layout, loadings = terms.layout, terms.at_cores[list(cores)]
+    layout, loadings = terms.layout, terms.seen_at_cores[list(cores)]
     used, mode = np.unique(terms.v["mode_of"], return_inverse=True)
     modes = terms.v["modes"][:, used]
     information = np.empty((len(used), len(cores), len(used)))
@@ -71,7 +71,7 @@ def _wanted_scales(
     for c, rows in enumerate(layout.rows):
         centres = readings.centre[rows] + mixing @ readings.spread[:, rows]
         nodes = layout.node[rows]
-        residual = (centres - terms.shared(c, coefficients)[:, nodes]).T
+        residual = (centres - terms.seen(c, coefficients)).T
         local = terms.local(c, nodes)
         rest = terms.scatter(c, readings) - terms.v["local_scale"][c] * local
         for _ in range(_SCALE_STEPS):
@@ -99,7 +99,7 @@ def held_values(layout: Layout, priors: dict[str, Any], readings: Readings, seed
     with threadpool_limits(1):
         rng = np.random.default_rng(seed)
         wanted = np.ones(len(layout.places))
-        v = {"local_scale": wanted}
+        v = {"local_scale": wanted, "lake_sd": readings.error_sd}
         groups = grouped(layout, readings, rng)
         for turn in range(_ROUNDS):
             if turn % 2 == 0:

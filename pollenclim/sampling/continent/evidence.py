@@ -100,7 +100,7 @@ def pooled(problem: Problem, seed: int, stream: int) -> Values:
         if problem.calibration is None:
             alone = replace(problem, dataset=problem.dataset.only([]))
             schedule = Schedule("compound", 1, 0, POOL * alone.responses.member_count, seed)
-            trace = Runner(here).calibration(Job(alone, schedule, stream))
+            trace = Runner(here).calibration(Job(alone, schedule, stream, checked=not stream))
             problem = replace(problem, calibration={n: v[0] for n, v in trace.draws.items()})
             if trace.held_out is not None and problem.dataset.training.others:
                 found["narrowing"] = problem.narrowing()

@@ -11,6 +11,7 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from pollenclim.arrays import Array, Values
+from pollenclim.model.processes.base import drift_correlation
 from pollenclim.model.processes.field import FIRST, JITTER
 from pollenclim.model.processes.low_rank import HYPERPARAMETERS, Layout, Readings
 from pollenclim.numerics import kalman
@@ -52,9 +53,9 @@ def estimated(
     eye, gaps = np.eye(cores.shape[1]), np.diff(layout.ages)
     shared = matern(apart, own.shared_range) + JITTER * eye
     local = earlier["local_scale"][cores, None] * eye
-    lake, lasting = readings.error_sd[cores, None] ** 2 * eye, layout.spec.lake_error.lasting
-    errors = (1 - lasting) * lake
-    anchors = layout.anchor[cores, None] * eye + lasting * lake
+    lake, lake_sd = layout.spec.lake_error, readings.error_sd[cores, None]
+    errors = (1 - lake.lasting) * lake_sd * lake_sd.mT * drift_correlation(apart, lake)
+    anchors = (layout.anchor[cores, None] + lake.lasting * lake_sd**2) * eye
     anchored = 1.0 * (layout.ages == layout.spec.time.present)
     decay = np.exp(-np.append(np.inf, gaps) / layout.spec.lake_error.persistence)
     patterns = own.strength_sd * layout.eigenfunctions(own.shared_range)[1][:, 1:_PATTERNS]

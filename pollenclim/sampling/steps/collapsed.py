@@ -33,7 +33,7 @@ class CollapsedMetropolis(Step):
         lake_sd = np.zeros(process.cores)
         lake_sd[process.dataset.core_index] = target.error_sd(values)
         biases = process.lasting * np.diag(lake_sd**2)
-        errors = (1 - process.lasting) * np.diag(lake_sd**2)
+        errors = (1 - process.lasting) * np.outer(lake_sd, lake_sd) * process.drift_correlation
 
         def named(position: Array) -> Values:
             return {name: position[k, ...] for k, name in enumerate(names)}
