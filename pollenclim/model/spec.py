@@ -130,7 +130,7 @@ class LakeError(Settings):
     measured: Annotated[Literal["in-sample", "held-out"], Field(repr=False)] = "in-sample"
     lasting: Annotated[Share, Field(repr=False)] = 0.0  # of its variance, that never changes
     shared: Annotated[Share, Field(repr=False)] = 0.0  # of the rest, that nearby lakes have too
-    shared_range: Annotated[Positive, Field(repr=False)] = 1000.0  # km
+    shared_range: Annotated[Positive, Field(repr=False)] = 2000.0  # km
 
 
 class CoreSmoothness(Settings):

@@ -79,7 +79,7 @@ class Fit:
         """Draw a core's history, and its samples' apparent climates, given the coefficients."""
         terms, rows = self.terms, self.terms.layout.rows[c]
         nodes = terms.layout.node[rows]
-        own = terms.own(c, slice(None))
+        own = terms.whole_own(c)
         centres = self.centres(c)
         shared = terms.shared(c, self.coefficients)
         noise = self.readings.variance[rows]
@@ -118,7 +118,9 @@ class Histories:
                 draws = np.flatnonzero(g["member_of"] == m)
                 readings = Readings(*(g[name][k, m] for name in Readings._fields))
                 drawn = np.asfortranarray(v["coefficient"][: len(draws)]), mixing[: len(draws)]
-                fits[k].append(Fit(Terms(layout, v), readings, draws, *drawn))
+                # The default's members have the same terms, which are large, and so are made once.
+                terms = fits[k][0].terms if m and self.spec.is_blend else Terms(layout, v)
+                fits[k].append(Fit(terms, readings, draws, *drawn))
         return fits
 
     def core(self, c: int) -> tuple[Array, Array]:

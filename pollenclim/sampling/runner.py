@@ -68,7 +68,10 @@ class Runner:
         self, problem: Problem, schedule: Schedule, title: str
     ) -> tuple[list[Trace], list[list[Mode]]]:
         """Sample each part of a problem. Unless it is a cut, search for its modes first."""
-        jobs = [Job(part, schedule, stream) for stream, part in enumerate(problem.parts(), 1)]
+        jobs = [
+            Job(part, schedule, stream, checked=stream == 1)
+            for stream, part in enumerate(problem.parts(), 1)
+        ]
         if problem.evidence or schedule.sampler == "paper":
             return self.run(jobs, title), []
         scouts = range(min(schedule.tune // _TUNING_PER_SCOUT + 1, _MOST_SCOUTS))

@@ -203,6 +203,17 @@ class Terms:
         local = self.v["local_scale"][c] * self.local(c, nodes)
         return self.layout.anchor[c] + modes * self._own[0][c] @ modes.T + local
 
+    def whole_own(self, c: int) -> Array:
+        """Return it at all the ages. The last core's is kept, for any members that follow."""
+        if c not in self._last_own:
+            self._last_own.clear()
+            self._last_own[c] = self.own(c, slice(None))
+        return self._last_own[c]
+
+    @cached_property
+    def _last_own(self) -> dict[int, Array]:
+        return {}
+
     def _whole_noise(self, c: int, readings: Readings) -> Array:
         rows = self.layout.rows[c]
         drift = self.layout.drift(self.layout.ages[self.layout.node[rows]])

@@ -122,8 +122,11 @@ def _centres(z: Array, count: int) -> Array:
         axis = _signed(np.linalg.svd(widest - widest.mean(axis=0), full_matrices=False)[2][:1])[0]
         groups += np.array_split(widest[np.argsort(widest @ axis, kind="stable")], 2)
     centres = np.array([group.mean(axis=0) for group in groups if len(group)])
+    nearest = np.full(len(z), -1)
     for _ in range(_ROUNDS):
-        nearest = cdist(centres, z, "sqeuclidean").argmin(axis=0)
+        before, nearest = nearest, cdist(centres, z, "sqeuclidean").argmin(axis=0)
+        if (nearest == before).all():
+            break
         for k in np.unique(nearest):
             centres[k] = z[nearest == k].mean(axis=0)
     return centres
