@@ -1,13 +1,8 @@
-"""Estimates that use, for each sample, only the training sites most like it.
-
-Both functions take shares, and climate by site and variable. They return the estimates and the
-variances of the sites about them, each by variable and sample.
-"""
+"""WA-PLS that uses, for each sample, only the training sites most like it."""
 
 import numpy as np
 
 from pollenclim.arrays import Array
-from pollenclim.classical.analogues import nearest_sites
 
 _CELLS = 250_000  # pairs of a sample and a site that are held at once
 _TINY = 1e-9  # in place of a divisor of zero
@@ -16,7 +11,11 @@ _TINY = 1e-9  # in place of a divisor of zero
 def local_wapls(
     modern: Array, climate: Array, fossil: Array, sites: int, components: int
 ) -> tuple[Array, Array]:
-    """Fit WA-PLS of square roots to each sample's likest `sites`, and predict that sample."""
+    """Fit WA-PLS of square roots to each sample's likest `sites`, and predict that sample.
+
+    `modern` and `fossil` hold shares, and `climate` is site by variable. Return the estimates, and
+    the variances of the sites about each fit, by variable and sample.
+    """
     roots, samples = (np.sqrt(shares, dtype=np.float32) for shares in (modern, fossil))
     middle, last = climate.mean(axis=0), min(sites, len(roots)) - 1
     centred = (climate - middle).T.astype(np.float32)
@@ -60,11 +59,3 @@ def _wapls(roots: Array, x: Array, samples: Array, chosen: Array, components: in
     known = samples * (taxon_totals > 0)
     change = (known * coefficients).sum(axis=1) / np.maximum(known.sum(axis=1), _TINY)
     return np.array([mean + change, average(residual, residual)[:, 0]])
-
-
-def analogue_mean(modern: Array, climate: Array, fossil: Array, sites: int) -> tuple[Array, Array]:
-    """Average each sample's likest `sites`. Cube roots give the lesser taxa their say."""
-    roots, samples = (np.cbrt(shares) for shares in (modern, fossil))
-    unit = (rows / np.linalg.norm(rows, axis=1, keepdims=True) for rows in (samples, roots))
-    theirs = climate[nearest_sites(next(unit), next(unit), sites)[0]]
-    return theirs.mean(axis=1).T, theirs.var(axis=1).T

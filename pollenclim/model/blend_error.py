@@ -7,10 +7,10 @@ members have the mean variance v, and whose novelty is n, the estimate is stretc
 
 Modern sites cannot say how much of that the next sample of the same lake would repeat. So:
 
-- The lake's error takes `blend.lake_share` of the core's median e. The process splits it into a
-  lasting bias and a part that varies slowly.
+- The lake's error takes `blend.lake_share` of the core's median e, and of half its mean s² n. The
+  process splits it into a lasting bias and a part that drifts.
 - What is each sample's alone, such as counting, is measured by how neighbouring samples differ.
-- The rest of the novel error is drawn, as a smooth function of the assemblage. Like assemblages
+- The other half of the novel error is drawn, as a smooth function of the assemblage. Like assemblages
   then err alike in every core, and no number of them averages it away.
 
 A sample that stands alone, as in validation, takes the same path, and gets e + s² n in all.
@@ -28,6 +28,7 @@ from pollenclim.model.responses.base import one_draw
 from pollenclim.model.responses.blend import Blend
 
 _PRIOR_PAIRS = 2  # of neighbours, that the share which the lake leaves is worth
+_OF_THE_LAKE = 0.5  # the share of the novel error that is a lake's own, like its familiar error
 _LEAST_NOISE = 0.05  # of a sample's error
 _MOST_NOISE = 2.0  # since one member can be noisier than the mean of them all
 
@@ -66,9 +67,10 @@ class BlendCorrection(Correction):
 
     @cached_property
     def lake_sds(self) -> Array:
-        usual = np.array([np.median(self._variance[rows]) for rows in self.lakes.in_order()])
-        draws = {name: values[:, None] for name, values in self.draws.items()}
-        return np.sqrt(self._lake_share * _familiar(draws, usual))
+        cores, draws = self.lakes.in_order(), {n: v[:, None] for n, v in self.draws.items()}
+        usual = _familiar(draws, np.array([np.median(self._variance[rows]) for rows in cores]))
+        novel = draws["novelty_error_sd"] ** 2 * [self.novelty[rows].mean() for rows in cores]
+        return np.sqrt(self._lake_share * (usual + _OF_THE_LAKE * novel))
 
     def corrected(self, number: int, centre: Array, variance: Array) -> Reading:
         draw, mean = one_draw(self.draws, number), self.scale.mean
@@ -78,7 +80,7 @@ class BlendCorrection(Correction):
         noise = self._noise_share(centre, familiar)
         field = np.zeros(len(centre))
         field[self.novelty > 0] = random_field(self._places, int(draw["error_seed"]))
-        drawn = np.sqrt(np.maximum(1 - noise, 0) * novel) * field
+        drawn = np.sqrt(np.maximum(1 - noise, 0) * (1 - _OF_THE_LAKE) * novel) * field
         lake_sd = self.lake_sds[number, self.lakes.core]
         total = familiar + novel
         return Reading(centre + drawn, noise * total, lake_sd, drawn, total)

@@ -53,8 +53,8 @@ PRESETS["blend"] = PRESETS["consensus"].replace(
     preset="blend",
     responses={"model": "blend"},
     sites={"rule": "likeness"},
-    lake_error={"lasting": 0.7, "shared": 0.4},
-    time={"smoothness": LogNormal(median=10_000, sigma=1.5), "modern_sd": 0.1},
+    lake_error={"lasting": 0.6, "shared": 0.5},
+    time={"smoothness": LogNormal(median=40_000, sigma=1), "modern_sd": 0.05},
 )
 
 

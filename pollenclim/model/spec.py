@@ -33,6 +33,7 @@ MIXED = ("unimodal", "smooth", "local")
 # The classes that `responses.model` and `time.walk` can name. Defining one adds it.
 MEMBERS: dict[str, dict[str, Any]] = {"model": {}, "walk": {}}
 _MIXTURES = ("consensus", "blend")
+Blended = Literal["smooth", "local", "wapls"]
 Share = Annotated[float, Field(ge=0, lt=1)]
 
 
@@ -91,23 +92,19 @@ class Smooth(Settings):
 class BlendSettings(Settings):
     """The default's response model. `docs/model.md` explains each setting."""
 
-    members: Annotated[
-        tuple[Literal["smooth", "local", "wapls", "analogues"], ...], Field(min_length=2)
-    ] = ("smooth", "local", "wapls", "analogues")
+    members: Annotated[tuple[Blended, ...], Field(min_length=2)] = ("smooth", "local", "wapls")
     ignored_taxa: tuple[str, ...] = FARMING
     estimate_sd: Positive = 4.0  # training sds: the prior that draws in a flat curve's centre
     wapls_share: Share = 0.3  # of the training sites, to which each sample's WA-PLS is fitted
     wapls_fewest: Annotated[int, Field(ge=5)] = 100  # sites
     wapls_components: Annotated[int, Field(ge=1, le=10)] = 2
-    analogue_share: Share = 0.05  # of the training sites
-    analogue_most: Annotated[int, Field(ge=1)] = 20  # sites
     kinds: Annotated[int, Field(ge=2, le=50)] = 6  # of assemblage, which are held out in turn
-    lake_share: Share = 0.7  # of a core's usual error variance, that its samples share
+    lake_share: Share = 0.8  # of a core's usual error variance, that its samples share
 
     @model_validator(mode="after")
-    def _has_responses(self) -> Self:
-        if len(set(self.members)) < len(self.members) or not {*self.members} & {*MIXED}:
-            raise ValueError("members needs smooth or local, and no name twice")
+    def _each_once(self) -> Self:
+        if len(set(self.members)) < len(self.members):
+            raise ValueError("members has a name twice")
         return self
 
 

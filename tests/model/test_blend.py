@@ -10,7 +10,7 @@ from scipy import stats
 import pollenclim
 from pollenclim.api.setup import prepare
 from pollenclim.classical import fit_wapls
-from pollenclim.classical.local import analogue_mean, local_wapls
+from pollenclim.classical.local import local_wapls
 from pollenclim.data.records import shares
 from pollenclim.model.lake_error import drawn_novelty_sd
 from pollenclim.model.members import Scale
@@ -34,13 +34,6 @@ def test_local_wapls_is_wapls_on_each_samples_likest_sites(small):
         rows = np.argsort(np.square(np.sqrt(modern) - np.sqrt(sample)).sum(axis=1))[:20]
         fit = fit_wapls(modern[rows], small.training.climate[rows], 2, sqrt=True)
         assert estimate == pytest.approx(fit.predict([sample])[0], abs=1e-3)
-
-
-def test_analogues_are_the_nearest_in_cube_roots():
-    modern = np.array([[0.9, 0.1, 0], [0.8, 0.2, 0], [0.9, 0, 0.1], [0, 0.1, 0.9]])
-    climate = np.array([[1.0], [3], [10], [20]])
-    mean, variance = analogue_mean(modern, climate, np.array([[0.97, 0.03, 0]]), 2)
-    assert (mean.item(), variance.item()) == (2, 1)
 
 
 def dense_lake(problem, evidence, ages, smoothness):
@@ -171,7 +164,7 @@ def test_validation_reads_the_evidence_that_a_run_reads(small):
 def test_the_evidence_is_labelled_and_can_be_saved(small, learnt, tmp_path):
     evidence = pollenclim.read_evidence(learnt, small.cores, draws=40)
     assert evidence["centre"].sizes == {"draw": 40, "component": 1, "sample": 60}
-    assert set(evidence["member"].to_numpy()) == {0, 1, 2, 3}
+    assert set(evidence["member"].to_numpy()) == {0, 1, 2}
     first = evidence.isel(sample=evidence["core"] == small.cores[0].name).mean("draw").squeeze()
     truth = small.truth_at(small.cores[0].name, first["age"].to_numpy())
     assert np.mean(np.abs(first["centre"] - truth) < 2 * np.sqrt(first["total_variance"])) > 0.85

@@ -1,8 +1,8 @@
-"""The default: four quick estimates of climate that err in different ways, without farming's taxa.
+"""The default: three quick estimates of climate that err in different ways, without farming's taxa.
 
-`smooth` and `local` model the taxa's responses, and can go beyond the training sites. `wapls` and
-`analogues` have no parameters, and keep close to the sites that are most like a sample. Each draw
-takes one `member` for all its samples, so their disagreement does not average away down a core.
+`smooth` and `local` model the taxa's responses. `wapls` is WA-PLS on the sites that are most like a
+sample, and has no parameters. Each draw takes one `member` for all its samples, so their
+disagreement does not average away down a core.
 
 What they share is their error, which is measured on their mean: see `model/blend_error.py`.
 """
@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pollenclim.arrays import Array, Values
-from pollenclim.classical.local import analogue_mean, local_wapls
+from pollenclim.classical.local import local_wapls
 from pollenclim.data.names import lineage, spelling
 from pollenclim.data.records import TrainingSet, shares
 from pollenclim.errors import listing
@@ -27,7 +27,6 @@ from pollenclim.model.spec import Spec
 _FITTED = {"smooth": Smooth, "local": Local}
 _TRACE = 1e-6  # grains of each taxon, for a sample that has none left, so that it says nothing
 _FEWEST_TAXA = 3  # that must be left for any to be ignored
-_FEWEST_ANALOGUES = 5  # sites
 _LEAST_SD = 0.05  # of an estimate, in training sds
 
 
@@ -101,18 +100,15 @@ class Blend(Consensus):
         assert self._last
         if name not in (kept := self._last[2]):
             fitted = self._fitted.get(name)
-            kept[name] = self._read(fitted, seen) if fitted else self._estimated(name, seen)
+            kept[name] = self._read(fitted, seen) if fitted else self._wapls(seen)
         return kept[name]
 
-    def _estimated(self, name: str, seen: Assemblages) -> Array:
-        settings, sites = self.spec.blend, len(self.climate)
-        data = self.seen_shares, self.climate, shares(seen.counts)
-        if name == "wapls":
-            count = max(int(settings.wapls_share * sites), settings.wapls_fewest)
-            centre, variance = local_wapls(*data, count, settings.wapls_components)
-        else:
-            count = max(int(settings.analogue_share * sites), _FEWEST_ANALOGUES)
-            centre, variance = analogue_mean(*data, min(count, settings.analogue_most))
+    def _wapls(self, seen: Assemblages) -> Array:
+        settings = self.spec.blend
+        sites = max(int(settings.wapls_share * len(self.climate)), settings.wapls_fewest)
+        centre, variance = local_wapls(
+            self.seen_shares, self.climate, shares(seen.counts), sites, settings.wapls_components
+        )
         return np.array([centre, np.maximum(variance, (_LEAST_SD * self._sd) ** 2)])
 
     @property
@@ -170,7 +166,6 @@ class Blend(Consensus):
     def describe(self) -> str:
         words = {name: model.describe() for name, model in self._fitted.items()} | {
             "wapls": "WA-PLS was fitted to the training sites most like each sample.",
-            "analogues": "The climates of each sample's closest modern analogues were averaged.",
         }
         each = " ".join(f"({k}) {words[n]}" for k, n in enumerate(self.spec.blend.members, 1))
         ignored = list(np.array(self.coords["taxon"])[self.ignored])
