@@ -5,7 +5,7 @@ import numpy as np
 from pollenclim.arrays import Array
 
 PROBABILITY = 0.95
-_WIDTH_ERROR = 1.25  # a little over the relative Monte Carlo error of a width, times √draws
+_WIDTH_ERROR = 1.5  # somewhat over the relative Monte Carlo error of a width, times √draws
 
 
 def hdi(draws: Array, probability: float = PROBABILITY) -> tuple[Array, Array]:

@@ -10,8 +10,8 @@ Modern sites cannot say how much of that the next sample of the same lake would 
 - The lake's error takes `blend.lake_share` of the core's median e, and of half its mean s² n. The
   process splits it into a lasting bias and a part that drifts.
 - What is each sample's alone, such as counting, is measured by how neighbouring samples differ.
-- The other half of the novel error is drawn, as a smooth function of the assemblage. Like assemblages
-  then err alike in every core, and no number of them averages it away.
+- The other half of the novel error is drawn, as a smooth function of the assemblage. Like
+  assemblages then err alike in every core, and no number of them averages it away.
 
 A sample that stands alone, as in validation, takes the same path, and gets e + s² n in all.
 """

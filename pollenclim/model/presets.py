@@ -53,7 +53,7 @@ PRESETS["blend"] = PRESETS["consensus"].replace(
     preset="blend",
     responses={"model": "blend"},
     sites={"rule": "likeness"},
-    lake_error={"lasting": 0.6, "shared": 0.5},
+    lake_error={"lasting": 0.6, "shared": 0.55},
     time={"smoothness": LogNormal(median=40_000, sigma=1), "modern_sd": 0.05},
 )
 

@@ -96,7 +96,7 @@ class BlendSettings(Settings):
     ignored_taxa: tuple[str, ...] = FARMING
     estimate_sd: Positive = 4.0  # training sds: the prior that draws in a flat curve's centre
     wapls_share: Share = 0.3  # of the training sites, to which each sample's WA-PLS is fitted
-    wapls_fewest: Annotated[int, Field(ge=5)] = 100  # sites
+    wapls_fewest: Annotated[int, Field(ge=5)] = 120  # sites
     wapls_components: Annotated[int, Field(ge=1, le=10)] = 2
     kinds: Annotated[int, Field(ge=2, le=50)] = 6  # of assemblage, which are held out in turn
     lake_share: Share = 0.8  # of a core's usual error variance, that its samples share
@@ -127,7 +127,7 @@ class LakeError(Settings):
     measured: Annotated[Literal["in-sample", "held-out"], Field(repr=False)] = "in-sample"
     lasting: Annotated[Share, Field(repr=False)] = 0.0  # of its variance, that never changes
     shared: Annotated[Share, Field(repr=False)] = 0.0  # of the rest, that nearby lakes have too
-    shared_range: Annotated[Positive, Field(repr=False)] = 2000.0  # km
+    shared_range: Annotated[Positive, Field(repr=False)] = 3000.0  # km
 
 
 class CoreSmoothness(Settings):

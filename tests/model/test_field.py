@@ -40,7 +40,7 @@ def dense_field(process):
 
 def dense_drift(process):
     chord = 2 * 6371 * np.sin(dense.kilometres(process.space.places) / 2 / 6371)
-    shared, reach = process.spec.lake_error.shared, 3**0.5 * chord / 2000
+    shared, reach = process.spec.lake_error.shared, 3**0.5 * chord / 3000
     return shared * (1 + reach) * np.exp(-reach) + (1 - shared) * np.eye(3)
 
 
