@@ -77,4 +77,8 @@ def sensitivity(
 def _rescaled(spec: Spec, names: list[str], factor: float) -> Spec:
     priors = [smoothness_prior(spec, name).times(factor) for name in names]
     own = [{"core": name, "prior": prior} for name, prior in zip(names, priors, strict=True)]
+    if spec.is_blend:
+        spec = spec.replace(
+            blend={"contrast_smoothness": spec.blend.contrast_smoothness.times(factor)}
+        )
     return spec.replace(time={"smoothness": priors[0], "core_smoothness": own})

@@ -94,7 +94,7 @@ def _check_same_responses(spec: Spec, calibration: Calibration) -> None:
     def learnt(s: Spec) -> dict[str, Any]:
         responses = s.responses.model_dump(exclude=_SECOND_STAGE_ONLY)
         others = {"counts.total": s.counts.total, "prior_units": s.prior_units, "smooth": s.smooth}
-        blend = s.blend.model_dump(exclude={"lake_share"})
+        blend = s.blend.model_dump(exclude={"lake_share", "contrast_smoothness"})
         others |= {f"blend.{key}": value for key, value in blend.items()}
         return {f"responses.{key}": value for key, value in responses.items()} | others
 

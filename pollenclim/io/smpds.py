@@ -81,7 +81,7 @@ def _read(paths: tuple[Path, ...]) -> Database:
 
 def _as_arrays(data: Database) -> Values:
     words = data.sites[_WORDS].astype(object)
-    numbers = {name: data.sites[name].to_numpy(float) for name in _NUMBERS}
+    numbers = {name: data.sites[name].to_numpy(float) for name in _NUMBERS if name in data.sites}
     numbers |= {name: data.sites[name].to_numpy(bool) for name in ("percent", "lake")}
     numbers["ID_SAMPLE"] = data.sites["ID_SAMPLE"].to_numpy(int)
     text = {

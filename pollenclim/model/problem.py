@@ -14,6 +14,7 @@ from pollenclim.model.evidence import Reader
 from pollenclim.model.evidence_density import EvidenceDensity
 from pollenclim.model.frame import Frame
 from pollenclim.model.members import Member, Parameter
+from pollenclim.model.presets import PRESETS
 from pollenclim.model.processes.base import Process
 from pollenclim.model.responses.base import Assemblages, ResponseModel
 from pollenclim.model.responses.blend import ignored_taxa
@@ -89,8 +90,10 @@ class Problem:
 
     @cached_property
     def process(self) -> Process | None:
-        kind = MEMBERS["walk"][self.spec.time.walk]
-        return kind(self.spec, self._own) if self.dataset.cores else None
+        kind, spec = MEMBERS["walk"][self.spec.time.walk], self.spec
+        if self.component and spec.is_blend:
+            spec = spec.replace(time={"smoothness": spec.blend.contrast_smoothness})
+        return kind(spec, self._own) if self.dataset.cores else None
 
     @property
     def is_gaussian(self) -> bool:
@@ -157,6 +160,11 @@ class Problem:
                 f"A {self.spec.responses.model} needs a cut. With feedback, the {alone} model "
                 "runs alone."
             )
+        if self.spec.is_blend and (unused := _unused_settings(self.spec)):
+            notes.append(
+                f"{listing(unused)} changes nothing here, since the default has no unimodal "
+                'responses. For those, set preset = "consensus".'
+            )
         if self.spec.is_blend and (ignored := ignored_taxa(self.spec, data.training)).any():
             notes.append(
                 "The model leaves out crops and weeds, which follow people more than climate: "
@@ -180,6 +188,12 @@ class Problem:
                     f"No modern {variable} for {unknown}: the assemblages alone set the level."
                 )
         return notes
+
+
+def _unused_settings(spec: Spec) -> list[str]:
+    usual = PRESETS["blend"].responses
+    edited = (name for name, value in spec.responses if value != getattr(usual, name))
+    return [f"responses.{name}" for name in edited if name not in ("curves", "settling")]
 
 
 def check_variables(spec: Spec, training: TrainingSet) -> None:

@@ -100,6 +100,8 @@ class BlendSettings(Settings):
     wapls_components: Annotated[int, Field(ge=1, le=10)] = 2
     kinds: Annotated[int, Field(ge=2, le=50)] = 6  # of assemblage, which are held out in turn
     lake_share: Share = 0.8  # of a core's usual error variance, that its samples share
+    # κ of the later components of several variables. They vary little today, but may have once.
+    contrast_smoothness: Gamma | LogNormal = LogNormal(median=4000, sigma=2)
 
     @model_validator(mode="after")
     def _each_once(self) -> Self:

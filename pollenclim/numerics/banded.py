@@ -47,6 +47,10 @@ class Factor(NamedTuple):
         """Return the band of (L Lᵀ)⁻¹, by Takahashi's recursion."""
         return _inverse_band(self.band)
 
+    def variances(self) -> Array:
+        """Return its diagonal."""
+        return self.covariance()[:, 0]
+
     @property
     def _width(self) -> int:
         return self.band.shape[1] - 1

@@ -90,10 +90,17 @@ class _Bordered(NamedTuple):
     def log_determinant(self) -> float:
         return self.base.log_determinant() + float(np.log(self.root.diagonal()).sum())
 
+    @property
+    def _moves(self) -> Array:
+        """How each of the biases' independent errors moves the state."""
+        return self.inverse @ np.hstack([-self.gain.T, np.eye(len(self.root))])
+
+    def variances(self) -> Array:
+        return np.pad(self.base.variances(), (0, len(self.root))) + np.square(self._moves).sum(0)
+
     def variance(self, observation: Observation) -> Array:
         """Add, to the variance given the biases, what the biases' own uncertainty moves."""
-        moves = np.vstack([-self.gain, np.eye(len(self.root))]) @ self.inverse.T
-        moved = sum(observation.read(move) ** 2 for move in moves.T)
+        moved = sum(observation.read(move) ** 2 for move in self._moves)
         return observation.variance(self.base.covariance()) + moved
 
 

@@ -76,7 +76,7 @@ def scout(job: Job, number: int) -> Mode:
             return top | hyper | target.unpack(position + noise, size)
 
         starts = tuple(scattered() for _ in range(schedule.chains))
-        variance = target.process.state_values(metric.factor.covariance()[:, 0])["temperature"]
+        variance = target.process.state_values(metric.factor.variances())["temperature"]
     return Mode(
         float(np.nan_to_num(np.mean(masses), nan=-1e300)),
         top["temperature"],

@@ -30,7 +30,7 @@ def test_smooth_edges_are_the_shortest_interval_with_less_noise(law):
     draws = law.rvs((2000, 400), random_state=1)
     smooth, ragged = (np.array(find(draws)) for find in (bands.smooth_hdi, bands.hdi))
     assert np.abs((smooth - exact).mean(axis=1)).max() < 0.1 * law.std()
-    assert smooth.std(axis=1).mean() < 0.75 * ragged.std(axis=1).mean()
+    assert (smooth.std(axis=1) / ragged.std(axis=1)).mean() < 0.75
     assert np.diff(law.cdf(smooth), axis=0).mean() == pytest.approx(0.95, abs=0.004)
 
 

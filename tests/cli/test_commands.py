@@ -110,7 +110,15 @@ def test_calibrate_validate_and_compare(inputs, tmp_path):
     assert cli("validate", *inputs[:2], "--folds", 2, "--out", tmp_path / "skill", *TINY_FLAGS) == 0
     skill = pd.read_csv(tmp_path / "skill" / "skill.csv")
     assert ",".join(skill.columns) == "method,scheme,n,rmsep,bias,max_bias,r2,crps,coverage95,note"
-    assert skill["method"].tolist() == ["consensus", "robust", "paper", "wa", "wapls", "mat"]
+    assert skill["method"].tolist() == [
+        "blend",
+        "consensus",
+        "robust",
+        "paper",
+        "wa",
+        "wapls",
+        "mat",
+    ]
 
 
 def test_check_lists_the_problems_of_every_file(inputs, tmp_path, capsys):

@@ -202,7 +202,11 @@ def test_an_estimate_of_today_has_an_honest_error(high):
 
 def test_flarken_keeps_its_grains_with_the_real_database(real, server):
     data = prepare(None, "neotoma:4042").dataset
-    assert len(data.training.sites) == 600 and data.counts.sum() > 0.98 * data.grains[0].sum()
+    assert len(prepare(None, "neotoma:4042", "consensus").dataset.training.sites) == 600
+    training, likest = data.training, np.array(data.training.reasons) == "like the fossils"
+    assert (~likest).sum() == 400 and f"{likest.sum()} are those most like" in " ".join(data.notes)
+    assert training.climate[likest].min() < training.climate[~likest].min() - 5  # for its tundra
+    assert data.counts.sum() > 0.98 * data.grains[0].sum()
     assert abs(data.modern[0] - 5.9) < 2 * data.modern_error[0] < 1.5
 
 

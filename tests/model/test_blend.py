@@ -90,6 +90,7 @@ def test_the_bordered_factor_is_that_of_the_dense_precision(small, learnt):
         root = np.array([getattr(factor, name)(e) for e in basis])
         np.testing.assert_allclose(root.T @ root, matrix, atol=1e-6 * np.abs(matrix).max())
     assert 2 * factor.log_determinant() == pytest.approx(np.linalg.slogdet(precision)[1])
+    np.testing.assert_allclose(factor.variances(), covariance.diagonal(), rtol=1e-5)
     reading = np.array([seen.read(e) for e in basis])
     exact = (reading.T @ covariance @ reading).diagonal()
     np.testing.assert_allclose(gaussian.variance(seen), exact, rtol=1e-5)
@@ -174,6 +175,22 @@ def test_the_evidence_is_labelled_and_can_be_saved(small, learnt, tmp_path):
         pollenclim.read_evidence(learnt)
 
 
+def test_every_check_of_a_run_works_with_the_default(small):
+    taxa = ("Secale", *small.training.taxa[1:])
+    training, *cores = (replace(one, taxa=taxa) for one in (small.training, *small.cores))
+    run = pollenclim.reconstruct(training, cores, **QUICK)
+    assert set(run.members["member"]) == {"smooth", "local", "wapls"}
+    np.testing.assert_allclose(run.probabilities(9).sum("taxon"), 1, rtol=1e-5)
+    assert abs(run.probabilities(30).mean("draw")[0] - shares(run.data.counts)).mean() < 0.01
+    predicted = run.with_predictive(200).tree["posterior_predictive"]["counts"][0]
+    lower, upper = np.quantile(predicted, [0.05, 0.95], axis=0)
+    assert np.mean((lower <= run.data.counts) & (run.data.counts <= upper)) > 0.84
+    shift = pollenclim.taxon_influence(run, 3).groupby("taxon")["rms_shift"].max()
+    assert shift[run.data.training.taxa[0]] < 1e-4 < 0.1 < shift.max()
+    alone = pollenclim.reconstruct(training, cores, variant="independent", **QUICK)
+    assert pollenclim.compare([alone, run]).table["run"][0] == "spatiotemporal"
+
+
 def test_programs_that_were_written_for_the_earlier_default_still_run(small, learnt):
     saved = pollenclim.load(ROOT / "tests" / "fixtures" / "v1-consensus" / "calibration.nc")
     core = pollenclim.Core("a", [0.0, 500], saved.training.taxa, saved.training.counts[:2])
@@ -183,6 +200,8 @@ def test_programs_that_were_written_for_the_earlier_default_still_run(small, lea
 
     run = pollenclim.reconstruct(learnt, small.cores[0], model="robust", **TINY)
     assert "optimum" in run.posterior and "calibrated afresh" in " ".join(run.data.notes)
+    idle = prepare(small.training, small.cores, DEFAULT.replace(responses={"axes": 3}))
+    assert "responses.axes changes nothing" in " ".join(idle.dataset.notes)
     edited = DEFAULT.replace(responses={"members": ["unimodal", "smooth"]})
     assert edited.response_model == "consensus"
     assert DEFAULT.replace(responses={"feedback": True}).response_model == "unimodal"

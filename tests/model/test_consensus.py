@@ -20,7 +20,7 @@ from tests.support import HERE, QUICK, ROOT, TINY, assert_mean, cli, write_input
 
 @pytest.fixture(scope="module")
 def mixture(small):
-    return pollenclim.calibrate(small.training, **QUICK)
+    return pollenclim.calibrate(small.training, model="consensus", **QUICK)
 
 
 @pytest.fixture(scope="module")
@@ -163,7 +163,7 @@ def test_a_small_count_says_less(small, mixture, name):
     assert few.table["sd"][0] > 1.3 * many.table["sd"][0]
 
 
-def test_a_default_run_has_all_that_a_robust_one_has(small, mixture, mixed, run, tmp_path):
+def test_a_consensus_run_has_all_that_a_robust_one_has(small, mixture, mixed, run, tmp_path):
     assert set(run.posterior) < set(mixed.posterior)
     assert [*run.table, "disagreement"] == list(mixed.table)
     np.testing.assert_allclose(mixed.probabilities(9).sum("taxon"), 1, rtol=1e-5)
