@@ -1,4 +1,4 @@
-"""Skill on known values, with the default settings of `pollenclim validate`."""
+"""The default's skill on known values, by `pollenclim validate`."""
 
 import pandas as pd
 from common import ALL_CORES, DATA, MODERN, OUT, command, curve, main, reconstructed, show
@@ -7,7 +7,7 @@ SWAP = DATA / "benchmarks" / "swap_modern.csv"
 
 
 def validated(name, *flags):
-    show([command("validate", "--out", OUT / name, *flags)])
+    show([command("validate", "--out", OUT / name, "--model", "blend", *flags)])
 
 
 def kfold():
@@ -31,7 +31,7 @@ def histories():
 
 
 def swap():
-    validated("swap", "--modern", SWAP, "--variable", "pH", "--model", "blend")
+    validated("swap", "--modern", SWAP, "--variable", "pH")
 
 
 def rlgh():

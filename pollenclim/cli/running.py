@@ -8,7 +8,7 @@ import numpy as np
 
 import pollenclim
 from pollenclim.analysis.change import reaches
-from pollenclim.analysis.questions import beyond
+from pollenclim.analysis.questions import Period, beyond
 from pollenclim.api.calibration import Calibration
 from pollenclim.api.reconstruct import Options, problem_to_run, run_problem
 from pollenclim.api.reconstruction import Reconstruction, write_run
@@ -40,6 +40,13 @@ def _save(run: Reconstruction, flags: Namespace) -> None:
     _conclude(run, flags.out / "report.html")
 
 
+def _check_reference(problem: Problem, period: Period) -> None:
+    """Refuse a period that no core reaches, before any time is spent on sampling."""
+    held = [p.ages[p.chronology.reported] for part in problem.parts() if (p := part.process)]
+    if held and not any(reaches(ages, period) for ages in held):
+        raise beyond(np.unique(np.concatenate(held)), *sorted(period))
+
+
 def reconstruct(flags: Namespace) -> None:
     check_destination(flags.out, flags.force)
     if flags.predictive < 0:
@@ -53,13 +60,8 @@ def reconstruct(flags: Namespace) -> None:
         return prepare(inputs.training, inputs.cores, inputs.spec, taxa=inputs.taxa)
 
     problem = problem_to_run(prepared, flags.model, options)
-    ages = np.unique(problem.dataset.ages)
-    if (
-        flags.reference
-        and len(ages)
-        and not reaches(np.union1d(ages, problem.spec.time.present), flags.reference)
-    ):
-        raise beyond(ages, *sorted(flags.reference))
+    if flags.reference:
+        _check_reference(problem, flags.reference)
     say(
         *condensed(() if flags.quiet else problem.dataset.notes, problem.dataset.names),
         kind="note",

@@ -11,6 +11,7 @@ import jinja2
 import numpy as np
 
 from pollenclim import plots
+from pollenclim.analysis.change import reaches
 from pollenclim.analysis.members import disagreements
 from pollenclim.analysis.questions import Period
 from pollenclim.analysis.run import Run
@@ -30,8 +31,12 @@ from pollenclim.report.width import width_lines
 _SHOWN_CORES, _MOST_PREDICTED = 8, 10_000  # among many cores; and samples, for the predictive check
 
 
-def _shown(run: Run) -> list[str]:
+def _shown(run: Run, period: Period | None = None) -> list[str]:
+    """Name the cores, or a few of many. If any reach the `period`, only those."""
     names = run.data.names
+    if period:
+        tables = by_core(run.each[0].table)
+        names = [name for name in names if reaches(tables[name]["age"].to_numpy(), period)] or names
     return (
         [names[c] for c in spaced(len(names), _SHOWN_CORES)] if len(names) > MANY_CORES else names
     )
@@ -62,7 +67,9 @@ def check_images(run: Run, share: slice = slice(None)) -> dict[str, bytes]:
 def change_images(run: Run, reference: Period | None) -> dict[str, bytes]:
     """Draw each variable's change from a period."""
     return {
-        f"change{k}": save_figure(plots.plot_change(one, _shown(run), reference=reference))
+        f"change{k}": save_figure(
+            plots.plot_change(one, _shown(run, reference), reference=reference)
+        )
         for k, one in enumerate(run.each)
     }
 
