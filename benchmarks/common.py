@@ -53,7 +53,8 @@ def measured(*arguments, env=None):
             parent = psutil.Process(process.pid)
             family = [parent, *parent.children(recursive=True)]
             peak = max(peak, sum(member.memory_info().rss for member in family))
-        time.sleep(0.2)
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(0.2)
     if process.returncode:
         sys.exit(process.returncode)
     return {"seconds": time.monotonic() - start, "peak_gb": peak / 1e9}

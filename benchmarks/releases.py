@@ -45,21 +45,34 @@ def forget(*kinds):
         shutil.rmtree(OUT / "cache" / kind, ignore_errors=True)
 
 
+def compared(rows):
+    before = {row["step"]: row["seconds"] for row in rows if row["code"] == RELEASE}
+    show(row | {"ratio": row["seconds"] / before[row["step"]]} for row in rows)
+
+
+def check():
+    """One call of each first downloads the data. The usual time is the median of five."""
+    rows = []
+    for name, source in sources().items():
+        timed(source, "check", *FLARKEN)
+        forget("smpds/parsed")
+        first, *later = (timed(source, "check", *FLARKEN) for _ in range(6))
+        median = sorted(later, key=lambda cost: cost["seconds"])[2]
+        rows += [{"code": name, "step": "nothing parsed", **first}]
+        rows += [{"code": name, "step": "check", **median}]
+    compared(rows)
+
+
 def flarken():
     """A very short run of each first downloads the data and compiles the kernels."""
     rows = []
     for name, source in sources().items():
         reconstructed(source, "warm-up", *FLARKEN, "--chains", 2, "--tune", 4, "--draws", 8)
-        forget("parsed")
-        steps = {"check, with nothing parsed": timed(source, "check", *FLARKEN)}
-        steps["check"] = timed(source, "check", *FLARKEN)
-        forget("parsed", "calibrations")
+        forget("smpds/parsed", "calibrations")
         for step in ("first reconstruct", "second reconstruct"):
-            steps[step] = reconstructed(source, f"flarken-{name}", *FLARKEN)
-        rows += [{"code": name, "step": step, **cost} for step, cost in steps.items()]
-    before = {row["step"]: row["seconds"] for row in rows if row["code"] == RELEASE}
-    show(row | {"ratio": row["seconds"] / before[row["step"]]} for row in rows)
-
+            cost = reconstructed(source, f"flarken-{name}", *FLARKEN)
+            rows.append({"code": name, "step": step, **cost})
+    compared(rows)
     data, start = pollenclim.load(OUT / "flarken-present").data, time.monotonic()
     estimate("wapls", data.training.counts, data.training.climate, data.counts, seed=1)
     print(f"WA-PLS, tuned and with its bootstrap: {time.monotonic() - start:.2f} seconds")
@@ -71,4 +84,4 @@ def europe():
 
 
 if __name__ == "__main__":
-    main(flarken, europe)
+    main(check, flarken, europe)

@@ -70,7 +70,7 @@ def database() -> Database:
 @lru_cache(maxsize=1)
 def _read(paths: tuple[Path, ...]) -> Database:
     """R's files take ten seconds to parse, so what they hold is kept in the cache."""
-    held = cache.remembered("parsed", FILES.items(), lambda: _as_arrays(_parsed(paths)))
+    held = cache.remembered("SMPDS/parsed", FILES.items(), lambda: _as_arrays(_parsed(paths)))
     text = json.loads(held["text"].tobytes())
     numbers = {name: held[name] for name in text["numbers"]}
     counts = held["grains"], held["columns"], held["rows"]

@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
+import scipy  # which loads `optimize` when it is first used, and so spares every command the wait
 from scipy.linalg import cho_factor, cho_solve, lapack
-from scipy.optimize import least_squares
 
 from pollenclim.arrays import Array
 
@@ -101,4 +101,6 @@ def _fit_variogram(lag: Array, semivariance: Array, pairs: Array) -> Array:
 
     scale = np.array([semivariance.max(), lag.max(), semivariance.max()])
     bounds = (1e-4 * scale, 4 * scale)
-    return least_squares(misfit, scale * [0.7, 0.3, 0.1], bounds=bounds, x_scale=scale).x
+    return scipy.optimize.least_squares(
+        misfit, scale * [0.7, 0.3, 0.1], bounds=bounds, x_scale=scale
+    ).x

@@ -66,8 +66,8 @@ def plot_map(run: Run, *, ax: Axes | None = None) -> Axes:
             size * (1 if marker == "o" else 1.8),
             training.climate[some],
             marker=marker,
-            edgecolors=style.VERMILION,
-            linewidths=0 if marker == "o" else 0.35,
+            edgecolors=style.INK,
+            linewidths=0 if marker == "o" else 0.2,
             zorder=2 if marker == "o" else 1.9,
             label=reason.capitalize(),
             **colours,  # type: ignore[arg-type]

@@ -16,6 +16,7 @@ _COPIES = 5  # of the draws, while they are joined, summarised, written and sent
 _BANDS = 4  # held at once by a worker
 _PROCESS_BYTES = 300e6
 _PER_CORE, _PER_SAMPLE = 60_000, 8000  # values in a worker, and bytes of evidence and tables
+_BLEND_VALUES = 500  # about as many as are in a draw of the default's responses to one variable
 _MOST_DRAW_BYTES = 100e6
 _CGROUP_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
@@ -35,8 +36,12 @@ def keeps_draws(problem: Problem, schedule: Schedule) -> bool:
 
 def _exact(problem: Problem) -> tuple[float, float]:
     """Return the bytes of a draw, and those that a worker needs."""
-    responses, parts = problem.responses, problem.parts()
-    sizes = [math.prod(responses.shape(n)) for n in responses.stored if n in responses.parameters]
+    parts, sizes = problem.parts(), [_BLEND_VALUES * len(problem.dataset.each) ** 2]
+    if not problem.spec.is_blend:  # whose members would have to be fitted to give their shapes
+        responses = problem.responses
+        sizes = [
+            math.prod(responses.shape(n)) for n in responses.stored if n in responses.parameters
+        ]
     per_draw = 8.0 * sum(sizes) * (len(parts) if problem.spec.responses.feedback else 1)
     working = 0.0
     for part in parts:
@@ -91,7 +96,8 @@ def rough_seconds(problem: Problem) -> float:
     """Return the time of a default run, from rates that `benchmarks/continent.py` measured."""
     data, taxa = problem.dataset, len(problem.dataset.training.taxa)
     cores, samples, count = len(data.cores), len(data.ages), len(data.each)
-    slow = not problem.responses.members[0].joint if not problem.is_regional else False
+    quick = problem.is_regional or problem.spec.is_blend
+    slow = not (quick or problem.responses.members[0].joint)
     work = 20.0
     if problem.is_regional:
         work += 6 * len(nearby.centres(np.array([core.place for core in data.cores]))) * count

@@ -7,7 +7,7 @@ Half of the groups are neighbours and half are scattered. Each sees its own draw
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy  # which loads `optimize` when it is first used
 from scipy.special import expit
 
 from pollenclim.arrays import Array, Values
@@ -95,7 +95,7 @@ def estimated(
 
     options = {"eps": _STEP, "maxiter": _MOST_STEPS, "ftol": 0}
     bounds = [(-_LOG_REACH, _LOG_REACH)] * len(start)
-    top = minimize(
+    top = scipy.optimize.minimize(
         loss, start, method="L-BFGS-B", bounds=bounds, callback=stop_at_the_top, options=options
     )
     return named(top.x) | {
