@@ -37,7 +37,7 @@ def core_tops():
     young = [core for core in cores if core.name in set(near) and core.ages.min() <= 150]
     chosen = [young[k] for k in np.linspace(0, len(young) - 1, TOPS).astype(int)]
     tops = [replace(core, notes=()) for core in chosen]
-    options = {"scheme": "core-tops", "models": ["blend"], "tune": 0, "draws": 100}
+    options = {"scheme": "core-tops", "models": ["consensus"], "tune": 60, "draws": 24}
     print(pollenclim.validate(cores=tops, variable="july_temperature", progress=False, **options))
 
 

@@ -51,8 +51,8 @@ def three_variables():
 
 def exact():
     """The 39 Fennoscandian cores in both forms. The exact one has short chains."""
-    run, figures = reconstructed("low-rank", cores=ALL_CORES)
-    (OUT / "exact.toml").write_text('preset = "blend"\n[field]\nexact_cores = 39\n')
+    run, figures = reconstructed("low-rank", "--model", "consensus", cores=ALL_CORES)
+    (OUT / "exact.toml").write_text('preset = "consensus"\n[field]\nexact_cores = 39\n')
     short = ("--model", OUT / "exact.toml", "--chains", 2, "--tune", 100, "--draws", 240)
     show([figures | sizes("low-rank"), reconstructed("exact", *short, cores=ALL_CORES)[1]])
     print(pd.Series(gap(run, earlier("exact"))).describe().round(3))
@@ -80,7 +80,7 @@ def _alone(spec, data):
 def single_cores(training, cores):
     """Each core has the training sites of its nearest region."""
     if not (path := OUT / "single_cores.nc").exists():
-        problem = prepare(training, cores)
+        problem = prepare(training, cores, "consensus")
         homes = [r._replace(cores=r.cores[r.home]).of(problem.dataset) for r in regions(problem)]
         xr.concat(pool().map(partial(_alone, problem.spec), homes), "core").to_netcdf(path)
     return xr.load_dataset(path).sel(core=[core.name for core in cores])
@@ -117,10 +117,10 @@ def left_out():
     training = pollenclim.read_training(SITES, variable="july_temperature")
     cores = pollenclim.read_cores(EUROPE / "cores_300.csv")
     single = single_cores(training, cores)
-    whole = earlier("cores_300", *JULY, cores=EUROPE / "cores_300.csv")
+    whole = earlier("consensus_300", *JULY, "--model", "consensus", cores=EUROPE / "cores_300.csv")
     tenths = [np.arange(len(cores)) % 10 == k for k in range(10)]
     rest = [core for core, out in zip(cores, tenths[5], strict=True) if not out]
-    fresh = pollenclim.reconstruct(training, rest, progress=False)
+    fresh = pollenclim.reconstruct(training, rest, model="consensus", progress=False)
     in_turn = [_predicted(_without(whole, out), whole.places, single, out) for out in tenths]
     scored = {
         "a fresh run": _predicted(fresh, whole.places, single, tenths[5]),

@@ -39,7 +39,7 @@ def means(table, *keys):
 def _coverage(seed):
     rows = []
     for responses in ("robust", "paper", "skewed"):
-        saved = calibrated(seed, "blend", responses=responses)[1]
+        saved = calibrated(seed, "consensus", responses=responses)[1]
         for scene, options in SCENES.items():
             data = pollenclim.simulate(seed, responses=responses, samples=40, **options)
             table = scored(pollenclim.reconstruct(saved, data.cores, **SHORT), data)

@@ -25,13 +25,13 @@ def example():
 
 def blocks():
     """Six blocks, so that each is a large region which the rest must predict."""
-    options = {"scheme": "block", "blocks": 6, "models": ["blend"], "tune": 100, "draws": 45}
+    options = {"scheme": "block", "blocks": 6, "models": ["consensus"], "tune": 100, "draws": 45}
     for name in ("empd2_north", "empd2_lakes"):
         for variable in (THREE, *THREE):
             path = DATA / "sets" / f"{name}.csv"
             found = pollenclim.validate(path, variable=variable, progress=False, **options)
             print(name, variable)
-            show(found.skill.query("method == 'blend'"))
+            show(found.skill.query("method == 'consensus'"))
 
 
 def _false_summer(seed):

@@ -8,7 +8,8 @@ import pandas as pd
 
 from pollenclim.analysis.skill import drawn_scores, normal_scores
 from pollenclim.analysis.strung import AGES, CORES, strung_cores
-from pollenclim.api.reconstruct import Options, run_problem
+from pollenclim.api.options import Options
+from pollenclim.api.reconstruct import run_problem
 from pollenclim.api.setup import prepare
 from pollenclim.classical.tuning import estimate
 from pollenclim.data.dataset import assemble

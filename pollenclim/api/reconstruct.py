@@ -2,11 +2,10 @@
 
 import json
 import time
-from collections.abc import Callable, Iterator
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 import xarray as xr
@@ -26,29 +25,25 @@ from pollenclim.api.calibration import (
     run_calibration,
     serving,
 )
+from pollenclim.api.options import Options, checked_schedule
 from pollenclim.api.reconstruction import Reconstruction
+from pollenclim.api.resuming import problem_to_run, run_fingerprint
 from pollenclim.api.setup import Cores, Training, prepare
 from pollenclim.api.sources import Variables
-from pollenclim.errors import PollenclimError
 from pollenclim.io.settings import Model, Taxa
 from pollenclim.model.members import Parameter
-from pollenclim.model.presets import EARLIER_DEFAULT
 from pollenclim.model.problem import Problem
 from pollenclim.result.draws import draw_groups, with_calibration
 from pollenclim.result.inputs import variable_labels
 from pollenclim.result.observed import frame_group, samples_group, with_observations
 from pollenclim.result.storage import root_attributes
-from pollenclim.sampling.checkpoints import Checkpoints, fingerprint, written_fingerprint
+from pollenclim.sampling.checkpoints import Checkpoints
 from pollenclim.sampling.continent.evidence import Region, regions
-from pollenclim.sampling.cost import check_memory
 from pollenclim.sampling.runner import Runner
-from pollenclim.sampling.schedule import DEFAULT_SEED, Schedule, plan
+from pollenclim.sampling.schedule import DEFAULT_SEED, Schedule
 from pollenclim.sampling.workers import LOCAL, workers
 
 Sampled = tuple[dict[str, xr.Dataset], dict[str, Any]]  # groups, and their diagnostics
-_SAMPLERS_OF = "0.1.0"  # the first release whose checkpoints these samplers can carry on
-_NEWER = ("others", "modern_error")  # fields of the records that its fingerprint lacked
-_IDLE = ("notes", "warnings", "elevation", "credit", "credits", "names", "reasons")
 
 
 def reconstruct(
@@ -113,37 +108,6 @@ def reconstruct(
     return run_problem(problem, training if isinstance(training, Calibration) else None, options)
 
 
-class Options(NamedTuple):
-    """How a run is sampled, as `reconstruct` explains."""
-
-    sampler: str = "compound"
-    chains: int = 4
-    tune: int | None = None
-    draws: int | None = None
-    seed: int = DEFAULT_SEED
-    scheduler: str = LOCAL
-    progress: bool = True
-    checkpoints: str | PathLike[str] | None = None
-    resume: bool = False
-
-    def schedule(self, stage: str) -> Schedule:
-        return plan(self.sampler, self.chains, self.tune, self.draws, self.seed, stage)
-
-
-def problem_to_run(
-    prepared: Callable[[Any], Problem], model: Model | None, options: Options
-) -> Problem:
-    """Prepare the problem. Checkpoints of an earlier release's default carry on with that model."""
-    problem = prepared(model)
-    if model is not None or not options.resume or options.checkpoints is None:
-        return problem
-    written = written_fingerprint(Path(options.checkpoints))
-    if written in (None, _fingerprint(problem, options)):
-        return problem
-    earlier = prepared(EARLIER_DEFAULT)
-    return earlier if written == _fingerprint(earlier, options) else problem
-
-
 def run_problem(
     problem: Problem, calibration: Calibration | None, options: Options
 ) -> Reconstruction:
@@ -155,7 +119,7 @@ def run_problem(
     calibration = calibration if problem.calibration else None  # `prepare` may have set it aside
     schedule = checked_schedule(problem, options)
     if options.checkpoints is not None:
-        identity = _fingerprint(problem, options)
+        identity = run_fingerprint(problem, options)
         saved = Checkpoints(Path(options.checkpoints), identity, options.resume)
 
     with workers(options.scheduler) as executor:
@@ -235,58 +199,3 @@ def _low_rank(
         groups, parameters, runner.executor, earlier, {"temperature": checks}, unsettled
     )
     return groups, found
-
-
-def checked_schedule(problem: Problem, options: Options) -> Schedule:
-    """Return the schedule of the histories, or refuse a run that cannot go ahead."""
-    _check(problem, options.sampler)
-    schedule = _schedule(problem, options)
-    check_memory(problem, schedule)
-    return schedule
-
-
-def _schedule(problem: Problem, options: Options) -> Schedule:
-    return options.schedule("second stage" if problem.is_gaussian else "joint")
-
-
-def _check(problem: Problem, sampler: str) -> None:
-    if not problem.dataset.cores:
-        raise PollenclimError("There are no cores. Give one or more, or call calibrate().")
-    spec, responses = problem.spec, problem.spec.responses
-    if sampler != "compound" and (problem.dataset.training.others or problem.is_low_rank):
-        raise PollenclimError(
-            f"--sampler {sampler} takes one variable and the exact form of the process. Leave it "
-            "out, or run fewer variables or cores."
-        )
-    departs = responses.normalised or responses.axes or not responses.feedback
-    departs = departs or spec.lake_error.enabled or spec.time.heavy_tails
-    uncertain = any(part.process and part.process.age_models > 1 for part in problem.parts())
-    if sampler == "paper" and (departs or uncertain or spec.response_model != "unimodal"):
-        raise PollenclimError(
-            "The paper's sampler runs the paper's model alone, with fixed ages. Add --model paper, "
-            "or use --sampler compound."
-        )
-
-
-def _fingerprint(problem: Problem, options: Options) -> str:
-    first = options.schedule(calibration_stage(problem.spec))
-    return fingerprint(_identity(problem, first, _schedule(problem, options)))
-
-
-def _identity(problem: Problem, *schedules: Schedule) -> Iterator[Any]:
-    """Yield all that the draws depend on."""
-    yield from (_SAMPLERS_OF, problem.spec, *schedules)
-    spec = problem.spec
-    if (
-        (spec.responses.model, spec.lake_error.measured) != ("unimodal", "in-sample")
-        or spec.scale != "linear"
-        or spec.lake_error.lasting
-        or spec.lake_error.shared
-        or spec.time.walk == "field"
-    ):
-        yield spec.to_toml()
-    yield from (problem.calibration or {}).values()
-    for record in (problem.dataset.training, *problem.dataset.cores):
-        yield from (value for name, value in vars(record).items() if name not in _IDLE + _NEWER)
-        yield from getattr(record, "modern_error", {}).items()
-    yield from (part for variable in problem.dataset.training.others for part in variable)

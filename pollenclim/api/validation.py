@@ -13,7 +13,7 @@ from pollenclim.analysis.folds import Prediction, predict
 from pollenclim.analysis.skill import skill
 from pollenclim.analysis.splits import Scheme
 from pollenclim.api import known_cores, trials
-from pollenclim.api.reconstruct import Options
+from pollenclim.api.options import Options
 from pollenclim.api.sources import Cores, Variables, as_cores, as_training, names_of
 from pollenclim.classical.tuning import METHODS
 from pollenclim.data.dataset import assemble

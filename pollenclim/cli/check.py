@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from pollenclim.analysis.tables import MANY_CORES
-from pollenclim.api.reconstruct import Options, checked_schedule
+from pollenclim.api.options import Options, checked_schedule
 from pollenclim.api.setup import prepare
 from pollenclim.cli.inputs import read_inputs
 from pollenclim.cli.messages import condensed, say

@@ -10,8 +10,10 @@ import pollenclim
 from pollenclim.analysis.change import reaches
 from pollenclim.analysis.questions import Period, beyond
 from pollenclim.api.calibration import Calibration
-from pollenclim.api.reconstruct import Options, problem_to_run, run_problem
+from pollenclim.api.options import Options
+from pollenclim.api.reconstruct import run_problem
 from pollenclim.api.reconstruction import Reconstruction, write_run
+from pollenclim.api.resuming import problem_to_run
 from pollenclim.api.setup import prepare
 from pollenclim.cli.inputs import Inputs, read_inputs
 from pollenclim.cli.messages import condensed, say

@@ -1,0 +1,55 @@
+"""Telling whether checkpoints belong to a run."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from pollenclim.api.calibration import calibration_stage
+from pollenclim.api.options import Options
+from pollenclim.io.settings import Model
+from pollenclim.model.presets import EARLIER_DEFAULT
+from pollenclim.model.problem import Problem
+from pollenclim.sampling.checkpoints import fingerprint, written_fingerprint
+from pollenclim.sampling.schedule import Schedule
+
+_SAMPLERS_OF = "0.1.0"  # the first release whose checkpoints these samplers can carry on
+_NEWER = ("others", "modern_error")  # fields of the records that its fingerprint lacked
+_IDLE = ("notes", "warnings", "elevation", "credit", "credits", "names", "reasons")
+
+
+def problem_to_run(
+    prepared: Callable[[Any], Problem], model: Model | None, options: Options
+) -> Problem:
+    """Prepare the problem. Checkpoints of an earlier release's default carry on with that model."""
+    problem = prepared(model)
+    if model is not None or not options.resume or options.checkpoints is None:
+        return problem
+    written = written_fingerprint(Path(options.checkpoints))
+    if written in (None, run_fingerprint(problem, options)):
+        return problem
+    earlier = prepared(EARLIER_DEFAULT)
+    return earlier if written == run_fingerprint(earlier, options) else problem
+
+
+def run_fingerprint(problem: Problem, options: Options) -> str:
+    first = options.schedule(calibration_stage(problem.spec))
+    return fingerprint(_identity(problem, first, options.of_histories(problem)))
+
+
+def _identity(problem: Problem, *schedules: Schedule) -> Iterator[Any]:
+    """Yield all that the draws depend on."""
+    yield from (_SAMPLERS_OF, problem.spec, *schedules)
+    spec = problem.spec
+    if (
+        (spec.responses.model, spec.lake_error.measured) != ("unimodal", "in-sample")
+        or spec.scale != "linear"
+        or spec.lake_error.lasting
+        or spec.lake_error.shared
+        or spec.time.walk == "field"
+    ):
+        yield spec.to_toml()
+    yield from (problem.calibration or {}).values()
+    for record in (problem.dataset.training, *problem.dataset.cores):
+        yield from (value for name, value in vars(record).items() if name not in _IDLE + _NEWER)
+        yield from getattr(record, "modern_error", {}).items()
+    yield from (part for variable in problem.dataset.training.others for part in variable)
