@@ -281,5 +281,7 @@ def test_a_calibration_that_fails_runs_longer_unless_its_length_was_given(
         return sampled(runner, replace(job, schedule=replace(job.schedule, draws=6, thin=1)))
 
     monkeypatch.setattr(Runner, "calibration", cut_short)
-    found = pollenclim.calibrate(small.training, chains=2, tune=4, draws=draws, **HERE)
+    found = pollenclim.calibrate(
+        small.training, model="consensus", chains=2, tune=4, draws=draws, **HERE
+    )
     assert (seen, found.diagnostics["converged"]) == (thins, False)

@@ -30,9 +30,10 @@ def assert_same_draws(one, other):
         xr.testing.assert_equal(one.tree[group].to_dataset(), other.tree[group].to_dataset())
 
 
-@pytest.mark.parametrize("model", ["consensus", "paper"])
-def test_the_seed_alone_decides_the_draws(small, model, monkeypatch):
+@pytest.mark.parametrize("model", ["blend", "consensus", "paper"])
+def test_the_seed_alone_decides_the_draws(small, model, monkeypatch, tmp_path_factory):
     def sampled(**options):
+        monkeypatch.setenv("POLLENCLIM_CACHE", str(tmp_path_factory.mktemp("empty")))
         settings = {"chains": 2, "tune": 60, "draws": 10, **HERE} | options
         return pollenclim.reconstruct(small.training, small.cores, model=model, **settings)
 
