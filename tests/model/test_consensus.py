@@ -91,7 +91,7 @@ def test_the_lake_error_comes_from_sites_that_the_fit_has_not_seen():
     rng = np.random.default_rng(3)
     counts = rng.multinomial(300, rng.dirichlet(np.full(80, 2.0), 25))
     training = pollenclim.TrainingSet(range(25), range(80), counts, rng.normal(size=25))
-    found = pollenclim.calibrate(training, **QUICK | {"draws": 45}).posterior
+    found = pollenclim.calibrate(training, model="consensus", **QUICK | {"draws": 45}).posterior
     held_out = found["lake_error_sd"].where(found["member"] == 0).mean()
     assert held_out > max(0.6, 1.5 * found["in_sample_error_sd"].mean())
 
