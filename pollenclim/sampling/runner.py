@@ -84,8 +84,22 @@ class Runner:
             for _ in as_completed(future for own in sent for future in own):
                 add(1)
         modes = [distinct([f.result() for f in own], problem.responses.scale.sd) for own in sent]
+        modes = [self._looked_again(job, found) for job, found in zip(fast, modes, strict=True)]
         jobs = [replace(job, starts=own[0].starts) for job, own in zip(jobs, modes, strict=True)]
         return self.run(jobs, title), modes
+
+    def _looked_again(self, job: Job, modes: list[Mode]) -> list[Mode]:
+        """A scout can stop short of its mode's top, so the runner-up gets a second, longer look."""
+        if len(modes) < 2:
+            return modes
+        sent = [
+            self.executor.submit(_call, "scout", "scout", job, _MOST_SCOUTS + k, start)
+            for k, start in enumerate(modes[1].starts[:_FINALISTS])
+        ]
+        sd, again = job.problem.responses.scale.sd, [future.result() for future in sent]
+        ranked = distinct([*modes, *again], sd)
+        overtaken = len(distinct([ranked[0], modes[0]], sd)) > 1
+        return ranked if overtaken else modes
 
     def run(self, jobs: Sequence[Job], title: str) -> list[Trace]:
         if jobs[0].schedule.sampler == "nuts":

@@ -52,13 +52,16 @@ def calibration_scout(
     return float(height), tuple(last[c % len(last)] for c in range(job.schedule.chains))
 
 
-def scout(job: Job, number: int) -> Mode:
-    """The mass is averaged over a few draws of the hyperparameters."""
+def scout(job: Job, number: int, start: Values | None = None) -> Mode:
+    """The mass is averaged over a few draws of the hyperparameters.
+
+    From the `start` of a mode that is known, it goes on for longer.
+    """
     with threadpool_limits(1), np.errstate(all="ignore"):
         (context, step), schedule, masses = sampler(job), job.schedule, []
         nuts = next(method for method in step.methods if isinstance(method, LaplaceNUTS))
         target = context.target
-        for left, values in _walk(job, number, _LENGTH):
+        for left, values in _walk(job, number, _FINAL_LENGTH if start else _LENGTH, start):
             if left < _WEIGHINGS:
                 log_density, position, size = nuts.landscape(values)
                 position = _top(log_density, nuts.metric(values), position)
