@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 
 from pollenclim.analysis.bands import curve_summary
-from pollenclim.analysis.questions import Period, beyond, period_mean, sampled_spans
+from pollenclim.analysis.questions import Period, beyond, period_mean, reaches, sampled_spans
 from pollenclim.analysis.tables import histories
-from pollenclim.arrays import CORE, Array
+from pollenclim.arrays import CORE
 from pollenclim.errors import PollenclimError, suggestion
 from pollenclim.result.stored import Stored
 
@@ -58,12 +57,6 @@ def change(
     if not tables:
         raise beyond(posterior["age"].to_numpy(), young, old)
     return pd.concat(tables, ignore_index=True)
-
-
-def reaches(ages: Array, period: Period) -> bool:
-    """Say whether a period lies within some ages, give or take their longest step."""
-    slack = np.diff(ages).max(initial=0.0)
-    return bool(ages[0] - slack <= min(period) and max(period) <= ages[-1] + slack)
 
 
 def _youngest_years(youngest: float, oldest: float) -> Period:

@@ -56,6 +56,12 @@ def _within(run: Stored, *periods: Period) -> Iterator[tuple[str, Array, Array, 
         raise beyond(ages, youngest, oldest)
 
 
+def reaches(ages: Array, period: Period) -> bool:
+    """Say whether a period lies within some ages, give or take their longest step."""
+    slack = np.diff(ages).max(initial=0.0)
+    return bool(ages[0] - slack <= min(period) and max(period) <= ages[-1] + slack)
+
+
 def beyond(ages: Array, youngest: float, oldest: float) -> PollenclimError:
     return PollenclimError(
         f"The run covers {ages[0]:,.0f} to {ages[-1]:,.0f} BP, and no core spans "
@@ -156,8 +162,7 @@ def regional(
         inside &= (places[:, 1] - box[2]) % 360 <= _width(box)
         spans = [span for span, own in zip(spans, inside, strict=True) if own]
     if reference:
-        slack = np.diff(ages).max(initial=0.0)
-        if min(reference) < ages[0] - slack or max(reference) > ages[-1] + slack:
+        if not reaches(ages, reference):
             raise beyond(ages, *sorted(reference))
         draws = draws - period_mean(ages, draws, reference)[:, None]
     if box is not None and run.is_logged:

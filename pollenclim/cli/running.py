@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 import pollenclim
-from pollenclim.analysis.change import reaches
-from pollenclim.analysis.questions import Period, beyond
+from pollenclim.analysis.questions import Period, beyond, reaches
 from pollenclim.api.calibration import Calibration
 from pollenclim.api.options import Options
 from pollenclim.api.reconstruct import run_problem

@@ -11,9 +11,8 @@ import jinja2
 import numpy as np
 
 from pollenclim import plots
-from pollenclim.analysis.change import reaches
 from pollenclim.analysis.members import disagreements
-from pollenclim.analysis.questions import Period
+from pollenclim.analysis.questions import Period, reaches
 from pollenclim.analysis.run import Run
 from pollenclim.analysis.tables import MANY_CORES, by_core
 from pollenclim.analysis.variables import separation
