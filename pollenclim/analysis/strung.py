@@ -12,9 +12,9 @@ from pollenclim.arrays import Array
 from pollenclim.classical.analogues import root_shares, squared_chord
 from pollenclim.data.dataset import FEWEST_SITES
 from pollenclim.data.names import spelling
+from pollenclim.data.nearby import site_groups
 from pollenclim.data.records import Core, TrainingSet
 from pollenclim.errors import PollenclimError
-from pollenclim.numerics.spatial import neighbourhoods
 
 AGES = np.arange(0.0, 12_000, 300)  # years BP
 CORES = 12
@@ -35,7 +35,8 @@ class Strung(NamedTuple):
 
 def strung_cores(whole: TrainingSet, seed: int) -> Strung:
     """Hold out a third of the sites, and string Holocenes, random walks and flat lines of them."""
-    rng, out = np.random.default_rng(seed), _held_out(whole)
+    rng = np.random.default_rng(seed)
+    out = site_groups(whole, len(whole.sites) // _GROUPS + 1) % 3 == 1
     if out.sum() < _FEWEST_HELD_OUT or (~out).sum() < FEWEST_SITES:
         raise PollenclimError(
             f"Cores of known history need about {3 * _FEWEST_HELD_OUT} training sites, and there "
@@ -60,15 +61,3 @@ def strung_cores(whole: TrainingSet, seed: int) -> Strung:
         for c, rows in enumerate(histories)
     ]
     return Strung(whole.subset(~out), cores, np.array(pool.sites)[histories], truth)
-
-
-def _held_out(training: TrainingSet) -> Array:
-    """Neighbours go together, where their places are known."""
-    group = np.arange(len(training.sites))
-    if training.places is not None:
-        placed = np.flatnonzero(training.placed)
-        for k, sites in enumerate(
-            neighbourhoods(training.places[placed], len(group) // _GROUPS + 1)
-        ):
-            group[placed[sites]] = k
-    return group % 3 == 1

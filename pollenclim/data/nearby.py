@@ -4,12 +4,23 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from pollenclim.arrays import Array
-from pollenclim.numerics.spatial import covering, great_circle
+from pollenclim.data.records import TrainingSet
+from pollenclim.numerics.spatial import covering, great_circle, neighbourhoods
 
 REACH_KM = 2500.0  # beyond which a flora is taken to be another
 REGION_KM = 450.0  # within which cores share their training sites
 CELL_DEGREES = 0.1  # within which sites are at one spot
 _NEIGHBOURS, _RANGE_KM, _NUGGET = 80, 300.0, 0.02
+
+
+def site_groups(training: TrainingSet, size: int) -> Array:
+    """Number groups of up to `size` neighbouring sites. One with no place keeps its row's."""
+    group = np.arange(len(training.sites))
+    if training.places is not None:
+        placed = np.flatnonzero(training.placed)
+        for k, sites in enumerate(neighbourhoods(training.places[placed], size)):
+            group[placed[sites]] = k
+    return group
 
 
 def centres(places: Array) -> Array:

@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 
 from pollenclim.arrays import Array
+from pollenclim.data.nearby import site_groups
 from pollenclim.data.records import TrainingSet, shares
 from pollenclim.model.lake_error import HELD_OUT, drawn_errors, estimates, novelty
 from pollenclim.model.problem import Problem
 from pollenclim.model.responses.base import Assemblages, some_draws
-from pollenclim.numerics import spatial
 from pollenclim.sampling.job import Job, Trace
 from pollenclim.sampling.schedule import Schedule
 
@@ -24,12 +24,7 @@ def folds(problem: Problem) -> list[Array]:
     training = problem.dataset.training
     if not problem.responses.held_out:
         return []
-    group = np.arange(len(training.sites))
-    if training.places is not None:
-        size = -(-len(group) // _NEIGHBOURHOODS)
-        placed = np.flatnonzero(training.placed)
-        for k, sites in enumerate(spatial.neighbourhoods(training.places[placed], size)):
-            group[placed[sites]] = k
+    group = site_groups(training, -(-len(training.sites) // _NEIGHBOURHOODS))
     masks = [group % _FOLDS == k for k in range(_FOLDS)]
     return [out for out in masks if out.any() and np.ptp(training.climates[~out], axis=0).all()]
 
