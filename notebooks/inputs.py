@@ -7,8 +7,12 @@ POLLENCLIM_SMALL=1 shrinks everything, to check that the notebooks run.
 import os
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
+
 import pollenclim
 
+DATA = Path(os.environ.get("POLLENCLIM_DATA", Path(__file__).resolve().parents[2] / "shared/data"))
 SMALL = os.environ.get("POLLENCLIM_SMALL") == "1"
 OPTIONS = {"progress": False} | (
     {"chains": 2, "tune": 40, "draws": 60, "scheduler": "serial"} if SMALL else {}
@@ -17,9 +21,7 @@ OPTIONS = {"progress": False} | (
 
 def example():
     """Return a training set and cores, and say which they are."""
-    usual = Path(__file__).resolve().parents[2] / "shared" / "data"
-    root = Path(os.environ.get("POLLENCLIM_DATA", usual))
-    for cores in (root / "cores.csv", root / "fennoscandia" / "example.csv"):
+    for cores in (DATA / "cores.csv", DATA / "fennoscandia" / "example.csv"):
         if cores.is_file() and not SMALL:
             print(
                 "Real data: 173 lakes by H. Seppä and colleagues (EMPD2), and cores from Neotoma."
@@ -32,3 +34,27 @@ def example():
         **({"sites": 30, "taxa": 8, "cores": 2, "samples": 12} if SMALL else {})
     )
     return data.training, data.cores
+
+
+def pollen_and_midges():
+    """Return a training set, one core, and a table that lists records, and say which they are."""
+    listed, nordic = DATA / "records" / "records.csv", DATA / "fennoscandia"
+    if listed.is_file() and not SMALL:
+        print(
+            "Real data: EMPD2 and Neotoma, and records from Temperature 12k (Kaufman et al. 2020)."
+        )
+        training = pollenclim.read_training(
+            nordic / "modern.csv", climate=nordic / "modern_sites.csv", variable="t_jul"
+        )
+        cores = pollenclim.read_cores(nordic / "all_cores.csv", only=["Gilltjarnen"])
+        table = pd.read_csv(listed).query("59 < lat < 64 and 7 < lon < 26")
+        return training, cores, table.assign(file=[str(listed.parent / f) for f in table["file"]])
+    print("Simulated data.")
+    data = pollenclim.simulate(sites=30, taxa=8, cores=4, samples=12)
+    rng, rows = np.random.default_rng(1), []
+    for core in data.cores[1:]:
+        values = data.truth_at(core.name, core.ages) + rng.normal(0, 0.5, len(core.ages))
+        series = pd.DataFrame({"age": core.ages, "temperature": values})
+        rows.append([core.name, *core.place, "simulated", 0.5, series])
+    columns = ["record", "lat", "lon", "proxy", "error", "file"]
+    return data.training, data.cores[:1], pd.DataFrame(rows, columns=columns)

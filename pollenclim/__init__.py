@@ -9,17 +9,20 @@ _HOMES = {
     "Core": "data.records",
     "PollenclimError": "errors",
     "Reconstruction": "api.reconstruction",
+    "Record": "data.proxies",
     "Spec": "model.spec",
     "TrainingSet": "data.records",
     "build_model": "api.setup",
     "calibrate": "api.calibration",
     "compare": "api.comparison",
+    "compare_records": "api.compare_records",
     "compound_step": "sampling.compound",
     "elicit_smoothness": "analysis.elicitation",
     "fetch_training": "api.sources",
     "load": "api.reconstruction",
     "read_cores": "io.cores",
     "read_evidence": "api.evidence",
+    "read_records": "io.proxies",
     "read_spec": "io.settings",
     "read_training": "io.training",
     "reconstruct": "api.reconstruct",
@@ -38,6 +41,7 @@ if TYPE_CHECKING:
     from pollenclim.analysis.significance import significance as significance
     from pollenclim.api.calibration import Calibration as Calibration
     from pollenclim.api.calibration import calibrate as calibrate
+    from pollenclim.api.compare_records import compare_records as compare_records
     from pollenclim.api.comparison import compare as compare
     from pollenclim.api.evidence import read_evidence as read_evidence
     from pollenclim.api.reconstruct import reconstruct as reconstruct
@@ -47,10 +51,12 @@ if TYPE_CHECKING:
     from pollenclim.api.setup import build_model as build_model
     from pollenclim.api.sources import fetch_training as fetch_training
     from pollenclim.api.validation import validate as validate
+    from pollenclim.data.proxies import Record as Record
     from pollenclim.data.records import Core as Core
     from pollenclim.data.records import TrainingSet as TrainingSet
     from pollenclim.errors import PollenclimError as PollenclimError
     from pollenclim.io.cores import read_cores as read_cores
+    from pollenclim.io.proxies import read_records as read_records
     from pollenclim.io.settings import read_spec as read_spec
     from pollenclim.io.training import read_training as read_training
     from pollenclim.model.spec import Spec as Spec

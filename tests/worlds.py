@@ -89,3 +89,25 @@ def continent(seed, cores=120, sites=700, samples=30, taxa=30, spare=0):
             )
         )
     return training, made, places[sites:], change
+
+
+def records(seed, places, change, drift=0.6, noise=0.4, stated=0.4):
+    """Return a record at each place, of the `change` that `continent` gave, at its own level."""
+    rng, grid, made = np.random.default_rng([seed, 7]), np.arange(0.0, 12_001, 250), []
+    alike = np.exp(-np.abs(grid[:, None] - grid) / 3000)
+    for r, (place, truth) in enumerate(zip(places, change, strict=True)):
+        values = truth + drift * rng.multivariate_normal(0 * grid, alike) + rng.normal(10, 5)
+        values += rng.normal(0, noise, len(grid))
+        made.append(pollenclim.Record(f"Record {r}", grid, values, place, "midge", stated))
+    return made
+
+
+def errors_of_change(run, change):
+    """Return the errors of each core's change from today, and whether its interval holds them."""
+    table = pollenclim.ask.change(run, (0, 0)).query("500 <= age <= 11_500")
+    errors, inside = [], []
+    for (_, rows), path in zip(table.groupby("core", sort=False), change, strict=True):
+        truth = np.interp(rows["age"], np.arange(0.0, 12_001, 250), path)
+        errors += list(rows["mean"] - truth)
+        inside += list((rows["hdi_lower"] <= truth) & (truth <= rows["hdi_upper"]))
+    return np.array(errors), np.array(inside)

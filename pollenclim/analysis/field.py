@@ -1,5 +1,7 @@
 """Maps of past change, by the CF conventions."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
@@ -42,12 +44,10 @@ def field(
     spans = np.sort([period] if period else np.column_stack([ages, ages]))
     _check(run, lat, lon, np.unique([*spans.ravel(), *(reference or ())]), held)
     base = reference or (present, present)
-    knots, weights = zip(*(period_weights(span, held) for span in (*spans, base)), strict=True)
-    times = block_diag(*weights).T
-    wanted = np.concatenate(knots), times[:, :-1] - times[:, -1:]
+    wanted = differences([(span, base) for span in spans], held)
     places = np.stack(np.meshgrid(lat, lon, indexing="ij"), axis=-1).reshape(-1, 2)
     batches = np.array_split(places, min(len(places) * len(spans) // _BATCH + 1, len(places)))
-    mean, variance, prior = np.concatenate([_moments(run, b, *wanted) for b in batches], axis=1).mT
+    mean, variance, prior = np.hstack([change_moments(run, b, *wanted) for b in batches]).mT
     information = np.clip(1 - variance / np.maximum(prior, 1e-300), 0, 1)
     sd = np.sqrt(variance)
     if run.is_logged:
@@ -61,7 +61,16 @@ def field(
     return grid
 
 
-def _moments(run: Stored, places: Array, ages: Array, times: Array) -> Array:
+def differences(pairs: Sequence[tuple[Period, Period]], held: Array) -> tuple[Array, Array]:
+    """Return ages, and weights by age and pair that take each second period from its first."""
+    periods = list(dict.fromkeys(tuple(pair[side]) for side in (0, 1) for pair in pairs))
+    knots, weights = zip(*(period_weights((a, b), held) for a, b in periods), strict=True)
+    means = dict(zip(periods, block_diag(*weights), strict=True))
+    times = np.transpose([means[tuple(first)] - means[tuple(second)] for first, second in pairs])
+    return np.concatenate(knots), times
+
+
+def change_moments(run: Stored, places: Array, ages: Array, times: Array) -> Array:
     """Return the mean, the variance and the prior variance, by place and time."""
     weights = run.mixing
     total = np.zeros((3, len(places), times.shape[1]))

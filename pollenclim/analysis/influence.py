@@ -15,6 +15,7 @@ def taxon_influence(run: Stored, draws: int = 10, *, variable: str | None = None
     estimate with the taxon less that without, so a positive one means that it pulls upwards.
     """
     run = run.of(variable)
+    run.require_pollen()
     model, data, rows = run.problem.responses, run.data, []
 
     def estimates(draws: list[Values], samples: Assemblages) -> Array:

@@ -1,6 +1,7 @@
 """Draws that are made on request: assemblages, taxon probabilities and prior paths."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -60,7 +61,8 @@ def prior_draws(run: Stored, draws: int, seed: int) -> tuple[xr.Dataset, xr.Data
 
     if run.whole.training.others:
         raise PollenclimError("Prior draws take one variable at a time. Run one alone.")
-    model = declare(run.problem)
+    cores = run.data.only(range(len(run.data.cores)))  # without the places of any records
+    model = declare(replace(run.problem, dataset=cores))
     parts = model.pollenclim
     names = [f"{part.prefix}{name}" for part in parts for name in ("temperature", "counts")]
     values = pm.draw([model[name] for name in names], draws, random_seed=seed, mode="FAST_COMPILE")

@@ -10,7 +10,7 @@ import pandas as pd
 
 from pollenclim.analysis.members import member_names, member_table
 from pollenclim.analysis.tables import by_core, result_table
-from pollenclim.arrays import VARIABLE
+from pollenclim.arrays import VARIABLE, Array
 from pollenclim.data.chronology import nearest
 from pollenclim.result.stored import Stored
 
@@ -92,6 +92,32 @@ class Run(Stored):
         if "members" in self.tree.children:
             return self._frame("members")
         return member_table(self.posterior, member_names(self.spec))
+
+    @cached_property
+    def records(self) -> pd.DataFrame | None:
+        """A row for each record of another proxy: its learnt errors, and how well it agrees."""
+        if "records" not in self.tree.children:
+            return None
+        table = self._frame("records")
+        return table[table["variable"].isin(self.variables)].reset_index(drop=True)
+
+    @property
+    def every_place(self) -> Array:
+        """The latitude and longitude of each core, and then of any records beside them."""
+        if self.records is None or not self.has_pollen:
+            return self.places
+        return np.vstack([self.places, self.records[["lat", "lon"]]])
+
+    @cached_property
+    def record_curves(self) -> pd.DataFrame | None:
+        """Each record's `anomaly` by age, beside the climate `without` it and from `pollen` alone.
+
+        All are anomalies from their own mean over the record's ages, on the model's scale.
+        """
+        if self.records is None:
+            return None
+        curves = self._frame("record_curves")
+        return curves[curves["record"].isin(self.records["record"])].reset_index(drop=True)
 
     @cached_property
     def neighbours(self) -> pd.DataFrame | None:

@@ -32,6 +32,7 @@ def significance(
     if trials < 1:
         raise PollenclimError("The test needs at least one trial.")
     run = run.of(variable)
+    run.require_pollen()
     data, rng = run.data, np.random.default_rng(seed)
     modern, fossil = shares(data.training.counts), shares(data.counts)
     settings = run.classical.get("wapls") or best_settings("wapls", modern, data.training.climate)

@@ -79,6 +79,8 @@ def compare(runs: Mapping[str, RunLike] | Sequence[RunLike]) -> Comparison:
     named = named_runs(runs)
     if len(named) < 2:
         raise PollenclimError("A comparison needs at least two runs.")
+    for run in named.values():
+        run.require_pollen()
     _check_same_observations(named)
     named = {name: with_scores(run.whole) for name, run in named.items()}
     with warnings.catch_warnings():

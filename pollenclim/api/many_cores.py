@@ -12,50 +12,69 @@ import xarray as xr
 from pollenclim import arrays as dim
 from pollenclim.analysis.many_cores import summarised, table_groups
 from pollenclim.analysis.samples import sample_table
+from pollenclim.api.with_records import Priors, fits_with_records, layouts_and_priors, weigh_records
 from pollenclim.arrays import Array, Values
 from pollenclim.data.dataset import Dataset
 from pollenclim.model.problem import Problem
-from pollenclim.model.processes.low_rank import HYPERPARAMETERS, Layout, Readings
+from pollenclim.model.processes.low_rank import HYPERPARAMETERS, Layout
 from pollenclim.result.inputs import labels, variable_labels
 from pollenclim.result.low_rank import Histories, field_group
 from pollenclim.result.observed import held_out_group
+from pollenclim.result.records import record_groups
 from pollenclim.sampling.continent.coefficients import fitted, held_values, with_coefficients
-from pollenclim.sampling.continent.evidence import POOL, Region, blended, pooled
+from pollenclim.sampling.continent.evidence import (
+    POOL,
+    Region,
+    blended,
+    of_all_members,
+    of_member,
+    pooled,
+)
 from pollenclim.sampling.cost import keeps_draws
 from pollenclim.sampling.held_out import in_rounds
 from pollenclim.sampling.runner import Runner
 from pollenclim.sampling.schedule import Schedule
 
 _CORES_IN_TASK, _MOST_TASKS = 20, 8
-Priors = list[dict[str, Any]]  # of the hyperparameters, for each component
+
+
+def pooled_evidence(
+    problem: Problem, parts: list[Region], seed: int, runner: Runner
+) -> tuple[Values, list[Values]]:
+    """Return the pollen's evidence for the low-rank field, and each region's own."""
+    regional = [replace(problem, dataset=region.of(problem.dataset)) for region in parts]
+    title = "Calibrating regions" if problem.is_regional else "Reading the samples"
+    pools = runner.tasks(
+        title, {f"region{k}": partial(pooled, one, seed, k) for k, one in enumerate(regional)}
+    )
+    return blended(problem, parts, pools), pools
 
 
 def field_groups(
     problem: Problem, parts: list[Region], schedule: Schedule, runner: Runner
 ) -> tuple[dict[str, xr.Dataset], list[str]]:
-    """Return the groups `field`, `posterior`, `sample_stats` and any `held_out`; and warnings."""
+    """Return the groups of the field, its draws and any records; and warnings."""
     data, seed = problem.dataset, schedule.seed
-    own = [replace(problem, dataset=region.of(data)) for region in parts]
-    title = "Calibrating regions" if problem.is_regional else "Reading the samples"
-    pools = runner.tasks(
-        title, {f"region{k}": partial(pooled, one, seed, k) for k, one in enumerate(own)}
-    )
-    evidence = blended(problem, parts, pools)
+    evidence, pools = pooled_evidence(problem, parts, seed, runner)
     rng = np.random.default_rng([seed, 0, 0, 0, 2])
     count = evidence["centre"].shape[1]
     total = schedule.chains * schedule.draws
     member = in_rounds(count, total, rng).reshape(schedule.chains, -1)
     mixing = rng.standard_normal((count, -(-total // count), POOL), np.float32)
-    processes = [part.process for part in problem.parts() if part.process]
-    layouts = list(map(Layout.of, processes))
-    priors = [{name: process.prior(name) for name in HYPERPARAMETERS} for process in processes]
-    fit = _shared_fits if problem.spec.is_blend else _separate_fits
-    fits = fit(layouts, priors, evidence, mixing, seed, runner)
+    layouts, priors = layouts_and_priors(problem)
+    groups: dict[str, xr.Dataset] = {}
+    if problem.spec.is_blend or data.records:  # the members then share their hyperparameters
+        evidence["error_sd"][:] = evidence["error_sd"].mean(axis=1, keepdims=True)
+    if data.records:
+        weights = weigh_records(problem, evidence, seed, runner)
+        fits = fits_with_records(problem, evidence, weights, mixing, seed, runner)
+        layouts = [layout.of_lakes() for layout in layouts]
+        groups = record_groups(problem, weights)
+    else:
+        fit = _shared_fits if problem.spec.is_blend else _separate_fits
+        fits = fit(layouts, priors, evidence, mixing, seed, runner)
     field = field_group(layouts, fits, evidence, member, mixing)
-    groups = {
-        "field": field,
-        **_draws(problem, field, processes[0].ages[processes[0].chronology.reported]),
-    }
+    groups |= {"field": field} | draws_of_field(problem, field, data.names)
     if data.training.others and problem.is_regional:
         sites = np.concatenate([region.sites for region in parts if region.sites is not None])
         groups["held_out"] = held_out_group(
@@ -71,10 +90,6 @@ def field_groups(
     return groups, [warning] if unsettled else []
 
 
-def _readings(evidence: Values, component: int, member: int) -> Readings:
-    return Readings(*(evidence[name][component, member] for name in Readings._fields))
-
-
 def _separate_fits(
     layouts: list[Layout],
     priors: Priors,
@@ -86,7 +101,7 @@ def _separate_fits(
     """Fit the field to each member's evidence of each component."""
     calls = {
         f"fit{k}_{m}": partial(
-            fitted, layouts[k], priors[k], _readings(evidence, k, m), mixing[m], [seed, k + 1, m]
+            fitted, layouts[k], priors[k], of_member(evidence, k, m), mixing[m], [seed, k + 1, m]
         )
         for k, m in np.ndindex(len(layouts), len(mixing))
     }
@@ -101,16 +116,10 @@ def _shared_fits(
     seed: int,
     runner: Runner,
 ) -> list[Values]:
-    """Do the same where the members share their errors, and so can share hyperparameters too.
-
-    Their `error_sd` differ only by chance, and are set to their mean.
-    """
+    """Do the same where the members share their errors, and so can share hyperparameters too."""
     count, calls = len(mixing), {}
-    evidence["error_sd"][:] = evidence["error_sd"].mean(axis=1, keepdims=True)
     for k, layout in enumerate(layouts):
-        mean = Readings(*(evidence[name][k].mean(axis=0) for name in Readings._fields))
-        spread = np.vstack([evidence["spread"][k, m, m::count] for m in range(count)])
-        of_all = mean._replace(spread=spread)
+        of_all = of_all_members(evidence, k)
         calls[f"held{k}"] = partial(held_values, layout, priors[k], of_all, [seed, k + 1, count])
     held = runner.tasks("Fitting the field", calls)
     calls = {
@@ -118,7 +127,7 @@ def _shared_fits(
             with_coefficients,
             layouts[k],
             held[k],
-            _readings(evidence, k, m),
+            of_member(evidence, k, m),
             mixing[m],
             [seed, k + 1, m],
         )
@@ -127,14 +136,17 @@ def _shared_fits(
     return runner.tasks("Drawing the field", calls)
 
 
-def _draws(problem: Problem, field: xr.Dataset, ages: Array) -> dict[str, xr.Dataset]:
+def draws_of_field(problem: Problem, field: xr.Dataset, names: list[str]) -> dict[str, xr.Dataset]:
     """Give each draw its hyperparameters, and one of its member's responses if there are any."""
     member, training = field["member_of"], problem.dataset.training
+    process = problem.parts()[0].process
+    assert process
+    ages = process.ages[process.chronology.reported]
     coords: dict[str, Any] = {name: np.arange(size) for name, size in member.sizes.items()}  # type: ignore[misc]
     stats = xr.Dataset(coords=coords)
     own = field[list(HYPERPARAMETERS)].isel(member=member)
     posterior = own.transpose(*dim.DRAWS, ...).assign_coords(
-        coords | {dim.CORE: labels(problem.dataset.names), dim.AGE: ages}
+        coords | {dim.CORE: labels(names), dim.AGE: ages}
     )
     if training.others:
         posterior.coords[dim.VARIABLE] = variable_labels(training)

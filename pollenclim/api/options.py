@@ -39,7 +39,7 @@ def checked_schedule(problem: Problem, options: Options) -> Schedule:
 
 
 def _check(problem: Problem, sampler: str) -> None:
-    if not problem.dataset.cores:
+    if not problem.dataset.site_count:
         raise PollenclimError("There are no cores. Give one or more, or call calibrate().")
     spec, responses = problem.spec, problem.spec.responses
     if sampler != "compound" and (problem.dataset.training.others or problem.is_low_rank):

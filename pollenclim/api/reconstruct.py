@@ -13,6 +13,7 @@ import xarray as xr
 from pollenclim.analysis.convergence import convergence
 from pollenclim.analysis.many_cores import disagreeing
 from pollenclim.analysis.modes import mode_table, mode_warnings
+from pollenclim.analysis.records import record_warnings
 from pollenclim.analysis.samples import sample_table
 from pollenclim.analysis.tables import cautions
 from pollenclim.analysis.variables import followers
@@ -27,9 +28,10 @@ from pollenclim.api.calibration import (
 )
 from pollenclim.api.options import Options, checked_schedule
 from pollenclim.api.reconstruction import Reconstruction
+from pollenclim.api.records_alone import run_records
 from pollenclim.api.resuming import problem_to_run, run_fingerprint
-from pollenclim.api.setup import Cores, Training, prepare
-from pollenclim.api.sources import Variables
+from pollenclim.api.setup import Cores, Training, prepare, with_learnt_errors
+from pollenclim.api.sources import Records, Variables
 from pollenclim.io.settings import Model, Taxa
 from pollenclim.model.members import Parameter
 from pollenclim.model.problem import Problem
@@ -50,6 +52,7 @@ def reconstruct(
     training: Training | None = None,
     cores: Cores = (),
     *,
+    records: Records = (),
     variable: Variables = None,
     model: Model | None = None,
     variant: str | None = None,
@@ -74,6 +77,8 @@ def reconstruct(
         sites are chosen from SMPDSv2 by the cores' places.
     cores
         Cores, or anything that `read_cores` takes.
+    records
+        Records of other proxies, or anything that `read_records` takes. They need no cores.
     variable
         A name or several, where the training set is still to be read or chosen.
     model
@@ -103,7 +108,9 @@ def reconstruct(
     """
     options = Options(sampler, chains, tune, draws, seed, scheduler, progress, checkpoints, resume)
     problem = problem_to_run(
-        lambda model: prepare(training, cores, model, variant, step, taxa, variable), model, options
+        lambda model: prepare(training, cores, model, variant, step, taxa, variable, records),
+        model,
+        options,
     )
     return run_problem(problem, training if isinstance(training, Calibration) else None, options)
 
@@ -112,6 +119,8 @@ def run_problem(
     problem: Problem, calibration: Calibration | None, options: Options
 ) -> Reconstruction:
     """Sample a prepared problem, after calibrating it if it is a cut with no `calibration`."""
+    if problem.dataset.records and not problem.dataset.cores:
+        return run_records(problem, options)
     start = time.monotonic()
     spec = problem.spec
     data = problem.dataset
@@ -157,7 +166,7 @@ def run_problem(
         for w in cautions(one.table, one.samples, own)
     ]
     found += [] if run.neighbours is None else disagreeing(run.neighbours)
-    diagnostics["warnings"] += dict.fromkeys(found + followers(run))
+    diagnostics["warnings"] += dict.fromkeys(found + followers(run) + record_warnings(run))
     run.tree.attrs["diagnostics"] = json.dumps(diagnostics | {"seconds": time.monotonic() - start})
     return run
 
@@ -173,8 +182,9 @@ def sampled(
     """Sample the histories. `earlier` holds the diagnostics of any calibration."""
     if problem.is_low_rank:
         return _low_rank(problem, parts, samples, schedule, runner, earlier)
+    problem, of_records = with_learnt_errors(problem, schedule.seed, runner)
     traces, modes = runner.histories(problem, schedule, "Reconstructing")
-    groups = draw_groups(problem, traces)
+    groups = draw_groups(problem, traces) | of_records
     diagnostics = convergence(groups, problem.parameters, runner.executor, earlier)
     if modes:
         groups["modes"] = frame_group(found := mode_table(problem, modes, traces), "row")

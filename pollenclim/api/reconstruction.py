@@ -2,6 +2,8 @@
 
 import json
 from copy import copy
+from dataclasses import replace
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -16,11 +18,14 @@ from pollenclim.analysis.run import Run
 from pollenclim.analysis.tables import MANY_CORES
 from pollenclim.analysis.variables import separation
 from pollenclim.api.calibration import Calibration
+from pollenclim.data.dataset import Dataset
 from pollenclim.data.records import TrainingSet
 from pollenclim.errors import PollenclimError, listing
 from pollenclim.io.export import write_csv
 from pollenclim.io.settings import taxa_sheet
 from pollenclim.io.writing import new_folder
+from pollenclim.model.problem import Problem
+from pollenclim.result.inputs import dataset_of
 from pollenclim.result.observed import frame_group
 from pollenclim.result.storage import POSTERIOR, read_tree, write_tree
 from pollenclim.sampling.workers import SERIAL, nearby
@@ -55,6 +60,7 @@ class Reconstruction(Run):
 
         A run of several variables gets the last alone.
         """
+        self.require_pollen()
         tree = self.tree.copy()
         if not self.whole.training.others:
             tree["prior"], counts = predictive.prior_draws(self, draws, seed)
@@ -71,7 +77,7 @@ class Reconstruction(Run):
         """Return a copy that is labelled as simulated, and shows a simulation's `truth`."""
         tree = self.tree.copy()
         tree["truth"] = frame_group(truth, "row")
-        return Reconstruction(tree)
+        return type(self)(tree)
 
     def save(
         self, folder: str | PathLike[str], *, force: bool = False, reference: Period | None = None
@@ -89,6 +95,28 @@ class Reconstruction(Run):
         )
 
 
+class RecordsAlone(Reconstruction):
+    """A run with no pollen. The records' places stand as cores, and its values are anomalies."""
+
+    @cached_property
+    def data(self) -> Dataset:
+        inputs = self.problem.dataset
+        return replace(inputs.as_sites, records=inputs.records)
+
+    @cached_property
+    def problem(self) -> Problem:
+        return Problem(self.spec, dataset_of(self.tree, self.training))
+
+    @cached_property
+    def samples(self) -> pd.DataFrame:
+        return self._frame("constant_data").assign(poor_analogue=False, extrapolated=False)
+
+    def plot(self) -> "Figure":
+        from pollenclim.plots import plot_overview
+
+        return plot_overview(self)
+
+
 def write_run(
     run: Reconstruction, folder: Path, force: bool, scheduler: str, reference: Period | None = None
 ) -> None:
@@ -104,7 +132,7 @@ def write_run(
         write_tree(run.tree, out / POSTERIOR)
         write_csv(run.table, out / "reconstruction.csv")
         write_csv(samples, out / "samples.csv")
-        for name in ("modes", "members", "neighbours"):
+        for name in ("modes", "members", "neighbours", "records", "record_curves"):
             if (table := getattr(run, name)) is not None:
                 write_csv(table, out / f"{name}.csv")
         if run.training.others:
@@ -113,7 +141,8 @@ def write_run(
             write_csv(run.stacked(change(one, reference) for one in run.each), out / "change.csv")
         if run.training.reasons:
             write_csv(_chosen_sites(run.training), out / "sites.csv")
-        write_csv(taxa_sheet(run.data.taxon_table), out / "taxa.csv")
+        if run.has_pollen:
+            write_csv(taxa_sheet(run.data.taxon_table), out / "taxa.csv")
         (out / "model.toml").write_text(run.spec.to_toml(), encoding="utf-8")
         (out / "references.bib").write_text(bibtex(run), encoding="utf-8")
         diagnostics = run.diagnostics | {"simulated": run.truth is not None}
@@ -133,7 +162,10 @@ def _chosen_sites(training: TrainingSet) -> pd.DataFrame:
 def load(path: str | PathLike[str]) -> Reconstruction | Calibration:
     """Open a run's folder, its posterior.nc, or a calibration file."""
     tree = read_tree(Path(path))
-    return Calibration(tree) if tree.attrs["kind"] == "calibration" else Reconstruction(tree)
+    if tree.attrs["kind"] == "calibration":
+        return Calibration(tree)
+    run = Reconstruction(tree)
+    return run if run.has_pollen else RecordsAlone(tree)
 
 
 def load_run(run: Run | str | PathLike[str]) -> Reconstruction:

@@ -53,3 +53,7 @@ def _identity(problem: Problem, *schedules: Schedule) -> Iterator[Any]:
         yield from (value for name, value in vars(record).items() if name not in _IDLE + _NEWER)
         yield from getattr(record, "modern_error", {}).items()
     yield from (part for variable in problem.dataset.training.others for part in variable)
+    for proxy in problem.dataset.records:
+        yield from (value for name, value in vars(proxy).items() if name not in _IDLE)
+    if problem.dataset.records:
+        yield repr(spec.records)

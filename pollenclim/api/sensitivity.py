@@ -35,6 +35,7 @@ def sensitivity(
     A row for each factor and core gives κ's posterior median, the root mean square and the largest
     shift of the mean at sampled ages, that largest shift in posterior sds, and `converged`.
     """
+    run.require_pollen()
     if "smoothness" not in run.posterior or not all(0 < factor < np.inf for factor in factors):
         raise PollenclimError("Sensitivity to κ needs a model with a walk, and positive factors.")
     rows, shown = [], run.of(variable)

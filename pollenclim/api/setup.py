@@ -3,16 +3,25 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+import pandas as pd
+import xarray as xr
+
 from pollenclim.api.calibration import Calibration, serving
+from pollenclim.api.many_cores import pooled_evidence
 from pollenclim.api.sources import (
     Cores,
+    Records,
     Variables,
     as_cores,
+    as_records,
     as_training,
     check_same_variables,
+    names_of,
     with_today,
 )
-from pollenclim.data.dataset import assemble, attach
+from pollenclim.api.with_records import errors_of, weigh_records
+from pollenclim.data.dataset import Dataset, assemble, attach
+from pollenclim.data.proxies import Record
 from pollenclim.data.records import TrainingSet
 from pollenclim.errors import PollenclimError, listing
 from pollenclim.io.options import Source
@@ -20,7 +29,13 @@ from pollenclim.io.settings import Model, Taxa, read_spec, read_taxa
 from pollenclim.model.frame import Frame
 from pollenclim.model.presets import DEFAULT, as_earlier_default
 from pollenclim.model.problem import Problem, by_region, check_variables
+from pollenclim.model.record_choice import low_rank, stand_in_training, with_records
 from pollenclim.model.spec import Spec
+from pollenclim.result.records import record_groups
+from pollenclim.sampling.continent.evidence import regions
+from pollenclim.sampling.runner import Runner
+from pollenclim.sampling.schedule import DEFAULT_SEED
+from pollenclim.sampling.workers import SERIAL, workers
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -38,14 +53,17 @@ def prepare(
     step: float | None = None,
     taxa: Taxa = None,
     variable: Variables = None,
+    records: Records = (),
 ) -> Problem:
     """Read, match and check everything. The dataset's notes then say all that was decided."""
     usual = training.spec if isinstance(training, Calibration) else DEFAULT
     spec = read_spec(usual if model is None else model)
-    cores = as_cores(cores)
+    cores, records = as_cores(cores), as_records(records)
     said: list[str] = []
     changes: dict[str, Any] = {} if variant is None else {"variant": variant}
     spec = spec.replace(**changes, time={} if step is None else {"step": step})
+    if records and not cores:
+        return _without_pollen(spec, training, records, variable)
     if isinstance(training, Calibration):
         check_same_variables(training.training, variable, "The calibration")
         spec, said = _suited(spec, training.spec)
@@ -61,11 +79,41 @@ def prepare(
         known = as_training(training, cores, variable, spec=spec)
         problem = Problem(spec, assemble(known, with_today(known, cores), read_taxa(taxa)))
     check_variables(spec, problem.dataset.training)
+    if records:
+        spec, dataset = with_records(spec, problem.dataset, records)
+        problem = replace(problem, spec=spec, dataset=dataset)
     if problem.is_regional:
         spec, note = by_region(spec)
         problem, said = replace(problem, spec=spec), [*said, note]
     notes = dict.fromkeys([*problem.dataset.notes, *said, *problem.notes()])
     return replace(problem, dataset=replace(problem.dataset, notes=tuple(notes)))
+
+
+def _without_pollen(
+    spec: Spec, training: Training | None, records: tuple[Record, ...], variable: Variables
+) -> Problem:
+    if training is not None or len(names := names_of(variable)) > 1:
+        raise PollenclimError(
+            "Records alone take no training set, and one variable at a time. Add --cores, or leave "
+            "out --modern, --calibration and any second --variable."
+        )
+    stand_in = stand_in_training(records, names[0] if names else None)
+    return Problem(*with_records(spec, Dataset(stand_in, (), (), pd.DataFrame()), records))
+
+
+def with_learnt_errors(
+    problem: Problem, seed: int, runner: Runner
+) -> tuple[Problem, dict[str, xr.Dataset]]:
+    """Give the exact form its records' errors, which the low-rank form of the same data learns.
+
+    Return the records' groups too, if there are any.
+    """
+    if not problem.dataset.records:
+        return problem, {}
+    coarse = replace(problem, spec=low_rank(problem.spec))
+    evidence, _ = pooled_evidence(coarse, regions(coarse), seed, runner)
+    weights = weigh_records(coarse, evidence, seed, runner)
+    return replace(problem, record_errors=errors_of(weights)), record_groups(problem, weights)
 
 
 def _suited(spec: Spec, calibrated: Spec) -> tuple[Spec, list[str]]:
@@ -117,6 +165,7 @@ def build_model(
     training: Training,
     cores: Cores = (),
     *,
+    records: Records = (),
     model: Model | None = None,
     variant: str | None = None,
     step: float | None = None,
@@ -128,14 +177,22 @@ def build_model(
     cores the calibration. A `Calibration` gives the second stage of the cut. In the independent
     variant, the variables of several cores are prefixed `core1_`, `core2_` and so on. Where a
     variable is modelled in logarithms, "temperature" is its logarithm.
+
+    Any `records` are observed as "records", and their places follow the cores in the dimension
+    "core". Their errors are learnt first if there is a calibration, and are otherwise as stated.
     """
     from pollenclim.model.declare import declare
     from pollenclim.sampling.steps.held import offer
 
     offer()
-    problem = prepare(training, cores, model, variant, step, taxa)
+    problem = prepare(training, cores, model, variant, step, taxa, records=records)
     if problem.dataset.training.others and problem.dataset.cores:
         raise PollenclimError(
             "build_model takes cores with one variable at a time. For several, use reconstruct."
         )
+    if not problem.dataset.cores and problem.dataset.records:
+        raise PollenclimError("build_model takes records beside cores. Give a core too.")
+    if problem.calibration:
+        with workers(SERIAL) as executor:
+            problem, _ = with_learnt_errors(problem, DEFAULT_SEED, Runner(executor))
     return declare(problem)

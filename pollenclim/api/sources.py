@@ -7,15 +7,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pollenclim.data.names import spelling
+from pollenclim.data.proxies import Record
 from pollenclim.data.records import Core, TrainingSet
 from pollenclim.errors import PollenclimError
 from pollenclim.io.cores import read_cores
 from pollenclim.io.options import USUAL_COUNT, Source
+from pollenclim.io.proxies import read_records
 from pollenclim.io.training import read_training, with_units
 from pollenclim.model.presets import DEFAULT, PRESETS
 from pollenclim.model.spec import Spec
 
 Cores: TypeAlias = Sequence[Core] | Core | Source | Mapping[str, Source]
+Records: TypeAlias = Sequence[Record] | Record | Source | Sequence[Source]
 Variables: TypeAlias = str | Sequence[str] | None
 
 
@@ -48,6 +51,12 @@ def as_cores(cores: Cores) -> tuple[Core, ...]:
     if isinstance(cores, list | tuple) and all(isinstance(core, Core) for core in cores):
         return tuple(cores)
     return read_cores(cores)
+
+
+def as_records(records: Records | None) -> tuple[Record, ...]:
+    given = records if isinstance(records, list | tuple) else [] if records is None else [records]
+    each = ((one,) if isinstance(one, Record) else read_records(one) for one in given)
+    return tuple(record for some in each for record in some)
 
 
 def as_training(

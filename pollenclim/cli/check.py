@@ -2,16 +2,14 @@
 
 import sys
 from argparse import Namespace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from pollenclim.analysis.tables import MANY_CORES
 from pollenclim.api.options import Options, checked_schedule
-from pollenclim.api.setup import prepare
 from pollenclim.cli.inputs import read_inputs
-from pollenclim.cli.messages import condensed, say
+from pollenclim.cli.messages import condensed, names_in, say
 from pollenclim.data.dataset import Dataset
 from pollenclim.errors import PollenclimError
 from pollenclim.io.export import write_csv
@@ -28,22 +26,25 @@ def check(flags: Namespace) -> None:
         if path and path.exists():
             raise PollenclimError(f"{path} already exists. Choose another {flag}.")
     inputs = read_inputs(flags, flags.model)
-    given = partial(prepare, inputs.training, inputs.cores, inputs.spec, taxa=inputs.taxa)
     # The model may refuse cores that have no place. What was read is shown either way.
     unplaced = len(inputs.cores) > 1 and any(core.place is None for core in inputs.cores)
-    problem = given(variant="spatially-independent" if unplaced else None)
-    head, cores = _training(data := problem.dataset), _cores(data)
-    say(head, *(cores if len(cores) <= MANY_CORES else _many(data, cores)), stream=sys.stdout)
-    data = (problem := given() if unplaced else problem).dataset
+    unplaced = unplaced and not inputs.records
+    problem = inputs.prepared("spatially-independent" if unplaced else None)
+    data = problem.dataset
+    head = _training(data) if inputs.training else "No pollen: the records stand alone."
+    cores, records = _cores(data), _records(data)
+    shown = cores if len(cores) <= MANY_CORES else _many(data, cores)
+    say(head, *shown, *records, stream=sys.stdout)
+    data = (problem := inputs.prepared() if unplaced else problem).dataset
     said = {"note": data.notes, "warning": data.warnings}
-    if flags.write_taxa:
+    if flags.write_taxa and inputs.training:
         with new_file(flags.write_taxa) as path:
             write_csv(taxa_sheet(data.taxon_table), path)
     if flags.details:
         whole = [f"{kind}: {line}" for kind, lines in said.items() for line in lines]
-        _write(flags.details, [head, *cores, *whole])
+        _write(flags.details, [head, *cores, *records, *whole])
     for kind, lines in said.items():
-        say(*condensed(lines, data.names, "--details FILE"), kind=kind, stream=sys.stdout)
+        say(*condensed(lines, names_in(data), "--details FILE"), kind=kind, stream=sys.stdout)
     say(f"A run of the {inputs.spec.preset} model can go ahead.{_cost(problem)}", stream=sys.stdout)
 
 
@@ -53,7 +54,7 @@ def _write(target: Path, lines: list[str]) -> None:
 
 
 def _cost(problem: Problem) -> str:
-    if not problem.dataset.cores:
+    if not problem.dataset.site_count:
         return ""
     schedule = checked_schedule(problem, Options())
     fixed, per_draw = needed_bytes(problem, schedule)
@@ -92,6 +93,20 @@ def _cores(data: Dataset) -> list[str]:
             f"{core.ages.max():g} BP; {used:.1%} of {data.grains[c].sum():,.0f} grains used; "
             + place
             + (f"; {', '.join(today)} today" if today else "")
+        )
+    return lines
+
+
+def _records(data: Dataset) -> list[str]:
+    lines = []
+    for record in data.records:
+        error = "no stated error"
+        if record.error is not None:
+            error = f"stated error {np.median(record.error):.3g} {record.unit}".rstrip()
+        lines.append(
+            f"Record {record.name} ({record.proxy}, {record.variable}): {len(record.ages)} "
+            f"windows, {record.ages.min():.0f} to {record.ages.max():.0f} BP; {error}; "
+            f"at {record.place[0]:g}, {record.place[1]:g}"
         )
     return lines
 

@@ -8,16 +8,20 @@ import numpy as np
 
 from pollenclim.api.calibration import Calibration
 from pollenclim.api.reconstruction import load
+from pollenclim.api.setup import prepare
 from pollenclim.api.sources import as_training, check_same_variables, fetch_training
 from pollenclim.arrays import Array
 from pollenclim.data.names import spelling
+from pollenclim.data.proxies import Record
 from pollenclim.data.records import Core, TrainingSet
 from pollenclim.errors import PollenclimError, Problems, listing
 from pollenclim.io.cores import read_cores
 from pollenclim.io.numbers import parse_angle
+from pollenclim.io.proxies import read_records
 from pollenclim.io.settings import read_spec, read_taxa
 from pollenclim.io.training import read_training
 from pollenclim.model.presets import DEFAULT, PRESETS
+from pollenclim.model.problem import Problem
 from pollenclim.model.spec import Spec
 
 
@@ -27,11 +31,22 @@ class Inputs:
     cores: tuple[Core, ...]
     taxa: dict[str, str]
     spec: Spec
+    records: tuple[Record, ...]
+    variables: list[str] | None
+
+    def prepared(self, variant: str | None = None) -> Problem:
+        named = self.variables if self.training is None else None  # or else it has them already
+        return prepare(
+            self.training, self.cores, self.spec, variant, None, self.taxa, named, self.records
+        )
+
+
+def age_options(flags: Namespace) -> dict[str, Any]:
+    return {name: getattr(flags, name) for name in ("age_unit", "chronology", "allow_radiocarbon")}
 
 
 def reading_options(flags: Namespace) -> dict[str, Any]:
-    names = ("count_size", "age_unit", "chronology", "allow_radiocarbon")
-    return {name: getattr(flags, name) for name in names} | {"ignore": tuple(flags.ignore)}
+    return age_options(flags) | {"count_size": flags.count_size, "ignore": tuple(flags.ignore)}
 
 
 def read_inputs(flags: Namespace, model: str | None) -> Inputs:
@@ -42,6 +57,8 @@ def read_inputs(flags: Namespace, model: str | None) -> Inputs:
     with problems.gather():
         if flags.cores:
             cores = read_cores(flags.cores, only=flags.core, **reading_options(flags))
+    with problems.gather():
+        records = read_records(vars(flags).get("records", []), **age_options(flags))
     with problems.gather():
         taxa = read_taxa(flags.taxa)
     with problems.gather():
@@ -57,9 +74,10 @@ def read_inputs(flags: Namespace, model: str | None) -> Inputs:
     ):
         names = [v.name for v in known.variables] if known else flags.variable or ["temperature"]
         cores = (single_core(cores, flags, names),)
-    if training is None and vars(flags).get("scheme") != "core-tops":  # where each has its own
+    needless = vars(flags).get("scheme") == "core-tops" or (records and not cores)
+    if training is None and not needless:  # each core top has its own, and records need none
         training = by_place(flags, cores, spec)
-    return Inputs(training, cores, taxa, spec)
+    return Inputs(training, cores, taxa, spec, records, flags.variable)
 
 
 def by_place(

@@ -4,9 +4,17 @@ import io
 import re
 import sys
 from collections.abc import Sequence
-from typing import TextIO
+from typing import TYPE_CHECKING, TextIO
+
+if TYPE_CHECKING:
+    from pollenclim.data.dataset import Dataset
 
 _SHOWN = 3
+
+
+def names_in(data: "Dataset") -> list[str]:
+    """Return those of the cores and the records."""
+    return [*data.names, *(record.name for record in data.records)]
 
 
 def condensed(lines: Sequence[str], names: Sequence[str], where: str = "The report") -> list[str]:

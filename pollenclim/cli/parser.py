@@ -38,20 +38,27 @@ def _reading(parser: Parser) -> Any:
     return group
 
 
-def _inputs(parser: Parser, cores: bool = False) -> None:
-    """Add the input flags, and say whether the cores are required."""
+def _inputs(parser: Parser, records: bool = False) -> None:
+    """Add the input flags, and say whether the command takes records of other proxies."""
     parser.add_argument(
         "--modern", metavar="FILE", help="the training set; without it, one is chosen by place"
     )
     parser.add_argument(
         "--cores",
         metavar="FILE",
-        required=cores,
         help="a table of cores, one core's file, or neotoma:ID",
     )
     parser.add_argument(
         "--core", metavar="NAME", action="append", default=[], help="use only this core; repeatable"
     )
+    if records:
+        parser.add_argument(
+            "--records",
+            metavar="FILE",
+            action="append",
+            default=[],
+            help="a table of records of other proxies, or one LiPD or NOAA file; repeatable",
+        )
     add = _reading(parser).add_argument
     add(
         "--variable",
@@ -100,7 +107,7 @@ def _running_commands(commands: Any) -> None:
     parser = command(
         commands, "reconstruct", "running.reconstruct", "Reconstruct past climate from cores."
     )
-    _inputs(parser, cores=True)
+    _inputs(parser, records=True)
     add_out(parser)
     add_reference(parser)
     _model(parser)
@@ -158,7 +165,7 @@ def _running_commands(commands: Any) -> None:
 
 def _file_commands(commands: Any) -> None:
     parser = command(commands, "check", "check.check", "Say what would be read, without sampling.")
-    _inputs(parser)
+    _inputs(parser, records=True)
     _model(parser)
     parser.add_argument(
         "--write-taxa", metavar="FILE", type=Path, help="write the names' matches, to edit"

@@ -63,7 +63,7 @@ def scale_space(flags: Namespace) -> None:
 
 def field(flags: Namespace) -> None:
     run = opened(flags)
-    places = run.places[np.isfinite(run.places[:, 0])].tolist() or [[0, 0]]
+    places = run.every_place[np.isfinite(run.every_place[:, 0])].tolist() or [[0, 0]]
     low = np.floor(np.min(places, axis=0) - _MARGINS)
     high = np.ceil(np.max(places, axis=0) + _MARGINS)
     lat = _axis(flags.lat or [max(low[0], -90), min(high[0], 90)], flags.spacing)

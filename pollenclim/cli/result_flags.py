@@ -11,6 +11,7 @@ FIGURES = (
     "change",
     "overview",
     "members",
+    "records",
     "map",
     "pollen_diagram",
     "responses",
@@ -23,7 +24,7 @@ _VARIABLE = "which one, in a run of several"
 
 def add_result_commands(commands: Any) -> None:
     def on_run(name: str, summary: str) -> Parser:
-        parser = command(commands, name, f"results.{name}", summary)
+        parser = command(commands, name, f"results.{name.replace('-', '_')}", summary)
         parser.add_argument("run", metavar="RUN", type=Path)
         if name != "report":
             parser.add_argument("--variable", metavar="NAME", help=_VARIABLE)
@@ -59,6 +60,15 @@ def add_result_commands(commands: Any) -> None:
     parser = command(commands, "compare", "results.compare", "Rank runs of the same data by LOO.")
     parser.add_argument("runs", metavar="RUN", nargs="+")
     add_out(parser)
+    parser = on_run("compare-records", "Score a run against records that it has not seen.")
+    parser.add_argument("records", metavar="FILE", nargs="+", help="a list, or records' own files")
+    parser.add_argument(
+        "--periods",
+        metavar="AGE",
+        type=number,
+        nargs="+",
+        help="the edges of the periods, in years BP (six or more equal ones)",
+    )
     parser = on_run("sensitivity", "Sample again with other priors of κ.")
     parser.add_argument(
         "--factors", type=number, nargs="+", default=[0.1, 10.0], help="of κ's prior (0.1 10)"

@@ -3,6 +3,7 @@
 import sys
 from argparse import Namespace
 from inspect import signature
+from itertools import pairwise
 from typing import Any
 
 import pandas as pd
@@ -62,6 +63,8 @@ def figure(flags: Namespace) -> None:
     check_destination(flags.out, flags.force, folder=False)
     run, page = load_run(flags.run), plots.journal_figure(flags.width)
     run = run.of(flags.variable) if flags.variable else run
+    if flags.name not in ("change", "overview", "records"):
+        run.require_pollen()
     draw = getattr(plots, f"plot_{flags.name}")
     takes, options = signature(draw).parameters, dict[str, Any]()
     for name in flags.core or ():
@@ -88,6 +91,18 @@ def compare(flags: Namespace) -> None:
     result.save(flags.out, force=flags.force)
     say(*result.warnings, kind="warning")
     show(result.table)
+
+
+def compare_records(flags: Namespace) -> None:
+    run, records = opened(flags), pollenclim.read_records(flags.records)
+    names = [record.name for record in records]
+    say(*condensed([note for r in records for note in r.notes], names, "read_records"), kind="note")
+    if not run.has_field:
+        say("The run has no field, so each record is set beside the nearest core.", kind="note")
+    periods = flags.periods and list(pairwise(sorted(flags.periods)))
+    if flags.periods and len(periods) < 2:
+        raise PollenclimError("--periods takes three edges or more, as in 0 4000 8000.")
+    show(pollenclim.compare_records(run, records, periods=periods, variable=flags.variable))
 
 
 def sensitivity(flags: Namespace) -> None:

@@ -13,9 +13,8 @@ from pollenclim.api.options import Options
 from pollenclim.api.reconstruct import run_problem
 from pollenclim.api.reconstruction import Reconstruction, write_run
 from pollenclim.api.resuming import problem_to_run
-from pollenclim.api.setup import prepare
 from pollenclim.cli.inputs import Inputs, read_inputs
-from pollenclim.cli.messages import condensed, say
+from pollenclim.cli.messages import condensed, names_in, say
 from pollenclim.errors import PollenclimError
 from pollenclim.io.training import read_training
 from pollenclim.io.writing import check_destination
@@ -32,7 +31,7 @@ def _sampling(flags: Namespace) -> dict[str, Any]:
 
 
 def _conclude(result: Stored, written: Path) -> None:
-    say(*condensed(result.diagnostics["warnings"], result.data.names), kind="warning")
+    say(*condensed(result.diagnostics["warnings"], names_in(result.data)), kind="warning")
     print(f"{result.diagnostics['summary']}\nWrote {written}")
 
 
@@ -50,6 +49,10 @@ def _check_reference(problem: Problem, period: Period) -> None:
 
 def reconstruct(flags: Namespace) -> None:
     check_destination(flags.out, flags.force)
+    if not (flags.cores or flags.records):
+        raise PollenclimError("There is nothing to reconstruct. Give --cores, --records or both.")
+    if flags.predictive and not flags.cores:
+        raise PollenclimError("--predictive draws pollen counts. Give --cores, or leave it out.")
     if flags.predictive < 0:
         raise PollenclimError(f"--predictive is {flags.predictive}. Give a number of draws.")
     unfinished = flags.out.resolve().with_name(f"{flags.out.resolve().name}.partial")
@@ -58,13 +61,13 @@ def reconstruct(flags: Namespace) -> None:
 
     def prepared(model: str | None) -> Problem:
         read.append(inputs := read_inputs(flags, model))
-        return prepare(inputs.training, inputs.cores, inputs.spec, taxa=inputs.taxa)
+        return inputs.prepared()
 
     problem = problem_to_run(prepared, flags.model, options)
     if flags.reference:
         _check_reference(problem, flags.reference)
     say(
-        *condensed(() if flags.quiet else problem.dataset.notes, problem.dataset.names),
+        *condensed(() if flags.quiet else problem.dataset.notes, names_in(problem.dataset)),
         kind="note",
     )
     if flags.force and not flags.resume:

@@ -12,6 +12,7 @@ from pollenclim.arrays import Array
 from pollenclim.data import remarks
 from pollenclim.data import taxa as matching
 from pollenclim.data.names import lineage, look_up, spelling
+from pollenclim.data.proxies import Record
 from pollenclim.data.records import Core, TrainingSet
 from pollenclim.data.sharing import Sharer
 from pollenclim.data.variables import meaning
@@ -31,6 +32,22 @@ class Dataset:
     taxon_table: pd.DataFrame
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    records: tuple[Record, ...] = ()  # of other proxies, in the run's units and windows of time
+
+    @property
+    def site_count(self) -> int:
+        """The number of places at which the climate process is held."""
+        return len(self.cores) + len(self.records)
+
+    @cached_property
+    def as_sites(self) -> "Dataset":
+        """The data as the climate process sees them: the cores, then one for each record."""
+        if not self.records:
+            return self
+        mark = " (record)" if self.cores else ""  # a lake may have both under one name
+        added = [record.as_site(record.name + mark, self.training.taxa) for record in self.records]
+        grains = (*self.grains, *(site.counts.sum(axis=1) for site in added))
+        return replace(self, cores=(*self.cores, *added), grains=grains, records=())
 
     @property
     def names(self) -> list[str]:
@@ -79,11 +96,12 @@ class Dataset:
         return [replace(self, training=training.with_variables(v)) for v in training.variables]
 
     def only(self, cores: Sequence[int]) -> "Dataset":
-        """Return the same training set with some of the cores."""
+        """Return the same training set with some of the cores, and no records."""
         return replace(
             self,
             cores=tuple(self.cores[c] for c in cores),
             grains=tuple(self.grains[c] for c in cores),
+            records=(),
         )
 
 

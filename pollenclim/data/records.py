@@ -1,6 +1,7 @@
 """A training set and a core, as they were read."""
 
 from dataclasses import dataclass, field, fields, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ def shares(counts: Array) -> Array:
     return counts / counts.sum(axis=1, keepdims=True)
 
 
-def _freeze(record: "TrainingSet | Core") -> None:
+def freeze(record: Any) -> None:
     """Hold read-only copies of the arrays, and tuples of the names."""
     for item in fields(record):
         value = getattr(record, item.name)
@@ -55,7 +56,7 @@ class TrainingSet:
     reasons: tuple[str, ...] = ()  # why each site was chosen, if they were chosen by place
 
     def __post_init__(self) -> None:
-        _freeze(self)
+        freeze(self)
         _check_counts("The training set", self.counts, len(self.sites), self.taxa)
         others = tuple(Variable(n, unit, np.array(v, dtype=float)) for n, unit, v in self.others)
         object.__setattr__(self, "others", others)
@@ -143,7 +144,7 @@ class Core:
     credit: str = ""
 
     def __post_init__(self) -> None:
-        _freeze(self)
+        freeze(self)
         _check_counts(f"Core {self.name}", self.counts, len(self.ages), self.taxa)
         if not len(self.ages) or not np.isfinite(self.ages).all():
             raise PollenclimError(f"Core {self.name} needs samples, each with an age.")

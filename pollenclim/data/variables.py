@@ -77,14 +77,17 @@ def in_sentence(name: str) -> str:
     )
 
 
+def is_temperature(name: str) -> bool:
+    return meaning(name) not in ("", "map", "gdd0", "mi") or "temperature" in _words(name).split()
+
+
 def usual_unit(name: str, values: Array) -> str:
     """Return the unit that a name and its values point to, if they leave no doubt."""
     if meaning(name) == "map":
         return "mm a year" if _YEARLY_MM[0] < np.median(values) < _YEARLY_MM[1] else ""
-    warmth = meaning(name) not in ("", "gdd0", "mi") or "temperature" in _words(name).split()
     summer = meaning(name) in ("july", "mtwa") and values.min() < _CELSIUS[1]  # no frost, in °F
     fits = _CELSIUS[0] < values.min() and values.max() < (_HOTTEST if summer else _CELSIUS[1])
-    return "°C" if warmth and fits else ""
+    return "°C" if is_temperature(name) and fits else ""
 
 
 def cannot_be_negative(variable: Variable) -> bool:

@@ -26,7 +26,9 @@ def write(run: Run, path: Path) -> None:
         "Members": run.members,
         "Variables": separation(run) if run.training.others else None,
         "Neighbours": run.neighbours,
-        "Taxa": taxa_sheet(run.data.taxon_table),
+        "Records": run.records,
+        "Record curves": run.record_curves,
+        "Taxa": taxa_sheet(run.data.taxon_table) if run.has_pollen else None,
         "About": pd.DataFrame({"notes": [*about, *notes(run), *run.data.notes]}),
     }
     book = Workbook(write_only=True)

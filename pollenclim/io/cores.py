@@ -138,7 +138,7 @@ def _listed(table: Table, folder: Path, frames: list[Any] | None) -> list[_Entry
         c for c in table.columns("taxon") if any(map(is_numeric, table.texts(c)))
     ]
     today = {table.header[c]: table.numbers(c) for c in variables if c not in extras.values()}
-    heights = [(c, _metres(name)) for c, name in enumerate(table.header) if _metres(name)]
+    heights = elevations(table)
     entries = []
     for r, row in enumerate(table.rows):
         if not row[files]:
@@ -148,9 +148,7 @@ def _listed(table: Table, folder: Path, frames: list[Any] | None) -> list[_Entry
         entry = _Entry((row[names[0]] if names else "") or path.stem, frames[r] if frames else path)
         if places is not None and np.isfinite(places[r]).all():
             entry.place = places[r]
-        for c, metres in heights[:1]:
-            if is_numeric(row[c]):  # it is optional, so "unknown" is no fault
-                entry.elevation = metres * float(table.select([r]).numbers(c)[0])
+        entry.elevation = heights[r]
         for header, values in today.items():
             entry.modern |= plain.modern_value(header, values[r])
         entry.extras = {word: row[c] for word, c in extras.items() if row[c]}
@@ -161,6 +159,17 @@ def _listed(table: Table, folder: Path, frames: list[Any] | None) -> list[_Entry
             entry.notes.append(f"{table.source}: '{entry.name}' is named after its file.")
         entries.append(entry)
     return entries
+
+
+def elevations(table: Table) -> list[float | None]:
+    """Return each row's, in metres. It is optional, so "unknown" is no fault."""
+    for c, name in enumerate(table.header):
+        if metres := _metres(name):
+            return [
+                metres * float(table.select([r]).numbers(c)[0]) if is_numeric(row[c]) else None
+                for r, row in enumerate(table.rows)
+            ]
+    return [None] * len(table.rows)
 
 
 def _metres(header: str) -> float:

@@ -25,6 +25,10 @@ def declare(problem: Problem) -> pm.Model:
             scope = Scope(f"core{c}_" if len(problems) > 1 else "")
             before = set(model.named_vars)
             x, z = own.process.declare_at_samples(scope) if own.process else [pt.zeros(0)] * 2
+            if own.record_rows:
+                fossils = len(own.fossils)
+                own.record_rows.declare(scope, x[fossils:], z[fossils:])
+                x, z = x[:fossils], z[:fossils]
             (own.evidence or own.responses).declare_given(scope, x, z)
             parts.append(Part(own, scope.prefix, frozenset(model.named_vars) - before))
     model.pollenclim = tuple(parts)

@@ -13,6 +13,7 @@ from pollenclim.arrays import SAMPLE, TAXON, Array, Tensor, Values
 from pollenclim.model.correction import Correction
 from pollenclim.model.density import Density
 from pollenclim.model.evidence import Reader
+from pollenclim.model.record_evidence import RecordRows
 from pollenclim.model.responses.base import one_draw
 from pollenclim.model.scope import Scope
 from pollenclim.numerics import curves
@@ -23,11 +24,16 @@ _READ_AHEAD = 20  # draws
 
 
 class EvidenceDensity(Density):
-    """What the samples say of one `component`. The last draw's curves are kept."""
+    """What the samples say of one `component`. The last draw's curves are kept.
 
-    def __init__(self, reader: Reader, component: int = 0) -> None:
+    The rows of any `records` of other proxies follow those of the fossil samples.
+    """
+
+    def __init__(
+        self, reader: Reader, component: int = 0, records: RecordRows | None = None
+    ) -> None:
         super().__init__({})
-        self.reader, self.component = reader, component
+        self.reader, self.component, self.records = reader, component, records
         self.responses, self.samples, self.size = reader.responses, reader.samples, reader.size
         self.correction = reader.corrections[component]
         self.scale = self.correction.scale
@@ -56,6 +62,9 @@ class EvidenceDensity(Density):
     def _parabolas(self, number: int) -> Curves:
         """Each has a mass of 1 under a lake's prior, so that different members' scores compare."""
         centre, variance = self._moments(number)
+        if self.records:
+            centre = np.append(centre, self.records.centre)
+            variance = np.append(variance, self.records.variance)
         (mean, sd), x = self.scale.unknown, self.scale.nodes
         height = (centre - mean) ** 2 / (variance + sd**2) + np.log1p(sd**2 / variance)
         return Curves(x[0], x[1] - x[0], (height - (x[:, None] - centre) ** 2 / variance) / 2)
@@ -84,9 +93,13 @@ class EvidenceDensity(Density):
             responses = one_draw(self.reader.draws, int(number))
             return self.responses.draw_counts(responses, x[:, None], self.samples, rng)
 
+        def of_fossils(number: int) -> Curves:
+            whole = self.curves(number)
+            return whole._replace(table=np.ascontiguousarray(whole.table[:, : len(self.samples)]))
+
         number = cut_variable(scope.name("calibration_draw"), self.size)
         lake_sd = pt.as_tensor(np.array(self.correction.lake_sds))[number]
-        kernel = CurveLikelihood(self.curves)
+        kernel = CurveLikelihood(of_fossils)
         scope.coords |= {SAMPLE: range(len(self.samples)), TAXON: self.responses.coords[TAXON]}
         observed_counts(
             scope.name("counts"),
@@ -98,7 +111,8 @@ class EvidenceDensity(Density):
         )
 
     def error_sd(self, values: Values, vector: Array) -> Array:
-        return self.correction.lake_sds[values["calibration_draw"], self.reader.lakes.core]
+        lakes = self.correction.lake_sds[values["calibration_draw"], self.reader.lakes.core]
+        return np.append(lakes, self.records.lake_sd) if self.records else lakes
 
     def log_density(
         self, values: Values, vector: Array, x: Array, z: Array

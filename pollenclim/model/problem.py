@@ -16,6 +16,7 @@ from pollenclim.model.frame import Frame
 from pollenclim.model.members import Member, Parameter
 from pollenclim.model.presets import PRESETS
 from pollenclim.model.processes.base import Process
+from pollenclim.model.record_evidence import RecordErrors, RecordEvidence, RecordRows
 from pollenclim.model.responses.base import Assemblages, ResponseModel
 from pollenclim.model.responses.blend import ignored_taxa
 from pollenclim.model.sites import region_counts
@@ -38,6 +39,7 @@ class Problem:
     calibration: Values | None = None
     component: int | None = None  # of several variables, in one of the `parts`
     framed: bool = False  # whether the dataset is already on the model's scale
+    record_errors: RecordErrors | None = None  # once they have been learnt
 
     @cached_property
     def frame(self) -> Frame:
@@ -80,7 +82,20 @@ class Problem:
         """The likelihood of the second stage of a cut."""
         if self.calibration is None:
             return None
-        return EvidenceDensity(self.reader, self.component or 0)
+        return EvidenceDensity(self.reader, self.component or 0, self.record_rows)
+
+    @cached_property
+    def records(self) -> RecordEvidence:
+        """The evidence of other proxies."""
+        return RecordEvidence(self.spec, self.dataset, self.frame)
+
+    @cached_property
+    def record_rows(self) -> RecordRows | None:
+        """Any such evidence as the exact form takes it, after the fossil samples."""
+        if not (self.dataset.records and self.process):
+            return None
+        errors = self.record_errors or self.records.face_value
+        return RecordRows.of(self.records, errors, self.process.scale.mean)
 
     @property
     def _today(self) -> Array:
@@ -93,18 +108,18 @@ class Problem:
         kind, spec = MEMBERS["walk"][self.spec.time.walk], self.spec
         if self.component and spec.is_blend:
             spec = spec.replace(time={"smoothness": spec.blend.contrast_smoothness})
-        return kind(spec, self._own) if self.dataset.cores else None
+        return kind(spec, self._own) if self.dataset.site_count else None
 
     @property
     def is_gaussian(self) -> bool:
         """Whether the histories are Gaussian, given the hyperparameters and a cut's draw."""
         responses = self.spec.responses
         parabolas = responses.curves == "gaussian" and not responses.feedback
-        return parabolas and bool(self.dataset.cores) and self.spec.time.walk != "none"
+        return parabolas and bool(self.dataset.site_count) and self.spec.time.walk != "none"
 
     @property
     def is_low_rank(self) -> bool:
-        return self.spec.is_low_rank(len(self.dataset.cores))
+        return self.spec.is_low_rank(self.dataset.site_count)
 
     @property
     def _could_be_divided(self) -> bool:
@@ -171,7 +186,9 @@ class Problem:
                 f"{listing(list(np.array(data.training.taxa)[ignored]), 40)}. To keep them, "
                 "change blend.ignored_taxa."
             )
-        if self.is_low_rank:
+        if self.is_low_rank and data.records:
+            notes.append("The field has low rank, and its hyperparameters are estimated.")
+        elif self.is_low_rank:
             notes.append(
                 f"With over {self.spec.field.exact_cores} cores the field has low rank, and its "
                 "hyperparameters are estimated. Raise field.exact_cores for the exact form."

@@ -184,6 +184,14 @@ class FieldSettings(Settings):
     region_sites: Annotated[int, Field(ge=20)] = 600
 
 
+class Records(Settings):
+    """How records of other proxies are taken."""
+
+    window: Positive = 100.0  # years, within which a record's samples count as one
+    learn_errors: bool = True  # or else take the stated ones at face value
+    reach: Positive = 2000.0  # km from the nearest core, beyond which a record is reported
+
+
 class Spec(Settings):
     """Every prior and choice of the model. `read_spec` gives a preset or a model file's.
 
@@ -207,6 +215,7 @@ class Spec(Settings):
     time: Time = Time()
     space: Space = Space()
     field: Annotated[FieldSettings, Field(repr=False)] = FieldSettings()
+    records: Annotated[Records, Field(repr=False)] = Records()
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -263,7 +272,11 @@ class Spec(Settings):
         """
         settings = self.model_dump(mode="json")
         if self.preset != "blend" and not self.is_blend:
-            for name, usual in (("blend", BlendSettings()), ("sites", Sites())):
+            for name, usual in (
+                ("blend", BlendSettings()),
+                ("sites", Sites()),
+                ("records", Records()),
+            ):
                 if getattr(self, name) == usual:
                     del settings[name]
             for name in ("lasting", "shared", "shared_range"):

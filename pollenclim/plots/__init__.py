@@ -11,6 +11,7 @@ from pollenclim.plots.histories import (
 )
 from pollenclim.plots.maps import plot_field, plot_map, plot_variogram
 from pollenclim.plots.overview import plot_overview
+from pollenclim.plots.records import plot_records
 from pollenclim.plots.style import journal_figure, save_figure
 from pollenclim.plots.taxa import plot_pollen_diagram, plot_responses
 
@@ -26,6 +27,7 @@ __all__ = [
     "plot_predictive",
     "plot_prior_paths",
     "plot_reconstruction",
+    "plot_records",
     "plot_responses",
     "plot_scale_space",
     "plot_traces",

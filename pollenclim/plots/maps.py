@@ -35,7 +35,11 @@ def _draw_cores(ax: Axes, run: Run, chart: Chart, named: bool) -> None:
     places, few = chart(run.places), len(run.places) <= _MOST_NAMED
     look: dict[str, Any] = {"marker": "^", "mfc": "white", "ms": 8 if named else 5}
     look = look if few else {"marker": ".", "ms": 4 if named else 2.2, "mew": 0}
-    ax.plot(*places.T, ls="", color=style.INK, label="Core", zorder=3, **look)
+    if run.has_pollen:
+        ax.plot(*places.T, ls="", color=style.INK, label="Core", zorder=3, **look)
+    if run.records is not None:
+        records = chart(run.records[["lat", "lon"]].to_numpy())
+        ax.plot(*records.T, "D", color=style.INK, mfc=style.ORANGE, ms=4, mew=0.5, label="Record")
     box = {"facecolor": "white", "alpha": 0.7, "lw": 0, "pad": 1}
     for name, place in zip(run.posterior["core"].to_numpy(), places, strict=True):
         if named and few and np.isfinite(place).all():
@@ -51,7 +55,7 @@ def plot_map(run: Run, *, ax: Axes | None = None) -> Axes:
     """
     places, training = _training_places(run), run.training
     ax = style.one_panel(ax, (6.0, 5.0))
-    chart = Chart(np.vstack([places, run.places]))
+    chart = Chart(np.vstack([places, run.every_place]))
     size = np.clip(4000 / len(places), 3, 18)
     x, y = chart(places).T
     reasons = np.array(training.reasons or ["Training site"] * len(x))

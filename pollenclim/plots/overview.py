@@ -34,7 +34,7 @@ def plot_overview(run: Run, *, figure: Figure | None = None) -> Figure:
         slices = np.unique(
             np.clip(np.round(np.quantile(ages, _SLICES) / step) * step, ages.min(), ages.max())
         )
-        low, high = run.places.min(axis=0) - 2, run.places.max(axis=0) + 2
+        low, high = run.every_place.min(axis=0) - 2, run.every_place.max(axis=0) + 2
         lat, lon = np.linspace(low, high, _CELLS).T
         grid = field(run, np.clip(lat, -90, 90), lon, slices).isel(age=slice(None, None, -1))
         axes = list(rows[0].subgridspec(1, len(slices)).subplots(squeeze=False).flat)
@@ -75,6 +75,7 @@ def _draw_every_core(ax: Axes, run: Run, ages: Array) -> None:
         today = rows["mean"].iloc[0]
         return 100 * (values / today - 1) if run.is_logged else values - today
 
+    site = "core" if run.has_pollen else "record"
     order = np.argsort(np.nan_to_num(run.places[:, 0]), kind="stable")
     values = np.array([change(rows) for _, rows in run.table.groupby("core", sort=False)])[order]
     top = np.nanquantile(np.abs(values), 0.98)
@@ -92,11 +93,11 @@ def _draw_every_core(ax: Axes, run: Run, ages: Array) -> None:
     ticks = np.linspace(0, len(order) - 1, 5).round().astype(int)
     if np.isfinite(run.places).all():
         ax.set_yticks(ticks, [f"{lat:.1f}" for lat in run.places[order[ticks], 0]])
-        ax.set_ylabel("Latitude of the core (°N)")
+        ax.set_ylabel(f"Latitude of the {site} (°N)")
     else:
         ax.set(yticks=[], ylabel="Cores")
     ax.set_facecolor("#d9d9d9")
     ax.invert_xaxis()
-    title(ax, f"Each of the {len(order):,} cores, over its own span")
+    title(ax, f"Each of the {len(order):,} {site}s, over its own span")
     label = plain(change_label(run, "Change from today"))
     ax.figure.colorbar(image, ax=ax, label=label, extend="both", pad=0.01)

@@ -8,6 +8,7 @@ from pollenclim.data.chronology import has_age_error
 from pollenclim.data.variables import in_sentence
 from pollenclim.model.presets import PRESETS
 from pollenclim.model.problem import by_region
+from pollenclim.model.record_choice import low_rank
 from pollenclim.model.sites import LIKEST, region_counts
 
 _SAMPLERS = {
@@ -18,7 +19,32 @@ _SAMPLERS = {
 
 
 def methods_paragraph(run: Run) -> str:
-    return " ".join([*_data(run), *_responses(run), *_process(run), *_sampling(run)])
+    pollen = [*_data(run), *_responses(run)] if run.has_pollen else []
+    return " ".join([*pollen, *_records(run), *_process(run), *_sampling(run)])
+
+
+def _version(run: Run) -> str:
+    return str(json.loads(run.tree.attrs["versions"])["pollenclim"])
+
+
+def _records(run: Run) -> Iterator[str]:
+    if not (records := run.data.records):
+        return
+    kinds = ", ".join(dict.fromkeys(record.proxy for record in records))
+    which = f"{len(records)} records" if len(records) > 1 else "one record"
+    if run.has_pollen:
+        yield f"The same posterior took {which} of other proxies ({kinds})."
+    else:
+        yield (
+            f"We reconstructed changes in {in_sentence(run.training.variable)} from {which} "
+            f"({kinds}) with pollenclim {_version(run)}."
+        )
+    yield "Each record had an unknown offset, an error that lasted over time, and noise."
+    if run.spec.records.learn_errors:
+        yield (
+            "The sizes of those errors were learnt for each kind of proxy and each record, by "
+            "predicting it from the other evidence, and were then held."
+        )
 
 
 def _data(run: Run) -> Iterator[str]:
@@ -27,13 +53,14 @@ def _data(run: Run) -> Iterator[str]:
     cores = f"{len(data.cores):,} cores" if several else "one core"
     *first, last = map(in_sentence, run.variables)
     what = f"{', '.join(first)} and {last} together" if first else last
-    version = json.loads(run.tree.attrs["versions"])["pollenclim"]
     yield (
         f"We reconstructed {what} from {len(data.ages):,} fossil samples in {cores} "
-        f"with pollenclim {version}, which is written in PyMC (Abril-Pla et al. 2023) and builds "
-        "on the model of Holmström et al. (2015)."
+        f"with pollenclim {_version(run)}, which is written in PyMC (Abril-Pla et al. 2023) and "
+        "builds on the model of Holmström et al. (2015)."
     )
     usual = PRESETS[spec.preset].replace(variant=spec.variant, time={"step": spec.time.step})
+    if data.records and training.others:
+        usual = low_rank(usual)
     used = f"We used its '{spec.preset}' preset"
     if spec != (by_region(usual)[0] if run.is_regional else usual):
         used += ", with edited settings,"

@@ -13,6 +13,7 @@ import numpy as np
 from pollenclim import plots
 from pollenclim.analysis.members import disagreements
 from pollenclim.analysis.questions import Period, reaches
+from pollenclim.analysis.records import against_pollen
 from pollenclim.analysis.run import Run
 from pollenclim.analysis.tables import MANY_CORES, by_core
 from pollenclim.analysis.variables import separation
@@ -28,6 +29,7 @@ from pollenclim.report.methods import methods_paragraph
 from pollenclim.report.width import width_lines
 
 _SHOWN_CORES, _MOST_PREDICTED = 8, 10_000  # among many cores; and samples, for the predictive check
+_RECORDS_IN_FIGURE = 24
 
 
 def _shown(run: Run, period: Period | None = None) -> list[str]:
@@ -43,6 +45,15 @@ def _shown(run: Run, period: Period | None = None) -> list[str]:
 
 def check_images(run: Run, share: slice = slice(None)) -> dict[str, bytes]:
     """Draw a `share` of the page's figures, other than the reconstruction and its change."""
+    names = [] if run.records is None else list(run.records["record"])
+    figures = _of_pollen(run) if run.has_pollen else {}
+    for first in range(0, len(names), _RECORDS_IN_FIGURE):
+        some = names[first : first + _RECORDS_IN_FIGURE]
+        figures[f"records{first:06}"] = partial(plots.plot_records, run, some)
+    return {name: save_figure(draw()) for name, draw in list(figures.items())[share]}
+
+
+def _of_pollen(run: Run) -> dict[str, Callable[[], Any]]:
     figures: dict[str, Callable[[], Any]] = {
         "analogues": partial(plots.plot_analogues, run),
         "traces": partial(plots.plot_traces, run),
@@ -60,7 +71,7 @@ def check_images(run: Run, share: slice = slice(None)) -> dict[str, bytes]:
         figures["modes"] = partial(plot_modes, run, run.modes)
     if run.training.places is not None:
         figures["map"] = partial(plots.plot_map, run)
-    return {name: save_figure(draw()) for name, draw in list(figures.items())[share]}
+    return figures
 
 
 def change_images(run: Run, reference: Period | None) -> dict[str, bytes]:
@@ -86,12 +97,23 @@ def render(
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     environment.filters |= {"words": title, "in_sentence": in_sentence, "short": short}
+    common = {
+        "run": run,
+        "training": run.training,
+        "diagnostics": run.diagnostics,
+        "images": {name: base64.b64encode(images[name]).decode() for name in sorted(images)},
+        "against_pollen": [against_pollen(one) for one in run.each],
+        "methods": methods_paragraph(run),
+        "works": references.works(run),
+        "credits": references.credits(run),
+        "style": (folder / "report.css").read_text(encoding="utf-8"),
+    }
+    if not run.has_pollen:
+        return environment.get_template("records_alone.html.j2").render(common)
     script = (folder / "curves.js").read_text(encoding="utf-8")
     shown = _shown(run)
     return environment.get_template("report.html.j2").render(
-        run=run,
-        training=run.training,
-        diagnostics=run.diagnostics,
+        common,
         many=len(run.data.cores) > MANY_CORES,
         findings=conclusions.findings(run),
         limits=conclusions.limits(run),
@@ -106,12 +128,7 @@ def render(
             if one.members is not None
         ],
         classical={TITLES[name]: settings for name, settings in run.classical.items()},
-        images={name: base64.b64encode(png).decode() for name, png in images.items()},
-        methods=methods_paragraph(run),
-        works=references.works(run),
-        credits=references.credits(run),
         bibtex=references.bibtex(run),
-        style=(folder / "report.css").read_text(encoding="utf-8"),
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )

@@ -87,7 +87,11 @@ _TEX |= {"{": r"\textbraceleft{}", "}": r"\textbraceright{}"}
 
 def credits(run: Run) -> list[str]:
     found = (*run.training.credits, *(core.credit for core in run.data.cores))
-    return list(dict.fromkeys(filter(None, found)))
+    records = (
+        f"Record {record.name} ({record.proxy}): {record.credit or 'its file names no source.'}"
+        for record in run.data.records
+    )
+    return list(dict.fromkeys(filter(None, (*found, *records))))
 
 
 def works(run: Run) -> list[Work]:

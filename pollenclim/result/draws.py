@@ -26,6 +26,11 @@ def draw_groups(problem: Problem, traces: Sequence[Trace]) -> dict[str, xr.Datas
         groups["sample_stats"] = _pooled_stats(groups["sample_stats"])
     if problem.dataset.cores:
         groups["posterior"] = as_variables(groups["posterior"], problem)
+    if problem.dataset.records:  # the posterior keeps the cores, and the records' places go apart
+        posterior, lakes = groups["posterior"], len(problem.dataset.cores)
+        by_site = [name for name, draws in posterior.items() if dim.CORE in draws.dims]
+        groups["at_records"] = posterior[by_site].isel({dim.CORE: slice(lakes, None)})
+        groups["posterior"] = posterior.isel({dim.CORE: slice(lakes)})
     return groups
 
 

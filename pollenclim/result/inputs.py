@@ -1,7 +1,7 @@
 """A run's inputs as groups of a DataTree, and back again."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import xarray as xr
 
 from pollenclim.arrays import SITE, TAXON, Array
 from pollenclim.data.dataset import Dataset
+from pollenclim.data.proxies import Record
 from pollenclim.data.records import Core, TrainingSet
 from pollenclim.data.variables import Variable
 
@@ -23,6 +24,8 @@ _CORE_ARRAYS = {
     "age_ensemble": ("member", _LEVEL),
 }
 _ABOUT = ("modern", "modern_error", "elevation", "credit")
+_RECORD_ARRAYS = ("ages", "values", "place", "error", "dating_error")
+_ABOUT_RECORD = ("name", "proxy", "variable", "unit", "elevation", "credit")
 _TRAINING_ARRAYS = {"counts": (SITE, TAXON), "climate": (SITE,), "places": (SITE, "lat_lon")}
 
 
@@ -59,27 +62,33 @@ def input_groups(dataset: Dataset, packed: bool = False) -> dict[str, xr.Dataset
         {f"climate_{k}": (SITE, v.values) for k, v in enumerate(training.others, 2)}
     )
     groups = {"training": group.assign_coords({SITE: labels(training.sites)})}
-    if packed:
-        return groups | {"cores": _packed(dataset)}
+    if dataset.records:
+        records = [vars(record) for record in dataset.records]
+        groups["record_inputs"] = _packed(records, _RECORD_ARRAYS, _ABOUT_RECORD)
+    if packed and dataset.cores:
+        pairs = zip(dataset.cores, dataset.grains, strict=True)
+        cores = [vars(core) | {"grains": grains} for core, grains in pairs]
+        groups["cores"] = _packed(cores, [*_CORE_ARRAYS, "grains"], ("name", *_ABOUT))
+        groups["cores"]["counts"].encoding = {"zlib": True, "complevel": 1}
+        return groups
     for c, (core, grains) in enumerate(zip(dataset.cores, dataset.grains, strict=True)):
         about = {"name": core.name} | {name: json.dumps(getattr(core, name)) for name in _ABOUT}
         groups[f"core_{c + 1}"] = _group(core, _CORE_ARRAYS, about).assign(grains=(_LEVEL, grains))
     return groups
 
 
-def _packed(dataset: Dataset) -> xr.Dataset:
-    """Each kind of array is laid end to end. A core's `shapes` say which are its own."""
+def _packed(items: list[dict[str, Any]], arrays: Sequence[str], facts: Sequence[str]) -> xr.Dataset:
+    """Each kind of array is laid end to end. The `shapes` of a core or record say which are its."""
     about, flat = [], dict[str, list[Array]]()
-    for core, grains in zip(dataset.cores, dataset.grains, strict=True):
-        held = {name: v for name in _CORE_ARRAYS if (v := getattr(core, name)) is not None}
-        for name, values in (held := held | {"grains": grains}).items():
+    for item in items:
+        held = {name: item[name] for name in arrays if item[name] is not None}
+        for name, values in held.items():
             flat.setdefault(name, []).append(values.ravel())
         shapes = {name: values.shape for name, values in held.items()}
-        about.append({name: getattr(core, name) for name in ("name", *_ABOUT)} | {"shapes": shapes})
+        about.append({name: item[name] for name in facts} | {"shapes": shapes})
     group = xr.Dataset(
         {name: (f"{name}_cell", np.concatenate(parts)) for name, parts in flat.items()}
     )
-    group["counts"].encoding = {"zlib": True, "complevel": 1}
     return group.assign_attrs(cores=json.dumps(about))
 
 
@@ -127,6 +136,7 @@ def dataset_of(tree: xr.DataTree, training: TrainingSet) -> Dataset:
         for group in (tree.children[f"core_{c + 1}"] for c in range(count))
     ]
     cores += _unpacked(tree.children["cores"]) if "cores" in tree.children else []
+    records = _unpacked(tree.children["record_inputs"]) if "record_inputs" in tree.children else ()
     grains = tuple(core.pop("grains") for core in cores)
     return Dataset(
         training,
@@ -135,4 +145,5 @@ def dataset_of(tree: xr.DataTree, training: TrainingSet) -> Dataset:
         pd.DataFrame(json.loads(about["taxon_table"])),
         tuple(json.loads(about["notes"])),
         tuple(json.loads(about["warnings"])),
+        tuple(Record(**record) for record in records),
     )

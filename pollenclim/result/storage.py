@@ -13,7 +13,9 @@ from pollenclim.io.files import damaged
 from pollenclim.model.problem import Problem
 from pollenclim.sampling.schedule import Schedule
 
-FORMAT_VERSIONS = (1, 2)  # the second is for several variables, and for a low-rank field
+# A run takes the first version that can hold it. The second is for several variables and for a
+# low-rank field, and the third for records of other proxies.
+FORMAT_VERSIONS = (1, 2, 3)
 POSTERIOR = "posterior.nc"
 _PACKAGES = ("pollenclim", "pymc", "pytensor", "arviz-stats", "numba", "numpy", "scipy", "xarray")
 
@@ -22,7 +24,7 @@ def root_attributes(kind: str, problem: Problem, schedule: Schedule) -> dict[str
     newer = problem.is_low_rank or bool(problem.dataset.training.others)
     return {
         "kind": kind,
-        "format_version": FORMAT_VERSIONS[newer],
+        "format_version": FORMAT_VERSIONS[2 if problem.dataset.records else newer],
         "specification": problem.spec.to_toml(),
         "seed": schedule.seed,
         "sampling": json.dumps(asdict(schedule)),

@@ -127,12 +127,32 @@ class Stored:
         )
 
     @property
+    def has_pollen(self) -> bool:
+        """False for a run of records alone."""
+        names = self.tree.children
+        return "record_inputs" not in names or "cores" in names or "core_1" in names
+
+    def require_pollen(self) -> None:
+        if not self.has_pollen:
+            raise PollenclimError("This needs pollen, and the run has records alone. Add --cores.")
+
+    @property
+    def has_field(self) -> bool:
+        """Whether the run says anything of places that have no core."""
+        if self.field:
+            return True
+        process = self.problem.parts()[0].process
+        return bool(process and process.space) and self.spec.time.walk != "none"
+
+    @property
     def is_regional(self) -> bool:
         """Whether each region had a calibration of its own."""
-        return bool(self.field) and "calibration_draw" not in self.tree["sample_stats"]
+        by_region = "calibration_draw" not in self.tree["sample_stats"]
+        return bool(self.field) and self.has_pollen and by_region
 
     def response_draws(self, core: str | None = None) -> Values:
         """Return the responses' draws: those of one core, where each has its own."""
+        self.require_pollen()
         if self.is_regional:
             raise PollenclimError(
                 "This run was calibrated by region, and keeps no responses. To look into a core's "
@@ -149,8 +169,11 @@ class Stored:
         assert process
         posterior = posterior.isel({COMPONENT: component}, missing_dims="ignore")
         draws = {name: flat(posterior[name]) for name in process.parameters}
+        if "at_records" in self.tree.children:
+            for name, more in self.tree["at_records"].data_vars.items():
+                draws[str(name)] = np.concatenate([draws[str(name)], flat(more)], axis=1)
         x = draws["temperature"].reshape(
-            len(draws["temperature"]), -1, *posterior["temperature"].shape[-2:]
+            len(draws["temperature"]), -1, *draws["temperature"].shape[-2:]
         )
         return draws | {
             "temperature": self.frame.components(x.transpose(0, 2, 3, 1))[..., component]

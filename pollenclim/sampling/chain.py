@@ -70,7 +70,8 @@ def kept(target: Target, values: Values, rng: np.random.Generator) -> Values:
     if process:
         for name in process.by_age:
             draw[name] = draw[name][:, process.chronology.reported].astype(np.float32)
-        draw |= pointwise(target, values) | {"apparent": target.apparent(values).astype(np.float32)}
+        rows = pointwise(target, values) | {"apparent": target.apparent(values).astype(np.float32)}
+        draw |= {name: v[: len(target.problem.fossils)] for name, v in rows.items()}
     elif (name := IN_SAMPLE if responses.held_out else "lake_error_sd") in responses.stored:
         draw[name] = draw[name] if name in draw else responses.lake_error(draw, rng)
     return draw

@@ -30,7 +30,7 @@ def keeps_draws(problem: Problem, schedule: Schedule) -> bool:
     """Say whether a low-rank run is small enough to store every core's draws as well."""
     data, process = problem.dataset, problem.parts()[0].process
     assert process
-    values = len(data.each) * (process.cores * process.chronology.reported.sum() + len(data.ages))
+    values = len(data.each) * (process.lakes * process.chronology.reported.sum() + len(data.ages))
     return bool(4 * values * schedule.chains * schedule.draws <= _MOST_DRAW_BYTES)
 
 
@@ -68,7 +68,8 @@ def needed_bytes(problem: Problem, schedule: Schedule) -> tuple[float, float]:
     terms = problem.spec.field.coefficients
     count = len(data.each)
     processes = local_workers()
-    working = 8 * (2 * terms**2 + len(data.cores) * count * _PER_CORE)
+    solved = terms * count if data.records else terms  # records join the components' equations
+    working = 8 * (2 * solved**2 + data.site_count * count * _PER_CORE)
     held = len(data.ages) * (8 * 6 * len(data.training.taxa) + _PER_SAMPLE * count)
     per_draw = 4 * terms * count * (_COPIES + 2 * processes)
     return (
@@ -95,7 +96,7 @@ def check_memory(problem: Problem, schedule: Schedule) -> None:
 def rough_seconds(problem: Problem) -> float:
     """Return the time of a default run, from rates that `benchmarks/continent.py` measured."""
     data, taxa = problem.dataset, len(problem.dataset.training.taxa)
-    cores, samples, count = len(data.cores), len(data.ages), len(data.each)
+    cores, samples, count = data.site_count, len(data.as_sites.ages), len(data.each)
     quick = problem.is_regional or problem.spec.is_blend
     slow = not (quick or problem.responses.members[0].joint)
     work = 20.0

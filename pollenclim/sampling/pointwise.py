@@ -18,7 +18,7 @@ def pointwise(target: Target, values: Values) -> Values:
     """Return `log_likelihood`, and for a cut `log_predictive`, given only the other data."""
     walk, apparent = target.walk(values), target.apparent(values)
     table = _curves(target, values, apparent)
-    core = target.problem.dataset.core_index
+    core = target.process.dataset.core_index
     member = int(values.get("age_draw", 0))
     assert walk
     lines, steps, anchors, moved = target.cached("lines", member, lambda: _lines(target, values))

@@ -212,7 +212,7 @@ def test_files_of_format_version_1_open_whole(tmp_path):
 
 def test_a_newer_or_foreign_file_is_refused(run, tmp_path):
     tree = run.tree.copy()
-    tree.attrs = tree.attrs | {"format_version": 3}
+    tree.attrs = tree.attrs | {"format_version": 99}
     tree.to_netcdf(tmp_path / "newer.nc", engine="h5netcdf")
     xr.Dataset({"a": 1}).to_netcdf(tmp_path / "foreign.nc", engine="h5netcdf")
     (tmp_path / "cut.nc").write_bytes((tmp_path / "newer.nc").read_bytes()[:5000])

@@ -1,5 +1,6 @@
 """A LiPD archive: JSON-LD that describes CSV files without headers."""
 
+import csv
 import io
 import json
 import re
@@ -14,6 +15,8 @@ from pollenclim.data.names import spelling
 from pollenclim.errors import PollenclimError, listing
 from pollenclim.io import headers
 from pollenclim.io.files import damaged, open_zip
+from pollenclim.io.formats.described import Column, Described, seasonal
+from pollenclim.io.sheets import Sheet
 
 
 def is_lipd(content: bytes, source: str) -> bool:
@@ -32,6 +35,66 @@ def variables(content: bytes, source: str) -> str:
         record = json.loads(_member(open_zip(content, source), ".jsonld"))
         tables = [t for part in record.get("paleoData", []) for t in part["measurementTable"]]
         return listing([column["variableName"] for table in tables for column in table["columns"]])
+
+
+def measurements(content: bytes, source: str) -> list[Described]:
+    """Return each table of measurements, with what the archive says of it."""
+    archive, found = open_zip(content, source), []
+    with damaged(source, "LiPD archive"):
+        record = json.loads(_member(archive, ".jsonld"))
+        geo = record.get("geo", {})
+        lon, lat, height = [*geo.get("geometry", {}).get("coordinates", []), *[None] * 3][:3]
+        for table in (t for part in record["paleoData"] for t in part["measurementTable"]):
+            columns = [c for c in table["columns"] if np.size(c["number"]) == 1]
+            numbers = [int(np.ravel(column["number"])[0]) - 1 for column in columns]
+            header = [_header(column) for column in columns]
+            missing = str(table.get("missingValue", "nan"))
+            rows = filter(None, csv.reader(io.StringIO(_member(archive, table["filename"]))))
+            body = [["" if row[n] == missing else row[n] for n in numbers] for row in rows]
+            found.append(
+                Described(
+                    Sheet.of(f"{source}#{table['filename']}", [header, *body], first_line=0),
+                    dict(zip(header, map(_column, columns), strict=True)),
+                    str(record.get("dataSetName", "")),
+                    None if lat is None else np.array([lat, lon], dtype=float),
+                    float(height) if isinstance(height, int | float) else None,
+                    " ".join(filter(None, map(_citation, record.get("pub", [])))),
+                    has_ensemble=bool(_ensembles(record)),
+                )
+            )
+    return found
+
+
+def _header(column: dict[str, Any]) -> str:
+    unit = column.get("units")
+    return f"{column['variableName']} ({unit})" if unit else str(column["variableName"])
+
+
+def _first(value: Any) -> dict[str, Any]:
+    """LiPD writes some parts as one table, or as a list of them."""
+    return (value[0] if isinstance(value, list) and value else value) or {}
+
+
+def _column(column: dict[str, Any]) -> Column:
+    name, meaning = str(column["variableName"]), _first(column.get("interpretation"))
+    stated = _first(column.get("calibration")).get("uncertainty", column.get("uncertainty"))
+    error = float(str(stated)) if re.fullmatch(r"\d*\.?\d+", str(stated)) else 0.0
+    is_climate = headers.role(name) == "temperature" or headers.words(name) == "precipitation"
+    return Column(
+        variable=seasonal(name, str(meaning.get("seasonality", ""))) if is_climate else "",
+        unit=str(column.get("units") or ""),
+        proxy=str(column.get("proxy") or ""),
+        error=error or None,
+    )
+
+
+def _citation(publication: dict[str, Any]) -> str:
+    authors = publication.get("author", [])
+    if isinstance(authors, list):
+        authors = ", ".join(a.get("name", "") if isinstance(a, dict) else str(a) for a in authors)
+    doi = publication.get("doi")
+    parts = [authors, *map(publication.get, ("year", "title", "journal")), doi and f"doi:{doi}"]
+    return ". ".join(str(part).rstrip(".") for part in parts if part)
 
 
 def read_ensemble(

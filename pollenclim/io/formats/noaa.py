@@ -12,6 +12,7 @@ import numpy as np
 from pollenclim.errors import PollenclimError
 from pollenclim.io import headers
 from pollenclim.io.formats import plain
+from pollenclim.io.formats.described import Column, Described, seasonal
 from pollenclim.io.layout import wide_table
 from pollenclim.io.options import Options
 from pollenclim.io.profile import Profile
@@ -29,6 +30,17 @@ _EDGES = (
 
 
 def read(text: str, source: str, options: Options) -> Profile:
+    file = described(text, source)
+    table = wide_table(file.sheet, plain.is_key, options)
+    profile = plain.read(
+        replace(table, marked=sum(map(headers.is_counted, table.header)) > 1), options
+    )
+    place = profile.place if file.place is None else file.place
+    return replace(profile, name=file.name or None, place=place)
+
+
+def described(text: str, source: str) -> Described:
+    """Return the table, under headers that say what its columns' descriptions do."""
     lines = text.split("\n")
     end = max(k for k, line in enumerate(lines) if line.startswith("#") and any(lines[k:])) + 1
     while end > 1 and not "".join(lines[end:]).strip():  # remarks may follow the table too
@@ -43,20 +55,28 @@ def read(text: str, source: str, options: Options) -> Profile:
         found = re.findall(rf"^#\s*{name}s?:[ \t]*(.*?)\s*$", about, re.MULTILINE | re.IGNORECASE)
         return found[-1] if found else ""
 
-    described = {
-        n: d.split(",") for n, d in re.findall(r"^## *([^\t\n]+?)(?:\t| +)\s*(.*,.*)$", about, re.M)
-    }
-    sheet.rows[0] = [_header(name, described.get(name, [])) for name in sheet.rows[0]]
+    lines_of_columns = re.findall(r"^## *([^\t\n]+?)(?:\t| +)\s*(.*,.*)$", about, re.MULTILINE)
+    fields = {name: [part.strip() for part in line.split(",")] for name, line in lines_of_columns}
+    names = sheet.rows[0]
+    sheet.rows[0] = [_header(name, fields.get(name, [])) for name in names]
     missing = set(re.split(r"[,;] *", field("Missing_Value")))
     sheet.rows[1:] = [["" if cell in missing else cell for cell in row] for row in sheet.rows[1:]]
-    table = wide_table(sheet, plain.is_key, options)
-    profile = plain.read(
-        replace(table, marked=sum(map(headers.is_counted, table.header)) > 1), options
-    )
+    pairs = zip(sheet.rows[0], names, strict=True)
+    columns = {header: _column(fields[name]) for header, name in pairs if name in fields}
+    file = Described(sheet, columns, field("Site_Name"))
     edges = [field(name) for name in _EDGES]
     if all(re.fullmatch(r"[-+]?\d+\.?\d*", edge) for edge in edges):
-        profile.place = np.array(edges, dtype=float).reshape(2, 2).mean(axis=1)
-    return replace(profile, name=field("Site_Name") or None)
+        file.place = np.array(edges, dtype=float).reshape(2, 2).mean(axis=1)
+    if height := re.match(r"-?\d+\.?\d*", field("Elevation(?:_m)?")):
+        file.elevation = float(height[0])
+    credits = map(field, ("Investigator", "Study_Name", "DOI"))
+    file.credit = ". ".join(part.rstrip(".") for part in credits if part)
+    return file
+
+
+def _column(fields: list[str]) -> Column:
+    what, material, error, units, season, archive = [*fields, *[""] * 6][:6]
+    return Column(seasonal(what, season), units, proxy=material or archive, error_of=error)
 
 
 def _header(name: str, described: list[str]) -> str:

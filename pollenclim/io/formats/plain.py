@@ -45,6 +45,16 @@ def read(table: Table, options: Options) -> Profile:
             f"({listing(list(several[1]))}), where one core is needed. Give the file itself to "
             "--cores, split it, or --ignore that column."
         )
+    profile = dated(table)
+    for c in table.columns("temperature", "climate"):
+        if len(set(table.texts(c))) == 1 and len(table.rows) > 1:
+            profile.modern |= modern_value(table.header[c], table.numbers(c)[0])
+    profile.taxa, profile.counts = read_counts(table, table.columns(*_USED), options)
+    return profile
+
+
+def dated(table: Table) -> Profile:
+    """Return a table's depths, chronologies and place, with no counts yet."""
     depths = _depths(table)
     errors = _age_errors(table)
     kind = _kind_of_age(table)
@@ -65,10 +75,6 @@ def read(table: Table, options: Options) -> Profile:
     places = table.places()
     if places is not None and np.isfinite(places[0]).all():
         profile.place = places[0]
-    for c in table.columns("temperature", "climate"):
-        if len(set(table.texts(c))) == 1 and len(table.rows) > 1:
-            profile.modern |= modern_value(table.header[c], table.numbers(c)[0])
-    profile.taxa, profile.counts = read_counts(table, table.columns(*_USED), options)
     return profile
 
 

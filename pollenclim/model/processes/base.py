@@ -35,10 +35,14 @@ class Layer(NamedTuple):
     in_time: Callable[[Array], Array]  # among some ages
 
 
-def drift_correlation(apart: Array, settings: LakeError) -> Array:
-    """Return it, given the lakes' distances. Soils, people and migration mislead whole regions."""
-    nearby = matern(apart, settings.shared_range)
-    return settings.shared * nearby + (1 - settings.shared) * np.eye(apart.shape[-1])
+def drift_correlation(apart: Array, is_lake: Array, settings: LakeError) -> Array:
+    """Return it, given the sites' distances.
+
+    Soils, people and migration mislead the pollen of whole regions. A record's error is its own.
+    """
+    nearby, alone = matern(apart, settings.shared_range), np.eye(apart.shape[-1])
+    both = is_lake[..., None] & is_lake[..., None, :]
+    return np.where(both, settings.shared * nearby + (1 - settings.shared) * alone, alone)
 
 
 class Process(Member):
@@ -54,6 +58,8 @@ class Process(Member):
 
     def __init__(self, spec: Spec, dataset: Dataset) -> None:
         super().__init__(spec, dataset.training)
+        self.lakes = len(dataset.cores)  # the first of its `cores`. The rest stand for records
+        dataset = dataset.as_sites
         self.dataset, self.cores = dataset, len(dataset.cores)
         self.chronology, self._notes = self.chosen_chronology()
         self.ages = self.chronology.nodes
@@ -117,7 +123,8 @@ class Process(Member):
         """That among the lakes of their errors, apart from any lasting bias."""
         if not self.space:
             return np.eye(self.cores)
-        return drift_correlation(chord(self.space.places, self.space.places), self.spec.lake_error)
+        apart = chord(self.space.places, self.space.places)
+        return drift_correlation(apart, np.arange(self.cores) < self.lakes, self.spec.lake_error)
 
     @cached_property
     def _drift_precision(self) -> Array:

@@ -44,12 +44,28 @@ class Layout:
     anchor: Array  # the variance of each core's value today
     core: Array
     node: Array
+    records: int = 0  # how many of the last "cores" stand for records of other proxies
 
     @classmethod
     def of(cls, process: Process) -> "Layout":
         assert process.space
         own = process.space.places, process.mean, process.anchor_sd**2, process.dataset.core_index
-        return cls(process.spec, process.ages, *own, process.chronology.locate())
+        records = process.cores - process.lakes
+        return cls(process.spec, process.ages, *own, process.chronology.locate(), records)
+
+    @property
+    def lakes(self) -> int:
+        return len(self.places) - self.records
+
+    @property
+    def is_lake(self) -> Array:
+        return np.arange(len(self.places)) < self.lakes
+
+    def of_lakes(self) -> "Layout":
+        """Return it without the records."""
+        lakes, samples = self.is_lake, self.core < self.lakes
+        by_lake = self.places[lakes], self.today[lakes], self.anchor[lakes]
+        return Layout(self.spec, self.ages, *by_lake, self.core[samples], self.node[samples])
 
     @cached_property
     def rows(self) -> list[slice]:

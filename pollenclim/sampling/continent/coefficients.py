@@ -55,6 +55,11 @@ def normal_equations(terms: Terms, readings: Readings, cores: Sequence[int]) -> 
 def drawn(terms: Terms, readings: Readings, mixing: Array, rng: np.random.Generator) -> Array:
     """Return the coefficients, draw by term, where each draw has a row of `mixing`."""
     precision, pull = normal_equations(terms, readings, range(len(terms.layout.places)))
+    return solved(precision, pull, mixing, rng)
+
+
+def solved(precision: Array, pull: Array, mixing: Array, rng: np.random.Generator) -> Array:
+    """Draw from the Gaussian of some normal equations. The precision is overwritten."""
     root = cholesky(precision, lower=True, overwrite_a=True, check_finite=False)
     white = solve_triangular(root, pull, lower=True, check_finite=False)
     white = white[:, :1] + white[:, 1:] @ mixing.T + rng.standard_normal((len(root), len(mixing)))
@@ -99,14 +104,15 @@ def held_values(layout: Layout, priors: dict[str, Any], readings: Readings, seed
     with threadpool_limits(1):
         rng = np.random.default_rng(seed)
         wanted = np.ones(len(layout.places))
-        v = {"local_scale": wanted, "lake_sd": readings.error_sd}
+        v = {"local_scale": wanted, "lake_sd": readings.error_sd * layout.is_lake}
         groups = grouped(layout, readings, rng)
         for turn in range(_ROUNDS):
             if turn % 2 == 0:
                 v |= estimated(layout, priors, readings, groups, v)
                 v |= layout.basis(v)
             wanted = _wanted_scales(Terms(layout, dict(v)), readings, wanted, rng)
-            v["local_scale"] = np.clip(1 + wanted - _ORDINARY, 1, _LARGEST_SCALE)
+            scales = np.clip(1 + wanted - _ORDINARY, 1, _LARGEST_SCALE)
+            v["local_scale"] = np.where(layout.is_lake, scales, 1.0)  # records have `trust.py`
         check_agreement(Terms(layout, v), readings)
     return {name: np.asarray(value) for name, value in v.items()}
 

@@ -21,6 +21,7 @@ from pollenclim.data.dataset import FEWEST_SITES, Dataset
 from pollenclim.errors import PollenclimError
 from pollenclim.model.evidence import DRAW
 from pollenclim.model.problem import Problem
+from pollenclim.model.processes.low_rank import Readings
 from pollenclim.model.sites import LIKEST, by_climate, by_likeness, region_counts
 from pollenclim.numerics.spatial import great_circle
 from pollenclim.sampling.job import Job
@@ -189,3 +190,14 @@ def blended(problem: Problem, parts: Sequence[Region], pools: Sequence[Values]) 
         "error_sd": np.sqrt(error),
     }
     return {name: np.ascontiguousarray(np.moveaxis(v, -1, 0)) for name, v in found.items()}
+
+
+def of_member(evidence: Values, component: int, member: int) -> Readings:
+    return Readings(*(evidence[name][component, member] for name in Readings._fields))
+
+
+def of_all_members(evidence: Values, component: int) -> Readings:
+    """Return the members' mean readings, with an equal share of each one's spread."""
+    spreads = evidence["spread"][component]
+    mean = Readings(*(evidence[name][component].mean(axis=0) for name in Readings._fields))
+    return mean._replace(spread=np.vstack([v[m :: len(spreads)] for m, v in enumerate(spreads)]))

@@ -26,6 +26,8 @@ def grouped(layout: Layout, readings: Readings, rng: np.random.Generator) -> lis
     """Take the cores in turn, so that none stands in far more groups than another."""
     count, groups = len(layout.places), []
     size, half = min(_SIZE, count), max(_GROUPS // 2, count // _SIZE)
+    if layout.records:  # which bring even two sites here, and so few need few groups
+        half = min(half, count)
     rounds = (rng.permutation(count)[: count - count % size] for _ in range(half))
     scattered = np.concatenate(list(rounds)).reshape(-1, size)[:half]
     away = chord(layout.places[np.resize(rng.permutation(count), half)], layout.places)
@@ -54,7 +56,8 @@ def estimated(
     shared = matern(apart, own.shared_range) + JITTER * eye
     local = earlier["local_scale"][cores, None] * eye
     lake, lake_sd = layout.spec.lake_error, readings.error_sd[cores, None]
-    errors = (1 - lake.lasting) * lake_sd * lake_sd.mT * drift_correlation(apart, lake)
+    correlation = drift_correlation(apart, layout.is_lake[cores], lake)
+    errors = (1 - lake.lasting) * lake_sd * lake_sd.mT * correlation
     anchors = (layout.anchor[cores, None] + lake.lasting * lake_sd**2) * eye
     anchored = 1.0 * (layout.ages == layout.spec.time.present)
     decay = np.exp(-np.append(np.inf, gaps) / layout.spec.lake_error.persistence)
