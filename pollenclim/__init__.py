@@ -19,6 +19,7 @@ _HOMES = {
     "compound_step": "sampling.compound",
     "elicit_smoothness": "analysis.elicitation",
     "fetch_training": "api.sources",
+    "from_pymc": "api.from_pymc",
     "load": "api.reconstruction",
     "read_cores": "io.cores",
     "read_evidence": "api.evidence",
@@ -44,6 +45,7 @@ if TYPE_CHECKING:
     from pollenclim.api.compare_records import compare_records as compare_records
     from pollenclim.api.comparison import compare as compare
     from pollenclim.api.evidence import read_evidence as read_evidence
+    from pollenclim.api.from_pymc import from_pymc as from_pymc
     from pollenclim.api.reconstruct import reconstruct as reconstruct
     from pollenclim.api.reconstruction import Reconstruction as Reconstruction
     from pollenclim.api.reconstruction import load as load

@@ -17,6 +17,7 @@ AXIS = "axis"
 EPOCH = "epoch"
 SITE = "site"  # a training lake
 SAMPLE = "sample"  # a fossil sample
+FOSSIL = "fossil"  # the same, for PyMC and ArviZ, which keep "sample" for their own draws
 ASSEMBLAGE = "assemblage"  # the training lakes, then the fossil samples
 LOCATION = "location"  # a distinct place among the training lakes
 COEFFICIENT = "coefficient"

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from pollenclim.arguments import checked
 from pollenclim.arrays import Array
 from pollenclim.data.chronology import age_members
 from pollenclim.data.records import Core, TrainingSet
@@ -46,6 +47,7 @@ def holocene(ages: Array) -> Array:
     return 2 * np.exp(-(((ages - 6500) / 3000) ** 2)) - 5 / (1 + np.exp((10_300 - ages) / 400))
 
 
+@checked
 def simulate(
     seed: int = 1,
     *,

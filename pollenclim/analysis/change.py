@@ -7,6 +7,7 @@ import pandas as pd
 from pollenclim.analysis.bands import curve_summary
 from pollenclim.analysis.questions import Period, beyond, period_mean, reaches, sampled_spans
 from pollenclim.analysis.tables import histories
+from pollenclim.arguments import checked
 from pollenclim.arrays import CORE
 from pollenclim.errors import PollenclimError, suggestion
 from pollenclim.result.stored import Stored
@@ -15,6 +16,7 @@ _USUAL_YEARS = 1000.0  # the length of the period, if none is named
 _MOST_OF_SPAN = 0.25  # of a short core, that such a period may take
 
 
+@checked
 def change(
     run: Stored,
     reference: Period | None = None,

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from pollenclim.arguments import checked
 from pollenclim.data.chronology import rounded
 from pollenclim.errors import PollenclimError
 
@@ -28,6 +29,7 @@ class Elicitation:
         return "\n".join([*comments, 'preset = "paper"', "", "[time]", f"smoothness = {prior}"])
 
 
+@checked
 def elicit_smoothness(
     years: ArrayLike,
     values: ArrayLike,

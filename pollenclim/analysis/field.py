@@ -9,6 +9,7 @@ from scipy.linalg import block_diag
 
 from pollenclim.analysis.elsewhere import changes, period_weights
 from pollenclim.analysis.questions import Period
+from pollenclim.arguments import checked
 from pollenclim.arrays import Array
 from pollenclim.errors import PollenclimError
 from pollenclim.result.stored import Stored
@@ -19,6 +20,7 @@ _MOST_CELLS, _BATCH = 20_000_000, 12_000  # in all, and at a time
 _UNITS = {"°C": "K", "°F": "degR", "": "1"}  # of a difference, as UDUNITS spells them
 
 
+@checked
 def field(
     run: Stored,
     lat: ArrayLike,

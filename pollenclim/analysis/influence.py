@@ -3,11 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from pollenclim.arguments import checked
 from pollenclim.arrays import Array, Values
 from pollenclim.model.responses.base import Assemblages, some_draws
 from pollenclim.result.stored import Stored
 
 
+@checked
 def taxon_influence(run: Stored, draws: int = 10, *, variable: str | None = None) -> pd.DataFrame:
     """Leave each taxon out of the fossil counts, and say how the samples' own estimates move.
 

@@ -10,6 +10,7 @@ from pollenclim.sampling.job import Trace
 from pollenclim.sampling.modes import Mode
 
 _RIVAL = 7.0  # the log odds within which another mode may matter, given Laplace's error
+_STAYED = 0.95  # of each chain's draws
 
 
 def mode_table(
@@ -17,8 +18,9 @@ def mode_table(
 ) -> pd.DataFrame:
     """Return a row for each core, mode and age.
 
-    `log_odds` is against mode 1, where the chains started. `share` is that of the draws which lie
-    nearest to the mode, in the chain that has the fewest.
+    `log_odds` is against mode 1, the greatest. `share` is that of the draws which lie nearest to
+    the mode, in the chain that has the fewest. If a user chose where the chains start, `started`
+    marks that mode.
     """
     tables = []
     for part, own, trace in zip(problem.parts(), modes, traces, strict=True):
@@ -28,6 +30,8 @@ def mode_table(
         for k, mode in enumerate(own):
             about = {"mode": k + 1, "log_odds": mode.log_mass - own[0].log_mass}
             about["share"] = (np.argmin(gaps, axis=0) == k).mean(axis=1).min()
+            if any(one.chosen for one in own):
+                about["started"] = mode.chosen
             for name, history in zip(part.dataset.names, mode.history, strict=True):
                 own_scale = part.frame.variables(history[:, None])[:, 0]
                 columns = {
@@ -42,6 +46,13 @@ def mode_table(
 
 def mode_warnings(table: pd.DataFrame) -> list[str]:
     """Speak of the modes that the chains do not all pass through."""
+    if "started" in table and not (minor := table[table["started"] & (table["mode"] > 1)]).empty:
+        times = f"10^{-minor['log_odds'].min() / np.log(10):.0f}"
+        stayed = "stayed there" if minor["share"].min() > _STAYED else "did not all stay there"
+        return [
+            f"The chains were started in a minor mode, and {stayed}. It is about {times} times "
+            "less probable than the greatest, so these draws are not the model's posterior."
+        ]
     if (missed := table[(table["share"] == 0) & (table["mode"] > 1)]).empty:
         return []
     found = "The posterior has other modes, which the bands leave out"

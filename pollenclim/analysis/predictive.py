@@ -1,6 +1,6 @@
 """Draws that are made on request: assemblages, taxon probabilities and prior paths."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -8,12 +8,15 @@ import numpy as np
 import xarray as xr
 
 from pollenclim import arrays as dim
-from pollenclim.arrays import Array, spaced
+from pollenclim.analysis.posed import PartDraws
+from pollenclim.arrays import Array, Values, spaced
 from pollenclim.errors import PollenclimError
 from pollenclim.model.responses.base import one_draw
 from pollenclim.result.draws import as_variables, flat
 from pollenclim.result.inputs import labels
 from pollenclim.result.stored import Stored
+from pollenclim.sampling.pointwise import along_lines
+from pollenclim.sampling.target import Target
 
 
 def _by_sample(run: Stored, draw: Callable[..., Array], draws: int, seed: int) -> xr.DataArray:
@@ -48,6 +51,19 @@ def posterior_counts(run: Stored, draws: int, seed: int) -> xr.DataArray:
     return _by_sample(run, run.problem.responses.draw_counts, draws, seed)
 
 
+def left_out_counts(part: PartDraws, draws: Values, rng: np.random.Generator) -> Iterator[Array]:
+    """Yield new counts for each draw, at climates that the samples' own counts did not set.
+
+    Each sample's climate is drawn afresh, given the rest of that draw's histories.
+    """
+    target, responses = Target(part.problem), part.problem.responses
+    for k, apparent in enumerate(part.apparent):
+        draw = one_draw(draws, k)
+        _, shift, precision = along_lines(target, target.process.unconstrained(draw))
+        x = apparent + rng.normal(shift, precision**-0.5)
+        yield responses.draw_counts(draw, x[:, None], part.problem.fossils, rng)
+
+
 def probabilities(run: Stored, draws: int, seed: int) -> xr.DataArray:
     """Draw each fossil sample's taxon probabilities, given its counts."""
     return _by_sample(run, run.problem.responses.draw_probabilities, draws, seed)
@@ -68,7 +84,8 @@ def prior_draws(run: Stored, draws: int, seed: int) -> tuple[xr.Dataset, xr.Data
     values = pm.draw([model[name] for name in names], draws, random_seed=seed, mode="FAST_COMPILE")
     paths, counts = [], []
     for (problem, *_), path, count in zip(parts, values[::2], values[1::2], strict=True):
-        coords = {dim.CORE: problem.dataset.names, dim.AGE: problem.process.ages}
+        assert problem.process
+        coords: dict[str, Any] = {dim.CORE: problem.dataset.names, dim.AGE: problem.process.ages}
         shape = 1, draws, *map(len, coords.values())
         paths.append(xr.DataArray(path.reshape(shape), coords, (*dim.DRAWS, *coords)))
         counts.append(count.reshape(draws, -1, count.shape[-1])[:, -len(problem.fossils) :])

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import pandas as pd
 from pollenclim.analysis.bands import curve_summary, summary
 from pollenclim.analysis.elsewhere import changes, interpolation, period_weights
 from pollenclim.analysis.tables import histories
+from pollenclim.arguments import checked
 from pollenclim.arrays import Array
 from pollenclim.errors import PollenclimError
 from pollenclim.result.stored import Stored
@@ -78,10 +80,27 @@ def _row(draws: Array, prefix: str = "") -> dict[str, float]:
     return {prefix + name: float(value) for name, value in summary(draws).items()}
 
 
+def _periods(first: Any, second: Any) -> tuple[Period, Period | None]:
+    if np.ndim(first) and (second is None or np.ndim(second)):
+        return first, second
+    if np.ndim(first) or second is None or np.ndim(second):
+        raise PollenclimError("A period is two ages. Write mean(run, (2000, 6000), (0, 1000)).")
+    return (first, second), None
+
+
+@checked
 def mean(
-    run: Stored, period: Period, reference: Period | None = None, *, variable: str | None = None
+    run: Stored,
+    period: Period | float,
+    reference: Period | float | None = None,
+    *,
+    variable: str | None = None,
 ) -> pd.DataFrame:
-    """Return each core's mean over a period, or its anomaly from a reference period."""
+    """Return each core's mean over a period, or its anomaly from a reference period.
+
+    Two plain ages, as in `mean(run, 2000, 6000)`, are the two ends of the period.
+    """
+    period, reference = _periods(period, reference)
     rows = []
     for name, ages, draws, sampled in _within(run.of(variable), period, reference or period):
         value = period_mean(ages, draws, period) - (
@@ -91,6 +110,7 @@ def mean(
     return pd.DataFrame(rows)
 
 
+@checked
 def colder(
     run: Stored, period: Period, than: Period, *, variable: str | None = None
 ) -> pd.DataFrame:
@@ -104,6 +124,7 @@ def colder(
     return pd.DataFrame(rows)
 
 
+@checked
 def maximum(
     run: Stored,
     window: float = 1000.0,
@@ -136,6 +157,7 @@ def maximum(
     return pd.DataFrame(rows)
 
 
+@checked
 def regional(
     run: Stored,
     reference: Period | None = None,

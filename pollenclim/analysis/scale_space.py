@@ -6,6 +6,7 @@ import xarray as xr
 from pollenclim.analysis.bands import PROBABILITY
 from pollenclim.analysis.elsewhere import interpolation
 from pollenclim.analysis.questions import REGION, sampled_spans, series
+from pollenclim.arguments import checked
 from pollenclim.arrays import Array
 from pollenclim.errors import PollenclimError
 from pollenclim.result.inputs import labels
@@ -22,6 +23,7 @@ def _slopes(ages: Array, inside: Array, scale: float) -> Array:
     return -1000 * weight * offset / (weight * offset**2).sum(axis=0)
 
 
+@checked
 def scale_space(
     run: Stored, probability: float = PROBABILITY, *, variable: str | None = None
 ) -> xr.Dataset:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pollenclim.analysis.run import Run
+from pollenclim.arguments import checked
 from pollenclim.arrays import Array
 from pollenclim.classical.analogues import root_shares
 from pollenclim.classical.averaging import fit_wapls
@@ -20,6 +21,7 @@ def explained(fossil: Array, reconstruction: Array) -> float:
     return float(np.square(x @ centred).sum() / scale) if scale > 0 else 0.0
 
 
+@checked
 def significance(
     run: Run, trials: int = 999, seed: int = 1, *, variable: str | None = None
 ) -> pd.DataFrame:

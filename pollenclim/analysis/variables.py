@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pollenclim.analysis.run import Run
+from pollenclim.arguments import checked
 from pollenclim.arrays import AGE, CORE, VARIABLE, Array, spaced
 from pollenclim.data.variables import in_sentence, title
 from pollenclim.errors import PollenclimError
@@ -56,6 +57,7 @@ def _skill(run: Run) -> pd.DataFrame:
     )
 
 
+@checked
 def separation(run: Run) -> pd.DataFrame:
     """Say how far the pollen tells each of several variables from the others.
 

@@ -10,10 +10,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from pollenclim.analysis.convergence import convergence
 from pollenclim.api.sources import Cores, Variables, as_cores, as_training
+from pollenclim.arguments import checked
 from pollenclim.arrays import Values
 from pollenclim.data.dataset import Dataset, assemble
 from pollenclim.data.records import TrainingSet
@@ -26,6 +28,7 @@ from pollenclim.model.presets import DEFAULT
 from pollenclim.model.problem import Problem, check_variables
 from pollenclim.model.responses.base import IN_SAMPLE
 from pollenclim.model.spec import Spec
+from pollenclim.report.notebook import summary_html
 from pollenclim.result.draws import draw_groups
 from pollenclim.result.inputs import input_groups
 from pollenclim.result.observed import held_out_group
@@ -43,6 +46,7 @@ _LONGER, _OWN_STREAM = (1, 5), 2**31  # of the later attempts
 class Calibration(Stored):
     """Draws of the responses, with their training set. `reconstruct` takes one in its place."""
 
+    @checked
     def save(self, path: str | PathLike[str], *, force: bool = False) -> None:
         """Write a netCDF file that `load` reads."""
         check_destination(Path(path), force, folder=False)
@@ -51,6 +55,14 @@ class Calibration(Stored):
 
     def __repr__(self) -> str:
         return f"<Calibration of {self.data.training!r}>\n{self.verdict}"
+
+    def _repr_html_(self) -> str:
+        training = self.training
+        size = f"{len(training.sites):,} sites and {len(training.taxa)} taxa"
+        rows = [(name, unit, v.min(), v.max()) for name, unit, v in training.variables]
+        table = pd.DataFrame(rows, columns=["variable", "unit", "lowest", "highest"])
+        lines = [f"{size}, {self.spec.preset} model.", self.diagnostics["summary"]]
+        return summary_html("Calibration", lines, table, self.diagnostics["warnings"])
 
 
 def diagnostics_of(calibration: Calibration, executor: Executor) -> dict[str, Any]:
@@ -75,6 +87,7 @@ def serving(calibration: Calibration, spec: Spec) -> Calibration:
     return Calibration(tree)
 
 
+@checked
 def calibrate(
     training: TrainingSet | Source | None = None,
     *,
@@ -87,6 +100,7 @@ def calibrate(
     tune: int | None = None,
     draws: int | None = None,
     seed: int = DEFAULT_SEED,
+    target_accept: float | None = None,
     scheduler: str = LOCAL,
     progress: bool = True,
 ) -> Calibration:
@@ -104,7 +118,7 @@ def calibrate(
     cores = as_cores(cores)
     dataset = assemble(as_training(training, cores, variable, spec=spec), cores, read_taxa(taxa))
     check_variables(spec, dataset.training)
-    schedule = plan(sampler, chains, tune, draws, seed, calibration_stage(spec))
+    schedule = plan(sampler, chains, tune, draws, seed, calibration_stage(spec), target_accept)
     check_memory(Problem(spec, dataset.only([])), schedule)
     patient = draws is None and chains > 1
     with workers(scheduler) as executor:
@@ -133,7 +147,7 @@ def cached_calibration(
     learnt = spec.model_dump(exclude={"variant", "time", "space", "field", "sites"})
     data = training.sites, training.taxa, training.counts, training.climates, training.places
     names = [variable[:2] for variable in training.variables]
-    inputs = learnt, spec.time.unknown_sd, schedule, patient, names, *data
+    inputs = learnt, spec.time.unknown_sd, schedule, schedule.target_accept, patient, names, *data
     held = cache.remembered("calibrations", inputs, netcdf)["netcdf"]
     if made:
         return made[0]

@@ -10,11 +10,13 @@ from pollenclim.analysis.records import ALL, paired_changes, scores, usual_perio
 from pollenclim.analysis.run import Run
 from pollenclim.api.reconstruction import load_run
 from pollenclim.api.sources import Records, as_records
+from pollenclim.arguments import checked
 from pollenclim.data.proxies import converted
 from pollenclim.errors import PollenclimError, Problems
 from pollenclim.model.record_choice import check_values
 
 
+@checked
 def compare_records(
     run: Run | str | PathLike[str],
     records: Records,

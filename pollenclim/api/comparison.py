@@ -1,7 +1,7 @@
 """Ranking runs of the same observations by leave-one-out cross-validation."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -9,32 +9,62 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from scipy.special import softmax
 
-from pollenclim.analysis.left_out import with_scores
+from pollenclim.analysis.left_out import scores
 from pollenclim.analysis.run import Run
+from pollenclim.analysis.same_observations import difference
+from pollenclim.api.arviz_tree import log_likelihood_group
 from pollenclim.api.reconstruction import load_run
-from pollenclim.arrays import Array
+from pollenclim.api.refits import refitted_score
+from pollenclim.arguments import checked
 from pollenclim.errors import PollenclimError
 from pollenclim.io.export import write_csv
 from pollenclim.io.writing import new_folder
-from pollenclim.result.draws import flat
+from pollenclim.report.notebook import summary_html
+from pollenclim.sampling.workers import LOCAL
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 RunLike = Run | str | PathLike[str]
-_MOST_K = 0.7
-_FEWEST_DRAWS = 10
+_MOST_K = 0.7  # the Pareto k up to which importance sampling is reliable
+_FEWEST_DRAWS = 10  # of a cut, that must share in a sample's score
+_COLUMNS = ["run", "rank", "elpd_loo", "se", "p_loo", "elpd_diff", "dse", "weight", "max_pareto_k"]
+_OF_ESTIMATES = (
+    "This LOO asks how well each sample's estimate is predicted from the other samples. It can "
+    "judge the prior of past climate, such as a variant or a smoothness. It cannot judge the "
+    "calibration, nor an error that a whole core shares. For those, use validate or "
+    "compare-records."
+)
+_OF_COUNTS = (
+    "This LOO asks how well each sample's pollen counts are predicted. A model can win by bending "
+    "its responses to the fossils, so the winner's climate need not be truer. To score climate, "
+    "use validate or compare-records."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    """A `table` of the runs, best first, and each sample's `pointwise` score and Pareto k."""
+    """Runs that are ranked by LOO.
+
+    Attributes
+    ----------
+    table
+        A row for each run, the best first. Its columns are ArviZ's, and `compare` explains them.
+    pointwise
+        Each sample's score and Pareto k in each run, and whether it was `refitted`.
+    warnings
+        Why a score may be unsure.
+    scope
+        What this comparison can and cannot judge.
+    """
 
     table: pd.DataFrame
     pointwise: pd.DataFrame
     warnings: tuple[str, ...]
+    scope: str = ""
 
     def plot(self) -> "Figure":
         """Draw each run's shortfall from the best, and the Pareto k."""
@@ -42,6 +72,7 @@ class Comparison:
 
         return plot_comparison(self.table, self.pointwise)
 
+    @checked
     def save(self, folder: str | PathLike[str], *, force: bool = False) -> None:
         """Write comparison.csv, pointwise.csv and comparison.png."""
         from pollenclim.plots.style import save_figure
@@ -52,7 +83,11 @@ class Comparison:
             save_figure(self.plot(), out / "comparison.png")
 
     def __repr__(self) -> str:
-        return "\n".join([self.table.round(2).to_string(index=False), *self.warnings])
+        table = self.table[_COLUMNS].round(2).to_string(index=False)
+        return "\n".join([table, self.scope, *self.warnings])
+
+    def _repr_html_(self) -> str:
+        return summary_html("LOO comparison", [self.scope], self.table[_COLUMNS], self.warnings)
 
 
 def named_runs(runs: Mapping[str, RunLike] | Sequence[RunLike]) -> dict[str, Run]:
@@ -61,98 +96,95 @@ def named_runs(runs: Mapping[str, RunLike] | Sequence[RunLike]) -> dict[str, Run
         return {name: load_run(run) for name, run in runs.items()}
     named: dict[str, Run] = {}
     for run in runs:
+        opened = load_run(run)
         name = run.spec.variant if isinstance(run, Run) else Path(run).resolve().name
-        named[f"{name} ({len(named) + 1})" if name in named else name] = load_run(run)
+        named[f"{name} ({len(named) + 1})" if name in named else name] = opened
     return named
 
 
-def compare(runs: Mapping[str, RunLike] | Sequence[RunLike]) -> Comparison:
-    """Rank runs by PSIS-LOO over their fossil samples, with stacking weights.
+@checked
+def compare(
+    runs: Mapping[str, RunLike] | Sequence[RunLike], *, refit: int = 0, scheduler: str = LOCAL
+) -> Comparison:
+    """Rank runs by how well each predicts a fossil sample from the others.
 
-    Each sample's own temperature is integrated out. `elpd_diff` is the shortfall from the best
-    `elpd_loo`, and `dse` its standard error. A few draws of a cut can decide that score, so cuts
-    are ranked by `elpd_by_draw`: the mean score over their draws, each held fixed. `ranked_by`
-    names the score that was used, and `rank_diff` and `rank_dse` are the shortfall in it.
+    The result is that of `az.compare` on each run's `to_arviz()`. Runs whose scores are not of the
+    same observations are refused.
+
+    Parameters
+    ----------
+    runs
+        Runs or their folders, as a list or by name.
+    refit
+        The most samples of each run to score by sampling again without them, where Pareto k is
+        over 0.7. Each takes as long as the run did. A cut needs none.
+    scheduler
+        Where those run, as in `reconstruct`.
+
+    Returns
+    -------
+    Comparison
+        `elpd_loo` is the sum of the samples' log scores, and the runs are ranked by it. `elpd_diff`
+        is the shortfall from the best, and `dse` its standard error. `weight` is the run's share in
+        the mixture of them that predicts best.
+
+    Examples
+    --------
+    >>> import pollenclim
+    >>> pollenclim.compare(["run-joint", "run-independent"])  # doctest: +SKIP
     """
     import arviz_stats
 
-    named = named_runs(runs)
-    if len(named) < 2:
-        raise PollenclimError("A comparison needs at least two runs.")
-    for run in named.values():
-        run.require_pollen()
-    _check_same_observations(named)
-    named = {name: with_scores(run.whole) for name, run in named.items()}
+    named = {name: run.whole for name, run in named_runs(runs).items()}
+    _check(named)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # what ArviZ warns of is in the result
-        scores = {name: _loo(run) for name, run in named.items()}
-        weights = arviz_stats.compare(scores)["weight"]
-    given = {name: _given_draw(run) for name, run in named.items()}
-    cuts = all(run.size for run in given.values())
-    ranking = {n: given[n] if cuts else s.elpd_i.to_numpy()[None] for n, s in scores.items()}
-    order = sorted(scores, key=lambda name: -ranking[name].mean(axis=0).sum())
-    best = max(scores.values(), key=lambda score: score.elpd)
-    rows, pointwise, cautions = [], [], []
+        found = {name: _loo(run) for name, run in named.items()}
+        refitted = {name: _refit(named[name], loo, refit, scheduler) for name, loo in found.items()}
+        weights = arviz_stats.compare(found)["weight"]
+    order = sorted(found, key=lambda name: -found[name].elpd)
+    rows, pointwise, cautions = [], [], list[str]()
     for rank, name in enumerate(order, start=1):
-        run, score = named[name], scores[name]
-        elpd, k = score.elpd_i.to_numpy(), score.pareto_k.to_numpy()
-        shortfall, by_draw = best.elpd_i.to_numpy() - elpd, given[name]
+        run, loo = named[name], found[name]
+        elpd, k = loo.elpd_i.to_numpy(), loo.pareto_k.to_numpy()
+        shortfall, given_draw = found[order[0]].elpd_i.to_numpy() - elpd, scores(run).given_draw
+        gap, error = shortfall.sum(), np.sqrt(len(k)) * shortfall.std()
         rows.append(
             {"run": name, "preset": run.spec.preset, "variant": run.spec.variant, "rank": rank}
-            | {"elpd_loo": score.elpd, "se": score.se, "p_loo": score.p}
-            | {"elpd_diff": shortfall.sum(), "dse": np.sqrt(len(k)) * shortfall.std()}
+            | {"elpd_loo": loo.elpd, "se": loo.se, "p_loo": loo.p, "elpd_diff": gap, "dse": error}
             | {"weight": weights[name], "max_pareto_k": k.max(), "share_k_ok": (k < _MOST_K).mean()}
             | {"n": len(k), "converged": run.diagnostics["converged"]}
-            | {"elpd_by_draw": by_draw.sum() / len(by_draw) if by_draw.size else np.nan}
-            | {"ranked_by": "elpd_by_draw" if cuts else "elpd_loo"}
-            | _shortfall(ranking[order[0]], ranking[name])
+            | {"elpd_by_draw": np.nan if given_draw is None else given_draw.mean(axis=0).sum()}
+            | {"ranked_by": "elpd_loo", "rank_diff": gap, "rank_dse": error}
         )
-        effective = 1 / np.square(softmax(by_draw, axis=0)).sum(axis=0) if by_draw.size else np.inf
-        thin = int(np.sum(effective < _FEWEST_DRAWS))
-        pointwise.append(run.samples[["core", "age"]].assign(run=name, elpd_loo=elpd, pareto_k=k))
-        if bad := int((~(k < _MOST_K)).sum()):
-            cautions.append(f"{name}: Pareto k is over {_MOST_K} for {bad} of {len(k)} samples.")
-        if thin:
-            cautions.append(
-                f"{name}: {thin} of {len(k)} samples owe their score to under {_FEWEST_DRAWS} "
-                "draws of the cut, so elpd_loo, elpd_diff and weight can change with the seed"
-                + (". The ranks do not use them." if cuts else ", and so can the ranks.")
+        samples = run.each[0].samples[["core", "age"]]
+        pointwise.append(
+            samples.assign(run=name, elpd_loo=elpd, pareto_k=k, refitted=refitted[name])
+        )
+        cautions += _cautions(name, run, unsure=~(k < _MOST_K) & ~refitted[name])
+    if weights[order[0]] < weights.max():
+        cautions.append(
+            f"{order[0]} scores best alone, and {weights.idxmax()} has more weight in the mixture. "
+            "That happens when runs predict nearly alike: read elpd_diff against dse."
+        )
+    scope = _OF_COUNTS if named[order[0]].spec.responses.feedback else _OF_ESTIMATES
+    joined = pd.concat(pointwise, ignore_index=True)
+    return Comparison(pd.DataFrame(rows), joined, tuple(cautions), scope)
+
+
+def _check(runs: dict[str, Run]) -> None:
+    if len(runs) < 2:
+        raise PollenclimError("A comparison needs at least two runs.")
+    for name, run in runs.items():
+        run.require_pollen()
+        if run.tree.attrs.get("added_terms"):
+            raise PollenclimError(
+                f"'{name}' has terms that were added in PyMC, which this LOO would leave out. "
+                "Score it with compare_records."
             )
-        if not run.diagnostics["converged"]:
-            cautions.append(f"{name}: its chains have not converged, so its score is unsure.")
-    return Comparison(pd.DataFrame(rows), pd.concat(pointwise, ignore_index=True), tuple(cautions))
-
-
-def _loo(run: Run) -> Any:
-    import arviz_stats
-
-    # ArviZ would average the efficiency over every temperature, which is slow; this is the same.
-    ess = run.diagnostics["variables"]["temperature"]["median_ess_bulk"]
-    efficiency = ess / (run.posterior.sizes["chain"] * run.posterior.sizes["draw"])
-    return arviz_stats.loo(run.tree, pointwise=True, reff=min(max(efficiency, 0.01), 1.0))
-
-
-def _given_draw(run: Run) -> Array:
-    """Return a cut's scores, draw by sample, or else an empty array."""
-    latent = run.tree["latent"].to_dataset()
-    return (
-        flat(latent["log_predictive"]).astype(float) if "log_predictive" in latent else np.zeros(0)
-    )
-
-
-def _shortfall(best: Array, other: Array) -> dict[str, float]:
-    """The standard error is over the samples and the draws, which are paired where they can be."""
-    gap = best.mean(axis=0) - other.mean(axis=0)
-    totals = [best.sum(axis=1), other.sum(axis=1)]
-    totals = [totals[0] - totals[1]] if len(best) == len(other) else totals
-    variance = len(gap) * gap.var() + sum(total.var() / len(total) for total in totals)
-    return {"rank_diff": gap.sum(), "rank_dse": np.sqrt(variance)}
-
-
-def _check_same_observations(runs: dict[str, Run]) -> None:
     (first_name, first), *others = runs.items()
     for name, run in others:
-        if reason := _difference(first, run):
+        if reason := difference(first, run):
             raise PollenclimError(
                 f"'{first_name}' and '{name}' cannot be ranked by LOO, because {reason}. Scores of "
                 "different observations mean nothing side by side: use `pollenclim validate` to "
@@ -160,30 +192,41 @@ def _check_same_observations(runs: dict[str, Run]) -> None:
             )
 
 
-def _scored(run: Run) -> object:
-    """Curves that are corrected on held-out sites have a mass of 1, whatever their model."""
-    return run.problem.responses.held_out or run.spec.response_model
+def _loo(run: Run) -> Any:
+    import arviz_stats
+
+    # ArviZ would average the efficiency over every temperature, which is slow. This is near to it.
+    ess = run.diagnostics["variables"]["temperature"]["median_ess_bulk"]
+    efficiency = ess / (run.posterior.sizes["chain"] * run.posterior.sizes["draw"])
+    tree = xr.DataTree.from_dict({"log_likelihood": log_likelihood_group(run)})
+    return arviz_stats.loo(tree, pointwise=True, reff=min(max(efficiency, 0.01), 1.0))
 
 
-def _difference(a: Run, b: Run) -> str | None:
-    if a.data.names != b.data.names or len(a.data.ages) != len(b.data.ages):
-        return "they have different cores or samples, or list them in another order"
-    if a.whole.variables != b.whole.variables and (
-        a.whole.training.others or b.whole.training.others
-    ):
-        return "they have different variables"
-    if a.spec.counts.total != b.spec.counts.total:
-        totals = (run.spec.counts.total for run in (a, b))
-        one, other = ("raw counts" if t == "raw" else f"counts scaled to {t:g}" for t in totals)
-        return f"one sees {one} and the other {other}"
-    if _scored(a) != _scored(b):
-        return "their response models score different summaries of the counts"
-    if set(a.data.training.taxa) != set(b.data.training.taxa):
-        return "they have different taxa"
-    order = [b.data.training.taxa.index(taxon) for taxon in a.data.training.taxa]
-    if not np.allclose(a.data.counts, b.data.counts[:, order]):
-        return "their counts differ"
-    included = [run.problem.fossils.included for run in (a, b)]
-    if not np.array_equal(included[0], included[1][:, order]):
-        return "one leaves out the taxa that a core lacks, and the other counts them as zeros"
-    return None
+def _refit(run: Run, loo: Any, most: int, scheduler: str) -> np.ndarray:
+    """Put refits in place of the least reliable scores, and return which those are."""
+    k = np.nan_to_num(loo.pareto_k.to_numpy(), nan=np.inf)
+    worst = [i for i in np.argsort(-k)[: max(most, 0)] if k[i] >= _MOST_K]
+    worst = worst if run.spec.responses.feedback else []
+    for sample in worst:
+        loo.elpd_i[sample] = refitted_score(run, int(sample), scheduler)
+    if worst:
+        elpd = loo.elpd_i.to_numpy()
+        loo.p += loo.elpd - elpd.sum()
+        loo.elpd, loo.se = elpd.sum(), np.sqrt(len(elpd)) * elpd.std()
+    return np.isin(np.arange(len(k)), worst)
+
+
+def _cautions(name: str, run: Run, unsure: np.ndarray) -> Iterator[str]:
+    if unsure.any():
+        cure = f"Add --refit {unsure.sum()}" if run.spec.responses.feedback else "Raise --draws"
+        many = f"{unsure.sum()} of {len(unsure)} samples"
+        yield f"{name}: Pareto k is over {_MOST_K} for {many}. {cure}."
+    if (given_draw := scores(run).given_draw) is not None:
+        effective = 1 / np.square(softmax(given_draw, axis=0)).sum(axis=0)
+        if thin := int(np.sum(effective < _FEWEST_DRAWS)):
+            yield (
+                f"{name}: {thin} of {len(unsure)} samples owe their score to under {_FEWEST_DRAWS} "
+                "draws of the cut, so the scores and the ranks can change with the seed."
+            )
+    if not run.diagnostics["converged"]:
+        yield f"{name}: its chains have not converged, so its score is unsure."

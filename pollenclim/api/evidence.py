@@ -6,6 +6,7 @@ import xarray as xr
 from pollenclim.api.calibration import Calibration
 from pollenclim.api.setup import prepare
 from pollenclim.api.sources import Cores
+from pollenclim.arguments import checked
 from pollenclim.arrays import COMPONENT, CORE, SAMPLE, spaced
 from pollenclim.errors import PollenclimError
 from pollenclim.model.evidence import DRAW
@@ -14,6 +15,7 @@ from pollenclim.result.inputs import labels
 from pollenclim.result.stored import Stored
 
 
+@checked
 def read_evidence(source: Stored, cores: Cores = (), *, draws: int = 200) -> xr.Dataset:
     """Return what each fossil sample says of climate, before any smoothing through time.
 

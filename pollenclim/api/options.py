@@ -4,6 +4,7 @@ from os import PathLike
 from typing import NamedTuple
 
 from pollenclim.errors import PollenclimError
+from pollenclim.io.options import Source
 from pollenclim.model.problem import Problem
 from pollenclim.sampling.cost import check_memory
 from pollenclim.sampling.schedule import DEFAULT_SEED, Schedule, plan
@@ -22,9 +23,12 @@ class Options(NamedTuple):
     progress: bool = True
     checkpoints: str | PathLike[str] | None = None
     resume: bool = False
+    target_accept: float | None = None
+    start: Source | None = None
 
     def schedule(self, stage: str) -> Schedule:
-        return plan(self.sampler, self.chains, self.tune, self.draws, self.seed, stage)
+        lengths = self.chains, self.tune, self.draws
+        return plan(self.sampler, *lengths, self.seed, stage, self.target_accept)
 
     def of_histories(self, problem: Problem) -> Schedule:
         return self.schedule("second stage" if problem.is_gaussian else "joint")
@@ -33,6 +37,13 @@ class Options(NamedTuple):
 def checked_schedule(problem: Problem, options: Options) -> Schedule:
     """Return the schedule of the histories, or refuse a run that cannot go ahead."""
     _check(problem, options.sampler)
+    if options.start is not None and (
+        not problem.spec.responses.feedback or options.sampler == "paper"
+    ):
+        raise PollenclimError(
+            "--start chooses among the modes of the paper's model. Add --model paper and leave out "
+            "--sampler paper, or leave out --start."
+        )
     schedule = options.of_histories(problem)
     check_memory(problem, schedule)
     return schedule
@@ -48,6 +59,7 @@ def _check(problem: Problem, sampler: str) -> None:
             "out, or run fewer variables or cores."
         )
     departs = responses.normalised or responses.axes or not responses.feedback
+    departs = departs or (sampler == "paper" and bool(problem.parts()[0].responses.unusual_priors))
     departs = departs or spec.lake_error.enabled or spec.time.heavy_tails
     uncertain = any(part.process and part.process.age_models > 1 for part in problem.parts())
     if sampler == "paper" and (departs or uncertain or spec.response_model != "unimodal"):

@@ -2,6 +2,7 @@
 
 import json
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -32,6 +33,10 @@ from pollenclim.api.records_alone import run_records
 from pollenclim.api.resuming import problem_to_run, run_fingerprint
 from pollenclim.api.setup import Cores, Training, prepare, with_learnt_errors
 from pollenclim.api.sources import Records, Variables
+from pollenclim.api.starts import starting_histories
+from pollenclim.arguments import checked
+from pollenclim.arrays import Array
+from pollenclim.io.options import Source
 from pollenclim.io.settings import Model, Taxa
 from pollenclim.model.members import Parameter
 from pollenclim.model.problem import Problem
@@ -48,6 +53,7 @@ from pollenclim.sampling.workers import LOCAL, workers
 Sampled = tuple[dict[str, xr.Dataset], dict[str, Any]]  # groups, and their diagnostics
 
 
+@checked
 def reconstruct(
     training: Training | None = None,
     cores: Cores = (),
@@ -63,6 +69,8 @@ def reconstruct(
     tune: int | None = None,
     draws: int | None = None,
     seed: int = DEFAULT_SEED,
+    target_accept: float | None = None,
+    start: Source | None = None,
     scheduler: str = LOCAL,
     checkpoints: str | PathLike[str] | None = None,
     resume: bool = False,
@@ -94,6 +102,12 @@ def reconstruct(
         "compound", "nuts" (PyMC's own, as a cross-check) or "paper".
     chains, tune, draws, seed
         By default `tune` and `draws` suit the sampler. Given, they apply to both stages of a cut.
+        The seed is a whole number, or a NumPy Generator from which one is drawn.
+    target_accept
+        The rate of acceptance that NUTS aims for, in models that use it. The default does not.
+    start
+        For the paper's model, a table of core, age and temperature. The chains then start in the
+        mode that is nearest to it, and not in the greatest.
     scheduler
         "processes", "serial", or the address of a Dask scheduler. The draws do not depend on it.
     checkpoints, resume
@@ -106,7 +120,8 @@ def reconstruct(
     >>> run = pollenclim.reconstruct(data.training, data.cores)  # doctest: +SKIP
     >>> run.plot()  # doctest: +SKIP
     """
-    options = Options(sampler, chains, tune, draws, seed, scheduler, progress, checkpoints, resume)
+    running = scheduler, progress, checkpoints, resume, target_accept, start
+    options = Options(sampler, chains, tune, draws, seed, *running)
     problem = problem_to_run(
         lambda model: prepare(training, cores, model, variant, step, taxa, variable, records),
         model,
@@ -127,6 +142,7 @@ def run_problem(
     saved = None
     calibration = calibration if problem.calibration else None  # `prepare` may have set it aside
     schedule = checked_schedule(problem, options)
+    histories = starting_histories(options.start, problem)
     if options.checkpoints is not None:
         identity = run_fingerprint(problem, options)
         saved = Checkpoints(Path(options.checkpoints), identity, options.resume)
@@ -148,13 +164,27 @@ def run_problem(
         classical = [f.result() for f in waiting] or many_cores.sample_tables(
             problem, parts, options.seed, runner
         )
-        samples, settings = map(list, zip(*classical, strict=True))
-        groups, diagnostics = sampled(problem, parts, samples, schedule, runner, earlier)
+        samples = [table for table, _ in classical]
+        groups, diagnostics = sampled(problem, parts, samples, schedule, runner, earlier, histories)
 
     if calibration:
         groups = with_calibration(groups, calibration.tree)
         if data.training.others:
             groups["held_out"]["narrowing"] = "variable", problem.narrowing()
+    return finished(problem, schedule, groups, diagnostics, classical, start)
+
+
+def finished(
+    problem: Problem,
+    schedule: Schedule,
+    groups: dict[str, xr.Dataset],
+    diagnostics: dict[str, Any],
+    classical: list[tuple[pd.DataFrame, dict[str, Any]]],
+    start: float,
+) -> Reconstruction:
+    """Join the draws with the inputs and each variable's `sample_table`, and add the cautions."""
+    data = problem.dataset
+    samples, settings = map(list, zip(*classical, strict=True))
     chosen = dict(zip(variable_labels(data.training), settings, strict=True))
     attrs = root_attributes("reconstruction", problem, schedule)
     attrs["classical"] = json.dumps(chosen if data.training.others else settings[0])
@@ -178,12 +208,13 @@ def sampled(
     schedule: Schedule,
     runner: Runner,
     earlier: Any,
+    start: Sequence[Array] = (),
 ) -> Sampled:
     """Sample the histories. `earlier` holds the diagnostics of any calibration."""
     if problem.is_low_rank:
         return _low_rank(problem, parts, samples, schedule, runner, earlier)
     problem, of_records = with_learnt_errors(problem, schedule.seed, runner)
-    traces, modes = runner.histories(problem, schedule, "Reconstructing")
+    traces, modes = runner.histories(problem, schedule, "Reconstructing", start)
     groups = draw_groups(problem, traces) | of_records
     diagnostics = convergence(groups, problem.parameters, runner.executor, earlier)
     if modes:

@@ -13,24 +13,30 @@ import xarray as xr
 
 from pollenclim.analysis import predictive
 from pollenclim.analysis.change import change
+from pollenclim.analysis.posed import posed
 from pollenclim.analysis.questions import Period
 from pollenclim.analysis.run import Run
 from pollenclim.analysis.tables import MANY_CORES
 from pollenclim.analysis.variables import separation
+from pollenclim.api.arviz_tree import arviz_tree
 from pollenclim.api.calibration import Calibration
+from pollenclim.arguments import checked
 from pollenclim.data.dataset import Dataset
 from pollenclim.data.records import TrainingSet
+from pollenclim.data.variables import in_sentence
 from pollenclim.errors import PollenclimError, listing
 from pollenclim.io.export import write_csv
 from pollenclim.io.settings import taxa_sheet
 from pollenclim.io.writing import new_folder
 from pollenclim.model.problem import Problem
+from pollenclim.report.notebook import summary_html
 from pollenclim.result.inputs import dataset_of
 from pollenclim.result.observed import frame_group
 from pollenclim.result.storage import POSTERIOR, read_tree, write_tree
 from pollenclim.sampling.workers import SERIAL, nearby
 
 if TYPE_CHECKING:
+    import pymc as pm
     from matplotlib.figure import Figure
 
 
@@ -44,6 +50,55 @@ class Reconstruction(Run):
         many = self.posterior.sizes["core"] > MANY_CORES
         return plot_overview(self) if many else plot_reconstruction(self)
 
+    @cached_property
+    def model(self) -> "pm.Model":
+        """The PyMC model that the draws belong to, and that `to_arviz()` fits.
+
+        In a cut it is the second stage, given the draws of the calibration that this run took.
+        """
+        from pollenclim.model.compat import accept_trees
+        from pollenclim.model.declare import declare
+        from pollenclim.sampling.steps.held import offer
+
+        if self.field:
+            raise PollenclimError(
+                "This run's field has low rank and held hyperparameters, so no one PyMC model has "
+                "its draws. Raise field.exact_cores, or call build_model for the exact form."
+            )
+        offer()
+        accept_trees()
+        model, kept = declare(posed(self)), {"records", "record_curves"} & {*self.tree.children}
+        model.pollenclim_groups = {name: self.tree[name].to_dataset() for name in kept}
+        return model
+
+    @checked
+    def to_arviz(self, *, prior_draws: int = 500, seed: int = 1) -> xr.DataTree:
+        """Return the run as a DataTree for ArviZ's checks, and for PyMC with `run.model`.
+
+        Parameters
+        ----------
+        prior_draws
+            How many to take from the prior.
+        seed
+            Of those, and of the predictive draws.
+
+        Returns
+        -------
+        xarray.DataTree
+            The groups `posterior`, `sample_stats`, `log_likelihood`, `log_prior`, `prior`, both
+            predictive groups, `observed_data` and `constant_data`. Fossil samples lie along the
+            dimension `fossil`. A cut, such as the default, observes each one's `estimate`: the
+            climate that the calibration reads from it. The paper's model observes its `assemblage`:
+            the log-likelihood is that of all its counts, and the predictive groups hold their
+            weighted average. A low-rank run has no prior groups.
+        """
+        self.require_pollen()
+        if prior_draws < 1:
+            raise PollenclimError(f"prior_draws is {prior_draws}. Give 1 or more.")
+        model = None if self.field else self.model
+        return arviz_tree(self.whole, model, prior_draws, seed)
+
+    @checked
     def export(
         self, folder: str | PathLike[str], format: str, *, draws: int = 200, force: bool = False
     ) -> None:
@@ -55,6 +110,7 @@ class Reconstruction(Run):
 
         export(self, Path(folder), format, draws, force)
 
+    @checked
     def with_predictive(self, draws: int = 200, seed: int = 1) -> "Reconstruction":
         """Return a copy with the groups `prior`, `prior_predictive` and `posterior_predictive`.
 
@@ -69,6 +125,7 @@ class Reconstruction(Run):
         tree["posterior_predictive"] = counts.to_dataset(name="counts")
         return Reconstruction(tree)
 
+    @checked
     def probabilities(self, draws: int = 200, seed: int = 1) -> xr.DataArray:
         """Draw the fossil samples' taxon probabilities from their conjugate Dirichlet."""
         return predictive.probabilities(self, draws, seed)
@@ -79,6 +136,7 @@ class Reconstruction(Run):
         tree["truth"] = frame_group(truth, "row")
         return type(self)(tree)
 
+    @checked
     def save(
         self, folder: str | PathLike[str], *, force: bool = False, reference: Period | None = None
     ) -> None:
@@ -93,6 +151,26 @@ class Reconstruction(Run):
         return (
             f"<Reconstruction of {cores}: {self.spec.preset}, {self.spec.variant}>\n{self.verdict}"
         )
+
+    def _repr_html_(self) -> str:
+        by_core = self.table[self.table["has_sample"]].groupby(
+            ["core", *["variable"] * bool(self.training.others)], sort=False
+        )
+        table = by_core.agg(
+            youngest=("age", "min"),
+            oldest=("age", "max"),
+            lowest_mean=("mean", "min"),
+            highest_mean=("mean", "max"),
+            usual_sd=("sd", "median"),
+        )
+        table = table.astype({"youngest": int, "oldest": int}).reset_index()
+        heading = "Past " + ", ".join(map(in_sentence, self.variables))
+        heading += " (simulated data)" if self.truth is not None else ""
+        lines = [
+            f"{self.spec.preset} model, {self.spec.variant} variant.",
+            self.diagnostics["summary"],
+        ]
+        return summary_html(heading, lines, table, self.diagnostics["warnings"])
 
 
 class RecordsAlone(Reconstruction):
@@ -159,6 +237,7 @@ def _chosen_sites(training: TrainingSet) -> pd.DataFrame:
     return training.to_frame().drop(columns=list(training.taxa)).assign(reason=training.reasons)
 
 
+@checked
 def load(path: str | PathLike[str]) -> Reconstruction | Calibration:
     """Open a run's folder, its posterior.nc, or a calibration file."""
     tree = read_tree(Path(path))

@@ -6,6 +6,7 @@ from typing import Any
 
 from pollenclim.api.calibration import calibration_stage
 from pollenclim.api.options import Options
+from pollenclim.api.starts import starting_histories
 from pollenclim.io.settings import Model
 from pollenclim.model.presets import EARLIER_DEFAULT
 from pollenclim.model.problem import Problem
@@ -33,7 +34,9 @@ def problem_to_run(
 
 def run_fingerprint(problem: Problem, options: Options) -> str:
     first = options.schedule(calibration_stage(problem.spec))
-    return fingerprint(_identity(problem, first, options.of_histories(problem)))
+    newer: list[Any] = [options.target_accept] if options.target_accept else []
+    newer += starting_histories(options.start, problem)
+    return fingerprint([*_identity(problem, first, options.of_histories(problem)), *newer])
 
 
 def _identity(problem: Problem, *schedules: Schedule) -> Iterator[Any]:

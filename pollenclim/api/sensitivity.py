@@ -11,6 +11,7 @@ from pollenclim.analysis.convergence import INHERITED
 from pollenclim.analysis.run import Run
 from pollenclim.analysis.tables import by_core, histories
 from pollenclim.api.reconstruct import sampled
+from pollenclim.arguments import checked
 from pollenclim.errors import PollenclimError
 from pollenclim.model.problem import Problem
 from pollenclim.model.processes.kronecker import smoothness_prior
@@ -22,6 +23,7 @@ from pollenclim.sampling.schedule import Schedule
 from pollenclim.sampling.workers import LOCAL, workers
 
 
+@checked
 def sensitivity(
     run: Run,
     factors: Sequence[float] = (0.1, 10.0),

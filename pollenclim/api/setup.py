@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import pandas as pd
 import xarray as xr
 
-from pollenclim.api.calibration import Calibration, serving
+from pollenclim.api.calibration import Calibration, diagnostics_of, serving
 from pollenclim.api.many_cores import pooled_evidence
 from pollenclim.api.sources import (
     Cores,
@@ -20,6 +20,7 @@ from pollenclim.api.sources import (
     with_today,
 )
 from pollenclim.api.with_records import errors_of, weigh_records
+from pollenclim.arguments import checked
 from pollenclim.data.dataset import Dataset, assemble, attach
 from pollenclim.data.proxies import Record
 from pollenclim.data.records import TrainingSet
@@ -161,6 +162,7 @@ def _check_same_responses(spec: Spec, calibration: Calibration) -> None:
         )
 
 
+@checked
 def build_model(
     training: Training,
     cores: Cores = (),
@@ -192,7 +194,11 @@ def build_model(
         )
     if not problem.dataset.cores and problem.dataset.records:
         raise PollenclimError("build_model takes records beside cores. Give a core too.")
-    if problem.calibration:
+    groups, diagnostics = dict[str, xr.Dataset](), None
+    if isinstance(training, Calibration) and problem.calibration:
         with workers(SERIAL) as executor:
-            problem, _ = with_learnt_errors(problem, DEFAULT_SEED, Runner(executor))
-    return declare(problem)
+            problem, groups = with_learnt_errors(problem, DEFAULT_SEED, Runner(executor))
+            diagnostics = diagnostics_of(serving(training, problem.spec), executor)
+    declared = declare(problem)
+    declared.pollenclim_groups, declared.pollenclim_diagnostics = groups, diagnostics
+    return declared

@@ -6,6 +6,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pollenclim.arguments import checked
 from pollenclim.data.names import spelling
 from pollenclim.data.proxies import Record
 from pollenclim.data.records import Core, TrainingSet
@@ -22,6 +23,7 @@ Records: TypeAlias = Sequence[Record] | Record | Source | Sequence[Source]
 Variables: TypeAlias = str | Sequence[str] | None
 
 
+@checked
 def fetch_training(
     place: ArrayLike, *, variable: Variables = None, count_size: float = USUAL_COUNT
 ) -> TrainingSet:

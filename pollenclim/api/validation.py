@@ -15,6 +15,7 @@ from pollenclim.analysis.splits import Scheme
 from pollenclim.api import known_cores, trials
 from pollenclim.api.options import Options
 from pollenclim.api.sources import Cores, Variables, as_cores, as_training, names_of
+from pollenclim.arguments import checked
 from pollenclim.classical.tuning import METHODS
 from pollenclim.data.dataset import assemble
 from pollenclim.data.records import TrainingSet
@@ -74,6 +75,7 @@ class Validation:
         return "\n".join([self.skill.round(3).to_string(index=False), *self.warnings])
 
 
+@checked
 def validate(
     training: TrainingSet | Source | None = None,
     *,

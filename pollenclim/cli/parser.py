@@ -96,6 +96,9 @@ def _sampling(parser: Parser, chains: int = 4, samplers: tuple[str, ...] = ()) -
     group = add_running(parser)
     if samplers:
         group.add_argument("--sampler", choices=samplers, default="compound")
+        group.add_argument(
+            "--target-accept", metavar="P", type=number, help="that NUTS aims for, where it is used"
+        )
     group.add_argument("--chains", metavar="N", type=int, default=chains, help=f"({chains})")
     group.add_argument("--tune", metavar="N", type=int, help="iterations to discard in each chain")
     group.add_argument("--draws", metavar="N", type=int, help="draws to keep from each chain")
@@ -112,6 +115,11 @@ def _running_commands(commands: Any) -> None:
     add_reference(parser)
     _model(parser)
     group = _sampling(parser, samplers=("compound", "nuts", "paper"))
+    group.add_argument(
+        "--start",
+        metavar="FILE",
+        help="a table of core, age and temperature: start the paper's model in the nearest mode",
+    )
     group.add_argument("--resume", action="store_true", help="carry on an interrupted run")
     group.add_argument(
         "--predictive",

@@ -59,6 +59,9 @@ def add_result_commands(commands: Any) -> None:
     add_out(parser, "FILE", required=True)
     parser = command(commands, "compare", "results.compare", "Rank runs of the same data by LOO.")
     parser.add_argument("runs", metavar="RUN", nargs="+")
+    parser.add_argument(
+        "--refit", metavar="N", type=int, default=0, help="sample again for up to N unsure samples"
+    )
     add_out(parser)
     parser = on_run("compare-records", "Score a run against records that it has not seen.")
     parser.add_argument("records", metavar="FILE", nargs="+", help="a list, or records' own files")

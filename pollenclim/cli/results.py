@@ -87,8 +87,9 @@ def figure(flags: Namespace) -> None:
 
 def compare(flags: Namespace) -> None:
     check_destination(flags.out, flags.force)
-    result = pollenclim.compare(flags.runs)
+    result = pollenclim.compare(flags.runs, refit=flags.refit)
     result.save(flags.out, force=flags.force)
+    say(result.scope, kind="note")
     say(*result.warnings, kind="warning")
     show(result.table)
 

@@ -24,7 +24,7 @@ from pollenclim.sampling.checkpoints import discard
 
 
 def _sampling(flags: Namespace) -> dict[str, Any]:
-    names = ("sampler", "chains", "tune", "draws", "seed", "scheduler")
+    names = ("sampler", "chains", "tune", "draws", "seed", "scheduler", "target_accept", "start")
     return {name: getattr(flags, name) for name in names if name in flags} | {
         "progress": not flags.quiet
     }

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pollenclim.arguments import checked
 from pollenclim.arrays import Array
 from pollenclim.data.names import spelling
 from pollenclim.data.records import Core
@@ -40,6 +41,7 @@ class _Entry:
     elevation: float | None = None
 
 
+@checked
 def read_cores(
     source: Source | Mapping[str, Source],
     *,

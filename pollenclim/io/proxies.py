@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from pollenclim.arguments import checked
 from pollenclim.arrays import Array
 from pollenclim.data.proxies import Record
 from pollenclim.errors import PollenclimError, Problems, listing
@@ -37,6 +38,7 @@ class _Entry:
     notes: list[str] = field(default_factory=list)
 
 
+@checked
 def read_records(
     source: Source | Sequence[Source],
     *,

@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 import pandas as pd
 
+from pollenclim.arguments import checked
 from pollenclim.data.names import spelling
 from pollenclim.data.taxa import SHARED
 from pollenclim.errors import PollenclimError, suggestion
@@ -21,6 +22,7 @@ Model = Spec | str | PathLike[str]
 Taxa: TypeAlias = Source | Mapping[str, str] | None
 
 
+@checked
 def read_spec(model: Model = DEFAULT) -> Spec:
     """Return a preset, such as "blend", "robust" or "paper", or a TOML file's settings."""
     if isinstance(model, Spec):

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from pollenclim.arguments import checked
 from pollenclim.data.names import spelling
 from pollenclim.data.records import TrainingSet
 from pollenclim.data.variables import Variable, meaning, title, usual_unit
@@ -25,6 +26,7 @@ from pollenclim.io.writing import MARKER
 _SENTINELS = (-999.0, -9999.0, -99999.0)
 
 
+@checked
 def read_training(
     source: Source,
     *,

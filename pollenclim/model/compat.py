@@ -1,8 +1,11 @@
 """All that differs between PyMC 5 with PyTensor 2, and PyMC 6 with PyTensor 3."""
 
+import functools
 from typing import Any
 
+import pymc as pm
 import pytensor
+import xarray as xr
 
 
 class GradientHook:
@@ -18,6 +21,30 @@ class GradientHook:
         L_op = _hook
     else:
         pullback = _hook
+
+
+def accept_trees() -> None:
+    """Let PyMC 5's `sample_posterior_predictive` take a DataTree, as PyMC 6's does.
+
+    It would raise a TypeError. All other calls are passed on as they are.
+    """
+    original = pm.sample_posterior_predictive
+    if not pm.__version__.startswith("5.") or hasattr(original, "takes_trees"):
+        return
+
+    @functools.wraps(original)
+    def sample(trace: Any, *arguments: Any, **options: Any) -> Any:
+        if not isinstance(trace, xr.DataTree):
+            return original(trace, *arguments, **options)
+        extends = options.pop("extend_inferencedata", False)
+        drawn = original(trace["posterior"].to_dataset(), *arguments, **options)
+        if extends:
+            group = "predictions" if options.get("predictions") else "posterior_predictive"
+            trace[group] = drawn[group]
+        return trace if extends else drawn
+
+    sample.takes_trees = True  # type: ignore[attr-defined]
+    pm.sample_posterior_predictive = sample
 
 
 def list_observed_once(model: Any) -> None:

@@ -1,6 +1,6 @@
 """The three parts, joined in one PyMC model. Every run checks its fast densities against it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pymc as pm
 import pytensor.tensor as pt
@@ -17,12 +17,37 @@ class Part(NamedTuple):
     variables: frozenset[str]  # so that samplers can tell them from what users add later
 
 
-def declare(problem: Problem) -> pm.Model:
-    """Return the PyMC model of a problem. Its attribute `pollenclim` lists its parts."""
-    problems, parts = problem.parts(), []
-    with pm.Model() as model:
-        for c, own in enumerate(problems, 1):
-            scope = Scope(f"core{c}_" if len(problems) > 1 else "")
+class Model(pm.Model):
+    """A PyMC model that remembers what it was declared from."""
+
+    pollenclim: tuple[Part, ...]
+    pollenclim_problem: Problem
+    pollenclim_diagnostics: dict[str, Any] | None = None  # of any calibration
+    pollenclim_groups: dict[str, Any]  # that a run of it stores beside its draws
+
+    @property
+    def unobserved_value_vars(self) -> list[Any]:
+        """What a trace holds. λ alone would take gigabytes."""
+        hidden = {v.name for v in self.deterministics if hasattr(v.tag, "untraced")}
+        return [v for v in super().unobserved_value_vars if v.name not in hidden]
+
+
+def _prefixes(problem: Problem) -> list[str]:
+    components = len(problem.dataset.each) if problem.dataset.cores else 1
+    cores = len(problem.parts()) // components
+    return [
+        f"component{k + 1}_" * (components > 1) + f"core{c + 1}_" * (cores > 1)
+        for k in range(components)
+        for c in range(cores)
+    ]
+
+
+def declare(problem: Problem) -> Model:
+    """Return the PyMC model of a problem."""
+    parts = []
+    with Model() as model:
+        for prefix, own in zip(_prefixes(problem), problem.parts(), strict=True):
+            scope = Scope(prefix)
             before = set(model.named_vars)
             x, z = own.process.declare_at_samples(scope) if own.process else [pt.zeros(0)] * 2
             if own.record_rows:
@@ -31,5 +56,5 @@ def declare(problem: Problem) -> pm.Model:
                 x, z = x[:fossils], z[:fossils]
             (own.evidence or own.responses).declare_given(scope, x, z)
             parts.append(Part(own, scope.prefix, frozenset(model.named_vars) - before))
-    model.pollenclim = tuple(parts)
+    model.pollenclim, model.pollenclim_problem, model.pollenclim_groups = tuple(parts), problem, {}
     return model

@@ -68,6 +68,7 @@ def kronecker_walk(
         random=random,
         support_point=lambda _, size, mu, *others: mu,
         signature="(c,t),(c,c),(c,c),(s)->(c,t)",
+        class_name="KroneckerNormal",
         dims=dims,
     )
 
@@ -94,6 +95,7 @@ def reverting(name: str, kept: Array, variance: Array, among: Tensor, dims: Dims
         random=random,
         support_point=lambda _, size, among, sd: pt.zeros((among.shape[0], sd.shape[0])),
         signature="(c,c),(t)->(c,t)",
+        class_name="MvAutoregression",
         dims=dims,
     )
 
@@ -111,7 +113,7 @@ def persistent_error(name: str, decay: Array, dims: Dims) -> Tensor:
             z[..., t] += decay[t] * z[..., t - 1]
         return z
 
-    return pm.CustomDist(name, logp=logp, random=random, dims=dims)
+    return pm.CustomDist(name, logp=logp, random=random, class_name="Autoregression", dims=dims)
 
 
 def log_gamma(name: str, log_shape: Tensor, dims: Dims) -> Tensor:
@@ -124,7 +126,9 @@ def log_gamma(name: str, log_shape: Tensor, dims: Dims) -> Tensor:
     def random(log_shape: Array, rng: Any, size: Any) -> Array:
         return draw_log_gamma(np.exp(log_shape), rng)
 
-    return pm.CustomDist(name, log_shape, logp=logp, random=random, dims=dims)
+    return pm.CustomDist(
+        name, log_shape, logp=logp, random=random, class_name="LogDirichletWeights", dims=dims
+    )
 
 
 def multinomial(name: str, log_probability: Tensor, counts: Array, dims: Dims) -> Tensor:
@@ -143,6 +147,7 @@ def multinomial(name: str, log_probability: Tensor, counts: Array, dims: Dims) -
         logp=logp,
         random=random,
         signature="(j)->(j)",
+        class_name="Multinomial",
         observed=counts,
         dims=dims,
     )
@@ -154,13 +159,17 @@ def exponential_covariance(distance: Array, sill: Tensor, reach: Tensor, nugget:
 
 def observed_counts(
     name: str,
+    family: str,
     parameters: dict[str, Tensor],
     logp: Callable[..., Tensor],
     draw: Callable[..., Array],
     counts: Array,
     dims: Dims,
 ) -> Tensor:
-    """Observe a table of counts. Each parameter's key gives its axes, as in "(k,i)"."""
+    """Observe a table of counts, under a distribution that is printed as `family`.
+
+    Each parameter's key gives its axes, as in "(k,i)".
+    """
     return pm.CustomDist(
         name,
         *parameters.values(),
@@ -168,6 +177,7 @@ def observed_counts(
         logp=lambda *values: logp(*values[:-1]),
         random=lambda *values, rng, size: draw(*values[:-1], rng),
         signature=",".join(parameters) + ",(j)->(i,j)",
+        class_name=family,
         observed=counts,
         dims=dims,
     )

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pollenclim.arrays import SAMPLE, TAXON, Array, Tensor, Values
+from pollenclim.arrays import FOSSIL, TAXON, Array, Tensor, Values
 from pollenclim.model.correction import Correction
 from pollenclim.model.density import Density
 from pollenclim.model.evidence import Reader
@@ -100,14 +100,15 @@ class EvidenceDensity(Density):
         number = cut_variable(scope.name("calibration_draw"), self.size)
         lake_sd = pt.as_tensor(np.array(self.correction.lake_sds))[number]
         kernel = CurveLikelihood(of_fossils)
-        scope.coords |= {SAMPLE: range(len(self.samples)), TAXON: self.responses.coords[TAXON]}
+        scope.coords |= {FOSSIL: range(len(self.samples)), TAXON: self.responses.coords[TAXON]}
         observed_counts(
             scope.name("counts"),
+            "CalibratedEvidence",
             {"()": number, "(i)": x + lake_sd[self.reader.lakes.core] * z},
             lambda y, number, x: kernel(number, x)[0],
             draw,
             self.samples.counts,
-            scope.dims(SAMPLE, TAXON),
+            scope.dims(FOSSIL, TAXON),
         )
 
     def error_sd(self, values: Values, vector: Array) -> Array:

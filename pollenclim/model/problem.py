@@ -15,6 +15,7 @@ from pollenclim.model.evidence_density import EvidenceDensity
 from pollenclim.model.frame import Frame
 from pollenclim.model.members import Member, Parameter
 from pollenclim.model.presets import PRESETS
+from pollenclim.model.priors import Scaled, Uniform, support
 from pollenclim.model.processes.base import Process
 from pollenclim.model.record_evidence import RecordErrors, RecordEvidence, RecordRows
 from pollenclim.model.responses.base import Assemblages, ResponseModel
@@ -23,6 +24,7 @@ from pollenclim.model.sites import region_counts
 from pollenclim.model.spec import MEMBERS, Spec
 
 _NARROWING_DRAWS = 12
+_TRACE = 1e-200  # of its counts, that a sample keeps when it is left out, so that it says nothing
 _REGIONS = 3  # that a training set must be able to fill, for it to be divided
 
 
@@ -39,6 +41,7 @@ class Problem:
     calibration: Values | None = None
     component: int | None = None  # of several variables, in one of the `parts`
     framed: bool = False  # whether the dataset is already on the model's scale
+    left_out: int | None = None  # a fossil sample whose counts are hidden, to score it
     record_errors: RecordErrors | None = None  # once they have been learnt
 
     @cached_property
@@ -61,7 +64,11 @@ class Problem:
         data, included = self.dataset, None
         if self.spec.counts.taxa == "core" and data.cores:
             included = np.array([core.counts.any(axis=0) for core in data.cores])[data.core_index]
-        return Assemblages.of(data.counts, self.spec, included)
+        fossils = Assemblages.of(data.counts, self.spec, included)
+        if self.left_out is None:
+            return fossils
+        weights = np.where(np.arange(len(fossils)) == self.left_out, _TRACE, 1.0)
+        return Assemblages(fossils.counts * weights[:, None], fossils.included)
 
     @cached_property
     def responses(self) -> ResponseModel:
@@ -186,6 +193,7 @@ class Problem:
                 f"{listing(list(np.array(data.training.taxa)[ignored]), 40)}. To keep them, "
                 "change blend.ignored_taxa."
             )
+        notes += self._prior_notes()
         if self.is_low_rank and data.records:
             notes.append("The field has low rank, and its hyperparameters are estimated.")
         elif self.is_low_rank:
@@ -204,6 +212,30 @@ class Problem:
                 notes.append(
                     f"No modern {variable} for {unknown}: the assemblages alone set the level."
                 )
+        return notes
+
+    def _prior_notes(self) -> list[str]:
+        """Say how priors of other families than the presets' are sampled."""
+        notes, process = [], self.parts()[0].process
+        fitted_here = self.calibration is None and self.spec.response_model in (
+            "unimodal",
+            "consensus",
+        )
+        if fitted_here and (unusual := listing(self.parts()[0].responses.unusual_priors)):
+            notes.append(
+                f"The fast steps do not have the prior of {unusual}. NUTS samples the responses on "
+                "a density that PyMC compiles, which is slower."
+            )
+        for name in process.hyperparameters if process else ():
+            assert process
+            prior = process.prior(name)
+            if self.is_low_rank and name != "local_share" and support(prior) != (0, np.inf):
+                raise PollenclimError(
+                    f"With so many cores, the prior of {name} must allow every positive value. "
+                    "Use a gamma, log-normal or half-normal one."
+                )
+            if isinstance(prior, Scaled | Uniform) and not self.is_low_rank:
+                notes.append(f"The {prior.family} prior of {name} is sampled by Metropolis steps.")
         return notes
 
 

@@ -5,11 +5,9 @@ Only the workers need PyMC, so it is imported where something is declared.
 
 from typing import Any
 
-import numpy as np
-
 from pollenclim.arrays import TAXON, Dims, Tensor
-from pollenclim.model import priors
 from pollenclim.model.members import Member
+from pollenclim.model.pymc_priors import declared
 
 
 class Scope:
@@ -29,34 +27,19 @@ class Scope:
             pm.modelcontext(None).add_coord(dim, list(self.coords[name]))
         return dims
 
+    def shown(self, name: str, value: Tensor) -> Tensor:
+        """Name a value in the model's printed form and graph, and keep it out of traces."""
+        import pymc as pm
+
+        named = pm.Deterministic(self.name(name), value)
+        named.tag.untraced = True
+        return named
+
     def priors(self, member: Member) -> dict[str, Tensor]:
         """Declare those of a member's parameters that have a prior."""
         self.coords |= member.coords
         return {
-            name: _variable(self.name(name), own.prior, self.dims(*own.dims) or None)
+            name: declared(self.name(name), own.prior, self.dims(*own.dims) or None)
             for name, own in member.parameters.items()
             if own.prior is not None
         }
-
-
-def _variable(name: str, prior: priors.Prior, dims: Dims | None) -> Tensor:
-    import pymc as pm
-
-    match prior:
-        case priors.FlooredGamma():
-            gamma = pm.Gamma.dist(alpha=prior.shape, beta=1 / prior.scale)
-            return pm.Truncated(name, gamma, lower=prior.lower, dims=dims)
-        case priors.Gamma():
-            return pm.Gamma(name, alpha=prior.shape, beta=1 / prior.scale, dims=dims)
-        case priors.InverseGamma():
-            return pm.InverseGamma(name, alpha=prior.shape, beta=prior.scale, dims=dims)
-        case priors.InverseGaussian():
-            return pm.Wald(name, mu=prior.mean, lam=prior.shape, dims=dims)
-        case priors.LogNormal():
-            return pm.LogNormal(name, mu=np.log(prior.median), sigma=prior.sigma, dims=dims)
-        case priors.Beta():
-            return pm.Beta(name, alpha=prior.alpha, beta=prior.beta, dims=dims)
-        case priors.Uniform():
-            return pm.Uniform(name, prior.lower, prior.upper, dims=dims)
-        case priors.Normal():
-            return pm.Normal(name, prior.mean, prior.sd, dims=dims)

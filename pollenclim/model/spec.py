@@ -18,9 +18,11 @@ from pollenclim.model.priors import (
     InverseGaussian,
     LogNormal,
     Positive,
+    PositivePrior,
     Settings,
     Uniform,
 )
+from pollenclim.model.pymc_priors import as_prior, is_distribution
 
 FORMAT_VERSION = 1
 Variant = Literal["independent", "spatially-independent", "spatiotemporal"]
@@ -64,12 +66,12 @@ class Responses(Settings):
     feedback: bool = True
     curves: Literal["gaussian", "exact"] = "gaussian"
     settling: Positive = 1.0
-    abundance: Uniform = Uniform(lower=0.1, upper=60)
+    abundance: PositivePrior = Uniform(lower=0.1, upper=60)
     optimum_centre: Literal["weighted-average", "core"] = "weighted-average"
     optimum_sd: Positive = 1.5 * math.sqrt(3)
-    tolerance: Gamma = Gamma(shape=9, scale=1 / 3)
+    tolerance: PositivePrior = Gamma(shape=9, scale=1 / 3)
     level_sd: Positive = 3.0
-    precision: LogNormal = LogNormal(median=100, sigma=1.5)
+    precision: PositivePrior = LogNormal(median=100, sigma=1.5)
     loading_sd: Positive = 0.3
 
     @model_validator(mode="before")
@@ -101,7 +103,7 @@ class BlendSettings(Settings):
     kinds: Annotated[int, Field(ge=2, le=50)] = 6  # of assemblage, which are held out in turn
     lake_share: Share = 0.8  # of a core's usual error variance, that its samples share
     # κ of the later components of several variables. They vary little today, but may have once.
-    contrast_smoothness: Gamma | LogNormal = LogNormal(median=4000, sigma=2)
+    contrast_smoothness: PositivePrior = LogNormal(median=4000, sigma=2)
 
     @model_validator(mode="after")
     def _each_once(self) -> Self:
@@ -124,7 +126,7 @@ class LakeError(Settings):
     """The gap between a lake's climate and the climate that its assemblage suggests."""
 
     enabled: bool = False
-    sd: Gamma = Gamma(shape=2, scale=0.25)
+    sd: PositivePrior = Gamma(shape=2, scale=0.25)
     persistence: Positive = 3000.0
     measured: Annotated[Literal["in-sample", "held-out"], Field(repr=False)] = "in-sample"
     lasting: Annotated[Share, Field(repr=False)] = 0.0  # of its variance, that never changes
@@ -136,14 +138,14 @@ class CoreSmoothness(Settings):
     """One core's own prior of κ, for the independent variant."""
 
     core: str
-    prior: Gamma | LogNormal
+    prior: PositivePrior
 
 
 class Time(Settings):
     """The prior through time, and the ages at which it is held and reported."""
 
     walk: Annotated[str, AfterValidator(_known_member)] = "paper"
-    smoothness: Gamma | LogNormal | Literal["table-1"] = "table-1"
+    smoothness: PositivePrior | Literal["table-1"] = "table-1"
     core_smoothness: tuple[CoreSmoothness, ...] = ()
     modern_sd: Positive = 1.0
     unknown_sd: Positive = 5.0
@@ -161,9 +163,9 @@ class Space(Settings):
     """The covariance among cores: partial sill ν₁, range ν₂, nugget ν₃, and the trend ω."""
 
     covariance: Literal["field", "gls", "cores"] = "field"
-    partial_sill: InverseGamma = InverseGamma(shape=0.5, scale=0.2)
-    range: InverseGaussian | LogNormal = InverseGaussian(mean=200, shape=500)
-    nugget: Gamma = Gamma(shape=0.01, scale=10)
+    partial_sill: PositivePrior = InverseGamma(shape=0.5, scale=0.2)
+    range: PositivePrior = InverseGaussian(mean=200, shape=500)
+    nugget: PositivePrior = Gamma(shape=0.01, scale=10)
     nugget_floor: Positive = 1e-6
     trend_mean: tuple[float, float, float] = (47.0, -1.0, 0.0)
     trend_sd: tuple[Positive, Positive, Positive] = (3.0, 0.5, 0.5)
@@ -175,9 +177,9 @@ class FieldSettings(Settings):
     """The default's process, and what is done with more than `exact_cores` cores."""
 
     shared_range: Positive = 2000.0
-    range: LogNormal = LogNormal(median=500, sigma=0.7)
+    range: PositivePrior = LogNormal(median=500, sigma=0.7)
     local_share: Beta = Beta(alpha=2, beta=2)
-    departure_sd: LogNormal = LogNormal(median=0.4, sigma=0.7)
+    departure_sd: PositivePrior = LogNormal(median=0.4, sigma=0.7)
     exact_cores: Annotated[int, Field(ge=1)] = 12
     coefficients: Annotated[int, Field(ge=10, le=20_000)] = 3000
     strength_sd: Annotated[float, Field(ge=0)] = 0.1
@@ -258,7 +260,11 @@ class Spec(Settings):
         return field and plain and time.resolution != "exact" and cores > self.field.exact_cores
 
     def replace(self, **changes: Any) -> "Spec":
-        """Return a copy with changes. A table's keys are given as a dictionary."""
+        """Return a copy with changes. A table's keys are given as a dictionary.
+
+        A prior may be a table of its family and numbers, or a distribution of PyMC or PreliZ, as in
+        `replace(time={"smoothness": pm.HalfNormal.dist(5000)})`.
+        """
         try:
             return Spec.model_validate(_merged(self.model_dump(), changes, ""))
         except ValidationError as error:
@@ -306,6 +312,9 @@ def _merged(base: dict[str, Any], changes: dict[str, Any], path: str) -> dict[st
             problems.append(f"{path}{key}: unknown setting. {_near_setting(key, base)}")
             continue
         old = base[key]
+        if is_distribution(value):
+            merged[key] = as_prior(value, path + key)
+            continue
         both_tables = isinstance(old, dict) and isinstance(value, dict)
         if both_tables and value.get("family", old.get("family")) == old.get("family"):
             try:

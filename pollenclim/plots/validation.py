@@ -75,7 +75,7 @@ def plot_known_histories(predictions: pd.DataFrame, label: str) -> Figure:
 def plot_comparison(table: pd.DataFrame, pointwise: pd.DataFrame) -> Figure:
     figure, (left, right) = panels(None, 2, 2, (4.6, 0.5 * len(table) + 0.8), sharey=True)
     rows, jitter = np.arange(len(table)), np.random.default_rng(0)
-    left.errorbar(-table["rank_diff"], rows, xerr=2 * table["rank_dse"], fmt="o", color=style.INK)
+    left.errorbar(-table["elpd_diff"], rows, xerr=2 * table["dse"], fmt="o", color=style.INK)
     left.axvline(0, color=style.GREY, lw=0.8, ls="--")
     left.set_yticks(rows, [plain(name) for name in table["run"]])
     left.set(xlabel="ELPD less the best (nats), ± 2 standard errors", ylim=(len(rows) - 0.5, -0.5))

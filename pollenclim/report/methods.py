@@ -139,18 +139,26 @@ def _process(run: Run) -> Iterator[str]:
 
 def _sampling(run: Run) -> Iterator[str]:
     sampling = json.loads(run.tree.attrs["sampling"])
-    if run.field:
+    by_pymc = "sampled_by" in run.tree.attrs
+    if added := run.tree.attrs.get("added_terms"):
+        yield f"We added terms to the model in PyMC ({added})."
+    if by_pymc:
+        how = "PyMC's pm.sample"
+    elif run.field:
         how = "independent draws, given hyperparameters estimated by composite likelihood"
     elif sampling["sampler"] == "compound" and "tree_depth" in run.tree["sample_stats"]:
         how = "Gibbs, Metropolis and No-U-Turn steps"
     else:
         how = _SAMPLERS[sampling["sampler"]]
+    seed = "" if by_pymc else f" (seed {sampling['seed']})"
     yield (
-        f"We kept {sampling['draws']:,} draws from each of {sampling['chains']} chains of {how} "
-        f"(seed {sampling['seed']}), and checked them as in Vehtari et al. (2021)."
+        f"We kept {sampling['draws']:,} draws from each of {sampling['chains']} chains of {how}"
+        f"{seed}, and checked them as in Vehtari et al. (2021)."
     )
     yield run.diagnostics["summary"].replace("ESS", "effective sample size").replace("NOT", "not")
-    if run.modes is not None:
+    if run.modes is not None and "started" in run.modes:
+        yield "The chains started in the mode nearest to a history that we gave."
+    elif run.modes is not None:
         yield "The chains started in the most probable mode that a search found."
     yield (
         "Intervals are 95% highest-density intervals, and bands are 95% simultaneous (Erästö & "

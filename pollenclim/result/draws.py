@@ -76,6 +76,17 @@ def with_calibration(groups: dict[str, xr.Dataset], tree: xr.DataTree) -> dict[s
     return groups
 
 
+def as_calibration_tree(problem: Problem) -> xr.DataTree:
+    """Return a cut's calibration as the one chain that `with_calibration` takes draws from."""
+    assert problem.calibration
+    dims = {name: parameter.dims for name, parameter in problem.responses.stored.items()}
+    draws = {name: values[None] for name, values in problem.calibration.items()}
+    coords = problem.responses.coords | {"chain": [0], "draw": np.arange(problem.reader.size)}
+    coords = {name: np.asarray(v) if name in dim.DRAWS else v for name, v in coords.items()}
+    groups = {"posterior": _dataset(draws, dims, coords), "sample_stats": xr.Dataset()}
+    return xr.DataTree.from_dict(groups)
+
+
 def _part(problem: Problem, trace: Trace) -> dict[str, xr.Dataset]:
     draws = problem.responses.tidied(dict(trace.draws))
     stats = trace.stats | {name: draws.pop(name) for name in _CUT if name in draws}

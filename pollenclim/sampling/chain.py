@@ -89,7 +89,8 @@ def sampler(job: Job) -> tuple[Context, pm.CompoundStep]:
                 problem, spec=problem.spec.replace(counts={"probabilities": "explicit"})
             )
         model = declare(problem)
-        context = context_of(model, model.pollenclim[0], job.schedule.adapt)
+        schedule = job.schedule
+        context = context_of(model, model.pollenclim[0], schedule.adapt, schedule.target_accept)
         _built.sampler = context, pm.CompoundStep(steps_of(context, job.schedule.sampler))
         _built.key = job.key
     return _built.sampler

@@ -4,11 +4,13 @@ from dataclasses import replace
 
 import pymc as pm
 
+from pollenclim.arguments import checked
 from pollenclim.errors import PollenclimError
 from pollenclim.model.compat import list_observed_once
 from pollenclim.model.declare import Part
 from pollenclim.sampling.additions import Additions
 from pollenclim.sampling.agreement import check_agreement
+from pollenclim.sampling.schedule import check_acceptance
 from pollenclim.sampling.steps.base import Context, Step
 from pollenclim.sampling.steps.collapsed import CollapsedMetropolis
 from pollenclim.sampling.steps.cut import Cut
@@ -31,7 +33,10 @@ _ORDER: dict[str, tuple[type[Step], ...]] = {
 }
 
 
-def compound_step(model: pm.Model, *, tune: int = 500) -> pm.CompoundStep:
+@checked
+def compound_step(
+    model: pm.Model, *, tune: int = 500, target_accept: float | None = None
+) -> pm.CompoundStep:
     """Return the fast sampler of a model from `build_model`, for `pm.sample(step=...)`.
 
     Parameters
@@ -41,7 +46,23 @@ def compound_step(model: pm.Model, *, tune: int = 500) -> pm.CompoundStep:
         gives added variables its own step methods.
     tune
         The number of tuning iterations that `pm.sample` will be given.
+    target_accept
+        The rate of acceptance that its NUTS step aims for, if it has one. Raise it against
+        divergences.
+
+    Returns
+    -------
+    pymc.CompoundStep
+
+    Examples
+    --------
+    >>> import pollenclim
+    >>> data = pollenclim.simulate(sites=20, taxa=4, cores=1, samples=5)
+    >>> model = pollenclim.build_model(data.training, data.cores, model="paper")
+    >>> [step.name for step in compound_step(model).methods][:2]
+    ['carried_metropolis', 'laplace_nuts']
     """
+    check_acceptance(target_accept)
     parts, steps = getattr(model, "pollenclim", ()), []
     own = {name for part in parts for name in part.variables}
     if not parts or not own <= model.named_vars.keys():
@@ -52,7 +73,7 @@ def compound_step(model: pm.Model, *, tune: int = 500) -> pm.CompoundStep:
     list_observed_once(model)
     added = [term for term in (*model.basic_RVs, *model.potentials) if term.name not in own]
     for part in parts:
-        problem, context = part.problem, context_of(model, part, tune)
+        problem, context = part.problem, context_of(model, part, tune, target_accept)
         if problem.process and not (problem.spec.responses.feedback or problem.evidence):
             raise PollenclimError(
                 "This model learns its responses from the training set alone. Run calibrate() and "
@@ -71,14 +92,16 @@ def compound_step(model: pm.Model, *, tune: int = 500) -> pm.CompoundStep:
     return pm.CompoundStep(steps)
 
 
-def context_of(model: pm.Model, part: Part, adapt: int) -> Context:
+def context_of(
+    model: pm.Model, part: Part, adapt: int, target_accept: float | None = None
+) -> Context:
     """Link one part of a model to its fast densities."""
     names = {
         variable.name.removeprefix(part.prefix): model.rvs_to_values[variable].name
         for variable in model.free_RVs
         if variable.name in part.variables
     }
-    return Context(model, Target(part.problem), names, adapt)
+    return Context(model, Target(part.problem), names, adapt, target_accept)
 
 
 def steps_of(context: Context, sampler: str) -> list[Step]:

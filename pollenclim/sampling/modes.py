@@ -20,6 +20,7 @@ class Mode(NamedTuple):
     history: Array  # core by age
     sd: Array
     starts: tuple[Values, ...]  # for each chain, a point further out than a draw would be
+    chosen: bool = False  # by the user, as where the chains start
 
 
 def distinct(found: Sequence[Mode], training_sd: float) -> list[Mode]:
@@ -29,6 +30,17 @@ def distinct(found: Sequence[Mode], training_sd: float) -> list[Mode]:
         if all(_apart(mode, kept, training_sd) for kept in modes):
             modes.append(mode)
     return modes
+
+
+def with_chosen(modes: list[Mode], chosen: Mode, training_sd: float) -> list[Mode]:
+    """Put a mode among those that the search found, in place of any that is the same."""
+    others = [mode for mode in modes if _apart(mode, chosen, training_sd)]
+    return sorted([*others, chosen._replace(chosen=True)], key=lambda mode: -mode.log_mass)
+
+
+def started(modes: Sequence[Mode]) -> Mode:
+    """Return the mode in which the chains start."""
+    return next((mode for mode in modes if mode.chosen), modes[0])
 
 
 def _apart(one: Mode, other: Mode, training_sd: float) -> bool:

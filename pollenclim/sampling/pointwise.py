@@ -16,18 +16,9 @@ from pollenclim.sampling.target import Target
 
 def pointwise(target: Target, values: Values) -> Values:
     """Return `log_likelihood`, and for a cut `log_predictive`, given only the other data."""
-    walk, apparent = target.walk(values), target.apparent(values)
+    apparent = target.apparent(values)
     table = _curves(target, values, apparent)
-    core = target.process.dataset.core_index
-    member = int(values.get("age_draw", 0))
-    assert walk
-    lines, steps, anchors, moved = target.cached("lines", member, lambda: _lines(target, values))
-    if len(walk.kept):
-        precision = (steps @ walk.firmness) * walk.departure.diagonal()[core]
-    else:
-        precision = (steps @ walk.weight) * walk.step.diagonal()[core]
-        precision += anchors * walk.anchor.diagonal()[core]
-    centre = lines @ log_kernel(walk, target.state(values))[1] / precision
+    moved, centre, precision = along_lines(target, values)
     result = {"log_likelihood": _conditional(table, apparent, moved, centre, precision)}
     if target.cut_sizes:
         seen, linear, curvature = target.surrogate(values)
@@ -39,6 +30,20 @@ def pointwise(target: Target, values: Values) -> Values:
         alone = target.cached("alone", 0, lambda: sparse.eye_array(len(mean), format="csr"))
         result["log_predictive"] = _conditional(table, mean, alone, centre, precision)
     return result
+
+
+def along_lines(target: Target, values: Values) -> tuple[sparse.csr_array, Array, Array]:
+    """Return the samples that each line moves, and the prior mean and precision of its shift."""
+    walk, core = target.walk(values), target.process.dataset.core_index
+    member = int(values.get("age_draw", 0))
+    assert walk
+    lines, steps, anchors, moved = target.cached("lines", member, lambda: _lines(target, values))
+    if len(walk.kept):
+        precision = (steps @ walk.firmness) * walk.departure.diagonal()[core]
+    else:
+        precision = (steps @ walk.weight) * walk.step.diagonal()[core]
+        precision += anchors * walk.anchor.diagonal()[core]
+    return moved, lines @ log_kernel(walk, target.state(values))[1] / precision, precision
 
 
 def _conditional(

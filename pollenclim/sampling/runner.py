@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from pollenclim.arrays import Values
+from pollenclim.arrays import Array, Values
 from pollenclim.model.problem import Problem
 from pollenclim.sampling import held_out, held_out_blend
 from pollenclim.sampling.checkpoints import Checkpoints
 from pollenclim.sampling.job import ChainState, Job, Piece, Trace
-from pollenclim.sampling.modes import Mode, distinct
+from pollenclim.sampling.modes import Mode, distinct, started, with_chosen
 from pollenclim.sampling.progress import progress_bar
 from pollenclim.sampling.schedule import Schedule
 
@@ -65,9 +65,12 @@ class Runner:
         return measure.with_errors(problem, trace, masks, errors, schedule.seed)
 
     def histories(
-        self, problem: Problem, schedule: Schedule, title: str
+        self, problem: Problem, schedule: Schedule, title: str, start: Sequence[Array] = ()
     ) -> tuple[list[Trace], list[list[Mode]]]:
-        """Sample each part of a problem. Unless it is a cut, search for its modes first."""
+        """Sample each part of a problem. Unless it is a cut, search for its modes first.
+
+        The chains start in the greatest, or in the nearest to each part's history in `start`.
+        """
         jobs = [
             Job(part, schedule, stream, checked=stream == 1)
             for stream, part in enumerate(problem.parts(), 1)
@@ -85,7 +88,12 @@ class Runner:
                 add(1)
         modes = [distinct([f.result() for f in own], problem.responses.scale.sd) for own in sent]
         modes = [self._looked_again(job, found) for job, found in zip(fast, modes, strict=True)]
-        jobs = [replace(job, starts=own[0].starts) for job, own in zip(jobs, modes, strict=True)]
+        for k, history in enumerate(start):
+            chosen = self.executor.submit(_call, "scout", "scout", fast[k], 0, None, history)
+            modes[k] = with_chosen(modes[k], chosen.result(), problem.responses.scale.sd)
+        jobs = [
+            replace(job, starts=started(own).starts) for job, own in zip(jobs, modes, strict=True)
+        ]
         return self.run(jobs, title), modes
 
     def _looked_again(self, job: Job, modes: list[Mode]) -> list[Mode]:

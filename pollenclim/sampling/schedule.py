@@ -1,6 +1,6 @@
 """Which sampler runs, and for how long."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from pollenclim.errors import PollenclimError, suggestion
 
@@ -16,6 +16,11 @@ _COMPOUND_LENGTHS = {
 }
 
 
+def check_acceptance(target_accept: float | None) -> None:
+    if target_accept is not None and not 0 < target_accept < 1:
+        raise PollenclimError(f"target_accept is {target_accept}. Give a number between 0 and 1.")
+
+
 @dataclass(frozen=True)
 class Schedule:
     """The sampler's settings, all filled in."""
@@ -26,11 +31,14 @@ class Schedule:
     draws: int
     seed: int
     thin: int = 1
+    # The rate of acceptance that NUTS aims for, if not its own. Older checkpoints' repr lacks it.
+    target_accept: float | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         for name, least in (("chains", 1), ("tune", 0), ("draws", 4), ("seed", 0)):
             if (value := getattr(self, name)) < least:
                 raise PollenclimError(f"{name} is {value}. Give a whole number of {least} or more.")
+        check_acceptance(self.target_accept)
 
     @property
     def adapt(self) -> int:
@@ -46,7 +54,13 @@ class Schedule:
 
 
 def plan(
-    sampler: str, chains: int, tune: int | None, draws: int | None, seed: int, stage: str = "joint"
+    sampler: str,
+    chains: int,
+    tune: int | None,
+    draws: int | None,
+    seed: int,
+    stage: str = "joint",
+    target_accept: float | None = None,
 ) -> Schedule:
     """Fill in the lengths that suit a sampler and a stage."""
     if sampler not in SAMPLERS:
@@ -56,4 +70,4 @@ def plan(
         usual = _COMPOUND_LENGTHS.get(stage, usual)
     tune = usual[0] if tune is None else tune
     draws = usual[1] if draws is None else draws
-    return Schedule(sampler, chains, tune, draws, seed, usual[2])
+    return Schedule(sampler, chains, tune, draws, seed, usual[2], target_accept)

@@ -20,13 +20,14 @@ _DISPERSION, _HYPER_SCATTER = 1.5, 0.3
 
 
 def _walk(
-    job: Job, number: int, length: int, start: Values | None = None
+    job: Job, number: int, length: int, start: Values | None = None, history: Array | None = None
 ) -> Iterator[tuple[int, Values]]:
     """Yield how many iterations are left, and the values, of a chain that is tuning."""
     (context, step), schedule = sampler(job), job.schedule
     rng = np.random.default_rng([schedule.seed, job.stream, 0, number + 1])
-    context.target.restore({})
-    point = context.point(start or context.target.start(rng, _LEVEL_SPREADS[number % 3]))
+    context.target.restore({} if history is None else {"given": {"history": np.asarray(True)}})
+    values = start or context.target.start(rng, _LEVEL_SPREADS[number % 3])
+    point = context.point(values if history is None else values | {"temperature": history})
     for left in reversed(range(min(length, schedule.tune // (1 if start else 4) + 1))):
         point = transition(step, point, rng, tune=True)[0]
         yield left, context.values(point)
@@ -52,16 +53,17 @@ def calibration_scout(
     return float(height), tuple(last[c % len(last)] for c in range(job.schedule.chains))
 
 
-def scout(job: Job, number: int, start: Values | None = None) -> Mode:
+def scout(job: Job, number: int, start: Values | None = None, history: Array | None = None) -> Mode:
     """The mass is averaged over a few draws of the hyperparameters.
 
-    From the `start` of a mode that is known, it goes on for longer.
+    From the `start` of a mode that is known, it goes on for longer. Given a `history`, by core and
+    age, it looks for the mode that is nearest to that.
     """
     with threadpool_limits(1), np.errstate(all="ignore"):
         (context, step), schedule, masses = sampler(job), job.schedule, []
         nuts = next(method for method in step.methods if isinstance(method, LaplaceNUTS))
         target = context.target
-        for left, values in _walk(job, number, _FINAL_LENGTH if start else _LENGTH, start):
+        for left, values in _walk(job, number, _FINAL_LENGTH if start else _LENGTH, start, history):
             if left < _WEIGHINGS:
                 log_density, position, size = nuts.landscape(values)
                 position = _top(log_density, nuts.metric(values), position)

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pymc as pm
+import xarray as xr
 
 from pollenclim.arrays import Values
-from pollenclim.model.declare import declare
+from pollenclim.model.declare import Part, declare
 from pollenclim.sampling.chain import kept, stacked
 from pollenclim.sampling.job import Job, Trace
 from pollenclim.sampling.steps.held import HELD, HeldDraws
@@ -37,7 +38,7 @@ def sample_stock(job: Job, progress: bool) -> Trace:
             chains=schedule.chains,
             cores=min(schedule.chains, local_workers()),
             step=steps or None,
-            nuts={"target_accept": _ACCEPTANCE},
+            nuts={"target_accept": schedule.target_accept or _ACCEPTANCE},
             nuts_sampler="pymc",
             init="adapt_diag",
             initvals=[target.natural(start) for start in starts],
@@ -46,13 +47,28 @@ def sample_stock(job: Job, progress: bool) -> Trace:
             progressbar=progress,
             compute_convergence_checks=False,
         )
-    posterior = {name: trace.posterior[name].to_numpy()[:, wanted] for name in names}
-    if len(posterior[names[0]]) < schedule.chains:
+    posterior, stats = (
+        xr.Dataset(dict(group.data_vars)).isel(draw=wanted)
+        for group in (trace.posterior, trace.sample_stats)
+    )
+    if posterior.sizes["chain"] < schedule.chains:
         raise KeyboardInterrupt  # PyMC swallows it, and returns what it has
+    return trace_of(model.pollenclim[0], posterior, stats, rng)
+
+
+def trace_of(
+    part: Part, posterior: xr.Dataset, stats: xr.Dataset, rng: np.random.Generator
+) -> Trace:
+    """Return what a run keeps of one part of a model, given `pm.sample`'s draws of it."""
+    target = Target(part.problem)
+    names = [*(n for member in part.problem.members for n in member.parameters), *target.cut_sizes]
+    held = {n: posterior[part.prefix + n].to_numpy() for n in names if n != "log_weight"}
 
     def chain(c: int) -> Values:
-        draws = ({name: v[c, d, ...] for name, v in posterior.items()} for d in range(len(wanted)))
-        return stacked([kept(target, target.unconstrained(d), rng) for d in draws])
+        draws = ({n: v[c, d, ...] for n, v in held.items()} for d in range(posterior.sizes["draw"]))
+        return stacked([kept(target, target.unconstrained(draw), rng) for draw in draws])
 
-    stats = {name: trace.sample_stats[name].to_numpy()[:, wanted] for name in _STATS}
-    return Trace(stacked([chain(c) for c in range(schedule.chains)]), stats)
+    # Where a model has several steps of one kind, PyMC gives their statistics a further axis.
+    kept_stats = {name: stats[name].to_numpy() for name in _STATS if name in stats}
+    kept_stats = {name: v.reshape(*v.shape[:2], -1).max(axis=2) for name, v in kept_stats.items()}
+    return Trace(stacked([chain(c) for c in range(posterior.sizes["chain"])]), kept_stats)

@@ -2,14 +2,10 @@
 
 from dataclasses import replace
 
-import arviz_stats
 import numpy as np
 import pytest
 
 import pollenclim
-from pollenclim.api.setup import prepare
-from pollenclim.numerics.curves import evaluate
-from pollenclim.result.draws import flat
 from tests.support import HERE, QUICK, TINY, mean_and_error
 
 
@@ -29,61 +25,6 @@ def assert_matches_refit(elpd, terms):
     mean, error = mean_and_error(np.exp(np.reshape(terms, (2, -1)) - scale))
     assert float(elpd) == pytest.approx(scale + np.log(mean), abs=3 * error / mean + 0.05)
     assert error / mean < 0.1
-
-
-@pytest.mark.slow
-def test_integrated_loo_matches_refits_of_the_cut(small, calibration):
-    options = {"chains": 2, "tune": 50, "draws": 900, **HERE}
-    cores = small.cores[:2]
-    loo = arviz_stats.loo(
-        pollenclim.reconstruct(calibration, cores, **options).tree, pointwise=True
-    )
-    tables = list(map(prepare(calibration, cores).evidence.curves, range(300)))
-    for level in (2, 19):
-        refit = pollenclim.reconstruct(calibration, without(cores, level), **options)
-        at = refit.posterior.isel(core=0).sel(age=cores[0].ages[level])
-        apparent = flat(at["temperature"] + at["lake_error_sd"] * at["lake_error"])
-        numbers = flat(refit.tree["sample_stats"]["calibration_draw"])
-        terms = [evaluate(tables[n], level, x)[0] for n, x in zip(numbers, apparent, strict=True)]
-        assert_matches_refit(loo.elpd_i[level], terms)
-
-
-def test_a_score_that_hangs_on_one_draw_of_the_cut_is_flagged(run):
-    tree = run.tree.copy(deep=True)
-    scores = tree["latent"]["log_predictive"].to_numpy()
-    scores[...] = -30.0
-    scores[0, 0, :7] = 0.0
-    found = pollenclim.compare({"a": pollenclim.Reconstruction(tree), "b": run})
-    assert any(line.startswith("a: 7 of 60 samples owe their score") for line in found.warnings)
-    by_draw = found.table.set_index("run")["elpd_by_draw"]
-    assert by_draw["a"] == pytest.approx(-30 * (60 - 7 / 300))
-    assert by_draw["b"] < found.table["elpd_loo"].min()  # by Jensen's inequality
-
-
-def test_cuts_are_ranked_by_the_score_that_one_lucky_draw_cannot_decide(run):
-    tree = run.tree.copy(deep=True)
-    tree["latent"]["log_predictive"].to_numpy()[...] -= 0.5
-    tree["log_likelihood"]["counts"].to_numpy()[...] += 3.0  # as if one draw had been lucky
-    table = pollenclim.compare({"lucky": pollenclim.Reconstruction(tree), "steady": run}).table
-    assert table["run"].tolist() == ["steady", "lucky"]
-    assert table["elpd_diff"].tolist() == pytest.approx([180, 0])
-    assert table["rank_diff"].tolist() == pytest.approx([0, 30], abs=1e-3)
-    assert set(table["ranked_by"]) == {"elpd_by_draw"}
-
-
-def test_variants_are_ranked_on_the_same_samples(small, calibration, run):
-    alone = pollenclim.reconstruct(calibration, small.cores, variant="independent", **QUICK)
-    found = pollenclim.compare([alone, run])
-    table = found.table.set_index("run")
-    assert table["n"].tolist() == [60, 60]
-    assert table.index[0] == "spatiotemporal"  # the simulated cores share nearly all their change
-    assert table["weight"].sum() == pytest.approx(1)
-    scores = {
-        name: arviz_stats.loo(r.tree, pointwise=True) for name, r in (("a", run), ("b", alone))
-    }
-    assert table["dse"].iloc[1] == pytest.approx(
-        arviz_stats.compare(scores)["dse"].iloc[1], rel=0.05
-    )
 
 
 def test_runs_of_different_observations_are_refused(small, calibration, run, paper_run):

@@ -140,7 +140,8 @@ def test_the_commands_take_records_and_credit_them(world, tmp_path, capsys):
     flags += (listed(records, tmp_path),)
     assert cli("check", *flags) == 0
     assert "Record <b>Midge</b> (midge, temperature)" in capsys.readouterr().out
-    assert cli("reconstruct", *flags, *TINY_FLAGS, "--out", run := tmp_path / "run") == 0
+    run = tmp_path / "run"
+    assert cli("reconstruct", *flags, *TINY_FLAGS, "--out", run) == 0
     page = (run / "report.html").read_text(encoding="utf-8")
     assert "Records of other proxies" in page and "<b>Midge" not in page
     assert len(pd.read_csv(run / "records.csv")) == 3
@@ -156,7 +157,8 @@ def test_the_commands_take_records_and_credit_them(world, tmp_path, capsys):
 def test_records_alone_give_a_map_a_report_and_archives(world, tmp_path, capsys):
     (tmp_path / "model.toml").write_text(SPEC.to_toml())
     flags = "--records", listed(world[2][:12], tmp_path), "--model", tmp_path / "model.toml"
-    assert cli("reconstruct", *flags, *TINY_FLAGS, "--out", folder := tmp_path / "run") == 0
+    folder = tmp_path / "run"
+    assert cli("reconstruct", *flags, *TINY_FLAGS, "--out", folder) == 0
     run = pollenclim.load(folder)
     assert pollenclim.compare_records(run, world[2][12:]).iloc[-1]["ratio"] < 0.8
     assert ask.colder(run, (11_000, 12_000), (5000, 7000))["probability"].iloc[-1] > 0.99

@@ -15,7 +15,7 @@ import numpy as np
 
 from pollenclim.arrays import AGE, CORE, EPOCH, Array, Tensor, Values
 from pollenclim.model.members import Move, Parameter, Turn
-from pollenclim.model.priors import Gamma, InverseGamma, LogNormal
+from pollenclim.model.priors import Gamma, InverseGamma, PositivePrior
 from pollenclim.model.processes.base import Layer, Process
 from pollenclim.model.processes.modern_field import FixedField, ModernField
 from pollenclim.model.processes.space import Space
@@ -33,7 +33,7 @@ _TABLE_1_WITHOUT_SPACE = Gamma(shape=4, scale=240)
 _TABLE_1_WITH_SPACE = Gamma(shape=1.1, scale=274)
 
 
-def smoothness_prior(spec: Spec, core: str) -> Gamma | LogNormal:
+def smoothness_prior(spec: Spec, core: str) -> PositivePrior:
     """Return the prior of κ. The core's name matters only in the independent variant."""
     if spec.variant == "independent":
         for own in spec.time.core_smoothness:
@@ -96,6 +96,8 @@ class Kronecker(Process):
         if self.space:
             self.space.declare(scope, v)
         among_cores = self.among_cores(v, pt)
+        if isinstance(among_cores, pt.TensorVariable):
+            among_cores = scope.shown("C_S", among_cores)
         variance = pt.as_tensor(self.gaps) / v.get("smoothness", 1.0)
         if "volatility" in v:
             variance *= v["volatility"][self._epoch]
@@ -164,7 +166,11 @@ class Kronecker(Process):
         _, variance, among_cores = self.covariances(
             self.natural(values | {"smoothness": np.zeros(())})
         )
-        return self.unconstrained({"smoothness": variance.sum() * among_cores[0, 0] / change**2})
+        kappa, (lower, upper) = (
+            variance.sum() * among_cores[0, 0] / change**2,
+            self.bounds["smoothness"],
+        )
+        return self.unconstrained({"smoothness": kappa}) if lower < kappa < upper else {}
 
     def notes(self) -> list[str]:
         notes = super().notes() + (self.space.notes() if self.space else [])

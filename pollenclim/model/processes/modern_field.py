@@ -13,7 +13,7 @@ from pollenclim.arrays import COEFFICIENT, LOCATION, Array, Tensor, Values
 from pollenclim.data.records import TrainingSet
 from pollenclim.errors import PollenclimError
 from pollenclim.model.members import Move, Parameter, Turn
-from pollenclim.model.priors import FlooredGamma, Normal
+from pollenclim.model.priors import FlooredGamma, Gamma, Normal
 from pollenclim.model.processes.space import CURE, Space
 from pollenclim.model.scope import Scope
 from pollenclim.numerics import spatial
@@ -94,12 +94,14 @@ class ModernField(FixedField):
         space, unit = self.spec.space, self.scale.unit
         mean, sd = unit * np.array([space.trend_mean, space.trend_sd])
         mean[0] += self.scale.mean * (self.spec.prior_units == "training-sd")
-        gamma, floor = space.nugget.times(unit**2), space.nugget_floor * unit**2
+        nugget, floor = space.nugget.times(unit**2), space.nugget_floor * unit**2
+        if isinstance(nugget, Gamma):  # with a small shape, its logarithm would wander without end
+            nugget = FlooredGamma(shape=nugget.shape, scale=nugget.scale, lower=floor)
         self.coords[COEFFICIENT] = ("intercept", "latitude", "longitude")
         return super().own_parameters() | {
             "partial_sill": Parameter(space.partial_sill.times(unit**2)),
             "range": Parameter(space.range),
-            "nugget": Parameter(FlooredGamma(shape=gamma.shape, scale=gamma.scale, lower=floor)),
+            "nugget": Parameter(nugget),
             "trend": Parameter(Normal(mean, sd), (COEFFICIENT,)),
         }
 
@@ -150,8 +152,9 @@ class ModernField(FixedField):
 
     def start(self, rng: np.random.Generator) -> Values:
         nugget = self.prior("nugget")
-        mean_nugget = nugget.lower + nugget.shape * nugget.scale
-        return {"trend": rng.normal(*self.prior("trend")), "nugget": mean_nugget}
+        floored = isinstance(nugget, FlooredGamma)
+        usual = nugget.lower + nugget.shape * nugget.scale if floored else nugget.median
+        return {"trend": rng.normal(*self.prior("trend")), "nugget": usual}
 
     def notes(self) -> list[str]:
         if (blocks := len(self.field.blocks)) == 1:

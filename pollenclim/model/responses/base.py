@@ -127,6 +127,11 @@ class ResponseModel(Member):
 
         return CompiledDensity(self)
 
+    @property
+    def unusual_priors(self) -> list[str]:
+        """The parameters whose priors keep the model from its own fast density."""
+        return []
+
     def draw_counts(
         self, draw: Values, x: Array, samples: Assemblages, rng: np.random.Generator
     ) -> Array:

@@ -61,6 +61,10 @@ class Consensus(ResponseModel):
             own.coords = member.coords
             member.declare(own, v, x[: len(self.climate)])
 
+    @property
+    def unusual_priors(self) -> list[str]:
+        return self.members[0].unusual_priors
+
     def density(self) -> Density:
         return self.members[0].density()
 

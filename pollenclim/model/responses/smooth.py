@@ -87,7 +87,8 @@ class Smooth(ResponseModel):
 
         parameters = {"(k,d,b)": v[self._curve], "(k,d)": v[self._variance], "(i,v)": x}
         dims = scope.dims(ASSEMBLAGE, TAXON)
-        observed_counts(scope.name("counts"), parameters, logp, draw, self.samples.counts, dims)
+        name, counts = scope.name("counts"), self.samples.counts
+        observed_counts(name, "CubeRootNormal", parameters, logp, draw, counts, dims)
 
     @cached_property
     def _posterior(self) -> tuple[Array, Array, Array, Array]:

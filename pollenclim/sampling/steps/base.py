@@ -23,6 +23,7 @@ class Context:
     target: Target
     point_names: dict[str, str]  # a variable's name here, and its value's name in a PyMC point
     adapt: int  # iterations over which tuning is planned
+    target_accept: float | None = None  # that NUTS aims for, if not the density's own
 
     def values(self, point: Values) -> Values:
         return {name: np.asarray(point[key]) for name, key in self.point_names.items()}

@@ -109,7 +109,7 @@ class LaplaceNUTS(Step):
 
     def _tune_step_size(self, acceptance: float) -> None:
         t, memory = self.iteration, self.memory
-        surplus = acceptance - self.target.density.acceptance
+        surplus = acceptance - (self.context.target_accept or self.target.density.acceptance)
         memory["log_step"] = memory["log_step"] + 2 * surplus / (t + 5) ** 0.6
         weight = 1 / max(1.0, t + 1 - _METRIC_SHARE * self.context.adapt)
         mean = memory.get("mean_log_step", 0.0)

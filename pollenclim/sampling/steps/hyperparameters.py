@@ -33,7 +33,8 @@ class CarriedMetropolis(Step):
 
     def update(self, values: Values) -> tuple[Values, Stats]:
         target, names = self.target, self.target.hyperparameters
-        length = min(_ANNEALING, self.context.adapt // 4) * ("settled" not in target.memory)
+        placed = "settled" in target.memory or "given" in target.memory
+        length = 0 if placed else min(_ANNEALING, self.context.adapt // 4)
         if self.tune and target.density.names and self.iteration < length:
             # A loose start would decide by chance whether each odd stretch is very hot or cold.
             change = _STIFF * (_LOOSE / _STIFF) ** (self.iteration / length)

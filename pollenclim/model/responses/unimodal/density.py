@@ -1,5 +1,7 @@
 """The unimodal responses' fast density: between named values and the kernel's vector."""
 
+from typing import Any
+
 import numpy as np
 
 from pollenclim.arrays import Array, Values
@@ -8,6 +10,7 @@ from pollenclim.model.members import Move, Turn
 from pollenclim.model.responses.base import ResponseModel
 from pollenclim.model.responses.unimodal import posterior, ridges
 from pollenclim.model.responses.unimodal.information import information
+from pollenclim.model.spec import LakeError, Responses
 from pollenclim.numerics import likelihood
 
 _RARE = 15  # the number of samples in which a taxon's counts begin to outweigh its prior
@@ -31,11 +34,15 @@ class UnimodalDensity(Density):
         self._samples, self._sites = model.samples, len(model.climate)
         self._fossils = len(model.samples) - self._sites
         optimum, tolerance = model.prior("optimum"), model.prior("tolerance")
-        error = model.spec.lake_error.sd.times(model.scale.unit)
+        # The kernel takes all of these, and reads only those of the parameters that the model has.
+        usual = Responses()
+        abundance: Any = usual.abundance if spec.normalised else model.prior("abundance")
+        precision: Any = model.prior("precision") if spec.normalised else usual.precision
+        error: Any = model.prior("lake_error_sd") if errors else LakeError().sd
         numbers = (
-            *(optimum.sd, spec.abundance.lower, spec.abundance.upper),
+            *(optimum.sd, abundance.lower, abundance.upper),
             *(spec.level_sd, spec.loading_sd, tolerance.shape, tolerance.scale),
-            *(np.log(spec.precision.median), spec.precision.sigma, error.shape, error.scale),
+            *(np.log(precision.median), precision.sigma, error.shape, error.scale),
         )
         rarity = 1 / (1 + ((model.samples.counts > 0).sum(axis=0) / _RARE) ** 2)
         form = int(spec.normalised), int(errors), spec.axes, model.climate[:, 0].copy()

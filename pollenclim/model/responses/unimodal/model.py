@@ -8,15 +8,14 @@
     λ_ij = φ softmax_j(a_j − ((β_j − x_i) / γ_j)² + Σ_k u_ik v_kj)
 """
 
-from typing import Any
-
 import numpy as np
 from scipy.special import softmax
 
 from pollenclim.arrays import ASSEMBLAGE, AXIS, TAXON, Array, Tensor, Values
 from pollenclim.data.records import shares
+from pollenclim.model.density import Density
 from pollenclim.model.members import Move, Parameter
-from pollenclim.model.priors import Normal
+from pollenclim.model.priors import Gamma, LogNormal, Normal, Uniform
 from pollenclim.model.responses.base import Assemblages, ResponseModel
 from pollenclim.model.responses.unimodal.density import UnimodalDensity, kernel_arguments
 from pollenclim.model.responses.unimodal.probabilities import Probabilities
@@ -24,6 +23,14 @@ from pollenclim.model.scope import Scope
 from pollenclim.numerics import axes, curves, draws, likelihood
 
 _ALIGNMENTS = 3
+_WIDEST_START = 100.0  # the range of the abundances at the start, where their prior has no top
+# The fast density has these families written in. With another, PyMC compiles the density.
+_KERNELS_PRIORS = {
+    "abundance": Uniform,
+    "tolerance": Gamma,
+    "precision": LogNormal,
+    "lake_error_sd": Gamma,
+}
 
 
 class Unimodal(ResponseModel):
@@ -53,8 +60,7 @@ class Unimodal(ResponseModel):
     def declare(self, scope: Scope, v: dict[str, Tensor], x: Tensor) -> None:
         import pytensor.tensor as pt
 
-        from pollenclim.model.distributions import observed_counts
-        from pollenclim.model.ops import CountLikelihood
+        from pollenclim.model.concentration import concentration, dirichlet_multinomial
 
         samples, x = self.samples, x[:, 0]
         level = v["level"] if "level" in v else pt.log(v["abundance"])
@@ -64,29 +70,26 @@ class Unimodal(ResponseModel):
             log_lambda = level - ((v["optimum"] - x[:, None]) / v["tolerance"]) ** 2 + u.T @ loading
             return Probabilities(self).declare(scope, log_lambda, v.get("precision"))
 
-        def draw(taxa: Array, phi: Array, x: Array, u: Array, rng: Any) -> Array:
-            lam = draws.concentration(taxa, float(phi), x, u, samples.included)
-            return draws.draw_assemblages(lam, samples.totals, rng)
-
-        # With p integrated out the counts are Dirichlet-multinomial, which one kernel gives.
         rows = pt.stack([v["optimum"], level, pt.zeros_like(level), v["tolerance"] ** -2])
         phi = v.get("precision", pt.constant(likelihood.UNNORMALISED, dtype="float64"))
-        kernel = CountLikelihood()
-        observed_counts(
-            scope.name("counts"),
-            {"(p,j)": pt.concatenate([rows, loading]), "()": phi, "(i)": x, "(k,i)": u},
-            lambda y, *parameters: kernel(*parameters, y, samples.included)[0],
-            draw,
-            samples.counts,
-            scope.dims(ASSEMBLAGE, TAXON),
-        )
+        inputs = [pt.concatenate([rows, loading]), phi, x, u]
+        lam = scope.shown("lambda", concentration(inputs, samples.included, "precision" in v))
+        dirichlet_multinomial(scope.name("counts"), lam, samples, scope.dims(ASSEMBLAGE, TAXON))
 
-    def density(self) -> UnimodalDensity:
-        return UnimodalDensity(self)
+    @property
+    def unusual_priors(self) -> list[str]:
+        return [
+            name
+            for name, family in _KERNELS_PRIORS.items()
+            if name in self.parameters and not isinstance(self.prior(name), family)
+        ]
+
+    def density(self) -> Density:
+        return super().density() if self.unusual_priors else UnimodalDensity(self)
 
     def moves(self) -> list[Move]:
         explicit = [Probabilities(self).move()] if "log_weight" in self.parameters else []
-        return self.density().moves() + explicit
+        return ([] if self.unusual_priors else UnimodalDensity(self).moves()) + explicit
 
     def start(self, rng: np.random.Generator) -> Values:
         spec = self.spec.responses
@@ -97,10 +100,13 @@ class Unimodal(ResponseModel):
         if spec.normalised:
             level = np.log(seen.mean(axis=0))
             start["level"] = level - level.mean()
-            start["precision"] = spec.precision.median * np.exp(rng.uniform(-1, 0))
+            lower = self.bounds["precision"][0]
+            start["precision"] = lower + (spec.precision.median - lower) * np.exp(
+                rng.uniform(-1, 0)
+            )
         else:
             lower, upper = self.bounds["abundance"]
-            margin = 1e-3 * (upper - lower)
+            margin = 1e-3 * min(upper - lower, _WIDEST_START)
             start["abundance"] = np.clip(50 * seen.max(axis=0), lower + margin, upper - margin)
         if spec.axes:
             loading, scores = axes.principal_axes(seen, self.climate[:, 0], spec.axes)

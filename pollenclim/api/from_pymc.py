@@ -1,0 +1,116 @@
+"""A run from the draws of `pm.sample`."""
+
+import time
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pollenclim.analysis.convergence import convergence
+from pollenclim.analysis.samples import sample_table
+from pollenclim.api.reconstruct import finished
+from pollenclim.api.reconstruction import Reconstruction
+from pollenclim.arguments import checked
+from pollenclim.arrays import DRAWS
+from pollenclim.errors import PollenclimError, listing
+from pollenclim.model.problem import Problem
+from pollenclim.result.draws import as_calibration_tree, draw_groups, with_calibration
+from pollenclim.sampling.schedule import DEFAULT_SEED, Schedule
+from pollenclim.sampling.workers import SERIAL, workers
+
+
+@checked
+def from_pymc(trace: Any, model: Any) -> Reconstruction:
+    """Make a run from what `pm.sample` returned, so that it can be plotted, asked and saved.
+
+    Parameters
+    ----------
+    trace
+        The DataTree or InferenceData, with all of the model's variables.
+    model
+        The model that was sampled: one from `build_model`, or a run's `model`. Any variables that
+        were added to it are kept in the run's posterior.
+
+    Returns
+    -------
+    Reconstruction
+        Its `verdict` checks the chains, as for any run.
+
+    Examples
+    --------
+    >>> import pollenclim, pymc as pm
+    >>> data = pollenclim.simulate()
+    >>> model = pollenclim.build_model(data.training, data.cores, model="paper")
+    >>> trace = pm.sample(model=model, step=pollenclim.compound_step(model))  # doctest: +SKIP
+    >>> pollenclim.from_pymc(trace, model).plot()  # doctest: +SKIP
+    """
+    from pollenclim.sampling.stock import trace_of
+
+    start, problem = time.monotonic(), _problem_of(model)
+    posterior, stats = (_group(trace, name) for name in ("posterior", "sample_stats"))
+    _check(posterior, model)
+    rng = np.random.default_rng(DEFAULT_SEED)
+    traces = [trace_of(part, posterior, stats, rng) for part in model.pollenclim]
+    groups = draw_groups(problem, traces)
+    ours = {name for part in model.pollenclim for name in part.variables}
+    added = [v.name for v in (*model.basic_RVs, *model.potentials) if v.name not in ours]
+    kept = [name for name in posterior if name not in ours and name in model.named_vars]
+    # An added variable may lie on ages that the run does not report, so it has its own dimensions.
+    extra = posterior[kept].drop_vars(DRAWS, errors="ignore")
+    extra = extra.rename(
+        {d: f"{d}_in_model" for d in extra.dims if d in groups["posterior"].dims and d not in DRAWS}
+    )
+    groups["posterior"] = groups["posterior"].assign(extra)
+    with workers(SERIAL) as executor:
+        diagnostics = convergence(
+            groups, problem.parameters, executor, model.pollenclim_diagnostics
+        )
+    if problem.calibration:
+        groups = with_calibration(groups, as_calibration_tree(problem))
+    tuned = int(posterior.attrs.get("tuning_steps", 0))
+    sizes = posterior.sizes["chain"], tuned, posterior.sizes["draw"]
+    classical = [sample_table(one, DEFAULT_SEED) for one in problem.dataset.each]
+    groups |= model.pollenclim_groups
+    schedule = Schedule("compound", *sizes, DEFAULT_SEED)
+    run = finished(problem, schedule, groups, diagnostics, classical, start)
+    run.tree.attrs |= {"sampled_by": "pm.sample", "added_terms": ", ".join(added)}
+    return run
+
+
+def _problem_of(model: Any) -> Problem:
+    if (problem := getattr(model, "pollenclim_problem", None)) is None:
+        raise PollenclimError(
+            "from_pymc takes a trace and then its model, which must be one from build_model or "
+            "run.model, and not a copy such as pm.do makes."
+        )
+    if not problem.dataset.cores:
+        raise PollenclimError("This model has no cores. Give build_model some.")
+    if not (problem.spec.responses.feedback or problem.calibration):
+        raise PollenclimError(
+            "This model learns its responses from the training set alone. Run calibrate() and pass "
+            "the result to build_model in place of the training set."
+        )
+    return problem
+
+
+def _group(trace: Any, name: str) -> xr.Dataset:
+    if (group := getattr(trace, name, None)) is None and name == "posterior":
+        raise PollenclimError("The trace has no posterior. Give what pm.sample returned.")
+    return group.to_dataset() if isinstance(group, xr.DataTree) else group or xr.Dataset()
+
+
+def _check(posterior: xr.Dataset, model: Any) -> None:
+    ours = {name for part in model.pollenclim for name in part.variables}
+    names = [v.name for v in model.free_RVs if v.name in ours and not v.name.endswith("log_weight")]
+    if missing := [name for name in names if name not in posterior]:
+        raise PollenclimError(
+            f"The trace lacks {listing(missing)}. Give the model that it was sampled from, and "
+            "leave out var_names."
+        )
+    for name in names:
+        shape = tuple(len(model.coords[dim]) for dim in model.named_vars_to_dims.get(name) or ())
+        if posterior[name].shape[2:] != shape:
+            raise PollenclimError(
+                f"In the trace {name} has the shape {posterior[name].shape[2:]}, and in the model "
+                f"{shape}. Give the model that it was sampled from."
+            )
