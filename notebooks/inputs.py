@@ -36,6 +36,17 @@ def example():
     return data.training, data.cores
 
 
+def published(lakes):
+    """Return each lake's published reconstruction by age. It is empty where there is none."""
+    paths = (DATA / "published" / f"{lake}.csv" for lake in lakes)
+    return [
+        pd.read_csv(path, index_col="age")["temperature"].sort_index()
+        if path.is_file() and not SMALL
+        else pd.Series(index=np.zeros(0), dtype=float)
+        for path in paths
+    ]
+
+
 def pollen_and_midges():
     """Return a training set, one core, and a table that lists records, and say which they are."""
     listed, nordic = DATA / "records" / "records.csv", DATA / "fennoscandia"

@@ -17,6 +17,7 @@ from pollenclim.sampling.job import ChainState, Job, Piece, Trace
 from pollenclim.sampling.modes import Mode, distinct, started, with_chosen
 from pollenclim.sampling.progress import progress_bar
 from pollenclim.sampling.schedule import Schedule
+from pollenclim.sampling.workers import InProcess
 
 # A piece lasts longer as its chain goes on, so that long runs write few checkpoints.
 _FIRST_SECONDS, _LONGEST_SECONDS = 1.5, 30.0
@@ -113,7 +114,8 @@ class Runner:
         if jobs[0].schedule.sampler == "nuts":
             from pollenclim.sampling.stock import sample_stock
 
-            return [sample_stock(job, self.progress) for job in jobs]
+            parallel = not isinstance(self.executor, InProcess)
+            return [sample_stock(job, self.progress, parallel) for job in jobs]
         chains = {
             f"stream{job.stream}chain{c}": (job, c)
             for job in jobs

@@ -20,7 +20,7 @@ _STATS = (
 )
 
 
-def sample_stock(job: Job, progress: bool) -> Trace:
+def sample_stock(job: Job, progress: bool, parallel: bool) -> Trace:
     schedule = job.schedule
     model = declare(job.problem)
     target = Target(job.problem)
@@ -36,7 +36,7 @@ def sample_stock(job: Job, progress: bool) -> Trace:
             int(wanted[-1]) + 1,
             tune=schedule.tune,
             chains=schedule.chains,
-            cores=min(schedule.chains, local_workers()),
+            cores=min(schedule.chains, local_workers()) if parallel else 1,
             step=steps or None,
             nuts={"target_accept": schedule.target_accept or _ACCEPTANCE},
             nuts_sampler="pymc",

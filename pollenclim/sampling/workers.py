@@ -22,10 +22,12 @@ LOCAL, SERIAL = "processes", "serial"
 _MOST_WORKERS = 8
 _IDLE_SECONDS = 60
 _CONNECT_SECONDS = 10
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
 
 
-class _Serial(Executor):
+class InProcess(Executor):
     def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
         future: Future[Any] = Future()
         future.set_result(function(*args, **kwargs))
@@ -91,7 +93,7 @@ def nearby(scheduler: str) -> AbstractContextManager[Executor]:
 def workers(scheduler: str) -> Iterator[Executor]:
     """Give an executor for "processes", "serial" or a Dask scheduler's address."""
     if scheduler == SERIAL:
-        yield _Serial()
+        yield InProcess()
     elif scheduler == LOCAL:
         try:
             yield _Local()
