@@ -46,8 +46,10 @@ def checked(function: Function) -> Function:
             if key == "seed" and isinstance(value, np.random.Generator):
                 bound.arguments[key] = int(value.integers(_SEEDS))
             elif not _fits(value, wanted):
+                takes_table = isinstance(value, np.ndarray) and "DataFrame" in str(wanted)
                 raise PollenclimError(
                     f"{name}(): {key} is {_shown(value)}. It should be {_described(wanted)}."
+                    + " Put the array in a DataFrame with named columns." * takes_table
                 )
             elif isinstance(value, np.integer):  # which JSON cannot store
                 bound.arguments[key] = int(value)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
+from typing import Any
 
 
 class PollenclimError(ValueError):
@@ -14,6 +15,25 @@ class PollenclimError(ValueError):
 
     def __str__(self) -> str:
         return "\n".join(self.problems)
+
+
+class CellError(PollenclimError):
+    """A table was found, and some of its cells or columns are at fault.
+
+    `columns` says how far it was read, so that a page can offer the roles to change.
+    """
+
+    def __init__(self, *problems: str, columns: Sequence[Any] = ()) -> None:
+        super().__init__(*problems)
+        self.columns = tuple(columns)
+
+
+class SheetError(PollenclimError):
+    """One of a workbook's `sheets` must be named."""
+
+    def __init__(self, *problems: str, sheets: Sequence[str] = ()) -> None:
+        super().__init__(*problems)
+        self.sheets = tuple(sheets)
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
@@ -40,6 +60,7 @@ class Problems:
 
     def __init__(self) -> None:
         self.found: list[str] = []
+        self._errors: list[PollenclimError] = []
 
     def add(self, problem: str) -> None:
         self.found.append(problem)
@@ -51,9 +72,12 @@ class Problems:
             yield
         except PollenclimError as error:
             self.found += error.problems
+            self._errors.append(error)
 
     def raise_any(self, most: int = 40) -> None:
         found = list(dict.fromkeys(self.found))
+        if len(self._errors) == 1 and len(self._errors[0].problems) == len(found) <= most:
+            raise self._errors[0]
         if len(found) > most:
             found[most:] = [f"There are {len(found) - most} more problems."]
         if found:

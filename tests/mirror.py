@@ -11,7 +11,12 @@ import pytest
 from tests.samples import FORMATS
 from tests.support import DATA
 
-FOLDERS = {"empd": "empd2/{}", "smpds": "smpds/{}", "neotoma": "formats/neotoma_api_{}.json"}
+FOLDERS = {
+    "names": "names/ropensci-neotoma/{}",
+    "empd": "empd2/{}",
+    "smpds": "smpds/{}",
+    "neotoma": "formats/neotoma_api_{}.json",
+}
 
 
 @pytest.fixture

@@ -4,8 +4,8 @@ import pollenclim
 from tests.support import ROOT
 
 LAYERS = (
-    "errors arguments arrays numerics data classical model io sampling result analysis plots "
-    "report export api ask cli"
+    "errors environment arguments arrays numerics data classical model io sampling result "
+    "analysis plots report export api ask cli"
 )
 
 

@@ -35,7 +35,7 @@ def posed(run: Run) -> Problem:
     if (table := run.records) is not None:
         noise = table["noise"].to_numpy() / run.problem.records.usual_stated
         errors = RecordErrors(table["lasting_error"].to_numpy(), noise)
-    return Problem(run.spec, run.data, calibration, record_errors=errors)
+    return Problem(run.problem.spec, run.data, calibration, record_errors=errors)
 
 
 def cut_numbers(run: Run) -> Array:

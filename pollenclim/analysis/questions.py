@@ -18,6 +18,7 @@ from pollenclim.result.stored import Stored
 Period = tuple[float, float]
 Box = tuple[float, float, float, float]  # south, north, west, east
 _BOX_CELLS = 20  # along each side
+_LONGEST_STEP = 10  # times the usual one between samples
 REGION = "(regional mean)"
 
 
@@ -46,21 +47,38 @@ def sampled_spans(run: Stored) -> dict[str, Period]:
 def _within(run: Stored, *periods: Period) -> Iterator[tuple[str, Array, Array, bool]]:
     """Yield the series that reach the periods, and whether their own samples do."""
     ages = run.posterior["age"].to_numpy()
-    slack = np.diff(ages).max(initial=0.0)
+    slack, samples = _slack(ages), run.tree["constant_data"]
+    sample_ages = pd.Series(samples["age"].to_numpy()).groupby(samples["core"].to_numpy()).unique()
     ends = np.array(periods, dtype=float)
     youngest, oldest = ends.min(initial=np.inf), ends.max(initial=-np.inf)
     spans, none = sampled_spans(run), True
     for name, own, draws in series(run):
         if own[0] - slack <= youngest and oldest <= own[-1] + slack:
             (first, last), none = spans[name], False
-            yield name, own, draws, first - slack <= youngest and oldest <= last + slack
+            near = samples["age"].to_numpy() if name == REGION else sample_ages[name]
+            reach = _slack(np.unique(near))
+            has_samples = all(
+                ((min(p) - reach <= near) & (near <= max(p) + reach)).any() for p in periods
+            )
+            yield (
+                name,
+                own,
+                draws,
+                has_samples and first - slack <= youngest and oldest <= last + slack,
+            )
     if none:
         raise beyond(ages, youngest, oldest)
 
 
+def _slack(ages: Array) -> float:
+    """Return how far a period may reach past some ages: their longest step that is no hiatus."""
+    steps = np.diff(ages)
+    return float(steps[steps <= _LONGEST_STEP * np.median(steps)].max()) if len(steps) else 0.0
+
+
 def reaches(ages: Array, period: Period) -> bool:
-    """Say whether a period lies within some ages, give or take their longest step."""
-    slack = np.diff(ages).max(initial=0.0)
+    """Say whether a period lies within some ages, give or take a step."""
+    slack = _slack(ages)
     return bool(ages[0] - slack <= min(period) and max(period) <= ages[-1] + slack)
 
 

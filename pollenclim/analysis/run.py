@@ -12,6 +12,7 @@ from pollenclim.analysis.members import member_names, member_table
 from pollenclim.analysis.tables import by_core, result_table
 from pollenclim.arrays import VARIABLE, Array
 from pollenclim.data.chronology import nearest
+from pollenclim.numerics.spatial import unwrapped
 from pollenclim.result.stored import Stored
 
 
@@ -105,8 +106,8 @@ class Run(Stored):
     def every_place(self) -> Array:
         """The latitude and longitude of each core, and then of any records beside them."""
         if self.records is None or not self.has_pollen:
-            return self.places
-        return np.vstack([self.places, self.records[["lat", "lon"]]])
+            return unwrapped(self.places)
+        return unwrapped(np.vstack([self.places, self.records[["lat", "lon"]]]))
 
     @cached_property
     def record_curves(self) -> pd.DataFrame | None:

@@ -21,6 +21,7 @@ from pollenclim.data.dataset import Dataset, assemble
 from pollenclim.data.records import TrainingSet
 from pollenclim.errors import PollenclimError
 from pollenclim.io import cache
+from pollenclim.io.names import neotoma_names
 from pollenclim.io.options import Source
 from pollenclim.io.settings import Model, Taxa, read_spec, read_taxa
 from pollenclim.io.writing import check_destination, new_file
@@ -116,7 +117,9 @@ def calibrate(
             "calibration to save. Leave out --model, or set responses.feedback = false."
         )
     cores = as_cores(cores)
-    dataset = assemble(as_training(training, cores, variable, spec=spec), cores, read_taxa(taxa))
+    dataset = assemble(
+        as_training(training, cores, variable, spec=spec), cores, read_taxa(taxa), neotoma_names
+    )
     check_variables(spec, dataset.training)
     schedule = plan(sampler, chains, tune, draws, seed, calibration_stage(spec), target_accept)
     check_memory(Problem(spec, dataset.only([])), schedule)

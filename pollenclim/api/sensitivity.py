@@ -49,7 +49,7 @@ def sensitivity(
     with workers(scheduler) as executor:
         for factor in factors:
             problem = Problem(
-                _rescaled(run.spec, run.data.names, factor), run.whole.data, responses
+                _rescaled(run.problem.spec, run.data.names, factor), run.whole.data, responses
             )
             samples = [one.samples for one in run.whole.each]
             groups, found = sampled(

@@ -25,6 +25,7 @@ from pollenclim.data.dataset import Dataset, assemble, attach
 from pollenclim.data.proxies import Record
 from pollenclim.data.records import TrainingSet
 from pollenclim.errors import PollenclimError, listing
+from pollenclim.io.names import neotoma_names
 from pollenclim.io.options import Source
 from pollenclim.io.settings import Model, Taxa, read_spec, read_taxa
 from pollenclim.model.frame import Frame
@@ -68,7 +69,9 @@ def prepare(
     if isinstance(training, Calibration):
         check_same_variables(training.training, variable, "The calibration")
         spec, said = _suited(spec, training.spec)
-        dataset = attach(training.data, with_today(training.training, cores), read_taxa(taxa))
+        dataset = attach(
+            training.data, with_today(training.training, cores), read_taxa(taxa), neotoma_names
+        )
         if training.spec.is_blend and spec.response_model in _EARLIER:
             said.append(f"The calibration is the default's, so {spec.preset} is calibrated afresh.")
             problem = Problem(spec, dataset)
@@ -78,7 +81,9 @@ def prepare(
             problem = Problem(spec, dataset, training.response_draws())
     else:
         known = as_training(training, cores, variable, spec=spec)
-        problem = Problem(spec, assemble(known, with_today(known, cores), read_taxa(taxa)))
+        problem = Problem(
+            spec, assemble(known, with_today(known, cores), read_taxa(taxa), neotoma_names)
+        )
     check_variables(spec, problem.dataset.training)
     if records:
         spec, dataset = with_records(spec, problem.dataset, records)

@@ -13,6 +13,7 @@ from pollenclim.cli.messages import condensed, names_in, say
 from pollenclim.data.dataset import Dataset
 from pollenclim.errors import PollenclimError
 from pollenclim.io.export import write_csv
+from pollenclim.io.roles import described
 from pollenclim.io.settings import taxa_sheet
 from pollenclim.io.writing import new_file
 from pollenclim.model.problem import Problem
@@ -35,6 +36,10 @@ def check(flags: Namespace) -> None:
     cores, records = _cores(data), _records(data)
     shown = cores if len(cores) <= MANY_CORES else _many(data, cores)
     say(head, *shown, *records, stream=sys.stdout)
+    tables = {"Training set": getattr(inputs.training, "columns", ())}
+    tables |= {core.name: core.columns for core in inputs.cores}
+    read = [f"{name}: read as {described(columns)}." for name, columns in tables.items() if columns]
+    say(*condensed(read, data.names, "--details FILE"), stream=sys.stdout)
     data = (problem := inputs.prepared() if unplaced else problem).dataset
     said = {"note": data.notes, "warning": data.warnings}
     if flags.write_taxa and inputs.training:
@@ -42,7 +47,7 @@ def check(flags: Namespace) -> None:
             write_csv(taxa_sheet(data.taxon_table), path)
     if flags.details:
         whole = [f"{kind}: {line}" for kind, lines in said.items() for line in lines]
-        _write(flags.details, [head, *cores, *records, *whole])
+        _write(flags.details, [head, *cores, *records, *read, *whole])
     for kind, lines in said.items():
         say(*condensed(lines, names_in(data), "--details FILE"), kind=kind, stream=sys.stdout)
     say(f"A run of the {inputs.spec.preset} model can go ahead.{_cost(problem)}", stream=sys.stdout)

@@ -6,12 +6,11 @@ import numpy as np
 import pandas as pd
 
 from pollenclim.analysis.elicitation import elicit_smoothness
-from pollenclim.cli.inputs import by_place, reading_options, single_core
+from pollenclim.cli.inputs import by_place, cores_from, reading_options, single_core
 from pollenclim.cli.messages import emit, say
 from pollenclim.data.names import look_up
-from pollenclim.io.cores import read_cores, tidy
+from pollenclim.io.cores import tidy
 from pollenclim.io.export import csv_text, write_csv
-from pollenclim.io.options import Options
 from pollenclim.io.series import read_series
 from pollenclim.io.settings import read_spec
 from pollenclim.io.writing import check_destination, new_folder
@@ -21,7 +20,7 @@ _FETCHED = ["temperature", "warmest_month", "coldest_month", "precipitation"]
 
 
 def convert(flags: Namespace) -> None:
-    table, notes = tidy(flags.file, Options(**reading_options(flags)), flags.sheet)
+    table, notes = tidy(flags.file, reading_options(flags), flags.sheet, flags.ages)
     say(*notes, kind="note")
     emit(csv_text(table, digits=12))
 
@@ -49,7 +48,7 @@ def fetch_neotoma(flags: Namespace) -> None:
 
 def fetch_modern(flags: Namespace) -> None:
     check_destination(flags.out, flags.force)
-    cores = read_cores(flags.cores, **reading_options(flags)) if flags.cores else ()
+    cores = cores_from(flags) if flags.cores else ()
     cores = (single_core(cores, flags, []),) if cores and flags.place else cores
     flags.variable = flags.variable or _FETCHED
     training = by_place(flags, cores)
@@ -74,7 +73,7 @@ def model(flags: Namespace) -> None:
 
 
 def elicit(flags: Namespace) -> None:
-    cores = read_cores(flags.cores, only=flags.core, **reading_options(flags))
+    cores = cores_from(flags)
     ages = np.concatenate([core.ages for core in cores])
     options = {name: getattr(flags, name) for name in ("variance", "window", "shape")}
     emit(f"{elicit_smoothness(*read_series(flags.series, flags.variable), ages, **options)}\n")

@@ -15,11 +15,13 @@ from pollenclim.data.names import spelling
 from pollenclim.data.proxies import Record
 from pollenclim.data.records import Core, TrainingSet
 from pollenclim.errors import PollenclimError, Problems, listing
-from pollenclim.io.cores import read_cores
+from pollenclim.io.cores import cores_of
 from pollenclim.io.numbers import parse_angle
+from pollenclim.io.options import Options
 from pollenclim.io.proxies import read_records
+from pollenclim.io.roles import check_roles_used, parse_roles
 from pollenclim.io.settings import read_spec, read_taxa
-from pollenclim.io.training import read_training
+from pollenclim.io.training import training_set_of, with_units
 from pollenclim.model.presets import DEFAULT, PRESETS
 from pollenclim.model.problem import Problem
 from pollenclim.model.spec import Spec
@@ -45,8 +47,15 @@ def age_options(flags: Namespace) -> dict[str, Any]:
     return {name: getattr(flags, name) for name in ("age_unit", "chronology", "allow_radiocarbon")}
 
 
-def reading_options(flags: Namespace) -> dict[str, Any]:
-    return age_options(flags) | {"count_size": flags.count_size, "ignore": tuple(flags.ignore)}
+def reading_options(flags: Namespace) -> Options:
+    ignored, roles = tuple(flags.ignore), parse_roles(flags.role)
+    return Options(flags.count_size, ignored, roles=roles, **age_options(flags))
+
+
+def cores_from(flags: Namespace) -> tuple[Core, ...]:
+    return cores_of(
+        flags.cores, reading_options(flags), vars(flags).get("core", ()), ages=flags.ages
+    )
 
 
 def read_inputs(flags: Namespace, model: str | None) -> Inputs:
@@ -56,7 +65,7 @@ def read_inputs(flags: Namespace, model: str | None) -> Inputs:
         training = _training(flags)
     with problems.gather():
         if flags.cores:
-            cores = read_cores(flags.cores, only=flags.core, **reading_options(flags))
+            cores = cores_from(flags)
     with problems.gather():
         records = read_records(vars(flags).get("records", []), **age_options(flags))
     with problems.gather():
@@ -66,6 +75,8 @@ def read_inputs(flags: Namespace, model: str | None) -> Inputs:
         spec = _with_flags(read_spec(model or usual), vars(flags))
     problems.raise_any()
     known = training.training if isinstance(training, Calibration) else training
+    tables = [*cores, *filter(None, [known])]
+    check_roles_used(reading_options(flags).roles, (c for table in tables for c in table.columns))
     if (
         (cores and flags.place)
         or flags.today
@@ -91,11 +102,8 @@ def by_place(
 def _training(flags: Namespace) -> TrainingSet | Calibration | None:
     saved, training = getattr(flags, "calibration", None), None
     if flags.modern:
-        options = {
-            name: getattr(flags, name)
-            for name in ("variable", "climate", "unit", "count_size", "ignore")
-        }
-        training = read_training(flags.modern, **options)
+        wanted = with_units(flags.variable, flags.unit)
+        training = training_set_of(flags.modern, reading_options(flags), wanted, flags.climate)
     if not saved:
         if not flags.modern and (flags.climate or flags.unit):
             raise PollenclimError(

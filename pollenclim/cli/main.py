@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from pollenclim.cli.messages import never_fail_to_encode, say
 from pollenclim.cli.parser import build_parser
+from pollenclim.environment import prepare_libraries
 from pollenclim.errors import PollenclimError
 from pollenclim.sampling.workers import SERIAL, lasting_import, nearby
 
@@ -16,6 +17,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     never_fail_to_encode()
     arguments = build_parser().parse_args(argv)
     os.environ.setdefault("MPLBACKEND", "Agg")
+    prepare_libraries()
     module, function = arguments.action.split(".")
     try:
         with nearby(getattr(arguments, "scheduler", SERIAL)) as executor:

@@ -6,6 +6,7 @@ from typing import Any
 
 from pollenclim.cli.flags import Parser, add_out, add_reference, add_running, command, number
 from pollenclim.cli.result_flags import add_result_commands
+from pollenclim.data.columns import ROLES
 
 _VARIANTS = ("spatiotemporal", "spatially-independent", "independent")
 _MODEL = "blend (the default), consensus, robust, smooth, local, paper, bummer, or a TOML file"
@@ -28,6 +29,14 @@ def _reading(parser: Parser) -> Any:
         default=[],
         help="a column to leave out; repeatable",
     )
+    add(
+        "--role",
+        metavar="COLUMN=ROLE",
+        action="append",
+        default=[],
+        help=f"say what a column is: {', '.join(ROLES)}; repeatable",
+    )
+    add("--ages", metavar="FILE", help="a single core's age model, or its depths and ages")
     add(
         "--age-unit",
         choices=("BP", "ka", "Ma", "CE", "BCE", "b2k"),

@@ -67,7 +67,10 @@ def field(flags: Namespace) -> None:
     low = np.floor(np.min(places, axis=0) - _MARGINS)
     high = np.ceil(np.max(places, axis=0) + _MARGINS)
     lat = _axis(flags.lat or [max(low[0], -90), min(high[0], 90)], flags.spacing)
-    lon = _axis(flags.lon or [low[1], high[1]], flags.spacing)
+    edges = flags.lon or [low[1], min(high[1], low[1] + 360, 360)]
+    if edges[0] - edges[-1] > 180:  # from west to east, across the date line
+        edges = [edges[0], *(edge + 360 for edge in edges[1:])]
+    lon = _axis(edges, flags.spacing)
     grid = ask.field(run, lat, lon, flags.ages, period=flags.period, reference=flags.reference)
     with new_folder(flags.out, flags.force) as out:
         (out / "field.nc").write_bytes(grid.to_netcdf(engine="h5netcdf"))

@@ -1,7 +1,7 @@
 """A training set and cores, brought onto one list of taxa."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,7 +11,8 @@ import pandas as pd
 from pollenclim.arrays import Array
 from pollenclim.data import remarks
 from pollenclim.data import taxa as matching
-from pollenclim.data.names import lineage, look_up, spelling
+from pollenclim.data.authority import Authority
+from pollenclim.data.names import lineage, look_up, outside_sum, spelling
 from pollenclim.data.proxies import Record
 from pollenclim.data.records import Core, TrainingSet
 from pollenclim.data.sharing import Sharer
@@ -20,6 +21,9 @@ from pollenclim.errors import PollenclimError, listing
 
 FEWEST_SITES = 5
 _TRAINING = "training set"
+_TO_TRY = (matching.NOT_FOUND, "left out of the training set")
+# It gives Neotoma's table, or None if that cannot be had. It is called only if a name is lost.
+Names = Callable[[], Authority | None] | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,18 +116,24 @@ def modern_value(core: Core, variable: str) -> float:
 
 
 def assemble(
-    training: TrainingSet, cores: Sequence[Core] = (), taxa: Mapping[str, str] | None = None
+    training: TrainingSet,
+    cores: Sequence[Core] = (),
+    taxa: Mapping[str, str] | None = None,
+    names: Names = None,
 ) -> Dataset:
     """Match the taxa of a training set and cores, and say what was left out."""
     kept = matching.match_training(training.taxa, _read_names(training, cores, taxa), taxa or {})
     for name in set(training.taxa) - set(_present(training)):
         kept[name] = matching.Match("", "only zeros")
     known = {name: match.taxon for name, match in kept.items()}
-    return _assembled(training, kept, known, cores, taxa or {})
+    return _assembled(training, kept, known, cores, taxa or {}, names)
 
 
 def attach(
-    calibrated: Dataset, cores: Sequence[Core], taxa: Mapping[str, str] | None = None
+    calibrated: Dataset,
+    cores: Sequence[Core],
+    taxa: Mapping[str, str] | None = None,
+    names: Names = None,
 ) -> Dataset:
     """Match cores to a training set whose taxa are fixed, under their source names too."""
     training = replace(calibrated.training, notes=calibrated.notes)
@@ -131,7 +141,7 @@ def attach(
     kept = {name: matching.Match(name, matching.BY_NAME) for name in training.taxa}
     rows = table[table["in"] == _TRAINING]
     known = dict(zip(rows["source_name"], rows["harmonised_name"], strict=True))
-    dataset = _assembled(training, kept, known, cores, taxa or {})
+    dataset = _assembled(training, kept, known, cores, taxa or {}, names)
     wanted = matching.match_training(training.taxa, _read_names(training, cores, taxa), taxa or {})
     if fixed := [name for name, match in wanted.items() if match.taxon != name]:
         warning = (
@@ -148,6 +158,7 @@ def _assembled(
     known: Mapping[str, str],
     cores: Sequence[Core],
     own: Mapping[str, str],
+    neotoma: Names,
 ) -> Dataset:
     """`kept` says what becomes of each training taxon, and `known` what a source name means."""
     matched, notes = _matched_training(training, kept)
@@ -159,6 +170,24 @@ def _assembled(
         else matching.match_fossil(name, known, matched.taxa, own)
         for name in names
     }
+    lost = [
+        name
+        for name, match in by_name.items()
+        if not match.taxon
+        and (match.reason.startswith(_TO_TRY) or (listed.get(name) == "" and outside_sum(name)))
+    ]
+    unknown = [name for name in lost if not outside_sum(name)]
+    authority = neotoma() if neotoma and unknown else None
+    for name in lost:
+        by_name[name] = matching.match_further(
+            name, by_name[name], matched.taxa, training.names, authority
+        )
+    if neotoma and unknown and not authority:
+        notes.append(
+            "Neotoma's table of taxa could not be downloaded. No name is taken up to its family, "
+            "and some spores and algae may count as lost grains. Go online once, or set "
+            "POLLENCLIM_NAMES_URL to a local copy."
+        )
 
     rows = _table_rows(_TRAINING, training, kept)
     warnings: list[str] = []
@@ -176,6 +205,11 @@ def _assembled(
             if len(members := types.get(lineage(name)[0], [])) > 1 and spelling(name) not in chosen
         }
         found = {name: by_name[name] for name in _present(core)}
+        shared |= {
+            n: list(map(matched.taxa.index, m.members))
+            for n, m in found.items()
+            if m.members and n not in shared
+        }
         counts = _pooled(core, {n: m for n, m in found.items() if n not in shared}, matched.taxa)
         parts = [(core.counts[:, core.taxa.index(name)], shared[name]) for name in shared]
         counts = sharer.shared(counts, parts)
@@ -192,7 +226,7 @@ def _assembled(
             )
             continue
         notes += [*core.notes, *remarks.core_notes(core, counts, found)]
-        warnings += [*core.warnings, *remarks.large_loss(core, counts)]
+        warnings += [*core.warnings, *remarks.large_loss(core, found)]
     if problems:
         raise PollenclimError(*problems)
     table = pd.DataFrame(rows, columns=["source_name", "harmonised_name", "reason", "in", "share"])
@@ -258,4 +292,4 @@ def _table_rows(
 ) -> list[tuple[str, str, str, str, float]]:
     shares = record.counts.sum(axis=0) / max(record.counts.sum(), 1e-300)
     named = zip(record.taxa, shares, strict=True)
-    return [(name, *matches[name], owner, share) for name, share in named if name in matches]
+    return [(name, *matches[name][:2], owner, share) for name, share in named if name in matches]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pollenclim.arrays import Array
+from pollenclim.data.columns import ColumnRole
 from pollenclim.data.names import spelling
 from pollenclim.data.variables import Variable, title
 from pollenclim.errors import PollenclimError, suggestion
@@ -54,6 +55,7 @@ class TrainingSet:
     names: dict[str, str] = field(default_factory=dict)  # its database's own table of taxa
     credits: tuple[str, ...] = ()
     reasons: tuple[str, ...] = ()  # why each site was chosen, if they were chosen by place
+    columns: tuple[ColumnRole, ...] = ()  # how its table was read
 
     def __post_init__(self) -> None:
         freeze(self)
@@ -142,6 +144,7 @@ class Core:
     elevation: float | None = None  # in metres
     modern_error: dict[str, float] = field(default_factory=dict)  # the sd of an estimated value
     credit: str = ""
+    columns: tuple[ColumnRole, ...] = ()  # how its table was read
 
     def __post_init__(self) -> None:
         freeze(self)

@@ -7,7 +7,7 @@ import numpy as np
 from pollenclim.arrays import Array
 from pollenclim.data.names import outside_sum
 from pollenclim.data.records import Core, TrainingSet
-from pollenclim.data.taxa import BY_NAME, SHARED, Match
+from pollenclim.data.taxa import BY_NAME, OUTSIDE_SUM, SHARED, Match
 from pollenclim.errors import listing
 
 _LARGE_LOSS = 0.1
@@ -37,17 +37,30 @@ def core_notes(core: Core, counts: Array, found: Mapping[str, Match]) -> Iterato
     if synonyms := [name for name in renamed if found[name].reason not in (BY_NAME, SHARED)]:
         pairs = [f"{name} as {found[name].taxon}" for name in synonyms]
         yield f"{core.name}: read {listing(pairs)}."
-    if lost := [name for name in names if not found[name].taxon]:
+    outside = [name for name in names if found[name].reason.startswith(OUTSIDE_SUM)]
+    if outside:
+        yield f"{core.name}: left out {listing(outside)}, which are {OUTSIDE_SUM}."
+    if lost := [name for name in names if not found[name].taxon and name not in outside]:
         hinted = [name + "".join(found[name].reason.partition(";")[1:]) for name in lost]
-        share = 1 - counts.sum() / core.counts.sum()
+        share = lost_share(core, found)
         amount = f"{share:.1%}" if share >= 0.001 else "under 0.1%"
         yield f"{core.name}: left out {amount} of the grains: {listing(hinted)}."
     if barren := [f"{age:g}" for age in core.ages[~counts.any(axis=1)]]:
         yield f"{core.name}: no usable grains, so no evidence, at {listing(barren)} BP."
 
 
-def large_loss(core: Core, counts: Array) -> Iterator[str]:
-    if (lost := 1 - counts.sum() / core.counts.sum()) > _LARGE_LOSS:
+def lost_share(core: Core, found: Mapping[str, Match]) -> float:
+    """Return the share of the grains in the pollen sum that no training taxon takes."""
+    grains = dict(zip(core.taxa, core.counts.sum(axis=0), strict=True))
+    in_sum = [
+        name for name, match in found.items() if not match.reason.startswith(f"{OUTSIDE_SUM}:")
+    ]
+    lost = sum(grains[name] for name in in_sum if not found[name].taxon)
+    return float(lost / max(sum(grains[name] for name in in_sum), 1e-300))
+
+
+def large_loss(core: Core, found: Mapping[str, Match]) -> Iterator[str]:
+    if (lost := lost_share(core, found)) > _LARGE_LOSS:
         yield (
             f"{core.name}: {lost:.0%} of its grains are of taxa that were left out. "
             "Link their names to the training set's with --taxa."

@@ -5,7 +5,16 @@ from difflib import get_close_matches
 from functools import cache
 from typing import NamedTuple
 
-from pollenclim.data.names import always_counted, lineage, outside_sum, spelling
+from pollenclim.data.authority import Authority
+from pollenclim.data.names import (
+    always_counted,
+    bare,
+    lineage,
+    look_up,
+    outside_sum,
+    parts,
+    spelling,
+)
 
 BY_NAME = "same name"
 BY_USER = "your table"
@@ -13,6 +22,10 @@ BY_DATABASE = "the database's own table"
 BY_SYNONYM = "built-in synonym (model-labelled)"
 POOLED = "pooled to match a core (model-labelled)"
 SHARED = "a broad name, shared among its members (model-labelled)"
+BY_NEOTOMA = "taken up to a broader taxon, by Neotoma's table"
+BY_PARTS = "one of the taxa in its name (model-labelled)"
+OUTSIDE_SUM = "outside the pollen sum"
+NOT_FOUND = "not in the training set"
 _OPEN = (BY_NAME, POOLED)
 
 
@@ -21,6 +34,7 @@ class Match(NamedTuple):
 
     taxon: str
     reason: str
+    members: tuple[str, ...] = ()  # the taxa among which it is shared, if it is
 
 
 def match_training(
@@ -124,13 +138,49 @@ def match_fossil(
         return Match(candidates[0], BY_SYNONYM)
     near = candidates or [known[key] for key in get_close_matches(spelling(name), known, 1, 0.85)]
     hint = f"; did you mean {' or '.join(map(repr, near[:3]))}?" if any(near) else ""
-    return Match("", f"not in the training set{hint}")
+    return Match("", NOT_FOUND + hint)
+
+
+def match_further(
+    name: str,
+    match: Match,
+    taxa: Sequence[str],
+    table: Mapping[str, str],
+    authority: Authority | None,
+) -> Match:
+    """Try again for a name that was not found: by its parts, and then by its broader taxa.
+
+    `table` is that of the training set's database, if it has one.
+    """
+    if kind := outside_sum(name) or (authority and authority.outside_sum(name)):
+        return Match("", f"{OUTSIDE_SUM}: {kind}")
+    if "cerealia" in lineage(name):
+        if not bare(name).endswith("m)"):
+            return match  # a crop would bring farming into its wild family
+        name = "Poaceae"  # large grains, which are wild where the training set has no cereals
+
+    def taxon_of(level: str) -> str:
+        found = [t for t in taxa if lineage(t)[0] == lineage(level)[0]]
+        return next((t for t in (*found, look_up(level, table)) if t in taxa), "") or ""
+
+    def broadened(level: str) -> str:
+        levels = [*lineage(level), *(authority.broader(level) if authority else ())]
+        return next(filter(None, map(taxon_of, levels)), "")
+
+    pieces = parts(name)
+    members = tuple(dict.fromkeys(filter(None, map(taxon_of, pieces)))) if pieces[1:] else ()
+    if not members and (taxon := broadened(name)):
+        return Match(taxon, BY_NEOTOMA if authority else BY_SYNONYM)
+    members = members or tuple(dict.fromkeys(filter(None, map(broadened, pieces))))
+    if len(members) > 1:
+        return Match(" + ".join(members), SHARED, members)
+    return Match(members[0], BY_PARTS) if members else match
 
 
 def match_listed(taxon: str, training: Mapping[str, str], taxa: Sequence[str]) -> Match:
     """Find among `taxa` what the training set's database calls a name."""
     if not taxon:
-        return Match("", "outside the database's pollen sum")
+        return Match("", f"{OUTSIDE_SUM} of the database")
     found = match_fossil(taxon, training, taxa, {})
     return found._replace(reason=BY_DATABASE) if found.reason == BY_NAME else found
 
@@ -141,6 +191,8 @@ def _candidates(name: str, taxa: Sequence[str]) -> list[str]:
     A name may take a broader taxon, or narrower ones. It never takes a sibling.
     """
     if same := [taxon for taxon in taxa if spelling(taxon) == spelling(name)]:
+        return same
+    if "/" in bare(name) and (same := [taxon for taxon in taxa if parts(taxon) == parts(name)]):
         return same
     line = lineage(name)
     for depth, level in enumerate(line):

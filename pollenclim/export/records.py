@@ -9,9 +9,10 @@ import pandas as pd
 
 from pollenclim.analysis.run import Run
 from pollenclim.analysis.tables import by_core, own_span
+from pollenclim.data.names import is_known
 from pollenclim.data.records import Core
 from pollenclim.report.methods import methods_paragraph
-from pollenclim.report.references import credits, works
+from pollenclim.report.references import Work, credits, works
 
 STATISTICS = {
     "mean": "posterior mean",
@@ -33,6 +34,8 @@ class Record(NamedTuple):
     core: Core
     tables: list[tuple[Run, pd.DataFrame]]  # for each variable: the run of it, and the core's rows
     notes: list[str]
+    works: list[Work]  # that its methods rest on
+    proxy: str  # "" if the taxa are not pollen
 
     @property
     def ages(self) -> pd.Series:
@@ -69,4 +72,13 @@ def records(run: Run) -> Iterator[Record]:
         while stem.casefold() in taken:
             stem = f"{plain_name(core.name)}_{(k := k + 1)}"
         taken.add(stem.casefold())
-        yield Record(stem, core, [(one, rows[core.name]) for one, rows in tables], said)
+        its_rows = [(one, rows[core.name]) for one, rows in tables]
+        yield Record(stem, core, its_rows, said, works(run), _proxy(run, core))
+
+
+def _proxy(run: Run, core: Core) -> str:
+    """A core is pollen if most of its grains are of known pollen types."""
+    if run.data.records:
+        return "multiproxy"
+    known = [is_known(taxon) for taxon in core.taxa]
+    return "pollen" if core.counts[:, known].sum() > core.counts.sum() / 2 else ""

@@ -1,5 +1,7 @@
 """The one place that ages pass through, wherever they come from: their unit, and their sense."""
 
+from itertools import chain
+
 import numpy as np
 
 from pollenclim.arrays import Array
@@ -21,6 +23,10 @@ _CURE = (
     "Put the unit in the header, as 'age (ka)', 'age (yr BP)' or 'year (CE)', or give --age-unit."
 )
 _LAST_YEAR = 2100
+_FEWEST_FOR_ORDER = 4  # samples
+_REVERSED = 0.05  # of a core's span, by which two neighbours may be out of order without a warning
+_SHUFFLED = 0.25  # the share of steps that go back, in rows that were never sorted
+_CLOSEST_YEARS = 4.0  # between samples. Ages that are closer, and fractional, may be in ka
 _APART = 0.1  # of the core's span, beyond the ensemble's own spread
 
 
@@ -35,11 +41,18 @@ def in_years_bp(
     if unit != "BP":
         profile.notes.append(f"{source}: ages were converted from {unit} to years BP.")
     scale, offset = _SCALE_AND_OFFSET[unit]
+    if (year := headers.datum(model.label)) != 1950:
+        profile.notes.append(f"{source}: ages were counted from {year:g}, and are now from 1950.")
+        offset = 1950 - year
     if falling := _falling(scale * usual + offset, profile.depths):
         fault = f"{source}: read as {unit}, '{model.name}' gets younger with depth, {falling}."
         if not stated and np.nanmax(usual) < _LAST_YEAR:
             raise PollenclimError(f"{fault} {_CURE}")
         profile.warnings.append(f"{fault} Check its unit, and the depths.")
+    elif reversal := _reversal(scale * usual + offset, profile.depths):
+        profile.warnings.append(
+            f"{source}: {reversal}. Check both for a typing error or a year CE."
+        )
     return np.round(scale * model.ages + offset, 6), abs(scale)
 
 
@@ -68,7 +81,8 @@ def _unlabelled(source: str, model: AgeModel, ages: Array, depths: Array | None)
     small = finite.max() <= 25 and len(finite) > 2 and finite.min() >= -1
     yearly = {"year", "years", "yr", "date"} & set(words) and "age" not in words
     rising = _falling(-ages, depths) and len(words) > 1
-    if small or (0 < finite.max() <= 150 and (finite % 1 != 0).mean() > 0.5):
+    crowded = np.ptp(finite) < _CLOSEST_YEARS * (len(finite) - 1) and finite.min() > 0
+    if small or ((0 < finite.max() <= 150 or crowded) and (finite % 1 != 0).mean() > 0.5):
         doubt = f"ends at {finite.max():g}, which looks like ka or Ma"
     elif yearly and not rising and (len(words) == 1 or finite.max() < _LAST_YEAR):
         doubt = "could be years BP or CE"
@@ -88,6 +102,27 @@ def _falling(ages: Array, depths: Array | None) -> str | None:
     if np.sign(np.diff(ages)).sum() >= 0 or ages[-1] >= ages[0]:
         return None
     return f"from {ages[0]:,.0f} BP at {depths[0]:g} cm to {ages[-1]:,.0f} at {depths[-1]:g}"
+
+
+def _reversal(ages: Array, depths: Array | None) -> str | None:
+    """Give the worst pair of neighbours that are far out of order, if there is one."""
+    ruler = np.arange(len(ages), dtype=float) if depths is None else depths
+    if (known := np.isfinite(ages + ruler)).sum() < _FEWEST_FOR_ORDER:
+        return None
+    order = np.lexsort((ages[known], ruler[known]))
+    ages, ruler = ages[known][order], ruler[known][order]
+    steps = np.diff(ages) * np.sign(np.median(np.diff(ages)))
+    worst, usual = int(steps.argmin()), np.median(np.abs(steps))
+    is_shuffled = depths is None and (steps < 0).mean() > _SHUFFLED
+    if is_shuffled or -steps[worst] <= max(_REVERSED * usual * len(steps), usual / 2):
+        return None
+    places = (
+        f"{ruler[k]:g} cm" if depths is not None else f"sample {ruler[k] + 1:g}"
+        for k in (worst, worst + 1)
+    )
+    return "the age is {:,.0f} BP at {}, and {:,.0f} at {}".format(
+        *chain(*zip(ages[worst : worst + 2], places, strict=True))
+    )
 
 
 def check_against_own(ensemble: Array, source: str, profile: Profile, options: Options) -> None:
@@ -136,15 +171,18 @@ def _chosen(profile: Profile, options: Options) -> AgeModel | None:
             raise PollenclimError(f"{profile.source} has no chronology '{wanted}'. {hint}")
     if not models:
         return None
-    best = max(
-        models,
-        key=lambda m: (not headers.is_radiocarbon(m.label), m.default, np.isfinite(m.ages).sum()),
-    )
+    best = max(models, key=_merit)
     if len(names) > 1:
         profile.notes.append(
             f"{profile.source}: used the chronology '{best.name}', of {listing(names)}."
         )
     return best
+
+
+def _merit(model: AgeModel) -> tuple[bool, bool, bool, int]:
+    """Prefer calendar years, then the file's default, then a stated calibration, then fullness."""
+    calendar, dated = not headers.is_radiocarbon(model.label), int(np.isfinite(model.ages).sum())
+    return calendar, model.default, headers.is_calibrated(model.label), dated
 
 
 def _filled(profile: Profile, ages: Array) -> Array:

@@ -14,6 +14,7 @@ from pollenclim.data import nearby
 from pollenclim.data.dataset import modern_value
 from pollenclim.data.names import look_up, spelling
 from pollenclim.data.records import Core, TrainingSet, shares
+from pollenclim.data.sharing import Sharer
 from pollenclim.data.variables import Variable, meaning, title
 from pollenclim.errors import PollenclimError, listing, short
 from pollenclim.io import smpds
@@ -35,6 +36,7 @@ _REASONS = {
     COLDER: "are the nearest that are colder, to hold the past",
     WARMER: "are the nearest that are warmer",
 }
+_SWAPPED = "Check that latitude comes first, and that south and west are negative. "
 _CURE = "Give a training set of your own with --modern."
 
 
@@ -62,6 +64,7 @@ def training_for(
     percent = sites["percent"].to_numpy()
     table.loc[percent] = count_size * shares(table[percent].to_numpy())
     named = {look_up(name, data.names) for core in cores for name in core.taxa}
+    table, divided = _divided_by_habit(table, named)
     pooled = _pooled_parts(table, named if cores else set(table))
     table = table.T.groupby(lambda name: pooled.get(name, name)).sum().T
     common = (table > 0).sum() >= _RAREST * min(len(table), SITES)
@@ -79,6 +82,11 @@ def training_for(
         said.append(f"{percent.sum()} samples are percentages, taken as {count_size:g} grains.")
     if not common.all():
         said.append(f"left out {(~common).sum()} rare taxa, with {lost:.2%} of the grains.")
+    if divided:
+        said.append(
+            f"where a site has undivided {listing(divided)}, its grains are shared between the "
+            "evergreen and the deciduous kind as at the sites most like it."
+        )
     if pooled:
         said.append(
             f"pooled {listing(sorted(pooled))} with their genus, since the cores or many sources "
@@ -249,9 +257,36 @@ def _check_enough(centre: Array, chosen: Array) -> None:
             f"SMPDSv2 has too few samples near {centre[0]:g}, {centre[1]:g}: {len(chosen)} within "
             f"{nearby.REACH_KM:,.0f} km"
             + (f", and the nearest is {nearest:,.0f} km away" if len(chosen) else "")
-            + f". It takes {_FEWEST_SITES}, with one within {_FURTHEST_KM:g} km. Check that "
-            f"latitude comes first, and that south and west are negative. {_CURE}"
+            + f". It takes {_FEWEST_SITES}, with one within {_FURTHEST_KM:g} km. "
+            + (_SWAPPED if nearest > _FURTHEST_KM else "")
+            + f"{_CURE} What serves is {_FEWEST_SITES} or more surface samples from the region, "
+            "each with its climate, from sites both colder and warmer than the lake. Neotoma's "
+            "pollen surface samples (neotomadb.org) are the place to look."
         )
+
+
+def _divided_by_habit(
+    table: pd.DataFrame, named: set[str | None]
+) -> tuple[pd.DataFrame, list[str]]:
+    """Keep a genus's evergreen and deciduous kinds apart, if the cores count both.
+
+    They mean different climates, so the sites that do not tell them apart give way. Return the
+    table, and the genera that were divided.
+    """
+    divided = []
+    for genus in list(table):
+        kinds = [f"{genus} evergreen", f"{genus} deciduous"]
+        if not all(kind in named and kind in table for kind in kinds):
+            continue
+        undivided, rest = table[genus].to_numpy(), table.drop(columns=genus)
+        tells_apart = (undivided == 0) & rest[kinds].any(axis=1).to_numpy()
+        if tells_apart.sum() >= _FEWEST_SITES:
+            members = [rest.columns.get_loc(kind) for kind in kinds]
+            sharer = Sharer(rest.to_numpy()[tells_apart])
+            counts = sharer.shared(rest.to_numpy(), [(undivided, members)])
+            table = pd.DataFrame(counts, columns=rest.columns)
+            divided.append(genus)
+    return table, divided
 
 
 def _pooled_parts(table: pd.DataFrame, named: set[str | None]) -> dict[str, str]:

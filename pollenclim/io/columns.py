@@ -9,6 +9,7 @@ import numpy as np
 from pollenclim.arrays import Array
 from pollenclim.data.names import is_known, looks_latin
 from pollenclim.io import headers
+from pollenclim.io.names import neotoma_names
 
 _BOOKKEEPING = re.compile(
     r"\w{0,8}id|ids|uid|no|nr|num|number|code|key|index|idx|row|record|counter|order|rank|seq"
@@ -42,8 +43,23 @@ def verdicts(names: Sequence[str], values: Array, rulers: Sequence[Array]) -> li
             found.append(Verdict())
         else:
             rest = total - values[:, k] * trusted[k]
-            found.append(_by_values(values[:, k], rest, rulers, odd=not usual[k], latin=latin[k]))
+            verdict = _by_values(values[:, k], rest, rulers, odd=not usual[k], latin=latin[k])
+            leads = not usual[k] and not latin[:k].any() and len(values) >= _DOUBT
+            if not verdict.reason and leads and values[:, k].all():
+                verdict = Verdict(
+                    "stands before the taxa, has no known name, and is never 0", False
+                )
+            found.append(verdict if verdict.sure else _by_authority(name, verdict))
     return found
+
+
+def _by_authority(name: str, doubt: Verdict) -> Verdict:
+    """Ask Neotoma's table of a column that is in doubt."""
+    if (authority := neotoma_names()) is None:
+        return doubt
+    if authority.is_measurement(name):
+        return Verdict("a measurement, by Neotoma's table")
+    return Verdict() if authority.is_taxon(name) else doubt
 
 
 def is_bookkeeping(name: str) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -15,15 +16,16 @@ from pollenclim.data.records import Core
 from pollenclim.errors import PollenclimError, Problems, suggestion
 from pollenclim.io import headers
 from pollenclim.io.ages import chosen_ages
-from pollenclim.io.ensembles import read_ensemble
+from pollenclim.io.ensembles import sample_ages
 from pollenclim.io.formats import neotoma_csv, plain
 from pollenclim.io.layout import sites_of, wide_table
 from pollenclim.io.numbers import is_numeric
 from pollenclim.io.options import USUAL_COUNT, Options, Source, locate
 from pollenclim.io.profile import Profile
 from pollenclim.io.recognise import open_core, profile_of
+from pollenclim.io.roles import check_roles_used, parse_roles
 from pollenclim.io.sheets import Sheet
-from pollenclim.io.table import Table, find_table
+from pollenclim.io.table import Decision, Table, find_table
 
 _OLDEST = 1e9
 
@@ -36,7 +38,7 @@ class _Entry:
     content: Source | Profile | list[Sheet] | Table
     place: Array | None = None
     modern: dict[str, float] = field(default_factory=dict)
-    extras: dict[str, str] = field(default_factory=dict)  # sheet, chronology, ages
+    extras: dict[str, str] = field(default_factory=dict)  # sheet, chronology, ages, roles
     notes: list[str] = field(default_factory=list)
     elevation: float | None = None
 
@@ -52,6 +54,8 @@ def read_cores(
     age_unit: str | None = None,
     chronology: str | None = None,
     allow_radiocarbon: bool = False,
+    roles: Mapping[str, str] | None = None,
+    ages: str | PathLike[str] | None = None,
 ) -> tuple[Core, ...]:
     """Read fossil assemblages. Each core's `notes` say what was done.
 
@@ -71,18 +75,50 @@ def read_cores(
         The chronology to use, where a file has several.
     allow_radiocarbon
         Accept uncalibrated ages as if they were calendar years.
+    roles
+        What some columns are, as in `{"Pollen Age": "age"}`. Each core's `columns` has the rest.
+    ages
+        A single core's age model: an ensemble, or a table of depth, age and error.
+
+    Returns
+    -------
+    tuple of Core
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"age (ka)": [0.1, 4.2], "Pinus": [120, 80], "Betula": [30, 95]})
+    >>> read_cores({"Lake": table})
+    (<Core Lake: 2 samples, 2 taxa, 100 to 4200 BP>,)
     """
-    options = Options(count_size, tuple(ignore), age_unit, chronology, allow_radiocarbon)
+    roles = dict(roles or {})
+    options = Options(count_size, tuple(ignore), age_unit, chronology, allow_radiocarbon, roles)
+    cores = cores_of(source, options, only, sheet, ages)
+    check_roles_used(roles, (column for core in cores for column in core.columns))
+    return cores
+
+
+def cores_of(
+    source: Source | Mapping[str, Source],
+    options: Options,
+    only: Sequence[str] = (),
+    sheet: str | None = None,
+    ages: str | PathLike[str] | None = None,
+) -> tuple[Core, ...]:
+    """Do what `read_cores` does, where stated roles may be meant for other tables."""
     problems, cores = Problems(), []
     entries = _entries(source, options, sheet, problems)
     names = [entry.name for entry in entries]
     for name in only:
         if spelling(name) not in map(spelling, names):
             problems.add(f"There is no core '{name}'. {suggestion(name, names)}")
+    entries = [e for e in entries if not only or spelling(e.name) in map(spelling, only)]
+    if ages is not None and len(entries) > 1:
+        problems.add("--ages is one core's age model. Choose a --core, or use a list of cores.")
     for entry in entries:
-        if not only or spelling(entry.name) in map(spelling, only):
-            with problems.gather():
-                cores.append(_core(entry, options))
+        entry.extras |= {} if ages is None else {"ages": str(ages)}
+        with problems.gather():
+            cores.append(_core(entry, options))
     problems.raise_any()
     return tuple(cores)
 
@@ -100,8 +136,8 @@ def _entries(source: Any, options: Options, sheet: str | None, problems: Problem
     elif "file" in source and any(isinstance(cell, pd.DataFrame) for cell in source["file"]):
         frames, source = list(source["file"]), source.assign(file="table")
     opened = open_core(source, options, sheet)
-    if isinstance(opened, Profile):
-        return [_Entry(opened.name or path.stem, opened)]
+    if isinstance(opened, tuple):
+        return [_Entry(profile.name or path.stem, profile) for profile in opened]
     for one in opened:
         if any(headers.role(cell) == "file" for row in one.rows[:20] for cell in row[:50]):
             table = find_table(one, lambda cell: headers.role(cell) == "file")
@@ -110,16 +146,17 @@ def _entries(source: Any, options: Options, sheet: str | None, problems: Problem
             return entries
     if len(opened) == 1 and neotoma_csv.header_row(opened[0]) is None:
         table = wide_table(opened[0], plain.is_key, options)
-        column = table.column("core") if table.columns("age") else None
-        if column is not None:
+        column = table.column("core")
+        if column is not None and (table.columns("age") or not table.columns("depth")):
             names = np.array(table.texts(column))
             groups = {
                 str(name): np.flatnonzero(names == name).tolist() for name in dict.fromkeys(names)
             }
         elif several := sites_of(table):
-            groups = several[1]
+            column, groups = several
         else:
             return [_Entry(path.stem, table)]
+        table.decided[table.header[column]] = Decision("core", "it tells the cores apart")
         return [
             _Entry(name, table.select(rows), notes=table.notes) for name, rows in groups.items()
         ]
@@ -134,7 +171,7 @@ def _listed(table: Table, folder: Path, frames: list[Any] | None) -> list[_Entry
     extras = {
         word: c
         for c, name in enumerate(table.header)
-        if (word := headers.words(name)) in ("sheet", "chronology", "ages")
+        if (word := headers.words(name)) in ("sheet", "chronology", "ages", "roles")
     }
     variables = table.columns("temperature", "climate") + [
         c for c in table.columns("taxon") if any(map(is_numeric, table.texts(c)))
@@ -181,26 +218,26 @@ def _metres(header: str) -> float:
     return (first in ("elevation", "elev", "altitude", "alt")) * (0.3048 if feet else 1.0)
 
 
-def _core(entry: _Entry, options: Options) -> Core:
+def _profile(entry: _Entry, options: Options) -> tuple[Profile, Options]:
+    """Read an entry. Return it, and the options with what the list of cores adds to them."""
     options = replace(options, chronology=entry.extras.get("chronology", options.chronology))
-    content = entry.content
+    stated = parse_roles(entry.extras.get("roles", "").split(";"))
+    options, content = replace(options, roles=options.roles | stated), entry.content
     if isinstance(content, Table):
         profile = plain.read(content, options)
-    elif isinstance(content, Profile | list):
+    elif isinstance(content, Profile):
+        profile = content
+    elif isinstance(content, list):
         profile = profile_of(content, options)
     else:
         profile = profile_of(open_core(content, options, entry.extras.get("sheet")), options)
-    ensemble = sd = None
-    if "ages" in entry.extras:
-        ensemble = read_ensemble(Path(entry.extras["ages"]), profile, options)
-        ages = np.median(ensemble, axis=0)
-    elif chosen := chosen_ages(profile, options):
-        ages, sd = chosen
-    else:
-        raise PollenclimError(
-            f"{profile.source} has no ages. Add a column 'age (cal yr BP)', or name an age model "
-            "in the 'ages' column of a cores file."
-        )
+    check_roles_used(stated, profile.columns)
+    return profile, options
+
+
+def _core(entry: _Entry, options: Options) -> Core:
+    profile, options = _profile(entry, options)
+    ages, sd, ensemble = sample_ages(profile, entry.extras.get("ages"), options)
     dated = ~np.isnan(ages)
     place = profile.place if entry.place is None else entry.place
     if np.abs(ages[dated]).max() > _OLDEST:
@@ -223,13 +260,33 @@ def _core(entry: _Entry, options: Options) -> Core:
         tuple(profile.warnings),
         profile.elevation if entry.elevation is None else entry.elevation,
         credit=profile.credit,
+        columns=profile.columns,
     )
 
 
-def tidy(source: Source, options: Options, sheet: str | None) -> tuple[pd.DataFrame, list[str]]:
-    """Return any one core's file as `depth, age` and taxa, even if it has no ages, with notes."""
-    profile = profile_of(open_core(source, options, sheet), options)
-    ages, sd = chosen_ages(profile, options) or (np.full(len(profile.counts), np.nan), None)
+def tidy(
+    source: Source, options: Options, sheet: str | None, age_model: str | None = None
+) -> tuple[pd.DataFrame, list[str]]:
+    """Return a file as `depth, age` and taxa, even if it has no ages, with notes.
+
+    If it holds several cores, a first column names them.
+    """
+    problems, tables, notes = Problems(), {}, []
+    entries = _entries(source, options, sheet, problems)
+    problems.raise_any()
+    for entry in entries:
+        profile, its_options = _profile(entry, options)
+        tables[entry.name] = _tidied(profile, its_options, age_model or entry.extras.get("ages"))
+        notes += profile.warnings + profile.notes
+    table = pd.concat(tables, names=["core"]).reset_index(0).reset_index(drop=True)
+    table[table.columns[3:]] = table[table.columns[3:]].fillna(0)
+    return table if len(tables) > 1 else table.drop(columns="core"), list(dict.fromkeys(notes))
+
+
+def _tidied(profile: Profile, options: Options, age_model: str | None) -> pd.DataFrame:
+    undated = np.full(len(profile.counts), np.nan), None
+    found = sample_ages(profile, age_model, options) if age_model else chosen_ages(profile, options)
+    ages, sd = (found or undated)[:2]
     if np.isnan(ages).all():
         profile.notes.append(f"{profile.source} has no ages.")
     if sd is not None:
@@ -237,5 +294,4 @@ def tidy(source: Source, options: Options, sheet: str | None) -> tuple[pd.DataFr
     head = pd.DataFrame(
         {"depth": np.nan if profile.depths is None else profile.depths, "age": ages}
     )
-    table = pd.concat([head, pd.DataFrame(profile.counts, columns=profile.taxa)], axis=1)
-    return table, profile.warnings + profile.notes
+    return pd.concat([head, pd.DataFrame(profile.counts, columns=profile.taxa)], axis=1)

@@ -1,43 +1,41 @@
 """Downloading public data, through a cache."""
 
 import logging
-import os
+import shutil
 from pathlib import Path
 from time import sleep
+from urllib.parse import urlparse
+from urllib.request import url2pathname
 
 import pooch
 import requests
 from urllib3.exceptions import InvalidHeader
 from urllib3.util import Retry
 
+from pollenclim.environment import is_writable, say_no_cache, scratch_folder
 from pollenclim.errors import PollenclimError
 from pollenclim.io import cache
 from pollenclim.io.files import MOST_BYTES
+from pollenclim.io.services import address
 
-EMPD_COMMIT = "737b76eb269b071422edded6ac332654ff83c103"
-SMPDS_COMMIT = "237e925ca587a59ec9f7902dc554c2cf3008680d"
-_SERVICES = {
-    "EMPD": f"https://raw.githubusercontent.com/EMPD2/EMPD-data/{EMPD_COMMIT}/",
-    "SMPDS": f"https://raw.githubusercontent.com/special-uor/smpds/{SMPDS_COMMIT}/",
-    "NEOTOMA": "https://api.neotomadb.org/v2.0/data/downloads/",
-}
-_SECONDS, _RETRIES = (10, 120), 2
+_SECONDS = (10, 120)  # to connect, and to wait for each piece
+_RETRIES = 2
 _USUAL_WAIT, _LONGEST_WAIT = 10.0, 120.0
-
-
-def address(service: str) -> str:
-    """The environment may name a mirror."""
-    return os.environ.get(f"POLLENCLIM_{service}_URL", _SERVICES[service]).rstrip("/") + "/"
 
 
 class _NoRetryError(Exception):
     """Pooch would ask again after any ValueError, which our own errors are."""
 
 
-def download(service: str, name: str, checksum: str | None, refresh: bool = False) -> Path:
-    """Return a cached file."""
+def download(
+    service: str, name: str, checksum: str | None, refresh: bool = False, retries: int = _RETRIES
+) -> Path:
+    """Return a cached file. Where the cache cannot be written, it is kept for this process only."""
     base, folder = address(service), cache.folder(service)
-    store = pooch.create(folder, base, registry={name: checksum}, retry_if_failed=_RETRIES)
+    if (refresh or not (folder / name).is_file()) and not is_writable((folder / name).parent):
+        say_no_cache()
+        folder = scratch_folder() / service
+    store = pooch.Pooch(folder, base, registry={name: checksum}, retry_if_failed=retries)
     pooch.get_logger().setLevel(logging.ERROR)
     try:
         if refresh and (cached := Path(store.abspath) / name).is_file():
@@ -48,6 +46,11 @@ def download(service: str, name: str, checksum: str | None, refresh: bool = Fals
         problem = str(error)
     except requests.HTTPError as error:
         problem = f"was refused ({error}). Check the dataset's number, or try later"
+    except requests.exceptions.SSLError:
+        problem = (
+            "has a certificate that could not be checked. If your network inspects secure traffic, "
+            "set REQUESTS_CA_BUNDLE to the file of its certificate"
+        )
     except requests.RequestException as error:
         problem = f"could not be reached ({type(error).__name__}). Check that you are online"
     except ValueError:
@@ -73,6 +76,12 @@ def _reply(url: str) -> requests.Response:
 
 
 def _bounded(url: str, output: str, _: pooch.Pooch | None, **__: object) -> None:
+    if url.startswith("file://") or "://" not in url:  # a folder on this machine
+        local = Path(url2pathname(urlparse(url).path) if "://" in url else url)
+        if not local.is_file():
+            raise _NoRetryError("does not exist. Check the folder")
+        shutil.copyfile(local, output)
+        return
     with _reply(url) as reply, Path(output).open("wb") as file:
         reply.raise_for_status()
         for chunk in reply.iter_content(1 << 16):

@@ -1,25 +1,116 @@
-"""Reading a core's age ensemble, and taking it to the depths of its samples."""
+"""Reading a core's age model from a file of its own, and taking it to the samples' depths."""
 
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from pollenclim.arrays import Array
-from pollenclim.errors import PollenclimError
+from pollenclim.errors import CellError, PollenclimError, listing
 from pollenclim.io import headers
-from pollenclim.io.ages import check_against_own, in_years_bp
+from pollenclim.io.ages import check_against_own, chosen_ages, in_years_bp
+from pollenclim.io.dating import dated
 from pollenclim.io.files import read_bytes
 from pollenclim.io.formats import bacon, lipd
 from pollenclim.io.numbers import decimal_mark, is_numeric
 from pollenclim.io.options import Options, locate
 from pollenclim.io.profile import AgeModel, Profile
+from pollenclim.io.roles import checked_roles, in_order, paste, with_roles, with_stated
 from pollenclim.io.sheets import Sheet, read_sheets
-from pollenclim.io.table import Table
+from pollenclim.io.table import Decision, Table, find_table
+from pollenclim.io.vocabulary import ideas, percentile
 
 _UNITS = {1.0: "cm", 100.0: "m", 0.1: "mm"}
 _SUMMARY = re.compile(r"\b(min|max|w?mean|median|best|lower|upper|young|old|sd|error|q\d)")
+_MOST_SUMMARIES = 15  # columns. A wider table holds the members of an ensemble
 _OVERHANG = 0.02  # of the dated span: how far past its ends a sample may lie
+
+
+class Ages(NamedTuple):
+    """Those of a core's samples in years BP, with any standard errors or ensemble."""
+
+    ages: Array
+    sd: Array | None = None
+    ensemble: Array | None = None
+
+
+def sample_ages(profile: Profile, age_model: str | None, options: Options) -> Ages:
+    """Take them from the file of an `age_model`, or else from the core's own table."""
+    if age_model and (summary := _summary(Path(age_model), profile, options)):
+        return summary
+    if age_model:
+        ensemble = read_ensemble(Path(age_model), profile, options)
+        return Ages(np.median(ensemble, axis=0), None, ensemble)
+    if chosen := chosen_ages(profile, options):
+        return Ages(*chosen)
+    hints = "".join(f" If '{n}' is the age, add {paste(n, 'age')}." for n in profile.could_be_ages)
+    raise CellError(
+        f"{profile.source} has no ages.{hints} Add a column 'age (cal yr BP)', or give an age "
+        "model with --ages FILE, or in the 'ages' column of a list.",
+        columns=profile.columns,
+    )
+
+
+def _summary(source: Path, profile: Profile, options: Options) -> Ages | None:
+    """Read a table of depth, age and any error or bounds. Return None for an ensemble."""
+    path, name = locate(source)
+    if bacon.run_file(path) or lipd.is_lipd(content := read_bytes(path), str(path)):
+        return None
+    sheet = read_sheets(content, str(path), name)[0]
+    if not (len(sheet.rows) > 1 and len(sheet.rows[0]) <= _MOST_SUMMARIES):
+        return None
+    if is_numeric(sheet.rows[0][-1]) and "%" not in sheet.rows[0][-1]:
+        return None
+    table = with_stated(
+        find_table(sheet, lambda cell: headers.role(cell) == "depth"), checked_roles(options.roles)
+    )
+    if not _is_summary(table := with_roles(table)):
+        return None
+    model = dated(table)
+    table.problems.raise_any()
+    model.counts = np.zeros(len(table.rows))
+    if model.depths is None or not (chosen := chosen_ages(model, options)):
+        return None
+    known = np.isfinite(model.depths + chosen[0])
+    rows = np.array([values[known] for values in chosen if values is not None])
+    has_unit = any(headers.depth_scale(table.header[c]) for c in table.columns("depth"))
+    ages, *sd = _at_samples(
+        str(path), model.depths[known], 1.0 if has_unit else None, rows, profile
+    )
+    check_against_own(ages[None], str(path), profile, options)
+    profile.notes += [*model.notes, f"{profile.source}: ages are from the summary in {path}."]
+    profile.warnings += model.warnings
+    return Ages(ages, np.abs(sd[0]) if sd else None)
+
+
+def _is_summary(table: Table) -> bool:
+    """Give the columns of a summary their roles. Its columns differ in kind, and members do not."""
+    free = [c for c in table.columns("taxon") if not table.is_text(c)]
+    shares = {c: percentile(table.header[c]) for c in free}
+    are_percentiles = len(free) > 1 and None not in shares.values()
+    for c in free:
+        said, role = ideas(table.header[c]), ""
+        if "error" in said:
+            role = "age_sd"
+        elif said & {"limit", "edge"} or (are_percentiles and shares[c] != 50):
+            role = "age_bound"
+        elif "middle" in said or are_percentiles:
+            role = "age"
+        if role:
+            table.decided[table.header[c]] = Decision(role, "its header")
+    free = [c for c in free if table.header[c] not in table.decided]
+    if len(free) + len(table.columns("depth", "age")) == 3 and free and not table.columns("age_sd"):
+        columns = sorted([*free, *table.columns("depth", "age")])
+        depth, age, error = map(table.quiet_numbers, columns)
+        if in_order(depth) and in_order(age) and np.nanmean(abs(error)) < np.nanmean(abs(age)) / 3:
+            names = [table.header[c] for c in columns]
+            table.notes.append(f"{table.source}: {listing(names)} are depth, age and its error.")
+            for name, role in zip(names, ("depth", "age", "age_sd"), strict=True):
+                table.decided[name] = Decision(role, "its values")
+            free = []
+    members = len(free) + len(table.columns("age")) > 1 and not table.columns("age_sd", "age_bound")
+    return not members
 
 
 def read_ensemble(source: Path, profile: Profile, options: Options) -> Array:
@@ -55,8 +146,8 @@ def _from_table(sheet: Sheet) -> tuple[Array | None, float | None, Array, str]:
         raise PollenclimError(f"{sheet.source} holds no table of ages. Export it again.")
     if sum(bool(_SUMMARY.search(headers.words(cell)) or "%" in cell) for cell in rows[0]) > 1:
         raise PollenclimError(
-            f"{sheet.source} is only a summary of an age model. Give Bacon's .out file instead, "
-            "or put its bounds in the core's own table, as 'age min' and 'age max'."
+            f"{sheet.source} is only a summary of an age model, and has no depths. Add a column "
+            "'depth', or put the ages in the core's own table."
         )
     lines = [
         line for line, row in zip(sheet.lines, sheet.rows, strict=True) if sum(map(bool, row)) > 1

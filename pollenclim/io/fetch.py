@@ -1,7 +1,8 @@
 """Public cores and the example, written out as plain files."""
 
+import hashlib
 import io
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import date
 from importlib.resources import files
 from pathlib import Path
@@ -10,12 +11,13 @@ from time import time
 import pandas as pd
 
 from pollenclim.errors import PollenclimError
-from pollenclim.io.downloads import EMPD_COMMIT, download
+from pollenclim.io.downloads import download
 from pollenclim.io.export import write_csv
-from pollenclim.io.files import decode, read_bytes
+from pollenclim.io.files import decode, open_zip, read_bytes
 from pollenclim.io.formats import neotoma_json
 from pollenclim.io.options import Options
 from pollenclim.io.profile import Profile
+from pollenclim.io.services import EMPD_COMMIT, mirror
 
 # Neotoma dataset, today's temperature, and chronology. See `_EXAMPLE_CREDIT` for the sources.
 _EXAMPLE = {
@@ -97,8 +99,7 @@ def fetch_neotoma(datasets: Sequence[int], folder: Path, refresh: bool) -> list[
 def fetch_example(folder: Path, advance: Callable[[int], None], refresh: bool) -> list[str]:
     """Write modern.csv, the four cores, cores.csv and CREDITS.txt. Return notes."""
     tables, notes = [], list[str]()
-    for name, checksum in example_files():
-        content = read_bytes(download("EMPD", name, checksum))
+    for content in _example_contents():
         tables.append(
             pd.read_csv(io.BytesIO(content), sep="\t", index_col="samplename", low_memory=False)
         )
@@ -121,6 +122,34 @@ def fetch_example(folder: Path, advance: Callable[[int], None], refresh: bool) -
     write_csv(pd.DataFrame(rows), folder / "cores.csv", digits=10)
     (folder / "CREDITS.txt").write_text("\n".join([*credits, ""]), encoding="utf-8")
     return notes
+
+
+def _example_contents() -> Iterator[bytes]:
+    """Take the database as one archive, since GitHub limits the rate of requests.
+
+    An archive's bytes can change, so each file in it is checked. A mirror may hold single files.
+    """
+    try:
+        path = download("EMPD", f"{EMPD_COMMIT}.zip", None, retries=0 if mirror("EMPD") else 2)
+    except PollenclimError:
+        if not mirror("EMPD"):
+            raise
+        yield from (read_bytes(download("EMPD", name, digest)) for name, digest in example_files())
+        return
+    try:
+        archive = open_zip(read_bytes(path), str(path))
+        members = {name.partition("/")[2]: name for name in archive.namelist()}
+        for name, checksum in example_files():
+            content = archive.read(members[name]) if name in members else b""
+            if f"sha256:{hashlib.sha256(content).hexdigest()}" != checksum:
+                raise PollenclimError(
+                    f"{name} in EMPD2's archive does not match its checksum, and the archive was "
+                    "not kept. Try again, or use another mirror."
+                )
+            yield content
+    except PollenclimError:
+        path.unlink()
+        raise
 
 
 def example_files() -> list[list[str]]:

@@ -10,6 +10,7 @@ _AGE = (
     r"((sample|cal|calibrated|calendar|median|mean|best|model|14c|c14|radiocarbon|uncal) )*"
     r"(ages?|years?|yrs?|ka|kyr|bp|date|agebp|calbp|yrbp)"
 )
+_LIMIT = "min|young|younger|lower|max|old|older|upper"
 _OF, _DEGREES = r"((site|decimal|dec|dd) ?)?", r"dd|dec|deg|degrees|decimal|of event|wgs ?84"
 # The first pattern that matches the whole of a header's words gives its role.
 _PATTERNS = {
@@ -19,8 +20,7 @@ _PATTERNS = {
     "latitude": rf"{_OF}lat(itude)?( ?(n|north|{_DEGREES}))*",
     "longitude": rf"{_OF}(lon|long|lng|longitude)( ?(e|east|{_DEGREES}))*",
     "age_sd": rf"{_AGE}( \w+)* (sd|se|e|error|std|sigma|uncertainty){_WORDS}",
-    "younger": rf"{_AGE}( \w+)* ?(min|young|younger|lower){_WORDS}|(min|young(er)?|lower) {_AGE}.*",
-    "older": rf"{_AGE}( \w+)* ?(max|old|older|upper){_WORDS}|(max|old(er)?|upper) {_AGE}.*",
+    "age_bound": rf"{_AGE}( \w+)* ?({_LIMIT}){_WORDS}|({_LIMIT}) {_AGE}.*",
     "age": rf"{_AGE}{_WORDS}|ce|ad",
     "other": r"depth (top|bot|bottom)\b.*|(top|bottom|water) depth.*",
     "depth": rf"((sample|mid|composite|core) )?depths?{_WORDS}",
@@ -108,14 +108,14 @@ def depth_scale(header: str) -> float | None:
 
 def age_unit(label: str) -> str | None:
     """Return one of `AGE_UNITS`, if the label names one."""
-    text = words(label).replace("before present", "bp").replace("before common era", "bce")
+    text = _spaced(label).replace("before present", "bp").replace("before common era", "bce")
     found = set(text.replace("common era", "ce").split())
     if found & {"ma", "myr", "myrs", "mya", "million"}:
         return "Ma"
     if found & {"ka", "kyr", "kyrs", "ky", "kilo", "thousand", "kiloyear", "kabp", "kyrbp", "kya"}:
         return "ka"
-    if "b2k" in found:
-        return "b2k"
+    if datum(label) != 1950:
+        return "BP"  # years, which `datum` then moves
     if found & {"ce", "ad"}:
         return "CE"
     if found & {"bce", "bc"}:
@@ -126,6 +126,23 @@ def age_unit(label: str) -> str | None:
 
 def is_radiocarbon(label: str) -> bool:
     """Say whether ages are in uncalibrated radiocarbon years."""
-    text = words(label.replace("¹⁴", "14"))
-    dated = re.search(r"\b(14 ?c|c ?14|radiocarbon|uncal\w*)\b", text)
-    return bool(dated) and not re.search(r"\b(cal(ibrated|endar)?|(int|sh)cal\d*)\b", text)
+    names = r"14 c|c 14|radioc\w*|radiok\w*|uncal\w*|unkal\w*|rc(ybp|yr|y| yrs?)|conventional"
+    return bool(re.search(rf"\b({names})\b", _spaced(label))) and not is_calibrated(label)
+
+
+def is_calibrated(label: str) -> bool:
+    text = re.sub(r"\b(non|not|no|un) ?[ck]al\w*", "", _spaced(label))
+    return bool(re.search(r"\b([ck]al(ib\w*|endar|bp)?|(int|sh)cal)\b", text))
+
+
+def datum(label: str) -> float:
+    """Return the year from which ages are counted back, such as 2000 for 'ka b2k'."""
+    found = re.search(r"\b(?:b|before|vor|avant) (?:ad |ce )?(2 k|(?:19|20)\d\d)\b", _spaced(label))
+    return 1950.0 if not found else 2000.0 if found[1] == "2 k" else float(found[1])
+
+
+def _spaced(label: str) -> str:
+    """Return a label's words, with numbers and units apart: '14Cyr' gives '14 c yr'."""
+    text = re.sub(r"(?<=\d)(?=[^\W\d])|(?<=[^\W\d])(?=\d)", " ", words(label.replace("¹⁴", "14")))
+    text = re.sub(r"\b(c|cal)(?=(yrs?|years?|ka|kyr|age|a)(bp)?\b|bp\b)", r"\1 ", text)
+    return re.sub(r"\bb p\b", "bp", text)

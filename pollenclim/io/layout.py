@@ -14,8 +14,10 @@ from pollenclim.io import headers
 from pollenclim.io.formats.variables import Variable, in_the_sum
 from pollenclim.io.numbers import MISSING
 from pollenclim.io.options import Options
+from pollenclim.io.roles import checked_roles, is_named, with_roles, with_stated
 from pollenclim.io.sheets import Sheet
 from pollenclim.io.table import Table, find_table
+from pollenclim.io.vocabulary import ideas
 
 _NAME = re.compile(
     r"(original |acc |accepted )?(var(iable)?|tax(on|a)|species|pollen type) ?(name)?"
@@ -23,7 +25,9 @@ _NAME = re.compile(
 _VALUE = re.compile(r"values?|counts?|n|nisp|abundance|grains|percent(age)?|amount|quantity")
 _ABOUT = (r"ecological ?group|group", r"element", r"(variable ?)?units?", r"context")
 _SAMPLE = re.compile(r"(sample|analysis ?unit) ?(id|name|no|number)?")
-_PLACE = re.compile(r"(site|lake|station|locality|entity|record|dataset) ?(name|id|code|label)?")
+_PLACE = re.compile(
+    r"(site|lake|station|locality|location|event|entity|record|dataset) ?(name|id|code|label)?"
+)
 _KEYS = ("depth", "age", "site", "core", "latitude", "longitude")
 
 
@@ -31,7 +35,14 @@ def wide_table(
     sheet: Sheet, is_key: Callable[[str], bool], options: Options, transposed: bool = False
 ) -> Table:
     """Return a table with a row for each sample, and without the columns that are to be ignored."""
-    table = find_table(sheet, is_key, transposed)
+    roles = checked_roles(options.roles)
+
+    def is_key_or_stated(cell: str) -> bool:
+        return is_key(cell) or any(
+            is_named(cell, column) for column in roles if roles[column] in _KEYS
+        )
+
+    table = with_stated(find_table(sheet, is_key_or_stated, transposed), roles)
     unwanted = set(map(spelling, options.ignore))
     forms = [{spelling(name), spelling(headers.without_unit(name))} for name in table.header]
     if ignored := [c for c, own in enumerate(forms) if own & unwanted]:
@@ -45,7 +56,7 @@ def wide_table(
             rows=[[row[c] for c in kept] for row in table.rows],
         )
     name = _taxon_column(table)
-    return table if name is None else _widened(table, name, options)
+    return with_roles(table if name is None else _widened(table, name, options))
 
 
 def _headed(table: Table, pattern: str | re.Pattern[str]) -> list[int]:
@@ -71,6 +82,7 @@ def _taxon_column(table: Table) -> int | None:
 def _widened(table: Table, name: int, options: Options) -> Table:
     cells = pd.DataFrame(table.rows, dtype=object)
     keys = sorted({*table.columns(*_KEYS), *_headed(table, _SAMPLE)} - {name})
+    keys = sorted({*keys, *_further_keys(table, cells, [*keys, name])})
     sample = cells.groupby(keys, sort=False).ngroup() if keys else pd.Series(0, cells.index)
     shared = (cells.groupby(sample).nunique().max() == 1).tolist()
     varied = [c for c, same in enumerate(shared) if not same and not table.is_text(c)]
@@ -98,6 +110,18 @@ def _widened(table: Table, name: int, options: Options) -> Table:
     header += [f"{variable.name} [{'%' if percent else '#'}]" for variable in taxa]
     lines = [table.lines[r] for r in first]
     return replace(table, header=header, rows=rows, lines=lines, marked=True)
+
+
+def _further_keys(table: Table, cells: pd.DataFrame, keys: list[int]) -> list[int]:
+    """Find ages or depths under other headers, and a column of text that tells two sites apart."""
+    hinted = [c for c, name in enumerate(table.header) if ideas(name) & {"age", "depth"}]
+    hinted = [c for c in hinted if not table.is_text(c)]
+    keys, about = [*keys, *hinted], [c for pattern in _ABOUT for c in _headed(table, pattern)]
+    named = _headed(table, _PLACE)
+    if named or not cells.duplicated([*keys, *about]).any():
+        return [*hinted, *named]
+    texts = (c for c in range(len(table.header)) if c not in (*keys, *about) and table.is_text(c))
+    return hinted + [c for c in texts if not cells.duplicated([*keys, *about, c]).any()][:1]
 
 
 def _counts(

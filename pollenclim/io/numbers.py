@@ -2,8 +2,12 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import filterfalse
+
+import numpy as np
+
+from pollenclim.arrays import Array
 
 MISSING = {"", "na", "n/a", "n.a.", "nan", "null", "none", "-", "--", "#n/a", "?", "–", "—"}
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
@@ -18,10 +22,56 @@ _ANGLE = re.compile(
     re.IGNORECASE,
 )
 _LARGEST = 1e12
+# Numbers that programs write where a value is missing.
+CODES: tuple[float, ...] = (
+    -99,
+    -99.9,
+    -99.99,
+    -999,
+    -999.9,
+    -999.99,
+    -999.999,
+    -9999,
+    -9999.9,
+    -99999,
+    -32767,
+    -32768,
+)
+CODES += (999.9, 9999, 9999.9, 99999, 999999, 32767)
+_SURE_CODE = -900  # nothing that we read is truly a code below this
 
 
 def is_numeric(cell: str) -> bool:
     return cell.isdecimal() or _NUMERIC.fullmatch(cell) is not None
+
+
+def is_missing_code(values: Array) -> Array:
+    """Mark the usual codes for a missing value, unless the other values reach near to them."""
+    codes = np.isin(values, CODES)
+    if not (others := values[~codes & np.isfinite(values)]).size:
+        return codes
+    margin = np.ptp(others) / 4
+    apart = (values < others.min() - margin) | (values > others.max() + margin)
+    # In a sorted column, a code that lies within the range still breaks the order.
+    rises = len(others) > 2 and (np.diff(others) >= 0).all()
+    before = np.fmax.accumulate(np.where(codes, np.nan, values))
+    after = np.fmin.accumulate(np.where(codes, np.nan, values)[::-1])[::-1]
+    misplaced = (values < before) | (values > after)
+    return codes & ((values < _SURE_CODE) | (misplaced if rises else apart))
+
+
+def with_thousands(cells: Sequence[str]) -> tuple[Array, Array] | None:
+    """Read cells such as 5.600 both ways: as decimals, and as thousands. None if there are none."""
+    grouped = [bool(_EITHER.fullmatch(cell)) for cell in cells]
+    plain = (
+        g or c.lower() in MISSING or c.lstrip("-").isdecimal()
+        for g, c in zip(grouped, cells, strict=True)
+    )
+    if not (any(grouped) and all(plain)):
+        return None
+    texts = ("nan" if cell.lower() in MISSING else cell.replace(",", ".") for cell in cells)
+    decimals = np.array(list(map(float, texts)))
+    return decimals, np.where(grouped, np.round(1000 * decimals), decimals)
 
 
 def decimal_mark(cells: Iterable[str], separator: str) -> str | None:

@@ -1,6 +1,6 @@
 """Choices about reading, for what a file does not say."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import TypeAlias
@@ -23,6 +23,7 @@ class Options:
     age_unit: str | None = None
     chronology: str | None = None
     allow_radiocarbon: bool = False
+    roles: dict[str, str] = field(default_factory=dict)  # that the user states, by column
 
     def __post_init__(self) -> None:
         if not 1 <= self.count_size <= 1e6:

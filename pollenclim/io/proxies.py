@@ -12,11 +12,11 @@ from pollenclim.arrays import Array
 from pollenclim.data.proxies import Record
 from pollenclim.errors import PollenclimError, Problems, listing
 from pollenclim.io import headers
-from pollenclim.io.ages import chosen_ages
 from pollenclim.io.cores import elevations
-from pollenclim.io.ensembles import read_ensemble
+from pollenclim.io.dating import dated
+from pollenclim.io.ensembles import Ages, sample_ages
 from pollenclim.io.files import read_bytes
-from pollenclim.io.formats import lipd, plain
+from pollenclim.io.formats import lipd
 from pollenclim.io.options import Options, Source, locate, sheets_of
 from pollenclim.io.profile import Profile
 from pollenclim.io.proxy_series import Series, read_series_file
@@ -143,7 +143,7 @@ def _record(entry: _Entry, options: Options) -> Record:
     series.table.problems.raise_any()
     if not known.any():
         raise PollenclimError(f"{table.source} has no values. Fill them in, or leave it out.")
-    profile = replace(plain.dated(table), counts=series.values[known])
+    profile = replace(dated(table), counts=series.values[known])
     table.problems.raise_any()
     ages, sd, ensemble = _ages(entry, series, profile, options)
     places = (entry.place, file.place, profile.place)
@@ -152,40 +152,32 @@ def _record(entry: _Entry, options: Options) -> Record:
             f"Record {name} has no coordinates. List it in a table with the columns record, lat, "
             "lon, proxy, error and file, and give that table."
         )
-    dated = np.isfinite(ages)
-    error = None if series.error is None else series.error[known][dated]
+    aged = np.isfinite(ages)
+    error = None if series.error is None else series.error[known][aged]
     proxy = said.get("proxy") or series.about.proxy or Record.proxy
     return Record(
         name=name,
-        ages=ages[dated],
-        values=series.values[known][dated],
+        ages=ages[aged],
+        values=series.values[known][aged],
         place=place,
         proxy=proxy,
-        error=error if entry.error is None else np.full(dated.sum(), entry.error),
+        error=error if entry.error is None else np.full(aged.sum(), entry.error),
         variable=said.get("variable") or series.about.variable,
         unit=said.get("unit") or series.about.unit,
         elevation=file.elevation if entry.elevation is None else entry.elevation,
-        age_sd=None if sd is None else sd[dated],
+        age_sd=None if sd is None else sd[aged],
         age_ensemble=ensemble,
         credit=said.get("credit") or file.credit,
         notes=(*notes, *profile.notes, *profile.warnings),
     )
 
 
-def _ages(
-    entry: _Entry, series: Series, profile: Profile, options: Options
-) -> tuple[Array, Array | None, Array | None]:
+def _ages(entry: _Entry, series: Series, profile: Profile, options: Options) -> Ages:
     """Return the ages, and any standard errors or ensemble."""
     named = entry.texts.get("ages")
     has_depths = profile.depths is not None and np.isfinite(profile.depths).all()
-    if named or (series.file.has_ensemble and has_depths):
-        ensemble = read_ensemble(Path(named or str(entry.source)), profile, options)
-        return np.median(ensemble, axis=0), None, ensemble
-    if series.file.has_ensemble:
+    if series.file.has_ensemble and not named and has_depths:
+        named = str(entry.source)
+    elif series.file.has_ensemble and not named:
         profile.notes.append(f"{profile.source}: its age ensemble is not used, for want of depths.")
-    if chosen := chosen_ages(profile, options):
-        return *chosen, None
-    raise PollenclimError(
-        f"{profile.source} has no ages. Add a column 'age (cal yr BP)', or name an age model in "
-        "the 'ages' column of the list of records."
-    )
+    return sample_ages(profile, named, options)

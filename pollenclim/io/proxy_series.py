@@ -17,22 +17,23 @@ from pollenclim.io import headers
 from pollenclim.io.files import decode, read_bytes
 from pollenclim.io.formats import lipd, noaa, plain
 from pollenclim.io.formats.described import Column, Described
+from pollenclim.io.numbers import is_missing_code
 from pollenclim.io.options import Source, locate, sheets_of
+from pollenclim.io.roles import with_roles
 from pollenclim.io.table import Table, find_table
+from pollenclim.io.vocabulary import standard_errors
 
 _ERROR = re.compile(
     r"(.* )?(errors?|err|sd|se|std|stdev|sigma|uncertainty|rmsep?|s?sep|eep)( .*)?", re.IGNORECASE
 )
 _BOUND = re.compile(r"(.* )?(lower|upper|low|high|lo|hi|ci|q?\d+|percentile|quantile)( .*)?")
-_WIDTHS = {"95": 1.96, "90": 1.645, "2": 2.0, "two": 2.0}  # standard errors in a stated error
 _FILLER = re.compile(
     r"\b(anomaly|anomalies|anom|reconstructed|reconstruction|recon|inferred|estimated|deg ?[cfk]"
     r"|wa ?pls|wa|chironomid|diatom)\b|(?<=\w) [cfk]$"
 )
 _UNIT_ENDING = re.compile(r"(?<=\w) (deg ?)?([cfk])$")
-_DATING = ("age", "age_sd", "younger", "older", "depth", "position")
-_NO_VALUE = (*_DATING, "latitude", "longitude", "site", "core", "other", "size")
-_MISSING_CODES = (-99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -9999.0, 9999.0)
+_DATING = ("age", "age_sd", "age_bound", "depth", "depth_bound", "position")
+_NO_VALUE = (*_DATING, "latitude", "longitude", "site", "core", "size")
 
 
 @dataclass
@@ -51,7 +52,7 @@ def read_series_file(source: Source, column: str = "") -> Series:
     found, headed = [], []
     for file in _opened(source):
         if any(map(plain.is_key, (cell for row in file.sheet.rows[:100] for cell in row))):
-            table = find_table(file.sheet, plain.is_key)
+            table = with_roles(find_table(file.sheet, plain.is_key))
             numeric = [c for c in range(len(table.header)) if _is_numeric(table, c)]
             headed += [table.header[c] for c in numeric]
             found += [(file, table, c) for c in _candidates(file, table, numeric, column)]
@@ -70,7 +71,7 @@ def read_series_file(source: Source, column: str = "") -> Series:
         )
     file, table, c = found[0]
     values = table.numbers(c)
-    for r in np.flatnonzero(np.isin(values, _MISSING_CODES)):
+    for r in np.flatnonzero(is_missing_code(values)):
         table.complain(int(r), c, "looks like a code for a missing value. Leave the cell empty")
     if unused := [header for header in headed if header != table.header[c]]:
         table.notes.append(f"{table.source}: read '{table.header[c]}', and not {listing(unused)}.")
@@ -93,7 +94,7 @@ def _opened(source: Source) -> list[Described]:
 
 def _is_numeric(table: Table, c: int) -> bool:
     """Say whether a column could hold values or their errors."""
-    dating = headers.role(table.header[c]) in _NO_VALUE
+    dating = table.role(c) in _NO_VALUE or headers.role(table.header[c]) == "other"
     return not (dating or table.is_text(c)) and any(table.texts(c))
 
 
@@ -137,7 +138,7 @@ def _errors(file: Described, table: Table, c: int, about: Column) -> Array | Non
     if len(columns) != 1:
         return None if about.error is None else np.full(len(table.rows), about.error)
     (k,) = columns
-    width = next((_WIDTHS[word] for word in words[k].split() if word in _WIDTHS), 1.0)
+    width = standard_errors(words[k]) or 1.0
     errors = np.abs(table.numbers(k)) / width
     if not (known := errors > 0).any():
         return None

@@ -1,11 +1,13 @@
 """Recognising a core's format from its content."""
 
 import re
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pollenclim.errors import PollenclimError
+from pollenclim.errors import PollenclimError, listing
 from pollenclim.io.files import decode, read_bytes
 from pollenclim.io.formats import (
     cornell,
@@ -23,7 +25,7 @@ from pollenclim.io.options import Options, Source, locate
 from pollenclim.io.profile import Profile
 from pollenclim.io.sheets import Sheet, from_frame, only_sheet, read_sheets
 
-_READERS = (
+_READERS: tuple[tuple[re.Pattern[str], Callable[..., Any]], ...] = (
     (re.compile(r"\s*(\{|\[\s*\{)"), neotoma_json.read),
     (re.compile(r"\s*<(\?xml|!|TiliaFile)"), tilia.read),
     (re.compile(r"\s*/\*"), pangaea.read),
@@ -33,8 +35,11 @@ _READERS = (
 _BACON = re.compile(r"^Bacon \d+ *:|#acc\.mean|\Adepth\tmin\tmax\tmedian|\Alab_?id\b", re.M | re.I)
 
 
-def open_core(source: Source, options: Options, sheet: str | None = None) -> Profile | list[Sheet]:
-    """Return the core in a file of one of the field's formats, or else the file's sheets."""
+Opened = tuple[Profile, ...] | list[Sheet]
+
+
+def open_core(source: Source, options: Options, sheet: str | None = None) -> Opened:
+    """Return the cores in a file of one of the field's formats, or else the file's sheets."""
     if isinstance(source, pd.DataFrame):
         return [from_frame(source, "the core table")]
     path, sheet = locate(source, sheet)
@@ -58,13 +63,14 @@ def open_core(source: Source, options: Options, sheet: str | None = None) -> Pro
             )
         for pattern, read in _READERS:
             if pattern.match(text[:5000]):
-                profile = read(text, name, options)
-                profile.notes += notes
-                return profile
+                found = read(text, name, options)
+                profiles = found if isinstance(found, tuple) else (found,)
+                profiles[0].notes += notes
+                return profiles
     return read_sheets(content, name, sheet)
 
 
-def profile_of(opened: Profile | list[Sheet], options: Options) -> Profile:
+def profile_of(opened: Opened, options: Options) -> Profile:
     """Return the one core in what `open_core` gave."""
 
     def read(sheet: Sheet) -> Profile:
@@ -72,7 +78,14 @@ def profile_of(opened: Profile | list[Sheet], options: Options) -> Profile:
             return neotoma_csv.read(sheet, options)
         return plain.read(wide_table(sheet, plain.is_key, options), options)
 
-    return opened if isinstance(opened, Profile) else only_sheet(opened, read, _looks_counted)
+    if isinstance(opened, list):
+        return only_sheet(opened, read, _looks_counted)
+    if len(opened) > 1:
+        raise PollenclimError(
+            f"{opened[0].source} holds several sites ({listing([p.name for p in opened])}), where "
+            "one core is needed. Give the file itself to --cores, and choose with --core."
+        )
+    return opened[0]
 
 
 def _looks_counted(profile: Profile) -> bool:

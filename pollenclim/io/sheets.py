@@ -11,7 +11,8 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from pollenclim.errors import PollenclimError, Problems, listing, suggestion
+from pollenclim.data.names import is_known, looks_latin
+from pollenclim.errors import CellError, PollenclimError, SheetError, listing, suggestion
 from pollenclim.io.files import check_shape, damaged, decode, open_zip
 from pollenclim.io.formats import r_data
 from pollenclim.io.numbers import is_numeric
@@ -20,6 +21,7 @@ T = TypeVar("T")
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _LOOKALIKES = str.maketrans("０１２３４５６７８９．－", "0123456789.-", "\u200b\u2060\u00ad")
 _SEPARATORS = "\t;|,"
+_EDGE = 5  # rows and columns at a sheet's edge, where its names stand
 
 
 @dataclass
@@ -31,11 +33,12 @@ class Sheet:
     lines: list[int]
     separator: str = ""
     notes: list[str] = field(default_factory=list)
+    widths: list[int] = field(default_factory=list)  # each row's cells, with any empty last ones
 
     @classmethod
     def of(cls, source: str, rows: Iterable[Sequence[Any]], first_line: int = 1) -> "Sheet":
         kept: list[list[str]] = []
-        lines, width = [], 0
+        lines, widths, width = [], [], 0
         for line, row in enumerate(rows, start=first_line):
             check_shape(source, line, 1)
             check_shape(source, len(kept) + 1, max(width, len(row)))
@@ -47,8 +50,9 @@ class Sheet:
             if cells:
                 kept.append(cells)
                 lines.append(line)
+                widths.append(len(row))
                 width = max(width, len(cells))
-        return cls(source, [row + [""] * (width - len(row)) for row in kept], lines)
+        return cls(source, [row + [""] * (width - len(row)) for row in kept], lines, widths=widths)
 
 
 def _text(cell: Any) -> str:
@@ -78,7 +82,8 @@ def read_sheets(content: bytes, source: str, name: str | None = None) -> list[Sh
         frames = r_data.frames(content, source)
         if name is not None and name not in frames:
             raise PollenclimError(f"{source} has no table '{name}'. {suggestion(name, frames)}")
-        return [from_frame(t, f"{source}#{n}") for n, t in frames.items() if name in (None, n)]
+        wanted = {f"{source}#{n}": table for n, table in frames.items() if name in (None, n)}
+        return [from_frame(r_data.unnested(table, label), label) for label, table in wanted.items()]
     if not is_workbook(content, source):
         if content.startswith(b"PK\x03\x04"):
             raise PollenclimError(
@@ -173,24 +178,46 @@ def from_frame(frame: pd.DataFrame, source: str) -> Sheet:
     return Sheet.of(source, [list(frame.columns), *frame.astype(object).to_numpy()], first_line=0)
 
 
+def _names_taxa(sheet: Sheet) -> bool:
+    edges = {cell for row in sheet.rows[:_EDGE] for cell in row}
+    edges |= {cell for row in sheet.rows for cell in row[:_EDGE]}
+    return sum(is_known(cell) or looks_latin(cell) for cell in edges if cell[:1].isalpha()) > 2
+
+
 def only_sheet(
     sheets: list[Sheet], read: Callable[[Sheet], T], fits: Callable[[T], bool] = lambda _: True
 ) -> T:
-    """Read the one sheet of a workbook that holds what is wanted."""
+    """Read the one sheet of a workbook that holds what is wanted.
+
+    A sheet of taxa that could not be read is a rival too: it may be the one that is meant.
+    """
     if len(sheets) == 1:
         return read(sheets[0])
-    results, problems = {}, Problems()
+    results, faults = {}, {}
     for sheet in sheets:
         sheet.notes.append(f"{sheet.source}: this is the only sheet that fits, so it was read.")
-        with problems.gather():
+        try:
             results[sheet.source] = read(sheet)
+        except PollenclimError as error:
+            faults[sheet.source] = error
     if len(results) > 1:
         results = {source: result for source, result in results.items() if fits(result)} or results
-    if len(results) == 1:
+    rivals = [s.source for s in sheets if isinstance(faults.get(s.source), CellError)]
+    if results:
+        rivals = [s.source for s in sheets if s.source in rivals and _names_taxa(s)]
+    if len(results) == 1 and not rivals:
         return results.popitem()[1]
-    book, names = sheets[0].source.rpartition("#")[0], [s.source.rpartition("#")[2] for s in sheets]
-    raise PollenclimError(
-        f"{book}: {'several' if results else 'none'} of its sheets ({listing(names, 20)}) can be "
-        f"read as a table of counts. Name one, as in '{next(iter(results), sheets[0].source)}'.",
-        *([] if results else problems.found[:5]),
+    fitting = [sheet.source for sheet in sheets if sheet.source in (*results, *rivals)]
+    if len(fitting) == 1:
+        raise faults[fitting[0]]
+    book = sheets[0].source.rpartition("#")[0]
+    names = [source.rpartition("#")[2] for source in fitting or faults]
+    reasons = [
+        problem for source in (rivals if fitting else faults) for problem in faults[source].problems
+    ]
+    raise SheetError(
+        f"{book}: {'several' if fitting else 'none'} of its sheets ({listing(names, 20)}) can be "
+        f"read as a table of counts. Name one, as in '{(fitting or [*faults])[0]}'.",
+        *reasons[:5],
+        sheets=names,
     )

@@ -27,7 +27,11 @@ def site_column(table: Table) -> int | None:
 def sites_lie_across(sheet: Sheet, climate: Table) -> bool:
     column = site_column(climate)
     sites = set() if column is None else set(map(spelling, climate.texts(column)))
-    return any(sum(spelling(cell) in sites for cell in row) > 2 for row in sheet.rows[:10])
+    across, down = (
+        max((len(sites & set(map(spelling, line))) for line in lines), default=0)
+        for lines in (sheet.rows[:10], list(zip(*sheet.rows, strict=True))[:5])
+    )
+    return across > max(down, 2)
 
 
 def site_names(table: Table) -> list[str]:

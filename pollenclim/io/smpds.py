@@ -11,13 +11,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pollenclim.arrays import Values
+from pollenclim.arrays import Array, Values
 from pollenclim.data.names import outside_sum, spelling
 from pollenclim.errors import PollenclimError
 from pollenclim.io import cache
-from pollenclim.io.downloads import SMPDS_COMMIT, address, download
+from pollenclim.io.downloads import download
 from pollenclim.io.files import decode, read_bytes
 from pollenclim.io.formats import r_data
+from pollenclim.io.services import SMPDS_COMMIT, address
 
 CREDIT = (
     "Villegas-Diaz, R. & Harrison, S. P. (2022). The SPECIAL Modern Pollen Data Set for Climate "
@@ -35,6 +36,10 @@ FILES = {
 }
 _AMALGAMATED = 2  # the broadest of the three levels of names
 _FEWEST_GRAINS, _MOST_PERCENT = 50, 200
+_JORDAN_RIFT = (29.0, 33.5), (34.5, 36.5)  # latitudes and longitudes
+_DEAD_SEA_METRES = -440.0
+_LOWEST_METRES = -160.0  # of dry land anywhere else
+_HOTTEST = 35.0  # °C, the highest annual mean on Earth
 _NOT_LAND = "marine|coastal|mangrove|cave|archaeological|midden|glaci|dust flux"
 _LAKE = "lake|lacustrine|artificial water"
 _WORDS = ["entity_name", "source", "publication"]  # the columns that are kept of each site
@@ -126,10 +131,22 @@ def _parsed(paths: tuple[Path, ...]) -> Database:
     # Samples that have the same shares give the same sum under any weights.
     mark = counts @ np.random.default_rng(0).random(len(names)) / np.maximum(total, 1e-300)
     usable = (total >= np.where(percent, 1e-9, _FEWEST_GRAINS)) & sites["mat"].notna().to_numpy()
+    usable &= _is_possible(sites)
     usable &= ~kind.str.contains(_NOT_LAND).to_numpy(bool)
     usable &= ~pd.Series(np.where(usable, mark.round(9), np.nan)).duplicated().to_numpy()
     table = _names(amalgamations, cleaning)
     return Database(sites[usable].reset_index(drop=True), names, counts[usable], table)
+
+
+def _is_possible(sites: pd.DataFrame) -> Array:
+    """A few sites lie far below the sea, and their climates were worked out from that depth."""
+    lat, lon = sites["latitude"].astype(float), sites["longitude"].astype(float)
+    in_rift = lat.between(*_JORDAN_RIFT[0]) & lon.between(*_JORDAN_RIFT[1])
+    lowest = np.where(in_rift, _DEAD_SEA_METRES, _LOWEST_METRES)
+    elevation, warmth = (
+        sites[name].to_numpy(float, na_value=np.nan) for name in ("elevation", "mat")
+    )
+    return np.asarray(~(elevation < lowest) & ~(warmth > _HOTTEST))
 
 
 def _names(amalgamations: pd.DataFrame, cleaning: pd.DataFrame) -> dict[str, str]:

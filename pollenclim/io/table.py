@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,14 @@ from pollenclim.io.sheets import Sheet
 
 _MOST_TITLE_ROWS = 100
 _TOTAL = re.compile(r"\W*((grand )?totals?|sum|mean|average)\W*", re.IGNORECASE)
-_MEASURES = ("age", "age_sd", "younger", "older", "depth", "position", "size")
+_MEASURES = ("age", "age_sd", "age_bound", "depth", "depth_bound", "position", "size")
+
+
+class Decision(NamedTuple):
+    """A column's role, where its header alone did not give it, and the evidence."""
+
+    role: str
+    reason: str
 
 
 @dataclass
@@ -33,12 +41,16 @@ class Table:
     notes: list[str]
     problems: Problems = field(default_factory=Problems)
     marked: bool = False  # whether every taxon's header carries [#] or [%]
+    decided: dict[str, Decision] = field(default_factory=dict)  # by header
+    warnings: list[str] = field(default_factory=list)
+
+    def role(self, column: int) -> str:
+        name = self.header[column]
+        return self.decided[name].role if name in self.decided else headers.role(name)
 
     def columns(self, *roles: str) -> list[int]:
         """Return the columns with these roles. One that calls for numbers cannot be text."""
-        found = (
-            (c, role) for c, name in enumerate(self.header) if (role := headers.role(name)) in roles
-        )
+        found = ((c, role) for c in range(len(self.header)) if (role := self.role(c)) in roles)
         return [c for c, role in found if role not in _MEASURES or not self.is_text(c)]
 
     def is_text(self, column: int) -> bool:
@@ -60,7 +72,10 @@ class Table:
 
     def select(self, rows: Sequence[int]) -> "Table":
         lines = [self.lines[r] for r in rows]
-        return replace(self, rows=[self.rows[r] for r in rows], lines=lines, notes=[])
+        chosen = [self.rows[r] for r in rows]
+        return replace(
+            self, rows=chosen, lines=lines, notes=[], warnings=[], decided={**self.decided}
+        )
 
     def complain(self, row: int, column: int, complaint: str) -> None:
         along, across = ("column", "row") if self.transposed else ("row", "column")
@@ -72,6 +87,10 @@ class Table:
     def numbers(self, column: int, missing: Sequence[str] | set[str] = MISSING) -> Array:
         """Read a column, with NaN for what is missing. Bad cells go to `problems`."""
         return self._parsed(column, lambda cell: parse_number(cell, self.mark), missing)
+
+    def quiet_numbers(self, column: int) -> Array:
+        """Read a column whose role is not yet known, with NaN for any bad cell."""
+        return replace(self, problems=Problems()).numbers(column)
 
     def places(self) -> Array | None:
         """Read latitudes and longitudes, with NaN for what is missing."""
@@ -157,11 +176,26 @@ def _table(
         )
     if not kept:
         raise PollenclimError(f"{sheet.source} has a header and no records. Export it again.")
+    if sheet.separator and sheet.widths and not transposed:
+        _check_widths(sheet, top, kept)
     used = [c for c, name in enumerate(header) if name or any(rows[r][c] for r in kept)]
     body = [[rows[r][c] for c in used] for r in kept]
     mark = decimal_mark(chain.from_iterable(body), sheet.separator)
     header, lines = [header[c] for c in used], [lines[r] for r in kept]
     return Table(sheet.source, header, body, lines, transposed, mark, notes)
+
+
+def _check_widths(sheet: Sheet, top: int, kept: list[int]) -> None:
+    """A stray separator moves the rest of its row along, even if the last cell is then empty."""
+    width = sheet.widths[top]
+    usual = sum(sheet.widths[r] == width for r in kept) > len(kept) / 2
+    long = [r for r in kept if sheet.widths[r] > width and sheet.rows[r][width - 1]]
+    if usual and long and sheet.separator != " ":
+        raise PollenclimError(
+            f"{sheet.source}, row {listing([sheet.lines[r] for r in long])}: there are "
+            f"{sheet.widths[long[0]]} cells, and the header has {width}. Remove the stray "
+            f"{sheet.separator!r}, or put the text that holds it in quotes."
+        )
 
 
 def _holds_units(header: list[str], row: list[str]) -> bool:

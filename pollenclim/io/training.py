@@ -1,7 +1,7 @@
 """Reading a training set."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,19 +11,21 @@ import pandas as pd
 from pollenclim.arguments import checked
 from pollenclim.data.names import spelling
 from pollenclim.data.records import TrainingSet
-from pollenclim.data.variables import Variable, meaning, title, usual_unit
+from pollenclim.data.variables import Variable, is_temperature, meaning, title, usual_unit
 from pollenclim.errors import PollenclimError, listing, suggestion
 from pollenclim.io import headers
 from pollenclim.io.counts import read_counts
 from pollenclim.io.files import decode, read_bytes
 from pollenclim.io.layout import wide_table
+from pollenclim.io.numbers import is_missing_code
 from pollenclim.io.options import USUAL_COUNT, Options, Source, locate, sheets_of
+from pollenclim.io.roles import check_roles_used, column_roles
 from pollenclim.io.sheets import Sheet, only_sheet
 from pollenclim.io.sites import joined, site_column, site_names, sites_lie_across
-from pollenclim.io.table import Table, find_table
+from pollenclim.io.table import Decision, Table, find_table
 from pollenclim.io.writing import MARKER
 
-_SENTINELS = (-999.0, -9999.0, -99999.0)
+_WIDEST_TEMPERATURES = 100.0  # degrees from the median, beyond which no place on Earth lies
 
 
 @checked
@@ -36,6 +38,7 @@ def read_training(
     unit: str | Sequence[str] | None = None,
     count_size: float = USUAL_COUNT,
     ignore: Sequence[str] = (),
+    roles: Mapping[str, str] | None = None,
 ) -> TrainingSet:
     """Read modern assemblages and their climate. The result's `notes` say what was done.
 
@@ -56,9 +59,34 @@ def read_training(
         The grains assumed in a sample that is given in percentages.
     ignore
         Columns to leave out.
+    roles
+        What some columns are, as in `{"Lake code": "site"}`. The result's `columns` has the rest.
+
+    Returns
+    -------
+    TrainingSet
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = {"site": ["A", "B"], "temperature": [2, 5], "Pinus": [120, 80], "Alnus": [3, 40]}
+    >>> read_training(pd.DataFrame(table))
+    <TrainingSet: 2 sites, 2 taxa, temperature from 2 to 5>
     """
-    options = Options(count_size, tuple(ignore))
-    wanted = with_units(variable, unit)
+    options = Options(count_size, tuple(ignore), roles=dict(roles or {}))
+    training = training_set_of(source, options, with_units(variable, unit), climate, sheet)
+    check_roles_used(options.roles, training.columns)
+    return training
+
+
+def training_set_of(
+    source: Source,
+    options: Options,
+    wanted: dict[str | None, str],
+    climate: Source | None = None,
+    sheet: str | None = None,
+) -> TrainingSet:
+    """Do what `read_training` does, where stated roles may be meant for other tables."""
 
     def is_key(cell: str) -> bool:
         named = any(name is not None and _same(cell, name) for name in wanted)
@@ -156,6 +184,8 @@ def _training_set(
     else:
         (key, in_order), other_places = joined(table, second), second.places()
         used.add(key)
+        if key is not None:
+            table.decided[table.header[key]] = Decision("site", "it joins the two tables")
         values = in_order(values)
         places = in_order(other_places) if places is None and other_places is not None else places
         table.problems.found += second.problems.found
@@ -168,7 +198,8 @@ def _training_set(
         table.notes.append(f"{holder.source}: reconstructing '{header}', its only variable.")
 
     sites = site_names(table)
-    known = (np.isfinite(values) & ~np.isin(values, _SENTINELS)).all(axis=1)
+    codes = np.transpose([is_missing_code(column) for column in values.T])
+    known = (np.isfinite(values) & ~codes).all(axis=1)
     if not known.any():
         raise PollenclimError(
             f"{holder.source}: no site of {table.source} has a value of '{header}'. Fill it in, "
@@ -184,6 +215,15 @@ def _training_set(
         places = None if (lost == known).all() else np.where(lost[:, None], np.nan, places)
     if twice := [site for site, count in Counter(sites).items() if count > 1]:
         table.notes.append(f"{table.source}: {listing(twice)} stood twice, and both rows are used.")
+    for name, column in zip(names, values[known].T, strict=True):
+        apart = np.abs(column - np.median(column))
+        if is_temperature(name) and apart.max() > _WIDEST_TEMPERATURES:
+            raise PollenclimError(
+                f"{holder.source}: {np.array(sites)[known][apart.argmax()]} has a {name} of "
+                f"{column[apart.argmax()]:g}, which is impossible. Correct it, or leave it empty."
+            )
+    for c in columns if second is None else ():
+        table.decided[table.header[c]] = Decision("variable", "the one to reconstruct")
     variables = []
     for name, unit, column, own in zip(
         names, wanted.values(), columns, values[known].T, strict=True
@@ -202,8 +242,9 @@ def _training_set(
         None if places is None else places[known],
         first.name,
         first.unit,
-        tuple(table.notes),
+        (*table.notes, *table.warnings),
         tuple(others),
+        columns=column_roles(table),
     )
 
 

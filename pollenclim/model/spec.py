@@ -157,6 +157,7 @@ class Time(Settings):
     epoch: Positive = 100.0
     age_uncertainty: bool = False
     age_correlation: Positive = 2000.0
+    fill_gaps: Annotated[bool, Field(repr=False)] = True  # report ages within a long hiatus too
 
 
 class Space(Settings):
@@ -277,6 +278,8 @@ class Spec(Settings):
         their checkpoints' fingerprints are those of earlier releases.
         """
         settings = self.model_dump(mode="json")
+        if self.time.fill_gaps:
+            del settings["time"]["fill_gaps"]
         if self.preset != "blend" and not self.is_blend:
             for name, usual in (
                 ("blend", BlendSettings()),

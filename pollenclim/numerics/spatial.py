@@ -40,6 +40,17 @@ def chord(a: Array, b: Array) -> Array:
     return 2 * EARTH_RADIUS_KM * np.sin(great_circle(a, b) / (2 * EARTH_RADIUS_KM))
 
 
+def unwrapped(places: Array) -> Array:
+    """Return places whose longitudes run on past 180 if they straddle the date line."""
+    lon = places[:, 1]
+    east = lon % 360
+    straddles = (
+        np.isfinite(lon).any()
+        and np.nanmax(east) - np.nanmin(east) < np.nanmax(lon) - np.nanmin(lon) - 1
+    )
+    return np.column_stack([places[:, 0], east]) if straddles else places
+
+
 def covering(places: Array, radius: float, most: int) -> Array:
     """Return the numbers of places, each furthest from those before, until all are within reach."""
     chosen = [int(great_circle(places, places[:: len(places) // 200 + 1]).mean(axis=1).argmin())]

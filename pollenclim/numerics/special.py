@@ -11,6 +11,8 @@ import numba
 import numpy as np
 from numba.extending import intrinsic
 
+from pollenclim.environment import say_no_cache
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 _LN2 = 0.6931471805599453
@@ -19,7 +21,11 @@ _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 
 def compiled(function: F) -> F:
     """Compile a kernel on first use and cache it on disk."""
-    return cast(F, numba.njit(cache=True, error_model="numpy")(function))
+    try:
+        return cast(F, numba.njit(cache=True, error_model="numpy")(function))
+    except RuntimeError:  # Numba found no folder that it can write
+        say_no_cache()
+        return cast(F, numba.njit(error_model="numpy")(function))
 
 
 def inlined(function: F) -> F:

@@ -15,8 +15,9 @@ from pollenclim.analysis.predictive import prior_draws
 from pollenclim.analysis.questions import Box, Period
 from pollenclim.analysis.run import Run
 from pollenclim.analysis.tables import by_core, own_span
+from pollenclim.data.units import conversion
 from pollenclim.data.variables import in_sentence
-from pollenclim.errors import PollenclimError, suggestion
+from pollenclim.errors import PollenclimError, listing, suggestion
 from pollenclim.plots import style
 from pollenclim.plots.style import AGE_LABEL, finish, panels, plain, title
 
@@ -182,6 +183,12 @@ def plot_variants(
 ) -> Figure:
     """Overlay the means and pointwise intervals of several runs, core by core."""
     named = list(runs.items()) if isinstance(runs, Mapping) else [(r.spec.variant, r) for r in runs]
+    units = [run.each[0].training.unit for _, run in named]
+    if any(conversion(unit, other) != (1, 0) for unit in units for other in units):
+        raise PollenclimError(
+            f"These runs are in {listing(list(dict.fromkeys(filter(None, units))))}. They cannot "
+            "share an axis. Draw each with its own plot(), or run them in one unit."
+        )
     cores = list(dict.fromkeys(name for _, run in named for name in run.data.names))
     figure, axes = _core_panels(figure, len(cores))
     for ax, core in zip(axes, cores, strict=True):

@@ -10,7 +10,7 @@ from pollenclim.analysis.questions import Box, regional
 from pollenclim.analysis.run import Run
 from pollenclim.arrays import Array
 from pollenclim.data.chronology import round_step
-from pollenclim.numerics.spatial import neighbourhoods
+from pollenclim.numerics.spatial import neighbourhoods, unwrapped
 from pollenclim.plots import style
 from pollenclim.plots.histories import box_words, draw_bands
 from pollenclim.plots.maps import change_label, draw_field
@@ -36,10 +36,12 @@ def plot_overview(run: Run, *, figure: Figure | None = None) -> Figure:
         )
         low, high = run.every_place.min(axis=0) - 2, run.every_place.max(axis=0) + 2
         lat, lon = np.linspace(low, high, _CELLS).T
-        grid = field(run, np.clip(lat, -90, 90), lon, slices).isel(age=slice(None, None, -1))
+        grid = field(run, np.clip(lat, -90, 90), np.clip(lon, -360, 360), slices).isel(
+            age=slice(None, None, -1)
+        )
         axes = list(rows[0].subgridspec(1, len(slices)).subplots(squeeze=False).flat)
         draw_field(axes, run, grid, "change")
-        boxes = _boxes(run.places)
+        boxes = _boxes(unwrapped(run.places))
         axes = list(rows[1].subgridspec(1, len(boxes)).subplots(sharey=True, squeeze=False).flat)
         for ax, box in zip(axes, boxes, strict=True):
             curve = regional(run, box=box)

@@ -27,6 +27,7 @@ def root_attributes(kind: str, problem: Problem, schedule: Schedule) -> dict[str
         "format_version": FORMAT_VERSIONS[2 if problem.dataset.records else newer],
         "specification": problem.spec.to_toml(),
         "seed": schedule.seed,
+        "knows_gaps": 1,  # earlier releases held no ages within a hiatus
         "sampling": json.dumps({k: v for k, v in asdict(schedule).items() if v is not None}),
         "versions": json.dumps({name: version(name) for name in _PACKAGES}),
     }

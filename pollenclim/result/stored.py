@@ -115,7 +115,12 @@ class Stored:
 
     @cached_property
     def problem(self) -> Problem:
-        return self.whole.problem if self.variable else Problem(self.spec, self.data)
+        if self.variable:
+            return self.whole.problem
+        earlier = "knows_gaps" not in self.tree.attrs
+        return Problem(
+            self.spec.replace(time={"fill_gaps": False}) if earlier else self.spec, self.data
+        )
 
     @property
     def places(self) -> Array:

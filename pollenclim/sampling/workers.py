@@ -16,6 +16,7 @@ from typing import Any
 
 import loky
 
+from pollenclim.environment import prepare_libraries
 from pollenclim.errors import PollenclimError
 
 LOCAL, SERIAL = "processes", "serial"
@@ -59,6 +60,7 @@ def _serve(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
+    prepare_libraries()
     lasting_import("pollenclim.sampling.chain")
 
 

@@ -21,7 +21,7 @@ def matched(modern, fossil, own=None):
         ("cf. Secale cereale", ("Poaceae", "Cerealia"), "Cerealia"),
         ("Quercus ilex", ("Quercus robur",), ""),
         ("Calluna vulgaris", ("Ericaceae", "Calluna"), "Calluna"),
-        ("Betula/Corylus/Myrica", ("Betula", "Corylus"), ""),
+        ("Betula/Corylus/Myrica", ("Betula", "Corylus"), "Betula + Corylus"),
         ("AC013A", ("AC013B",), ""),
     ],
 )

@@ -116,7 +116,7 @@ def test_the_databases_table_comes_before_the_synonyms_and_after_the_users(core)
         "the database's own table",
         "your table",
     ]
-    assert "of the grains: Crumpled" in " ".join(data.notes)
+    assert "left out Crumpled, which are outside the pollen sum" in " ".join(data.notes)
 
 
 def test_repeats_percentages_and_marine_samples_are_dealt_with(core):

@@ -144,10 +144,15 @@ def test_an_ensemble_is_read_rightly(case, name, options):
     assert core.age_ensemble.shape == (5, 6)
 
 
+def test_an_age_models_summary_gives_ages_and_errors(case):
+    (core,) = pollenclim.read_cores(case("bacon_summary_as_ages"))
+    assert_the_core(core)
+    assert core.age_ensemble is None and (core.age_sd > 0).all()
+
+
 @pytest.mark.parametrize(
     ("name", "cause"),
     [
-        ("bacon_summary_as_ages", "only a summary"),
         ("calendar_year.csv", "BP or CE.*--age-unit"),
         ("ensemble_in_ce", "younger with depth, from 1,800 BP.*-3,650.*--age-unit"),
         ("ensemble_in_ka", "looks like ka.*--age-unit"),

@@ -51,6 +51,8 @@ def test_xml_entities_are_not_expanded(tmp_path):
 def test_api_downloads_give_the_unharmonised_counts(real, converted, dataset, core):
     expected = pd.read_csv(real / "fennoscandia" / "unharmonised" / f"{core}.csv")
     found = converted(real / "formats" / f"neotoma_api_{dataset}.json")
+    if core == "Flarken":  # its table has the ages of a chronology that is not Neotoma's default
+        found = converted(real / "formats" / "neotoma_api_4042.json", "--chronology", "Madcap")
     pd.testing.assert_frame_equal(found, expected, check_like=True, check_dtype=False)
 
 

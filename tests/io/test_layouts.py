@@ -65,7 +65,7 @@ def read(reader, path, layout):
     try:
         return reader(path)
     except pollenclim.PollenclimError as error:
-        blamed = [name for name in layout["extras"] if f"--ignore '{name}'" in str(error)]
+        blamed = [name for name in layout["extras"] if f'--role "{name}=note"' in str(error)]
         unit = "CE" if "'Years'" in str(error) and "--age-unit" in str(error) else None
         if not blamed and not unit:
             raise

@@ -3,6 +3,7 @@
 import hashlib
 import io
 import json
+import re
 import zipfile
 from dataclasses import replace
 
@@ -43,7 +44,7 @@ def test_lipd_holds_the_summary_and_the_draws(saved, run, tmp_path):
     for theirs, ours in {
         "age": "age",
         "temperature": "mean",
-        "temperature_hdi_upper": "hdi_upper",
+        "uncertaintyHigh95": "hdi_upper",
     }.items():
         np.testing.assert_allclose(summary[theirs], rows[ours], rtol=1e-7)
     np.testing.assert_allclose(
@@ -54,6 +55,47 @@ def test_lipd_holds_the_summary_and_the_draws(saved, run, tmp_path):
     assert record["geo"]["geometry"]["coordinates"] == pytest.approx([13.667, 58.55])
     for line in archive.read("bag/manifest-md5.txt").decode().splitlines():
         assert hashlib.md5(archive.read(f"bag/{line[34:]}")).hexdigest() == line[:32]
+
+
+@pytest.fixture(scope="module")
+def coldest(small):
+    training = replace(small.training, variable="coldest_month", unit="°C")
+    core = replace(small.cores[0], name="Verijärv", modern={})
+    return pollenclim.reconstruct(training, core, model="smooth", **TINY)
+
+
+def test_pylipd_reads_the_id_the_standard_name_the_season_and_the_numbers(coldest, tmp_path):
+    from pylipd.lipd import LiPD
+
+    coldest.export(tmp_path / "out", "lipd")
+    path = tmp_path / "out" / "Verijärv.lpd"
+    written = json.loads(zipfile.ZipFile(path).read("bag/data/metadata.jsonld"))
+    archive = LiPD()
+    archive.load(str(path))
+    (found,) = archive.get_datasets()
+    assert found.getDatasetId() == written["datasetId"] != ""
+    assert found.getLocation().getSiteName() == "Verijärv"
+    assert "10.1214/15-AOAS832" in [work.getDOI() for work in found.getPublications()]
+    (table,) = found.getPaleoData()[0].getMeasurementTables()
+    columns = {v.getStandardVariable().getLabel(): v for v in table.getVariables()}
+    (interpretation,) = columns["temperature"].getInterpretations()
+    assert interpretation.getSeasonality().getLabel() == "Coldest Month"
+    for theirs, ours in {"temperature": "mean", "uncertainty1s": "sd", "age": "age"}.items():
+        numbers = json.loads(columns[theirs].getValues())
+        np.testing.assert_allclose(numbers, coldest.table[ours], rtol=1e-7)
+    (name,) = archive.get_all_dataset_names()
+    (model,) = archive.get_lipd(name)["paleoData"][0]["model"]
+    draws = {c["variableName"]: c["values"] for c in model["ensembleTable"][0]["columns"]}
+    assert len(draws["temperature"]) == len(coldest.table)
+
+
+def test_noaas_variables_are_in_the_terms_of_its_thesaurus(coldest, tmp_path):
+    coldest.export(tmp_path / "out", "noaa")
+    text = (tmp_path / "out" / "Verijärv.txt").read_text(encoding="utf-8")
+    (fields,) = re.findall(r"## coldest_month_sd\t(.*)", text)
+    what, _, error, units, season = fields.split(",")[:5]
+    assert (what, season) == ("air temperature", "coldest month")
+    assert (error, units) == ("one standard deviation", "degree Celsius")
 
 
 def test_noaa_files_have_safe_names_and_the_same_numbers(odd, tmp_path):

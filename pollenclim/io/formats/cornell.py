@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from pollenclim.errors import PollenclimError
-from pollenclim.io.counts import as_counts, merged
+from pollenclim.io.amounts import as_counts, kind_of, merged
 from pollenclim.io.files import check_shape, damaged
 from pollenclim.io.options import Options
 from pollenclim.io.profile import Profile
@@ -48,7 +48,8 @@ def read(text: str, source: str, options: Options) -> Profile:
     if all(re.fullmatch(r"\d+\.?\d*", number) for number in numbers):
         depths = np.array(numbers, dtype=float)
         notes.append(f"{source}: depths were read from the samples' names, such as '{labels[0]}'.")
-    taxon_names, counts = merged(names, as_counts(counts, source, options, notes), source, notes)
+    counts = as_counts(counts, kind_of(counts, np.ones(taxa, bool)), source, options, notes)
+    taxon_names, counts = merged(names, counts, source, notes)
     return Profile(source, taxon_names, counts, depths, [], notes=notes)
 
 

@@ -63,9 +63,11 @@ def read(text: str, source: str, options: Options) -> Profile:
                 ages[key][:, s] = np.array(
                     [age.get(k) for k in ("age", "ageyounger", "ageolder")], float
                 )
-        default = unit.get("defaultchronology")
+        defaults = _defaults(unit)
         models = [
-            AgeModel(str(name), str(label), values[0], sd_of_bounds(*values[1:]), number == default)
+            AgeModel(
+                str(name), str(label), values[0], sd_of_bounds(*values[1:]), number in defaults
+            )
             for (number, name, label), values in ages.items()
         ]
         depths = np.array([sample.get("depth") for sample in samples], dtype=float)
@@ -77,6 +79,13 @@ def read(text: str, source: str, options: Options) -> Profile:
         height = None if site.get("altitude") is None else float(site["altitude"])
         about: dict[str, Any] = {"elevation": height, "credit": _credit(site)}
     return Profile(source, taxa, counts, depths, models, name, place, notes=notes, **about)
+
+
+def _defaults(unit: dict[str, Any]) -> list[Any]:
+    """Neotoma marks one default for each kind of age. Its overall one is often in radiocarbon."""
+    listed = (one.get("chronology") or {} for one in _many(unit.get("chronologies")))
+    marked = [c.get("chronologyid") for c in listed if (c.get("chronology") or {}).get("isdefault")]
+    return marked or [unit.get("defaultchronology")]
 
 
 def _place(geography: Any) -> Array | None:

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pollenclim.data.names import is_known, looks_latin
 from pollenclim.errors import PollenclimError
 from pollenclim.io import headers
 from pollenclim.io.formats import plain
@@ -17,10 +18,12 @@ from pollenclim.io.layout import wide_table
 from pollenclim.io.options import Options
 from pollenclim.io.profile import Profile
 from pollenclim.io.sheets import delimited
+from pollenclim.io.vocabulary import percentile, standard_errors
 
 MARK = re.compile(
     r"\s*#(?:.*\n#)*?.*(World Data (Service|Center)|Template Version|NOAA|Study_Name)"
 )
+_WIDTHS = {1.0: "1 sigma", 2.0: "2 sigma", 1.645: "90%", 1.96: "95%", None: ""}
 _EDGES = (
     "Northernmost_Latitude",
     "Southernmost_Latitude",
@@ -36,7 +39,9 @@ def read(text: str, source: str, options: Options) -> Profile:
         replace(table, marked=sum(map(headers.is_counted, table.header)) > 1), options
     )
     place = profile.place if file.place is None else file.place
-    return replace(profile, name=file.name or None, place=place)
+    return replace(
+        profile, name=file.name or None, place=place, elevation=file.elevation, credit=file.credit
+    )
 
 
 def described(text: str, source: str) -> Described:
@@ -52,14 +57,18 @@ def described(text: str, source: str) -> Described:
         raise PollenclimError(f"{source} has no table after its # lines. Download it again.")
 
     def field(name: str) -> str:
-        found = re.findall(rf"^#\s*{name}s?:[ \t]*(.*?)\s*$", about, re.MULTILINE | re.IGNORECASE)
+        found = re.findall(
+            rf"^#\s*{re.sub('[_ ]', '[_ ]', name)}s?:[ \t]*(.*?)\s*$",
+            about,
+            re.MULTILINE | re.IGNORECASE,
+        )
         return found[-1] if found else ""
 
     lines_of_columns = re.findall(r"^## *([^\t\n]+?)(?:\t| +)\s*(.*,.*)$", about, re.MULTILINE)
     fields = {name: [part.strip() for part in line.split(",")] for name, line in lines_of_columns}
     names = sheet.rows[0]
     sheet.rows[0] = [_header(name, fields.get(name, [])) for name in names]
-    missing = set(re.split(r"[,;] *", field("Missing_Value")))
+    missing = set(re.split(r"[,;] *", field("Missing_Value(?:s?[_ ]Code)?")))
     sheet.rows[1:] = [["" if cell in missing else cell for cell in row] for row in sheet.rows[1:]]
     pairs = zip(sheet.rows[0], names, strict=True)
     columns = {header: _column(fields[name]) for header, name in pairs if name in fields}
@@ -81,11 +90,24 @@ def _column(fields: list[str]) -> Column:
 
 def _header(name: str, described: list[str]) -> str:
     """Return a header that says what the column's description does."""
-    what, _, error, units = (part.strip().lower() for part in [*described, "", "", "", ""][:4])
-    if what in ("age", "depth"):
-        side = next((word for word in ("lower", "upper") if word in error), "sd" if error else "")
-        return f"{what} {side if what == 'age' or not side else 'top'} ({units or name})".replace(
+    what, _, error, units, *rest = (part.strip() for part in [*described, "", "", "", ""])
+    kind, error, units = what.lower(), error.lower(), units.lower()
+    if kind == "depth":
+        return f"depth top ({units or name})" if error else f"depth ({units or name})"
+    if kind.startswith("depth at sample"):
+        return f"depth {'top' if 'start' in kind else 'bottom'} ({units or name})"
+    if kind == "age" and not error:
+        return f"age ({units or name})"
+    if kind == "age":
+        said = f"{name} {error} {' '.join(rest[4:])}"
+        if "percentile" in error or "quantile" in error:
+            return f"age percentile {percentile(said) or name} ({units})"
+        side = next((word for word in ("lower", "upper") if word in error), "sd")
+        return f"age {side} {_WIDTHS.get(standard_errors(error), '')} ({units or name})".replace(
             "  ", " "
         )
     unit = {"count": "#", "counts": "#", "percent": "%"}.get(units)
-    return f"{name} [{unit}]" if unit and headers.role(name) == "taxon" else name
+    if not unit or headers.role(name) != "taxon":
+        return name
+    full = what if is_known(what) or looks_latin(what) else name
+    return f"{name if is_known(name) and name.startswith(full) else full} [{unit}]"

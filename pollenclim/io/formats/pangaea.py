@@ -8,7 +8,7 @@ import numpy as np
 from pollenclim.errors import PollenclimError, listing
 from pollenclim.io import headers
 from pollenclim.io.formats import plain
-from pollenclim.io.layout import wide_table
+from pollenclim.io.layout import sites_of, wide_table
 from pollenclim.io.options import Options
 from pollenclim.io.profile import Profile
 from pollenclim.io.sheets import delimited
@@ -16,7 +16,8 @@ from pollenclim.io.sheets import delimited
 _NUMBER = r"(-?\d+(?:\.\d+)?)"
 
 
-def read(text: str, source: str, options: Options) -> Profile:
+def read(text: str, source: str, options: Options) -> tuple[Profile, ...]:
+    """Return a core for each event."""
     description, closed, body = text.partition("\n*/")
     if not closed:
         raise PollenclimError(f"{source}: PANGAEA's description never ends. Download it again.")
@@ -31,9 +32,23 @@ def read(text: str, source: str, options: Options) -> Profile:
             f"{source} is a PANGAEA table of {listing(names, 6)}. It holds no counts [#] or "
             "percentages [%]: download a core's own dataset."
         )
-    profile = plain.read(replace(wide_table(sheet, plain.is_key, options), marked=True), options)
+    table = replace(wide_table(sheet, plain.is_key, options), marked=True)
+    if not (several := sites_of(table)):
+        return (_placed(plain.read(table, options), description),)
+    profiles = []
+    for name, rows in several[1].items():
+        profile = plain.read(table.select(rows), options)
+        event = re.search(rf"^(?:Event\(s\):)?\t{re.escape(name)}(?![\w-]).*", description, re.M)
+        profiles.append(_placed(replace(profile, name=name), event[0] if event else ""))
+    profiles[0].notes += table.notes
+    return tuple(profiles)
+
+
+def _placed(profile: Profile, description: str) -> Profile:
     if place := re.search(rf"LATITUDE: {_NUMBER} \* (?:MEDIAN )?LONGITUDE: {_NUMBER}", description):
         profile.place = np.array(place.groups(), dtype=float)
+    if height := re.search(rf"ELEVATION(?: START)?: {_NUMBER} m", description):
+        profile.elevation = float(height[1])
     return profile
 
 
@@ -50,4 +65,6 @@ def _header(short: str, parameter: str) -> str:
     if role != "age" or "] (" not in short:
         return short
     plain_name = short[: short.index("]") + 1]
+    if bound := re.search(r"\b(min|max|lower|upper|error|std)", short.lower()[len(plain_name) :]):
+        plain_name = f"{plain_name} {bound[1]}"
     return f"{plain_name} (14C)" if headers.is_radiocarbon(f"{short} {remarks}") else plain_name

@@ -10,7 +10,7 @@ from pollenclim.arrays import Array
 from pollenclim.data.names import outside_sum, spelling
 from pollenclim.errors import PollenclimError, listing
 from pollenclim.io import headers
-from pollenclim.io.counts import as_counts, merged
+from pollenclim.io.amounts import as_counts, kind_of, merged
 from pollenclim.io.options import Options
 from pollenclim.io.table import Table
 
@@ -86,7 +86,8 @@ def terrestrial(
             "count. Correct it."
         )
     if kept[0].units.lower() in ("percent", ""):
-        counts = as_counts(counts, source, options, notes, (bool(kept[0].units), None))
+        amounts = kind_of(counts, np.ones(len(kept), dtype=bool), bool(kept[0].units))
+        counts = as_counts(counts, amounts, source, options, notes)
     return merged([v.name for v in kept], counts, source, notes)
 
 

@@ -110,6 +110,14 @@ class Process(Member):
     def chosen_chronology(self) -> tuple[Chronology, list[str]]:
         return choose_chronology(self.dataset, self.spec.time, self.elastic)
 
+    @property
+    def fills_gaps(self) -> bool:
+        """Whether it holds ages that are there only to fill a hiatus."""
+        unfilled = self.spec.time.model_copy(update={"fill_gaps": False})
+        if not self.elastic or self.spec.is_low_rank(self.cores):
+            return False
+        return len(choose_chronology(self.dataset, unfilled, True)[0].nodes) != len(self.ages)
+
     def tied_ages(self) -> Any:
         return self.spec.time.present
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pollenclim.arrays import Array
 from pollenclim.data.chronology import (
     Chronology,
     age_members,
@@ -19,6 +20,9 @@ from pollenclim.model.spec import Time
 _LARGEST_EXACT = 150_000
 _MOST_AGES = 50_000
 _MOST_AUTO_AGES = 400
+_HIATUS_STEPS = 5  # A hiatus is longer than so many of the usual steps between samples,
+_HIATUS_SHARE = 0.1  # and than this share of their span.
+_AGES_IN_HIATUS = 20  # about
 
 
 def choose_chronology(dataset: Dataset, time: Time, elastic: bool) -> tuple[Chronology, list[str]]:
@@ -55,6 +59,8 @@ def choose_chronology(dataset: Dataset, time: Time, elastic: bool) -> tuple[Chro
     present = [time.present] if elastic else []
     youngest = min([own[0], *present])
     asked = own if time.step == "samples" else regular_ages(youngest, own[-1], time.step)
+    if time.step == "samples" and elastic and time.fill_gaps:
+        asked = np.union1d(asked, within_gaps(own))
     nodes = np.unique([*own, *asked, *present])
     large = elastic and len(nodes) * len(dataset.cores) ** 3 > _LARGEST_EXACT
     if time.resolution == "exact" or (time.resolution == "auto" and not (uncertain or large)):
@@ -69,6 +75,16 @@ def choose_chronology(dataset: Dataset, time: Time, elastic: bool) -> tuple[Chro
     note = f"Values are held every {spacing:g} years, and each sample informs the nearest"
     note += f", because {why}." if time.resolution == "auto" else "."
     return Chronology(nodes, np.isin(nodes, asked), members), [*notes, note]
+
+
+def within_gaps(ages: Array) -> Array:
+    """Return ages that fill any hiatus. A straight line across one would be far too sure."""
+    gaps, found = np.diff(ages), [np.zeros(0)]
+    usual = np.median(gaps) if len(gaps) else 0.0
+    for k in np.flatnonzero(gaps > max(_HIATUS_STEPS * usual, _HIATUS_SHARE * np.ptp(ages))):
+        step = round_step(max(usual, gaps[k] / _AGES_IN_HIATUS))
+        found.append(regular_ages(ages[k], ages[k + 1], step)[1:-1])
+    return np.concatenate(found)
 
 
 def grid_spacing(dataset: Dataset, time: Time) -> float:
