@@ -9,6 +9,7 @@ from functools import partial
 
 import loky
 import numpy as np
+import pandas as pd
 from common import EXAMPLE, MODERN, OUT, command, main, reconstructed, show
 
 import pollenclim
@@ -161,5 +162,20 @@ def commands():
     show([*rows, reconstructed("from-calibration", "--calibration", saved)[1]])
 
 
+def reading():
+    """Read a simulated core of the usual size, and ones with ten times the samples or the taxa."""
+    rng, rows = np.random.default_rng(0), []
+    for samples, taxa in ((200, 80), (2000, 80), (200, 800)):
+        names = [f"Pinus {chr(97 + k // 26 % 26)}{chr(97 + k % 26)}{k // 676}" for k in range(taxa)]
+        counts = rng.multinomial(500, rng.dirichlet(np.full(taxa, 0.3), samples))
+        table = pd.DataFrame(counts, columns=names).assign(age=np.arange(samples) * 20)
+        table.to_csv(path := OUT / "reading.csv", index=False)
+        read = partial(pollenclim.read_cores, path)
+        seconds = min(timeit.repeat(read, timer=time.process_time, number=1, repeat=5))
+        rows.append({"samples": samples, "taxa": taxa, "seconds": seconds})
+        rows[-1]["ratio"] = seconds / rows[0]["seconds"]
+    show(rows)
+
+
 if __name__ == "__main__":
-    main(kernel, samplers, commands)
+    main(kernel, samplers, commands, reading)

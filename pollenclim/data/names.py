@@ -12,8 +12,8 @@ _QUALIFIERS = re.compile(
     r"|\b(undiff?|undifferentiated|indiff|indet|spp?|agg|s\.\s?l|s\.\s?str)\b\.?"
 )
 _HABITS = {
-    "evergreen": r"evergreen|ever|perennifoli\w*|sempervi\w*|immergr\w*|sclerophyll\w*",
-    "deciduous": r"deciduous|decid|caducifoli\w*|caduc\w*|sommergr\w*|laubwerfend\w*",
+    "evergreen": r"evergr\w*|ever|perennifoli\w*|sempervi\w*|immergr\w*|sclerophyll\w*",
+    "deciduous": r"decid\w*|caducifoli\w*|caduc\w*|sommergr\w*|laubwerfend\w*",
 }
 _SPORES = re.compile(
     r"(hdv|npp|tipo)[ _.-]*\d.*|.*\b(spores?|esporas?|sporen|monolet\w*|trilet\w*)\b.*"
@@ -39,6 +39,7 @@ def bare(name: str) -> str:
     ('betula pubescens', 'pinus', 'ulmus/zelkova')
     """
     name = re.sub(r"(?<=[a-z]{3})(?: ?[-–+&/] ?|[._])(?=[A-Z][a-z]{3})(?!Type|Undif)", "/", name)
+    name = re.sub(r"^([A-Z][a-z]+)-(?!type$)(?=[a-z]{4,}(-type)?$)", r"\1 ", name)
     name = re.sub(r"[._]+", " ", name) if " " not in name.strip() else name.replace("_", " ")
     letters = unicodedata.normalize("NFKD", spelling(name))
     plain = "".join(letter for letter in letters if not unicodedata.combining(letter))

@@ -25,7 +25,7 @@ def dated(table: Table) -> Profile:
     bounds, kind = _bounds(table, depths), _kind_of_age(table)
     for c in _age_columns(table):
         name = table.header[c]
-        usual = headers.role(name) == "age" or table.decided[name].reason == STATED
+        usual = headers.is_plain_age(name) or STATED in table.decided.get(name, ())
         model = AgeModel(name, f"{name} {kind}".strip(), _ages(table, c, depths), default=usual)
         profile.age_models.append(model)
     if bounds and not profile.age_models:

@@ -91,6 +91,11 @@ def role(header: str) -> str:
     return "laboratory" if counted else "taxon"
 
 
+def is_plain_age(header: str) -> bool:
+    """Say whether a header starts as ages' headers do, and not with the name of an age model."""
+    return bool(re.fullmatch(_PATTERNS["age"], words(without_unit(header))))
+
+
 def is_counted(header: str) -> bool:
     """Say whether a header's unit is a count or a percentage."""
     return taxon_name(header) != header

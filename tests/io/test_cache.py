@@ -1,3 +1,6 @@
+import os
+import subprocess
+import sys
 import threading
 from dataclasses import replace
 
@@ -7,7 +10,7 @@ import pytest
 import pollenclim
 from pollenclim.api import calibration
 from pollenclim.io import cache
-from tests.support import TINY
+from tests.support import ROOT, TINY
 
 
 @pytest.fixture
@@ -91,3 +94,14 @@ def test_a_second_run_takes_its_calibration_from_the_cache(small, monkeypatch):
     spec = pollenclim.read_spec().replace(blend={"kinds": 3})
     pollenclim.reconstruct(small.training, small.cores[0], model=spec, **TINY)
     assert len(made) == 3
+
+
+def test_convert_works_where_no_cache_can_be_written(tmp_path):
+    (blocked := tmp_path / "a file").write_text("so nothing can be made under it")
+    places = ("POLLENCLIM_CACHE", "NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "HOME")
+    environment = os.environ | dict.fromkeys(places, str(blocked / "cache"))
+    environment["NUMBA_CACHE_LOCATOR_CLASSES"] = "UserProvidedCacheLocator"  # not the package's
+    core = ROOT / "tests" / "fixtures" / "cases" / "core.csv"
+    command = [sys.executable, "-m", "pollenclim", "convert", core]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
+    assert "10,150,120,80,30,12" in done.stdout and "Traceback" not in done.stderr
