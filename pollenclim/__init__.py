@@ -14,6 +14,7 @@ _HOMES = {
     "TrainingSet": "data.records",
     "build_model": "api.setup",
     "calibrate": "api.calibration",
+    "check": "api.check",
     "compare": "api.comparison",
     "compare_records": "api.compare_records",
     "compound_step": "sampling.compound",
@@ -42,6 +43,7 @@ if TYPE_CHECKING:
     from pollenclim.analysis.significance import significance as significance
     from pollenclim.api.calibration import Calibration as Calibration
     from pollenclim.api.calibration import calibrate as calibrate
+    from pollenclim.api.check import check as check
     from pollenclim.api.compare_records import compare_records as compare_records
     from pollenclim.api.comparison import compare as compare
     from pollenclim.api.evidence import read_evidence as read_evidence

@@ -5,7 +5,7 @@ from tests.support import ROOT
 
 LAYERS = (
     "errors environment arguments arrays numerics data classical model io sampling result "
-    "analysis plots report export api ask cli"
+    "analysis plots report export api ask app cli"
 )
 
 

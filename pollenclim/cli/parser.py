@@ -245,6 +245,20 @@ def _file_commands(commands: Any) -> None:
     _reading(parser)
 
 
+def _page_command(commands: Any) -> None:
+    parser = command(commands, "app", "app.app", "Open a page that does it all in your browser.")
+    add = parser.add_argument
+    add("--no-browser", action="store_true", help="only print the page's address")
+    add(
+        "--folder",
+        metavar="DIR",
+        type=Path,
+        default=Path("pollenclim-app"),
+        help="where uploads and runs are kept (pollenclim-app)",
+    )
+    add("--port", metavar="N", type=int, default=0, help="on 127.0.0.1 (any that is free)")
+
+
 def build_parser() -> Parser:
     parser = Parser(
         prog="pollenclim", description="Past climate, with honest uncertainty, from fossil pollen."
@@ -253,6 +267,7 @@ def build_parser() -> Parser:
         "--version", action="version", version=f"pollenclim {version('pollenclim')}"
     )
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    _page_command(commands)
     _running_commands(commands)
     _file_commands(commands)
     add_result_commands(commands)

@@ -58,6 +58,29 @@ class Dataset:
         return [core.name for core in self.cores]
 
     @cached_property
+    def core_taxa(self) -> pd.DataFrame:
+        """Each `name` in the cores, with its `taxon`, the `reason` and its `grains`: most first."""
+        grains = {name: level.sum() for name, level in zip(self.names, self.grains, strict=True)}
+        rows = self.taxon_table[self.taxon_table["in"].isin(grains)]
+        rows = rows.assign(grains=rows["share"] * rows["in"].map(grains))
+        table = rows.groupby("source_name", sort=False).agg(
+            taxon=("harmonised_name", "first"), reason=("reason", "first"), grains=("grains", "sum")
+        )
+        return table.sort_values("grains", ascending=False).rename_axis("name").reset_index()
+
+    @cached_property
+    def lost_taxa(self) -> pd.DataFrame:
+        """The names that no training taxon takes, with each one's `share` and a `suggestion`.
+
+        The shares are of the grains in the pollen sum, over all cores.
+        """
+        table = self.core_taxa
+        table = table[~table["reason"].str.startswith(f"{matching.OUTSIDE_SUM}:")]
+        lost = table.assign(share=table["grains"] / table["grains"].sum()).query("taxon == ''")
+        hints = [matching.suggested(name, self.training.taxa) for name in lost["name"]]
+        return lost[["name", "share", "reason"]].assign(suggestion=hints).reset_index(drop=True)
+
+    @cached_property
     def has_evidence(self) -> Array:
         """For the levels of all cores in turn, whether each is a sample."""
         return np.concatenate([[], *(core.counts.sum(axis=1) for core in self.cores)]) > 0

@@ -27,6 +27,7 @@ BY_PARTS = "one of the taxa in its name (model-labelled)"
 OUTSIDE_SUM = "outside the pollen sum"
 NOT_FOUND = "not in the training set"
 _OPEN = (BY_NAME, POOLED)
+_NEAR_ENOUGH = 0.85  # the likeness of two spellings, for one to be suggested for the other
 
 
 class Match(NamedTuple):
@@ -136,7 +137,9 @@ def match_fossil(
     candidates = _candidates(name, taxa)
     if len(candidates) == 1:
         return Match(candidates[0], BY_SYNONYM)
-    near = candidates or [known[key] for key in get_close_matches(spelling(name), known, 1, 0.85)]
+    near = candidates or [
+        known[key] for key in get_close_matches(spelling(name), known, 1, _NEAR_ENOUGH)
+    ]
     hint = f"; did you mean {' or '.join(map(repr, near[:3]))}?" if any(near) else ""
     return Match("", NOT_FOUND + hint)
 
@@ -175,6 +178,14 @@ def match_further(
     if len(members) > 1:
         return Match(" + ".join(members), SHARED, members)
     return Match(members[0], BY_PARTS) if members else match
+
+
+def suggested(name: str, taxa: Sequence[str]) -> str:
+    """Return the taxon that a lost name most likely means, for a person to confirm; or ""."""
+    spelt = {bare(taxon): taxon for taxon in taxa}
+    forms = dict.fromkeys((bare(name), *bare(name).replace("/", " ").split()[:1]))
+    near = (key for form in forms for key in get_close_matches(form, spelt, 1, _NEAR_ENOUGH))
+    return next(iter([*_candidates(name, taxa), *map(spelt.__getitem__, near)]), "")
 
 
 def match_listed(taxon: str, training: Mapping[str, str], taxa: Sequence[str]) -> Match:

@@ -1,5 +1,6 @@
 """Reading cores: from a file that lists them, from one core's own file, or from DataFrames."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from os import PathLike
@@ -19,6 +20,7 @@ from pollenclim.io.ages import chosen_ages
 from pollenclim.io.ensembles import sample_ages
 from pollenclim.io.formats import neotoma_csv, plain
 from pollenclim.io.layout import sites_of, wide_table
+from pollenclim.io.lists import listed_path
 from pollenclim.io.numbers import is_numeric
 from pollenclim.io.options import USUAL_COUNT, Options, Source, locate
 from pollenclim.io.profile import Profile
@@ -27,7 +29,10 @@ from pollenclim.io.roles import check_roles_used, parse_roles
 from pollenclim.io.sheets import Sheet
 from pollenclim.io.table import Decision, Table, find_table
 
-_OLDEST = 1e9
+_OLDEST = 1e9  # years
+_EXTRAS = ("sheet", "chronology", "ages", "roles", "count size")  # optional columns of a list
+_DEEPEST_LIST = 3  # files, since a list may name itself
+_ROLE = re.compile(r"(.+?=[^;=]*|.+)(?:;|$)")  # in a cell of several. A header may hold a ; too
 
 
 @dataclass
@@ -38,9 +43,10 @@ class _Entry:
     content: Source | Profile | list[Sheet] | Table
     place: Array | None = None
     modern: dict[str, float] = field(default_factory=dict)
-    extras: dict[str, str] = field(default_factory=dict)  # sheet, chronology, ages, roles
+    extras: dict[str, str] = field(default_factory=dict)  # see `_EXTRAS`
     notes: list[str] = field(default_factory=list)
     elevation: float | None = None
+    files_opened: int = 0  # on the way to its counts
 
 
 @checked
@@ -130,6 +136,10 @@ def _entries(source: Any, options: Options, sheet: str | None, problems: Problem
         from pollenclim.io.fetch import neotoma_profiles
 
         return [_Entry(name, profile) for name, profile in neotoma_profiles(source).items()]
+    return _in_file(source, options, sheet, problems)
+
+
+def _in_file(source: Any, options: Options, sheet: str | None, problems: Problems) -> list[_Entry]:
     path, frames = Path("core"), None
     if not isinstance(source, pd.DataFrame):
         path = locate(source)[0]
@@ -169,9 +179,7 @@ def _listed(table: Table, folder: Path, frames: list[Any] | None) -> list[_Entry
         raise PollenclimError(f"{table.source} needs a 'file' column in its header. Add it.")
     names = [c for c in table.columns("core") + table.columns("site") if table.header[c]]
     extras = {
-        word: c
-        for c, name in enumerate(table.header)
-        if (word := headers.words(name)) in ("sheet", "chronology", "ages", "roles")
+        word: c for c, name in enumerate(table.header) if (word := headers.words(name)) in _EXTRAS
     }
     variables = table.columns("temperature", "climate") + [
         c for c in table.columns("taxon") if any(map(is_numeric, table.texts(c)))
@@ -183,7 +191,8 @@ def _listed(table: Table, folder: Path, frames: list[Any] | None) -> list[_Entry
         if not row[files]:
             table.complain(r, files, "names no file. Give the path of the core's counts")
             continue
-        path = folder / row[files].replace("\\", "/")
+        notes = list(table.notes)
+        path = Path("table") if frames else listed_path(folder, row[files], notes)
         entry = _Entry((row[names[0]] if names else "") or path.stem, frames[r] if frames else path)
         if places is not None and np.isfinite(places[r]).all():
             entry.place = places[r]
@@ -191,9 +200,11 @@ def _listed(table: Table, folder: Path, frames: list[Any] | None) -> list[_Entry
         for header, values in today.items():
             entry.modern |= plain.modern_value(header, values[r])
         entry.extras = {word: row[c] for word, c in extras.items() if row[c]}
+        if "count size" in entry.extras:
+            entry.extras["count size"] = str(table.select([r]).numbers(extras["count size"])[0])
         if "ages" in entry.extras:
-            entry.extras["ages"] = str(folder / entry.extras["ages"].replace("\\", "/"))
-        entry.notes = list(table.notes)
+            entry.extras["ages"] = str(listed_path(folder, entry.extras["ages"], notes))
+        entry.notes = notes
         if not (names and row[names[0]]):
             entry.notes.append(f"{table.source}: '{entry.name}' is named after its file.")
         entries.append(entry)
@@ -218,10 +229,23 @@ def _metres(header: str) -> float:
     return (first in ("elevation", "elev", "altitude", "alt")) * (0.3048 if feet else 1.0)
 
 
+def _within_file(entry: _Entry, source: Source, options: Options) -> _Entry | None:
+    """Return a file's only core, or else the one of its cores that has this entry's name."""
+    if entry.files_opened >= _DEEPEST_LIST:
+        raise PollenclimError(f"{source} is a list within lists. Name the file of the counts.")
+    entry.files_opened += 1
+    problems = Problems()
+    found = _in_file(source, options, entry.extras.get("sheet"), problems)
+    problems.raise_any()
+    named = [inner for inner in found if spelling(inner.name) == spelling(entry.name)]
+    return next(iter(named or (found if len(found) == 1 else ())), None)
+
+
 def _profile(entry: _Entry, options: Options) -> tuple[Profile, Options]:
     """Read an entry. Return it, and the options with what the list of cores adds to them."""
     options = replace(options, chronology=entry.extras.get("chronology", options.chronology))
-    stated = parse_roles(entry.extras.get("roles", "").split(";"))
+    options = replace(options, count_size=float(entry.extras.get("count size", options.count_size)))
+    stated = parse_roles(_ROLE.findall(entry.extras.get("roles", "")))
     options, content = replace(options, roles=options.roles | stated), entry.content
     if isinstance(content, Table):
         profile = plain.read(content, options)
@@ -229,6 +253,13 @@ def _profile(entry: _Entry, options: Options) -> tuple[Profile, Options]:
         profile = content
     elif isinstance(content, list):
         profile = profile_of(content, options)
+    elif (inner := _within_file(entry, content, options)) is not None:
+        # What this list says of the core wins over what the file's own list says.
+        entry.content, entry.extras = inner.content, inner.extras | entry.extras
+        entry.place = inner.place if entry.place is None else entry.place
+        entry.elevation = inner.elevation if entry.elevation is None else entry.elevation
+        entry.modern, entry.notes = inner.modern | entry.modern, entry.notes + inner.notes
+        return _profile(entry, options)
     else:
         profile = profile_of(open_core(content, options, entry.extras.get("sheet")), options)
     check_roles_used(stated, profile.columns)

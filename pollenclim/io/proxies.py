@@ -17,6 +17,7 @@ from pollenclim.io.dating import dated
 from pollenclim.io.ensembles import Ages, sample_ages
 from pollenclim.io.files import read_bytes
 from pollenclim.io.formats import lipd
+from pollenclim.io.lists import listed_path
 from pollenclim.io.options import Options, Source, locate, sheets_of
 from pollenclim.io.profile import Profile
 from pollenclim.io.proxy_series import Series, read_series_file
@@ -113,16 +114,17 @@ def _listed(table: Table, folder: Path, frames: list[pd.DataFrame] | None) -> li
             table.complain(r, stated[0], "is no error. Give a number above 0, or leave it empty")
         texts = {word: cell for word, cell in zip(words, row, strict=True) if cell}
         texts = {word: cell for word, cell in texts.items() if word in _TEXTS}
+        notes = list(table.notes)
         if "ages" in texts:
-            texts["ages"] = str(folder / texts["ages"].replace("\\", "/"))
+            texts["ages"] = str(listed_path(folder, texts["ages"], notes))
         entries.append(
             _Entry(
-                frames[r] if frames else folder / row[files].replace("\\", "/"),
+                frames[r] if frames else listed_path(folder, row[files], notes),
                 texts,
                 places[r] if places is not None and np.isfinite(places[r]).all() else None,
                 heights[r],
                 errors[r] if errors[r] > 0 else None,
-                list(table.notes),
+                notes,
             )
         )
     table.problems.raise_any()

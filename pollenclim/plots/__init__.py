@@ -9,6 +9,7 @@ from pollenclim.plots.histories import (
     plot_scale_space,
     plot_variants,
 )
+from pollenclim.plots.inputs import plot_counts, plot_sites
 from pollenclim.plots.maps import plot_field, plot_map, plot_variogram
 from pollenclim.plots.overview import plot_overview
 from pollenclim.plots.records import plot_records
@@ -19,6 +20,7 @@ __all__ = [
     "journal_figure",
     "plot_analogues",
     "plot_change",
+    "plot_counts",
     "plot_field",
     "plot_map",
     "plot_members",
@@ -30,6 +32,7 @@ __all__ = [
     "plot_records",
     "plot_responses",
     "plot_scale_space",
+    "plot_sites",
     "plot_traces",
     "plot_variants",
     "plot_variogram",

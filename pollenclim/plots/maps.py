@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from pollenclim.analysis.run import Run
 from pollenclim.arrays import Array, spaced
+from pollenclim.data.records import TrainingSet
 from pollenclim.data.variables import title as words
 from pollenclim.errors import PollenclimError
 from pollenclim.model.processes.modern_field import Locations
@@ -53,11 +54,17 @@ def plot_map(run: Run, *, ax: Axes | None = None) -> Axes:
 
     Sites that were chosen by place have a mark for each reason.
     """
-    places, training = _training_places(run), run.training
+    chart = Chart(np.vstack([_training_places(run), run.every_place]))
     ax = style.one_panel(ax, (6.0, 5.0))
-    chart = Chart(np.vstack([places, run.every_place]))
-    size = np.clip(4000 / len(places), 3, 18)
-    x, y = chart(places).T
+    _draw_cores(ax, run, chart, named=True)
+    draw_training(ax, run.training, chart)
+    return ax
+
+
+def draw_training(ax: Axes, training: TrainingSet, chart: Chart) -> None:
+    """Add the sites, the coasts, a colour bar and the legend."""
+    x, y = chart(np.asarray(training.places)).T
+    size = np.clip(4000 / len(x), 3, 18)
     reasons = np.array(training.reasons or ["Training site"] * len(x))
     colours = {"cmap": "cividis", "norm": Normalize(training.climate.min(), training.climate.max())}
     for reason, marker in zip(
@@ -76,12 +83,10 @@ def plot_map(run: Run, *, ax: Axes | None = None) -> Axes:
             label=reason.capitalize(),
             **colours,  # type: ignore[arg-type]
         )
-    _draw_cores(ax, run, chart, named=True)
     chart.draw(ax)
     ax.figure.colorbar(dots, ax=ax, label=plain(training.label), shrink=0.8)
     ax.set(xlabel=_LON, ylabel=_LAT)
     ax.legend(frameon=False, fontsize=9, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4)
-    return ax
 
 
 def plot_variogram(run: Run, *, ax: Axes | None = None) -> Axes:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -75,6 +76,24 @@ def plot_responses(
     )
 
 
+def draw_silhouettes(
+    figure: Figure, ages: Array, percent: Array, taxa: Sequence[str], spare_panel: bool = False
+) -> list[Axes]:
+    """Draw each taxon's percentages against age, on one scale. Return the panels."""
+    widths = np.maximum(10 * np.ceil(percent.max(axis=0) / 10), 20)
+    ratios = [*widths, *[widths.sum() / 3] * spare_panel]
+    axes = list(figure.subplots(1, len(ratios), sharey=True, squeeze=False, width_ratios=ratios)[0])
+    for ax, taxon, values, width in zip(axes, taxa, percent.T, widths, strict=False):
+        ax.fill_betweenx(ages, values, color=style.GREY, lw=0)
+        ax.set(xlim=(0, width), xticks=np.arange(0, width, 20 if width > 20 else 10), xlabel="%")
+        ax.text(0, 1.01, plain(taxon), rotation=60, fontsize=9, transform=ax.transAxes)
+    for ax in axes:
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.tick_params(labelsize=8)
+    axes[0].set(ylabel=style.AGE_LABEL, ylim=(ages[-1] + 1, ages[0] - 1))
+    return axes
+
+
 def plot_pollen_diagram(
     run: Run,
     core: str | None = None,
@@ -90,22 +109,9 @@ def plot_pollen_diagram(
     if figure and isinstance(taxa, int):
         taxa = min(taxa, int(figure.get_figwidth() / _TAXON_INCHES))
     columns = chosen_taxa(run, taxa, run.data.counts[own])
-    widths = np.maximum(10 * np.ceil(percent[:, columns].max(axis=0) / 10), 20)
     figure = figure or plt.figure(figsize=(11, 6), layout="constrained")
-    *axes, last = figure.subplots(
-        1, len(columns) + 1, sharey=True, width_ratios=[*widths, widths.sum() / 3]
-    )
-    for ax, j, width in zip(axes, columns, widths, strict=True):
-        ax.fill_betweenx(ages, percent[:, j], color=style.GREY, lw=0)
-        ax.set(xlim=(0, width), xticks=np.arange(0, width, 20 if width > 20 else 10), xlabel="%")
-        ax.text(
-            0,
-            1.01,
-            plain(run.data.training.taxa[j]),
-            rotation=60,
-            fontsize=9,
-            transform=ax.transAxes,
-        )
+    names = [run.data.training.taxa[j] for j in columns]
+    last = draw_silhouettes(figure, ages, percent[:, columns], names, spare_panel=True)[-1]
     rows = run.table[run.table["core"] == name]
     last.fill_betweenx(
         rows["age"], rows["hdi_lower"], rows["hdi_upper"], color=style.INTERVAL, lw=0
@@ -113,10 +119,6 @@ def plot_pollen_diagram(
     last.plot(rows["mean"], rows["age"], color=style.INK)
     last.set_xlabel(plain(run.data.training.label))
     last.set_title("Mean and 95% HDI", fontsize=9)
-    for ax in (*axes, last):
-        ax.spines[["top", "right"]].set_visible(False)
-        ax.tick_params(labelsize=8)
-    axes[0].set(ylabel=style.AGE_LABEL, ylim=(ages[-1] + 1, ages[0] - 1))
     figure.suptitle(
         plain(name) + (" (simulated data)" if run.truth is not None else ""), fontweight="bold"
     )

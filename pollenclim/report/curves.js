@@ -74,7 +74,7 @@ function chart(core, curve, variable, number) {
       const [below, above] = ["lower", "upper"].map((side) => points(curve.age, curve[`${kind}_${side}`]));
       add(g, "polygon", { class: kind, points: [...below, ...above.reverse()].join(" ") });
     }
-    add(g, "polyline", { class: "wapls", points: points(core.ages, curve.wapls).join(" ") });
+    if (curve.wapls.length) add(g, "polyline", { class: "wapls", points: points(core.ages, curve.wapls).join(" ") });
     add(g, "polyline", { class: "mean", points: points(curve.age, curve.mean).join(" ") });
     for (const [kind, flags, rise] of [["poor", core.poor, 0], ["outside", curve.outside, 7]]) {
       const marks = core.ages.filter((_, j) => flags[j]).map((age) => `M${x(age)} ${HEIGHT - BOTTOM - rise}v-5`);

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from pollenclim.analysis.run import Run
@@ -17,7 +18,8 @@ def _short(values: ArrayLike, digits: int = 4) -> list[float]:
     return [float(f"{value:.{digits}g}") for value in np.asarray(values)]
 
 
-def curve_data(run: Run) -> dict[str, Any]:
+def curve_data(run: Run, changes: list[pd.DataFrame] | None = None) -> dict[str, Any]:
+    """With each variable's `changes`, as `ask.change` gives them, the curves are of those."""
     data, samples = run.data, run.each[0].samples
     if len(samples) * len(run.training.sites) <= _MOST_PAIRS:
         site, distance = nearest_sites(
@@ -27,18 +29,29 @@ def curve_data(run: Run) -> dict[str, Any]:
         number = {name: k for k, name in enumerate(run.training.sites)}
         site = samples["nearest_site"].map(number).to_numpy()[:, None]
         distance = samples[["analogue_distance"]].to_numpy()
-    each = [(one, by_core(one.table), by_core(one.samples)) for one in run.each]
+    shown = [one.table for one in run.each]
+    if changes:
+        shown = [
+            table[["core", "age", "has_sample"]].merge(change[["core", *_COLUMNS]])
+            for table, change in zip(shown, changes, strict=True)
+        ]
+    each = [
+        (one, by_core(table), by_core(one.samples))
+        for one, table in zip(run.each, shown, strict=True)
+    ]
     cores = []
     for c, (name, own) in enumerate(by_core(samples).items()):
+        if name not in each[0][1]:  # it does not reach the period that the change is from
+            continue
         rows = own.sort_values("age").index
         curves = [
             {
                 column: _short(values, 7 if column == "age" else 4)
                 for column, values in own_span(tables[name])[list(_COLUMNS)].items()
             }
-            | {"today": None if np.isnan(one.data.modern[c]) else one.data.modern[c]}
+            | {"today": None if changes or np.isnan(one.data.modern[c]) else one.data.modern[c]}
             | {
-                "wapls": _short(flags[name]["wapls"][rows]),
+                "wapls": [] if changes else _short(flags[name]["wapls"][rows]),
                 "outside": (1 * flags[name]["extrapolated"][rows]).tolist(),
             }
             for one, tables, flags in each
@@ -50,7 +63,7 @@ def curve_data(run: Run) -> dict[str, Any]:
         )
     variables = [
         {
-            "label": one.training.label,
+            "label": one.training.label + (", change" if changes else ""),
             "unit": one.training.unit,
             "at_sites": _short(one.training.climate),
         }

@@ -1,7 +1,11 @@
-"""The progress bar."""
+"""The progress bar, and the same figures in a file for another program to follow."""
 
+import json
+import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import NamedTuple
 
 from rich.console import Console
 from rich.progress import (
@@ -11,6 +15,28 @@ from rich.progress import (
     TimeElapsedColumn,
     TimeRemainingColumn,
 )
+
+PROGRESS_FILE = "POLLENCLIM_PROGRESS_FILE"  # the environment variable that names that file
+
+
+class Stage(NamedTuple):
+    title: str
+    done: int
+    total: int
+
+
+def read_stage(path: Path) -> Stage | None:
+    """Return what a run last wrote, if it can be read just now."""
+    with suppress(OSError, ValueError):
+        return Stage(*json.loads(path.read_text()))
+    return None
+
+
+def _write_stage(stage: Stage) -> None:
+    if name := os.environ.get(PROGRESS_FILE):
+        with suppress(OSError):  # a run must not fail for this
+            Path(f"{name}.new").write_text(json.dumps(stage))
+            Path(f"{name}.new").replace(name)
 
 
 @contextmanager
@@ -23,4 +49,10 @@ def progress_bar(title: str, total: int, shown: bool) -> Iterator[Callable[[int]
     left = "left", TimeRemainingColumn()
     with Progress(*columns, *left, speed_estimate_period=600, console=Console(stderr=True)) as bar:
         task = bar.add_task(title, total=total)
-        yield lambda done: bar.advance(task, done)
+
+        def add(done: int) -> None:
+            bar.advance(task, done)
+            _write_stage(Stage(title, int(bar.tasks[0].completed), int(total)))
+
+        add(0)
+        yield add

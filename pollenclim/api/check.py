@@ -1,0 +1,40 @@
+"""What a run would use, without sampling."""
+
+from pollenclim.api.setup import Training, prepare
+from pollenclim.api.sources import Cores, Records, Variables
+from pollenclim.arguments import checked
+from pollenclim.data.dataset import Dataset
+from pollenclim.io.settings import Model, Taxa
+
+
+@checked
+def check(
+    training: Training | None = None,
+    cores: Cores = (),
+    *,
+    records: Records = (),
+    variable: Variables = None,
+    model: Model | None = None,
+    taxa: Taxa = None,
+) -> Dataset:
+    """Read and match the inputs as `reconstruct` would, and stop before sampling.
+
+    Parameters
+    ----------
+    training, cores, records, variable, model, taxa
+        As in `reconstruct`.
+
+    Returns
+    -------
+    Dataset
+        What `run.data` would be. It has the matched `training` and `cores`, the `notes` and
+        `warnings`, the `taxon_table` of every name, and the `lost_taxa` that could be linked.
+
+    Examples
+    --------
+    >>> import pollenclim
+    >>> data = pollenclim.simulate(cores=1)
+    >>> pollenclim.check(data.training, data.cores).lost_taxa.empty
+    True
+    """
+    return prepare(training, cores, model, None, None, taxa, variable, records).dataset
