@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pollenclim.data.dataset import Dataset
+from pollenclim.data.names import outside_sum
 from pollenclim.data.records import Core, shares
 from pollenclim.errors import PollenclimError
 from pollenclim.plots import style
@@ -14,10 +15,14 @@ from pollenclim.plots.taxa import draw_silhouettes
 
 
 def plot_counts(core: Core, taxa: int = 12, *, figure: Figure | None = None) -> Figure:
-    """Draw a pollen diagram of a core as it was read, with so many of its commonest `taxa`."""
+    """Draw a pollen diagram of a core as it was read, with so many of its commonest `taxa`.
+
+    Spores and aquatics are left out, unless the core has nothing else.
+    """
+    in_sum = core.counts * [not outside_sum(name) for name in core.taxa]
+    counts = in_sum if in_sum.any() else core.counts
     order = np.argsort(core.ages)
-    order = order[core.counts[order].any(axis=1)]
-    percent = 100 * shares(core.counts[order])
+    percent = 100 * shares(counts[order] + 1e-12)  # a level may be empty
     commonest = np.argsort(-percent.mean(axis=0), kind="stable")[:taxa]
     if figure is None:
         figure = style.new_figure(10.0)
