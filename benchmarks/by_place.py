@@ -11,7 +11,7 @@ import pollenclim
 from pollenclim.api.setup import prepare
 from pollenclim.data import nearby
 from pollenclim.data.records import shares
-from pollenclim.io import smpds
+from pollenclim.io.online import smpds
 from pollenclim.model import sites as site_rule
 from pollenclim.model.responses.base import Assemblages
 from pollenclim.numerics.curves import moments

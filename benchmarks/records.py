@@ -7,7 +7,7 @@ from common import DATA, OUT, ROOT, command, main, replicates, rms, show
 from releases import EUROPE
 
 import pollenclim
-from pollenclim.analysis.records import paired_changes, scores
+from pollenclim.analysis.checks.records import paired_changes, scores
 
 sys.path.insert(0, str(ROOT))
 from tests import worlds

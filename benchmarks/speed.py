@@ -13,7 +13,7 @@ import pandas as pd
 from common import EXAMPLE, MODERN, OUT, command, main, reconstructed, show
 
 import pollenclim
-from pollenclim.analysis.convergence import rhat_and_ess
+from pollenclim.analysis.checks.convergence import rhat_and_ess
 from pollenclim.api.setup import prepare
 from pollenclim.numerics import likelihood
 from pollenclim.sampling.job import Job

@@ -1,7 +1,12 @@
 """Past climate, with honest uncertainty, from fossil pollen in several cores at once."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
+
+from pollenclim.moved import Forwarder
+
+sys.meta_path.append(Forwarder())
 
 # Names are imported on first use, so that the command line starts at once.
 _HOMES = {
@@ -22,25 +27,25 @@ _HOMES = {
     "fetch_training": "api.sources",
     "from_pymc": "api.from_pymc",
     "load": "api.reconstruction",
-    "read_cores": "io.cores",
+    "read_cores": "io.readers.cores",
     "read_evidence": "api.evidence",
-    "read_records": "io.proxies",
-    "read_spec": "io.settings",
-    "read_training": "io.training",
+    "read_records": "io.readers.proxies",
+    "read_spec": "io.readers.settings",
+    "read_training": "io.readers.training",
     "reconstruct": "api.reconstruct",
     "sensitivity": "api.sensitivity",
-    "significance": "analysis.significance",
+    "significance": "analysis.checks.significance",
     "simulate": "simulation",
-    "taxon_influence": "analysis.influence",
+    "taxon_influence": "analysis.checks.influence",
     "validate": "api.validation",
 }
 _MODULES = ("ask", "classical", "members", "plots")
 __all__ = [*_HOMES, *_MODULES]
 
 if TYPE_CHECKING:
+    from pollenclim.analysis.checks.influence import taxon_influence as taxon_influence
+    from pollenclim.analysis.checks.significance import significance as significance
     from pollenclim.analysis.elicitation import elicit_smoothness as elicit_smoothness
-    from pollenclim.analysis.influence import taxon_influence as taxon_influence
-    from pollenclim.analysis.significance import significance as significance
     from pollenclim.api.calibration import Calibration as Calibration
     from pollenclim.api.calibration import calibrate as calibrate
     from pollenclim.api.check import check as check
@@ -59,10 +64,10 @@ if TYPE_CHECKING:
     from pollenclim.data.records import Core as Core
     from pollenclim.data.records import TrainingSet as TrainingSet
     from pollenclim.errors import PollenclimError as PollenclimError
-    from pollenclim.io.cores import read_cores as read_cores
-    from pollenclim.io.proxies import read_records as read_records
-    from pollenclim.io.settings import read_spec as read_spec
-    from pollenclim.io.training import read_training as read_training
+    from pollenclim.io.readers.cores import read_cores as read_cores
+    from pollenclim.io.readers.proxies import read_records as read_records
+    from pollenclim.io.readers.settings import read_spec as read_spec
+    from pollenclim.io.readers.training import read_training as read_training
     from pollenclim.model.spec import Spec as Spec
     from pollenclim.sampling.compound import compound_step as compound_step
     from pollenclim.simulation import simulate as simulate

@@ -7,7 +7,13 @@ from typing import Any
 
 
 class PollenclimError(ValueError):
-    """Something that the user can mend. Each problem names its place and its cure."""
+    """Something that the user can mend. Each problem names its place and its cure.
+
+    Attributes
+    ----------
+    problems
+        A sentence or two for each thing that is wrong.
+    """
 
     def __init__(self, *problems: str) -> None:
         super().__init__(*problems)

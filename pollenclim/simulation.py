@@ -26,7 +26,8 @@ _TREND = np.array([47.4144, -0.7014, -0.0472])
 _NU = (0.2108, 147.93, 0.0698)
 _REGION = ((54.0, 12.0), (70.0, 30.0))
 _YEARS = 10.0  # between the ages at which the truth is held
-_PERSISTENCE, _AGE_CORRELATION = 3000.0, 2000.0
+_PERSISTENCE = 3000.0  # years over which a lake's error loses its correlation
+_AGE_CORRELATION = 2000.0  # years, likewise for the errors of the ages
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +39,8 @@ class Simulation:
     truth: pd.DataFrame
 
     def truth_at(self, core: str, ages: Array) -> Array:
-        own = self.truth[self.truth["core"] == core]
-        return np.interp(ages, own["age"], own["temperature"])
+        core_truth = self.truth[self.truth["core"] == core]
+        return np.interp(ages, core_truth["age"], core_truth["temperature"])
 
 
 def holocene(ages: Array) -> Array:
@@ -69,6 +70,8 @@ def simulate(
 
     Parameters
     ----------
+    seed
+        The same seed gives the same data.
     sites, taxa, cores, samples, span, grains
         The sizes: `samples` in each core over `span` years, with `grains` in each.
     responses
@@ -87,6 +90,17 @@ def simulate(
     late_taxon
         The age at which the commonest taxon arrives. Before it, that taxon is absent whatever the
         climate.
+
+    Returns
+    -------
+    Simulation
+        It has `training`, `cores`, the table `truth`, and `truth_at(core, ages)`.
+
+    Examples
+    --------
+    >>> import pollenclim
+    >>> pollenclim.simulate(sites=40, taxa=6).training.counts.shape
+    (40, 6)
     """
     if min(sites - 4, taxa - 1, cores, samples, span, grains) < 1 or not 0 <= correlation <= 1:
         raise PollenclimError(

@@ -10,7 +10,7 @@ from arviz_stats.base import array_stats
 
 import pollenclim
 from pollenclim.cli.main import main
-from pollenclim.io.export import write_csv
+from pollenclim.io.output.export import write_csv
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("POLLENCLIM_DATA", ROOT.parent / "shared" / "data"))

@@ -1,24 +1,71 @@
+"""The shape of the package: its imports, its words and its public names."""
+
 import ast
+import graphlib
+import importlib
+import inspect
+
+import pytest
 
 import pollenclim
+from pollenclim.moved import NEW_NAMES
 from tests.support import ROOT
 
-LAYERS = (
-    "errors environment arguments arrays numerics data classical model io sampling result "
-    "analysis plots report export api ask app cli"
+# Each may import those before it.
+_LAYERS = (
+    "moved lazy errors environment arguments arrays numerics data classical model members "
+    "io sampling result analysis plots report export api ask simulation app cli __main__"
 )
+LAYERS = _LAYERS.split()
+TREES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): ast.parse(
+        path.read_text(encoding="utf-8")
+    )
+    for path in (ROOT / "pollenclim").rglob("*.py")
+}
+
+
+def imported_by(module):
+    """Return the package's modules that one imports: at its top, in a function or for a type."""
+    found = set()
+    for node in ast.walk(TREES[module]):
+        if isinstance(node, ast.ImportFrom):
+            inner = (f"{node.module}.{alias.name}" for alias in node.names)
+            found |= {name if name in TREES else node.module for name in inner}
+    return (found & TREES.keys()) - {"pollenclim"}
+
+
+IMPORTS = {module: imported_by(module) for module in TREES if module != "pollenclim"}
 
 
 def test_imports_point_one_way():
-    order, wrong = LAYERS.split(), []
-    for path in (ROOT / "pollenclim").glob("*/**/*.py"):
-        own = order.index(path.relative_to(ROOT).parts[1])
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("pollenclim"):
-                layer = [*node.module.split("."), node.names[0].name][1]
-                if order.index(layer) > own:
-                    wrong.append(f"{path.name} imports {node.module}")
-    assert not wrong
+    def layer(module):
+        return LAYERS.index(module.split(".")[1])
+
+    upwards = [(a, b) for a, imports in IMPORTS.items() for b in imports if layer(b) > layer(a)]
+    assert not upwards
+
+
+def test_there_is_no_circle_of_imports():
+    assert set(graphlib.TopologicalSorter(IMPORTS).static_order()) == set(IMPORTS)
+
+
+def test_modules_that_moved_import_under_their_earlier_names():
+    from pollenclim.io.cores import read_cores
+
+    from pollenclim.io import smpds
+
+    assert read_cores is pollenclim.read_cores and smpds.__name__ == "pollenclim.io.online.smpds"
+    for old, new in NEW_NAMES.items():
+        assert importlib.import_module(old) is importlib.import_module(new)
+
+
+def test_nothing_is_named_own():
+    for module, tree in TREES.items():
+        names = {
+            getattr(n, key, 0) for n in ast.walk(tree) for key in ("id", "arg", "attr", "name")
+        }
+        assert "own" not in names, module
 
 
 def test_every_public_name_exists_and_is_in_the_manual():
@@ -27,3 +74,19 @@ def test_every_public_name_exists_and_is_in_the_manual():
         for name in module.__all__:
             assert getattr(module, name).__doc__
             assert f"`{name}`" in manual
+
+
+@pytest.mark.parametrize("module", [pollenclim, pollenclim.ask], ids=lambda module: module.__name__)
+def test_public_docstrings_are_whole(module):
+    for name in module.__all__:
+        text = inspect.getdoc(public := getattr(module, name))
+        if inspect.isclass(public):
+            assert "Attributes\n---" in text, name
+        elif callable(public):
+            assert all(f"{part}\n---" in text for part in ("Parameters", "Returns", "Examples")), (
+                name
+            )
+            assert "+SKIP" not in text, name
+            described = text[text.index("Parameters") : text.index("Returns\n---")].splitlines()
+            listed = {word for line in described if line[:1] != " " for word in line.split(", ")}
+            assert set(inspect.signature(public).parameters) <= listed, name

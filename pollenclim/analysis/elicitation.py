@@ -55,6 +55,21 @@ def elicit_smoothness(
         ρ: 1 without a spatial covariance, and else ν₁ + ν₃. The paper used 0.2937.
     window, shape
         The years in the running mean, and the shape of the Gamma prior.
+
+    Returns
+    -------
+    Elicitation
+        Its `estimate` is κ. It prints as a model file that holds the prior.
+
+    Examples
+    --------
+    >>> import pollenclim
+    >>> import numpy as np
+    >>> years = np.arange(1000, 2000)
+    >>> simulated = np.random.default_rng(0).normal(0, 0.02, 1000).cumsum()
+    >>> prior = pollenclim.elicit_smoothness(years, simulated, np.arange(0, 900, 50))
+    >>> bool(prior.estimate > 0)
+    True
     """
     year = np.asarray(years, dtype=float)
     times = np.unique(rounded(np.asarray(ages, dtype=float)))

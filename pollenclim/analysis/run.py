@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pollenclim.analysis.members import member_names, member_table
-from pollenclim.analysis.tables import by_core, result_table
+from pollenclim.analysis.summaries.members import member_names, member_table
+from pollenclim.analysis.summaries.tables import by_core, result_table
 from pollenclim.arrays import VARIABLE, Array
 from pollenclim.data.chronology import nearest
 from pollenclim.numerics.spatial import unwrapped
@@ -62,9 +62,9 @@ class Run(Stored):
             return self.stacked(one.samples for one in self.each)
         samples, tables = self._frame("constant_data"), by_core(self.table)
         flags = np.zeros(len(samples), dtype=bool)
-        for name, own in by_core(samples).items():
-            at = nearest(tables[name]["age"].to_numpy(), own["age"].to_numpy())
-            flags[own.index] = tables[name]["extrapolated"].to_numpy()[at]
+        for name, core_samples in by_core(samples).items():
+            at = nearest(tables[name]["age"].to_numpy(), core_samples["age"].to_numpy())
+            flags[core_samples.index] = tables[name]["extrapolated"].to_numpy()[at]
         return samples.assign(extrapolated=flags)
 
     @property

@@ -12,12 +12,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pollenclim.analysis.left_out import Scores, scores
+from pollenclim.analysis.checks.left_out import Scores, scores
+from pollenclim.analysis.checks.predictive import left_out_counts
 from pollenclim.analysis.posed import PartDraws, at_every_age, draws_of_parts
-from pollenclim.analysis.predictive import left_out_counts
 from pollenclim.analysis.run import Run
 from pollenclim.arrays import COMPONENT, DRAWS, FOSSIL, SAMPLE, TAXON, Array, Values
 from pollenclim.data.records import shares
+from pollenclim.lazy import pm
 from pollenclim.result.inputs import labels
 
 _MEANINGS = {
@@ -121,8 +122,6 @@ def _posterior(run: Run, model: Any, of_parts: list[Values]) -> xr.Dataset:
 
 def _log_prior(model: Any, posterior: xr.Dataset) -> xr.Dataset:
     """Take only the priors at the top of the hierarchy, which a sensitivity check scales."""
-    import pymc as pm
-
     logs = {}
     for part in model.pollenclim:
         state = part.problem.process.state_names
@@ -144,8 +143,6 @@ def _prior(
     rng: np.random.Generator,
 ) -> dict[str, xr.Dataset]:
     """Return the groups `prior` and `prior_predictive`."""
-    import pymc as pm
-
     of_counts = found.variances is None
     wanted = [v for v in model.free_RVs if not v.name.endswith(("log_weight", "axis_score"))]
     observed = [model[f"{part.prefix}counts"] for part in model.pollenclim if of_counts]

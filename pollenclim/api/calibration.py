@@ -13,18 +13,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pollenclim.analysis.convergence import convergence
+from pollenclim.analysis.checks.convergence import convergence
 from pollenclim.api.sources import Cores, Variables, as_cores, as_training
 from pollenclim.arguments import checked
 from pollenclim.arrays import Values
 from pollenclim.data.dataset import Dataset, assemble
 from pollenclim.data.records import TrainingSet
 from pollenclim.errors import PollenclimError
-from pollenclim.io import cache
-from pollenclim.io.names import neotoma_names
-from pollenclim.io.options import Source
-from pollenclim.io.settings import Model, Taxa, read_spec, read_taxa
-from pollenclim.io.writing import check_destination, new_file
+from pollenclim.io.online import cache
+from pollenclim.io.online.names import neotoma_names
+from pollenclim.io.output.writing import check_destination, new_file
+from pollenclim.io.raw.options import Source
+from pollenclim.io.readers.settings import Model, Taxa, read_spec, read_taxa
 from pollenclim.model.presets import DEFAULT
 from pollenclim.model.problem import Problem, check_variables
 from pollenclim.model.responses.base import IN_SAMPLE
@@ -41,11 +41,26 @@ from pollenclim.sampling.runner import Runner
 from pollenclim.sampling.schedule import DEFAULT_SEED, Schedule, plan
 from pollenclim.sampling.workers import LOCAL, workers
 
-_LONGER, _OWN_STREAM = (1, 5), 2**31  # of the later attempts
+_LONGER = (1, 5)  # times the usual length, for each later attempt
+_RETRY_STREAM = 2**31  # added to the attempt's number, for random numbers that no chain shares
 
 
 class Calibration(Stored):
-    """Draws of the responses, with their training set. `reconstruct` takes one in its place."""
+    """Draws of the responses, with their training set. `reconstruct` takes one in its place.
+
+    Attributes
+    ----------
+    training
+        The training set, with its taxa as they were matched.
+    spec
+        The model's settings.
+    posterior
+        The draws of the responses, as an xarray Dataset.
+    tree
+        All that `save` stores, as a DataTree.
+    verdict, diagnostics
+        Whether the chains converged: in words, and in figures.
+    """
 
     @checked
     def save(self, path: str | PathLike[str], *, force: bool = False) -> None:
@@ -74,13 +89,13 @@ def diagnostics_of(calibration: Calibration, executor: Executor) -> dict[str, An
     return convergence(groups, calibration.problem.parameters, executor)
 
 
-def serving(calibration: Calibration, spec: Spec) -> Calibration:
+def suited_to(calibration: Calibration, spec: Spec) -> Calibration:
     """Return it, or the part of a consensus that `robust` would have learnt, if that is wanted."""
-    own, posterior = calibration.spec, calibration.posterior
+    calibrated, posterior = calibration.spec, calibration.posterior
     wanted = spec.responses.model, spec.lake_error.measured
-    if IN_SAMPLE not in posterior or wanted != (own.responses.members[0], "in-sample"):
+    if IN_SAMPLE not in posterior or wanted != (calibrated.responses.members[0], "in-sample"):
         return calibration
-    alone = own.replace(responses={"model": wanted[0]}, lake_error={"measured": "in-sample"})
+    alone = calibrated.replace(responses={"model": wanted[0]}, lake_error={"measured": "in-sample"})
     names = list(Problem(alone, calibration.data).parameters)
     tree = calibration.tree.copy()
     tree["posterior"] = posterior.assign(lake_error_sd=posterior[IN_SAMPLE])[names]
@@ -105,10 +120,28 @@ def calibrate(
     scheduler: str = LOCAL,
     progress: bool = True,
 ) -> Calibration:
-    """Learn the taxa's responses. The arguments are those of `reconstruct`.
+    """Learn how the taxa respond to climate, once, to use on any number of cores.
 
-    Any `cores` are used to pool the taxa that they do not tell apart, and by their places to choose
-    the sites if there is no training set.
+    Parameters
+    ----------
+    training, variable, model, taxa
+        As in `reconstruct`.
+    cores
+        Any that are given decide which taxa are pooled. With no training set, their places choose
+        the sites.
+    sampler, chains, tune, draws, seed, target_accept, scheduler, progress
+        As in `reconstruct`.
+
+    Returns
+    -------
+    Calibration
+        `reconstruct` takes it in place of a training set.
+
+    Examples
+    --------
+    >>> import pollenclim
+    >>> learnt = pollenclim.calibrate("modern.csv", model="smooth", scheduler="serial")
+    >>> learnt.save("calibration.nc")
     """
     spec = read_spec(model)
     if spec.responses.feedback or sampler == "paper":
@@ -123,9 +156,11 @@ def calibrate(
     check_variables(spec, dataset.training)
     schedule = plan(sampler, chains, tune, draws, seed, calibration_stage(spec), target_accept)
     check_memory(Problem(spec, dataset.only([])), schedule)
-    patient = draws is None and chains > 1
+    retry_if_unconverged = draws is None and chains > 1
     with workers(scheduler) as executor:
-        return run_calibration(spec, dataset, schedule, Runner(executor, progress), patient)
+        return run_calibration(
+            spec, dataset, schedule, Runner(executor, progress), retry_if_unconverged
+        )
 
 
 def calibration_stage(spec: Spec) -> str:
@@ -134,23 +169,33 @@ def calibration_stage(spec: Spec) -> str:
 
 
 def cached_calibration(
-    spec: Spec, dataset: Dataset, schedule: Schedule, runner: Runner, patient: bool
+    spec: Spec, dataset: Dataset, schedule: Schedule, runner: Runner, retry_if_unconverged: bool
 ) -> Calibration:
     """Take the draws from the cache, if this very calibration has been run before."""
     responses = Problem(spec, dataset.only([])).responses
     if any(not type(m).__module__.startswith("pollenclim.") for m in responses.members):
-        return run_calibration(spec, dataset, schedule, runner, patient)  # its code may change
+        return run_calibration(
+            spec, dataset, schedule, runner, retry_if_unconverged
+        )  # its code may change
     made: list[Calibration] = []
 
     def netcdf() -> Values:
-        made.append(run_calibration(spec, dataset, schedule, runner, patient))
+        made.append(run_calibration(spec, dataset, schedule, runner, retry_if_unconverged))
         return {"netcdf": np.frombuffer(made[0].tree.to_netcdf(engine="h5netcdf"), np.uint8)}
 
     training = dataset.training
     learnt = spec.model_dump(exclude={"variant", "time", "space", "field", "sites"})
     data = training.sites, training.taxa, training.counts, training.climates, training.places
     names = [variable[:2] for variable in training.variables]
-    inputs = learnt, spec.time.unknown_sd, schedule, schedule.target_accept, patient, names, *data
+    inputs = (
+        learnt,
+        spec.time.unknown_sd,
+        schedule,
+        schedule.target_accept,
+        retry_if_unconverged,
+        names,
+        *data,
+    )
     held = cache.remembered("calibrations", inputs, netcdf)["netcdf"]
     if made:
         return made[0]
@@ -159,17 +204,19 @@ def cached_calibration(
 
 
 def run_calibration(
-    spec: Spec, dataset: Dataset, schedule: Schedule, runner: Runner, patient: bool
+    spec: Spec, dataset: Dataset, schedule: Schedule, runner: Runner, retry_if_unconverged: bool
 ) -> Calibration:
-    """If it is `patient`, a scouted calibration that has not converged runs again.
+    """With `retry_if_unconverged`, a scouted calibration that has not converged runs again.
 
     All chains then start where the most probable one ended, since a chain can stray into a lesser
     mode of the axes. The last attempt is longer, for modes between which the chains pass slowly.
     """
     start, problem = time.monotonic(), Problem(spec, dataset.only([]))
-    patient = patient and problem.responses.scouted and schedule.sampler == "compound"
+    retry_if_unconverged = (
+        retry_if_unconverged and problem.responses.scouted and schedule.sampler == "compound"
+    )
     job, usual = Job(problem, schedule), schedule.thin
-    for k, longer in enumerate((*_LONGER * patient, None)):
+    for k, longer in enumerate((*_LONGER * retry_if_unconverged, None)):
         groups = draw_groups(problem, [trace := runner.calibration(job)])
         schedule = job.schedule
         diagnostics = convergence(groups, problem.parameters, runner.executor)
@@ -180,7 +227,7 @@ def run_calibration(
         job = Job(
             problem,
             replace(schedule, thin=longer * usual),
-            _OWN_STREAM + k,
+            _RETRY_STREAM + k,
             (best,) * schedule.chains,
         )
     if dataset.training.others and trace.held_out is not None:

@@ -4,7 +4,7 @@ from pollenclim.api.setup import Training, prepare
 from pollenclim.api.sources import Cores, Records, Variables
 from pollenclim.arguments import checked
 from pollenclim.data.dataset import Dataset
-from pollenclim.io.settings import Model, Taxa
+from pollenclim.io.readers.settings import Model, Taxa
 
 
 @checked

@@ -5,8 +5,8 @@ from os import PathLike
 
 import pandas as pd
 
-from pollenclim.analysis.questions import Period
-from pollenclim.analysis.records import ALL, paired_changes, scores, usual_periods
+from pollenclim.analysis.answers.questions import Period
+from pollenclim.analysis.checks.records import ALL, paired_changes, scores, usual_periods
 from pollenclim.analysis.run import Run
 from pollenclim.api.reconstruction import load_run
 from pollenclim.api.sources import Records, as_records
@@ -52,7 +52,9 @@ def compare_records(
     Examples
     --------
     >>> import pollenclim
-    >>> pollenclim.compare_records("my-run", "records.csv")  # doctest: +SKIP
+    >>> scores = pollenclim.compare_records("run", "records.csv")
+    >>> bool(scores["ratio"].iloc[-1] < 1)  # it beats "no change"
+    True
     """
     run, problems, matched = load_run(run).of(variable), Problems(), []
     for record in as_records(records):

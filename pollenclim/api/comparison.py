@@ -12,16 +12,18 @@ import pandas as pd
 import xarray as xr
 from scipy.special import softmax
 
-from pollenclim.analysis.left_out import scores
+from pollenclim.analysis.checks.left_out import scores
+from pollenclim.analysis.checks.same_observations import difference
 from pollenclim.analysis.run import Run
-from pollenclim.analysis.same_observations import difference
 from pollenclim.api.arviz_tree import log_likelihood_group
+from pollenclim.api.lazy import plot_style, validation_plots
 from pollenclim.api.reconstruction import load_run
 from pollenclim.api.refits import refitted_score
 from pollenclim.arguments import checked
 from pollenclim.errors import PollenclimError
-from pollenclim.io.export import write_csv
-from pollenclim.io.writing import new_folder
+from pollenclim.io.output.export import write_csv
+from pollenclim.io.output.writing import new_folder
+from pollenclim.lazy import arviz_stats
 from pollenclim.report.notebook import summary_html
 from pollenclim.sampling.workers import LOCAL
 
@@ -68,19 +70,15 @@ class Comparison:
 
     def plot(self) -> "Figure":
         """Draw each run's shortfall from the best, and the Pareto k."""
-        from pollenclim.plots.validation import plot_comparison
-
-        return plot_comparison(self.table, self.pointwise)
+        return validation_plots.plot_comparison(self.table, self.pointwise)
 
     @checked
     def save(self, folder: str | PathLike[str], *, force: bool = False) -> None:
         """Write comparison.csv, pointwise.csv and comparison.png."""
-        from pollenclim.plots.style import save_figure
-
         with new_folder(Path(folder), force) as out:
             write_csv(self.table, out / "comparison.csv")
             write_csv(self.pointwise, out / "pointwise.csv")
-            save_figure(self.plot(), out / "comparison.png")
+            plot_style.save_figure(self.plot(), out / "comparison.png")
 
     def __repr__(self) -> str:
         table = self.table[_COLUMNS].round(2).to_string(index=False)
@@ -131,10 +129,10 @@ def compare(
     Examples
     --------
     >>> import pollenclim
-    >>> pollenclim.compare(["run-joint", "run-independent"])  # doctest: +SKIP
+    >>> table = pollenclim.compare({"joint": "run", "apart": "run-independent"}).table
+    >>> float(table["weight"].sum().round(6))
+    1.0
     """
-    import arviz_stats
-
     named = {name: run.whole for name, run in named_runs(runs).items()}
     _check(named)
     with warnings.catch_warnings():
@@ -193,8 +191,6 @@ def _check(runs: dict[str, Run]) -> None:
 
 
 def _loo(run: Run) -> Any:
-    import arviz_stats
-
     # ArviZ would average the efficiency over every temperature, which is slow. This is near to it.
     ess = run.diagnostics["variables"]["temperature"]["median_ess_bulk"]
     efficiency = ess / (run.posterior.sizes["chain"] * run.posterior.sizes["draw"])

@@ -39,6 +39,12 @@ def read_evidence(source: Stored, cores: Cores = (), *, draws: int = 200) -> xr.
         `total_variance` (of a sample that stood alone), by draw, component and sample; and each
         draw's `member`. Samples have the coordinates `core` and `age`. With one variable the one
         component is that variable, in logarithms if it is modelled so.
+
+    Examples
+    --------
+    >>> import pollenclim
+    >>> pollenclim.read_evidence(pollenclim.load("run"), draws=10)["centre"].dims
+    ('draw', 'component', 'sample')
     """
     if isinstance(source, Calibration) == (cores == ()):
         raise PollenclimError("Give a run alone, or a calibration and cores.")

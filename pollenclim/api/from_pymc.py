@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pollenclim.analysis.convergence import convergence
-from pollenclim.analysis.samples import sample_table
+from pollenclim.analysis.checks.convergence import convergence
+from pollenclim.analysis.summaries.samples import sample_table
+from pollenclim.api.lazy import stock
 from pollenclim.api.reconstruct import finished
 from pollenclim.api.reconstruction import Reconstruction
 from pollenclim.arguments import checked
@@ -38,19 +39,19 @@ def from_pymc(trace: Any, model: Any) -> Reconstruction:
 
     Examples
     --------
-    >>> import pollenclim, pymc as pm
-    >>> data = pollenclim.simulate()
-    >>> model = pollenclim.build_model(data.training, data.cores, model="paper")
-    >>> trace = pm.sample(model=model, step=pollenclim.compound_step(model))  # doctest: +SKIP
-    >>> pollenclim.from_pymc(trace, model).plot()  # doctest: +SKIP
+    >>> import pollenclim
+    >>> import pymc as pm
+    >>> model = pollenclim.load("run").model
+    >>> step = pollenclim.compound_step(model, tune=50)
+    >>> trace = pm.sample(50, tune=50, chains=2, cores=1, step=step, model=model, progressbar=False)
+    >>> pollenclim.from_pymc(trace, model).posterior.sizes["draw"]
+    50
     """
-    from pollenclim.sampling.stock import trace_of
-
     start, problem = time.monotonic(), _problem_of(model)
     posterior, stats = (_group(trace, name) for name in ("posterior", "sample_stats"))
     _check(posterior, model)
     rng = np.random.default_rng(DEFAULT_SEED)
-    traces = [trace_of(part, posterior, stats, rng) for part in model.pollenclim]
+    traces = [stock.trace_of(part, posterior, stats, rng) for part in model.pollenclim]
     groups = draw_groups(problem, traces)
     ours = {name for part in model.pollenclim for name in part.variables}
     added = [v.name for v in (*model.basic_RVs, *model.potentials) if v.name not in ours]

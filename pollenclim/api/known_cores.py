@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pollenclim.analysis.skill import drawn_scores, normal_scores
-from pollenclim.analysis.strung import AGES, CORES, strung_cores
+from pollenclim.analysis.validation.skill import drawn_scores, normal_scores
+from pollenclim.analysis.validation.strung import AGES, CORES, strung_cores
 from pollenclim.api.options import Options
 from pollenclim.api.reconstruct import run_problem
 from pollenclim.api.setup import prepare

@@ -10,8 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from pollenclim import arrays as dim
-from pollenclim.analysis.many_cores import summarised, table_groups
-from pollenclim.analysis.samples import sample_table
+from pollenclim.analysis.summaries.many_cores import summarised, table_groups
+from pollenclim.analysis.summaries.samples import sample_table
 from pollenclim.api.with_records import Priors, fits_with_records, layouts_and_priors, weigh_records
 from pollenclim.arrays import Array, Values
 from pollenclim.data.dataset import Dataset
@@ -35,7 +35,8 @@ from pollenclim.sampling.held_out import in_rounds
 from pollenclim.sampling.runner import Runner
 from pollenclim.sampling.schedule import Schedule
 
-_CORES_IN_TASK, _MOST_TASKS = 20, 8
+_CORES_IN_TASK = 20  # that a worker summarises at a time
+_MOST_TASKS = 8  # since each is sent the whole field
 
 
 def pooled_evidence(
@@ -144,8 +145,8 @@ def draws_of_field(problem: Problem, field: xr.Dataset, names: list[str]) -> dic
     ages = process.ages[process.chronology.reported]
     coords: dict[str, Any] = {name: np.arange(size) for name, size in member.sizes.items()}  # type: ignore[misc]
     stats = xr.Dataset(coords=coords)
-    own = field[list(HYPERPARAMETERS)].isel(member=member)
-    posterior = own.transpose(*dim.DRAWS, ...).assign_coords(
+    hyperparameters = field[list(HYPERPARAMETERS)].isel(member=member)
+    posterior = hyperparameters.transpose(*dim.DRAWS, ...).assign_coords(
         coords | {dim.CORE: labels(names), dim.AGE: ages}
     )
     if training.others:
@@ -185,14 +186,19 @@ def sample_tables(
         for k, region in enumerate(parts)
     }
     found = runner.tasks("Classical methods", calls)
-    settings = [json.loads(str(own.pop("settings"))) for own in found]
+    settings = [json.loads(str(region_table.pop("settings"))) for region_table in found]
     order = np.argsort(
         np.concatenate([np.flatnonzero(np.isin(data.core_index, r.cores)) for r in parts])
     )
     return [
         (
             pd.DataFrame(
-                {n: np.concatenate([own[n][k] for own in found])[order].tolist() for n in found[0]}
+                {
+                    n: np.concatenate([region_table[n][k] for region_table in found])[
+                        order
+                    ].tolist()
+                    for n in found[0]
+                }
             ),
             settings[0][k] if len(parts) == 1 else {},
         )
@@ -229,9 +235,9 @@ def with_tables(
     )
     calls = {
         f"tables{k}": partial(
-            summarised, field(), own, [t[t["core"].isin(own)] for t in numbered], each
+            summarised, field(), share, [t[t["core"].isin(share)] for t in numbered], each
         )
-        for k, own in enumerate(shares)
+        for k, share in enumerate(shares)
     }
     found = runner.tasks("Drawing the cores", calls)
     groups = groups | table_groups(found, variable_labels(data.training))
@@ -245,4 +251,4 @@ def with_tables(
             x, seen = x.squeeze(dim.VARIABLE), seen.squeeze(dim.COMPONENT)
         groups["posterior"] = posterior.assign(temperature=x)
         groups["latent"] = xr.Dataset({"apparent": seen}, groups["sample_stats"].coords)
-    return groups, np.hstack([own["checks"] for own in found])
+    return groups, np.hstack([share["checks"] for share in found])

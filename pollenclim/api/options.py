@@ -4,7 +4,7 @@ from os import PathLike
 from typing import NamedTuple
 
 from pollenclim.errors import PollenclimError
-from pollenclim.io.options import Source
+from pollenclim.io.raw.options import Source
 from pollenclim.model.problem import Problem
 from pollenclim.sampling.cost import check_memory
 from pollenclim.sampling.schedule import DEFAULT_SEED, Schedule, plan

@@ -11,13 +11,13 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from pollenclim.analysis.convergence import convergence
-from pollenclim.analysis.many_cores import disagreeing
-from pollenclim.analysis.modes import mode_table, mode_warnings
-from pollenclim.analysis.records import record_warnings
-from pollenclim.analysis.samples import sample_table
-from pollenclim.analysis.tables import cautions
-from pollenclim.analysis.variables import followers
+from pollenclim.analysis.answers.variables import followers
+from pollenclim.analysis.checks.convergence import convergence
+from pollenclim.analysis.checks.records import record_warnings
+from pollenclim.analysis.summaries.many_cores import disagreeing
+from pollenclim.analysis.summaries.modes import mode_table, mode_warnings
+from pollenclim.analysis.summaries.samples import sample_table
+from pollenclim.analysis.summaries.tables import cautions
 from pollenclim.api import many_cores
 from pollenclim.api.calibration import (
     Calibration,
@@ -25,7 +25,7 @@ from pollenclim.api.calibration import (
     calibration_stage,
     diagnostics_of,
     run_calibration,
-    serving,
+    suited_to,
 )
 from pollenclim.api.options import Options, checked_schedule
 from pollenclim.api.reconstruction import Reconstruction
@@ -36,8 +36,8 @@ from pollenclim.api.sources import Records, Variables
 from pollenclim.api.starts import starting_histories
 from pollenclim.arguments import checked
 from pollenclim.arrays import Array
-from pollenclim.io.options import Source
-from pollenclim.io.settings import Model, Taxa
+from pollenclim.io.raw.options import Source
+from pollenclim.io.readers.settings import Model, Taxa
 from pollenclim.model.members import Parameter
 from pollenclim.model.problem import Problem
 from pollenclim.result.draws import draw_groups, with_calibration
@@ -112,13 +112,21 @@ def reconstruct(
         "processes", "serial", or the address of a Dask scheduler. The draws do not depend on it.
     checkpoints, resume
         A folder for unfinished chains, and whether to carry on from it.
+    progress
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    Reconstruction
+        Read its `verdict` first. Then `plot()` draws it, and `save(folder)` writes its report.
 
     Examples
     --------
     >>> import pollenclim
-    >>> data = pollenclim.simulate()
-    >>> run = pollenclim.reconstruct(data.training, data.cores)  # doctest: +SKIP
-    >>> run.plot()  # doctest: +SKIP
+    >>> data = pollenclim.simulate(sites=40, taxa=6, cores=1, samples=10)
+    >>> run = pollenclim.reconstruct(data.training, data.cores, draws=50, scheduler="serial")
+    >>> run.posterior["temperature"].dims
+    ('chain', 'draw', 'core', 'age')
     """
     running = scheduler, progress, checkpoints, resume, target_accept, start
     options = Options(sampler, chains, tune, draws, seed, *running)
@@ -152,13 +160,13 @@ def run_problem(
         few = [] if problem.is_low_rank else data.each
         waiting = [executor.submit(sample_table, one, options.seed) for one in few]
         if calibration is None and not (spec.responses.feedback or problem.is_regional):
-            patient = options.draws is None and options.chains > 1
+            retry_if_unconverged = options.draws is None and options.chains > 1
             first = options.schedule(calibration_stage(spec))
             # A checkpoint's own calibration is the one that its histories were drawn under.
             calibrated = run_calibration if options.resume else cached_calibration
-            calibration = calibrated(spec, data, first, runner, patient)
+            calibration = calibrated(spec, data, first, runner, retry_if_unconverged)
             problem = replace(problem, calibration=calibration.response_draws())
-        calibration = calibration and serving(calibration, spec)
+        calibration = calibration and suited_to(calibration, spec)
         earlier = diagnostics_of(calibration, executor) if calibration else None
         parts = regions(problem)
         classical = [f.result() for f in waiting] or many_cores.sample_tables(
@@ -192,8 +200,8 @@ def finished(
     run = Reconstruction(xr.DataTree.from_dict(groups | {"/": xr.Dataset(attrs=attrs)}))
     found = [
         w
-        for one, own in zip(run.each, data.each, strict=True)
-        for w in cautions(one.table, one.samples, own)
+        for one, variable_data in zip(run.each, data.each, strict=True)
+        for w in cautions(one.table, one.samples, variable_data)
     ]
     found += [] if run.neighbours is None else disagreeing(run.neighbours)
     diagnostics["warnings"] += dict.fromkeys(found + followers(run) + record_warnings(run))
@@ -207,7 +215,7 @@ def sampled(
     samples: list[pd.DataFrame],
     schedule: Schedule,
     runner: Runner,
-    earlier: Any,
+    earlier: dict[str, Any] | None,
     start: Sequence[Array] = (),
 ) -> Sampled:
     """Sample the histories. `earlier` holds the diagnostics of any calibration."""
@@ -229,7 +237,7 @@ def _low_rank(
     samples: list[pd.DataFrame],
     schedule: Schedule,
     runner: Runner,
-    earlier: Any,
+    earlier: dict[str, Any] | None,
 ) -> Sampled:
     """The draws are independent, given hyperparameters that are estimated and then held."""
     groups, unsettled = many_cores.field_groups(problem, parts, schedule, runner)

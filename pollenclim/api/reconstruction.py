@@ -11,23 +11,33 @@ from typing import TYPE_CHECKING
 import pandas as pd
 import xarray as xr
 
-from pollenclim.analysis import predictive
-from pollenclim.analysis.change import change
+from pollenclim.analysis.answers.change import change
+from pollenclim.analysis.answers.questions import Period
+from pollenclim.analysis.answers.variables import separation
+from pollenclim.analysis.checks import predictive
 from pollenclim.analysis.posed import posed
-from pollenclim.analysis.questions import Period
 from pollenclim.analysis.run import Run
-from pollenclim.analysis.tables import MANY_CORES
-from pollenclim.analysis.variables import separation
+from pollenclim.analysis.summaries.tables import MANY_CORES
 from pollenclim.api.arviz_tree import arviz_tree
 from pollenclim.api.calibration import Calibration
+from pollenclim.api.lazy import (
+    archives,
+    compat,
+    declaring,
+    held_step,
+    page,
+    plot_style,
+    plots,
+    references,
+)
 from pollenclim.arguments import checked
 from pollenclim.data.dataset import Dataset
 from pollenclim.data.records import TrainingSet
 from pollenclim.data.variables import in_sentence
 from pollenclim.errors import PollenclimError, listing
-from pollenclim.io.export import write_csv
-from pollenclim.io.settings import taxa_sheet
-from pollenclim.io.writing import new_folder
+from pollenclim.io.output.export import write_csv
+from pollenclim.io.output.writing import new_folder
+from pollenclim.io.readers.settings import taxa_sheet
 from pollenclim.model.problem import Problem
 from pollenclim.report.notebook import summary_html
 from pollenclim.result.inputs import dataset_of
@@ -41,14 +51,30 @@ if TYPE_CHECKING:
 
 
 class Reconstruction(Run):
-    """The draws and their summaries. `tree` is an ArviZ DataTree that holds everything."""
+    """The result of a run: its draws, and their summaries.
+
+    Attributes
+    ----------
+    table
+        The mean, sd, 95% interval and simultaneous band, for each core and age.
+    samples
+        Each fossil sample's classical estimates, nearest analogue and flags.
+    verdict, diagnostics
+        Whether the result can be trusted: in words, and in figures.
+    posterior, tree
+        The draws as an xarray Dataset, and all that `save` stores as a DataTree.
+    spec, data
+        The model's settings, and the inputs as they were matched.
+    variables
+        The names of what was reconstructed. `of(name)` gives the run for one of them.
+    members, modes, neighbours, records, record_curves
+        Further tables, or None where the run has no such thing.
+    """
 
     def plot(self) -> "Figure":
         """Draw each core's mean, bands, WA-PLS, modern value and flags; or an overview of many."""
-        from pollenclim.plots import plot_overview, plot_reconstruction
-
         many = self.posterior.sizes["core"] > MANY_CORES
-        return plot_overview(self) if many else plot_reconstruction(self)
+        return plots.plot_overview(self) if many else plots.plot_reconstruction(self)
 
     @cached_property
     def model(self) -> "pm.Model":
@@ -56,18 +82,17 @@ class Reconstruction(Run):
 
         In a cut it is the second stage, given the draws of the calibration that this run took.
         """
-        from pollenclim.model.compat import accept_trees
-        from pollenclim.model.declare import declare
-        from pollenclim.sampling.steps.held import offer
-
         if self.field:
             raise PollenclimError(
                 "This run's field has low rank and held hyperparameters, so no one PyMC model has "
                 "its draws. Raise field.exact_cores, or call build_model for the exact form."
             )
-        offer()
-        accept_trees()
-        model, kept = declare(posed(self)), {"records", "record_curves"} & {*self.tree.children}
+        held_step.offer()
+        compat.accept_trees()
+        model, kept = (
+            declaring.declare(posed(self)),
+            {"records", "record_curves"} & {*self.tree.children},
+        )
         model.pollenclim_groups = {name: self.tree[name].to_dataset() for name in kept}
         return model
 
@@ -106,9 +131,7 @@ class Reconstruction(Run):
 
         A LiPD file also holds so many `draws` of the core's history.
         """
-        from pollenclim.export import export
-
-        export(self, Path(folder), format, draws, force)
+        archives.export(self, Path(folder), format, draws, force)
 
     @checked
     def with_predictive(self, draws: int = 200, seed: int = 1) -> "Reconstruction":
@@ -190,23 +213,19 @@ class RecordsAlone(Reconstruction):
         return self._frame("constant_data").assign(poor_analogue=False, extrapolated=False)
 
     def plot(self) -> "Figure":
-        from pollenclim.plots import plot_overview
-
-        return plot_overview(self)
+        return plots.plot_overview(self)
 
 
 def write_run(
     run: Reconstruction, folder: Path, force: bool, scheduler: str, reference: Period | None = None
 ) -> None:
     """Write a run's folder. If the scheduler has local workers, two draw the report's checks."""
-    from pollenclim.plots.style import save_figure
-    from pollenclim.report.page import change_images, check_images, render
-    from pollenclim.report.references import bibtex
-
     with new_folder(folder, force) as out, nearby(SERIAL if run.field else scheduler) as executor:
         samples, _ = run.samples, run.spec
         # A copy, with those two, since another thread sends it while this one goes on using it.
-        checks = [executor.submit(check_images, copy(run), slice(k, None, 2)) for k in range(2)]
+        checks = [
+            executor.submit(page.check_images, copy(run), slice(k, None, 2)) for k in range(2)
+        ]
         write_tree(run.tree, out / POSTERIOR)
         write_csv(run.table, out / "reconstruction.csv")
         write_csv(samples, out / "samples.csv")
@@ -222,15 +241,17 @@ def write_run(
         if run.has_pollen:
             write_csv(taxa_sheet(run.data.taxon_table), out / "taxa.csv")
         (out / "model.toml").write_text(run.spec.to_toml(), encoding="utf-8")
-        (out / "references.bib").write_text(bibtex(run), encoding="utf-8")
+        (out / "references.bib").write_text(references.bibtex(run), encoding="utf-8")
         diagnostics = run.diagnostics | {"simulated": run.truth is not None}
         (out / "diagnostics.json").write_text(json.dumps(diagnostics, indent=2) + "\n")
-        picture = save_figure(run.plot(), out / "reconstruction.png")
-        images = change_images(run, reference)
+        picture = plot_style.save_figure(run.plot(), out / "reconstruction.png")
+        images = page.change_images(run, reference)
         (out / "change.png").write_bytes(images["change0"])
         for drawn in checks:
             images |= drawn.result()
-        (out / "report.html").write_text(render(run, picture, images, reference), encoding="utf-8")
+        (out / "report.html").write_text(
+            page.render(run, picture, images, reference), encoding="utf-8"
+        )
 
 
 def _chosen_sites(training: TrainingSet) -> pd.DataFrame:
@@ -239,7 +260,26 @@ def _chosen_sites(training: TrainingSet) -> pd.DataFrame:
 
 @checked
 def load(path: str | PathLike[str]) -> Reconstruction | Calibration:
-    """Open a run's folder, its posterior.nc, or a calibration file."""
+    """Open what an earlier run or calibration saved.
+
+    Parameters
+    ----------
+    path
+        A run's folder, its posterior.nc, or a calibration file, from this release or any earlier
+        one.
+
+    Returns
+    -------
+    Reconstruction or Calibration
+        Whichever was saved.
+
+    Examples
+    --------
+    >>> import pollenclim
+    >>> run = pollenclim.load("run")
+    >>> list(run.table.columns[:4])
+    ['core', 'age', 'mean', 'sd']
+    """
     tree = read_tree(Path(path))
     if tree.attrs["kind"] == "calibration":
         return Calibration(tree)

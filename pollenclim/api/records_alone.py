@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pollenclim.analysis.bands import curve_summary
-from pollenclim.analysis.convergence import convergence
-from pollenclim.analysis.records import record_warnings
-from pollenclim.analysis.tables import histories
+from pollenclim.analysis.checks.convergence import convergence
+from pollenclim.analysis.checks.records import record_warnings
+from pollenclim.analysis.summaries.bands import curve_summary
+from pollenclim.analysis.summaries.tables import histories
 from pollenclim.api.many_cores import draws_of_field
 from pollenclim.api.options import Options, checked_schedule
 from pollenclim.api.reconstruction import RecordsAlone

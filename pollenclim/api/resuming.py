@@ -8,7 +8,7 @@ from typing import Any
 from pollenclim.api.calibration import calibration_stage
 from pollenclim.api.options import Options
 from pollenclim.api.starts import starting_histories
-from pollenclim.io.settings import Model
+from pollenclim.io.readers.settings import Model
 from pollenclim.model.presets import EARLIER_DEFAULT
 from pollenclim.model.problem import Problem
 from pollenclim.sampling.checkpoints import fingerprint, written_fingerprint

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pollenclim.analysis.convergence import INHERITED
+from pollenclim.analysis.checks.convergence import INHERITED
 from pollenclim.analysis.run import Run
-from pollenclim.analysis.tables import by_core, histories
+from pollenclim.analysis.summaries.tables import by_core, histories
 from pollenclim.api.reconstruct import sampled
 from pollenclim.arguments import checked
 from pollenclim.errors import PollenclimError
@@ -32,10 +32,32 @@ def sensitivity(
     scheduler: str = LOCAL,
     progress: bool = True,
 ) -> pd.DataFrame:
-    """Sample again with the prior of κ multiplied by each factor, and say how the means move.
+    """Sample again under other priors for the smoothness κ, and say how far the answer moves.
 
-    A row for each factor and core gives κ's posterior median, the root mean square and the largest
-    shift of the mean at sampled ages, that largest shift in posterior sds, and `converged`.
+    Parameters
+    ----------
+    run
+        A reconstruction.
+    factors
+        What the prior of κ is multiplied by, for each new run.
+    variable
+        Which one, in a run of several.
+    scheduler, progress
+        As in `reconstruct`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each factor and core. It gives κ's posterior median, the root mean square and the
+        largest shift of the mean at sampled ages, that largest shift in posterior sds, and
+        `converged`.
+
+    Examples
+    --------
+    >>> import pollenclim
+    >>> run = pollenclim.load("run")
+    >>> pollenclim.sensitivity(run, [10], scheduler="serial")["core"].tolist()
+    ['Arapisto', 'Flarken']
     """
     run.require_pollen()
     if "smoothness" not in run.posterior or not all(0 < factor < np.inf for factor in factors):
@@ -79,9 +101,9 @@ def sensitivity(
 
 def _rescaled(spec: Spec, names: list[str], factor: float) -> Spec:
     priors = [smoothness_prior(spec, name).times(factor) for name in names]
-    own = [{"core": name, "prior": prior} for name, prior in zip(names, priors, strict=True)]
+    by_core = [{"core": name, "prior": prior} for name, prior in zip(names, priors, strict=True)]
     if spec.is_blend:
         spec = spec.replace(
             blend={"contrast_smoothness": spec.blend.contrast_smoothness.times(factor)}
         )
-    return spec.replace(time={"smoothness": priors[0], "core_smoothness": own})
+    return spec.replace(time={"smoothness": priors[0], "core_smoothness": by_core})

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import pandas as pd
 import xarray as xr
 
-from pollenclim.api.calibration import Calibration, diagnostics_of, serving
+from pollenclim.api.calibration import Calibration, diagnostics_of, suited_to
+from pollenclim.api.lazy import declaring, held_step
 from pollenclim.api.many_cores import pooled_evidence
 from pollenclim.api.sources import (
     Cores,
@@ -25,9 +26,9 @@ from pollenclim.data.dataset import Dataset, assemble, attach
 from pollenclim.data.proxies import Record
 from pollenclim.data.records import TrainingSet
 from pollenclim.errors import PollenclimError, listing
-from pollenclim.io.names import neotoma_names
-from pollenclim.io.options import Source
-from pollenclim.io.settings import Model, Taxa, read_spec, read_taxa
+from pollenclim.io.online.names import neotoma_names
+from pollenclim.io.raw.options import Source
+from pollenclim.io.readers.settings import Model, Taxa, read_spec, read_taxa
 from pollenclim.model.frame import Frame
 from pollenclim.model.presets import DEFAULT, as_earlier_default
 from pollenclim.model.problem import Problem, by_region, check_variables
@@ -76,7 +77,7 @@ def prepare(
             said.append(f"The calibration is the default's, so {spec.preset} is calibrated afresh.")
             problem = Problem(spec, dataset)
         else:
-            training = serving(training, spec)
+            training = suited_to(training, spec)
             _check_same_responses(spec, training)
             problem = Problem(spec, dataset, training.response_draws())
     else:
@@ -180,18 +181,32 @@ def build_model(
 ) -> "pm.Model":
     """Declare the hierarchy in PyMC, to inspect, to draw priors from, or to extend.
 
-    The arguments are those of `reconstruct`. A training set gives the whole hierarchy, or without
-    cores the calibration. A `Calibration` gives the second stage of the cut. In the independent
-    variant, the variables of several cores are prefixed `core1_`, `core2_` and so on. Where a
-    variable is modelled in logarithms, "temperature" is its logarithm.
+    Parameters
+    ----------
+    training
+        A training set gives the whole hierarchy, or without cores the calibration alone. A
+        `Calibration` gives the second stage of the cut.
+    cores, model, variant, step, taxa
+        As in `reconstruct`.
+    records
+        They are observed as "records", and their places follow the cores in the dimension "core".
+        Their errors are learnt first if there is a calibration, and are otherwise as stated.
 
-    Any `records` are observed as "records", and their places follow the cores in the dimension
-    "core". Their errors are learnt first if there is a calibration, and are otherwise as stated.
+    Returns
+    -------
+    pymc.Model
+        In the independent variant, the variables of several cores are prefixed `core1_`, `core2_`
+        and so on. Where a variable is modelled in logarithms, "temperature" is its logarithm.
+
+    Examples
+    --------
+    >>> import pollenclim
+    >>> data = pollenclim.simulate(sites=40, taxa=6, cores=1, samples=10)
+    >>> model = pollenclim.build_model(data.training, data.cores, model="paper")
+    >>> model.named_vars_to_dims["temperature"]
+    ('core', 'age')
     """
-    from pollenclim.model.declare import declare
-    from pollenclim.sampling.steps.held import offer
-
-    offer()
+    held_step.offer()
     problem = prepare(training, cores, model, variant, step, taxa, records=records)
     if problem.dataset.training.others and problem.dataset.cores:
         raise PollenclimError(
@@ -203,7 +218,7 @@ def build_model(
     if isinstance(training, Calibration) and problem.calibration:
         with workers(SERIAL) as executor:
             problem, groups = with_learnt_errors(problem, DEFAULT_SEED, Runner(executor))
-            diagnostics = diagnostics_of(serving(training, problem.spec), executor)
-    declared = declare(problem)
+            diagnostics = diagnostics_of(suited_to(training, problem.spec), executor)
+    declared = declaring.declare(problem)
     declared.pollenclim_groups, declared.pollenclim_diagnostics = groups, diagnostics
     return declared

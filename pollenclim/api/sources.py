@@ -11,10 +11,11 @@ from pollenclim.data.names import spelling
 from pollenclim.data.proxies import Record
 from pollenclim.data.records import Core, TrainingSet
 from pollenclim.errors import PollenclimError
-from pollenclim.io.cores import read_cores
-from pollenclim.io.options import USUAL_COUNT, Source
-from pollenclim.io.proxies import read_records
-from pollenclim.io.training import read_training, with_units
+from pollenclim.io.online.by_place import places_of, training_for, with_modern_values
+from pollenclim.io.raw.options import USUAL_COUNT, Source
+from pollenclim.io.readers.cores import read_cores
+from pollenclim.io.readers.proxies import read_records
+from pollenclim.io.readers.training import read_training, with_units
 from pollenclim.model.presets import DEFAULT, PRESETS
 from pollenclim.model.spec import Spec
 
@@ -32,9 +33,28 @@ def fetch_training(
     The database is downloaded once. The result's `notes` say what was chosen, and its `credits`
     who made the samples. It knows no fossils, so it adds colder and warmer sites to the nearest.
     `reconstruct`, given no training set, adds those that are most like the cores' samples.
-    """
-    from pollenclim.io.by_place import training_for
 
+    Parameters
+    ----------
+    place
+        A latitude and longitude, or a row for each of several.
+    variable
+        A name or several, such as "warmest_month" or "precipitation". By default, annual
+        temperature.
+    count_size
+        The grains assumed in a sample that is given in percentages.
+
+    Returns
+    -------
+    TrainingSet
+        The chosen sites.
+
+    Examples
+    --------
+    >>> import pollenclim
+    >>> len(pollenclim.fetch_training((58.56, 13.67)).sites)
+    600
+    """
     places = np.atleast_2d(np.asarray(place, dtype=float))
     if places.shape[1:] != (2,) or not (np.abs(places) <= [90, 360]).all():
         raise PollenclimError(
@@ -70,8 +90,6 @@ def as_training(
 ) -> TrainingSet:
     """Take a training set as it is, read it, or choose one for the cores as `spec` says."""
     if training is None:
-        from pollenclim.io.by_place import places_of, training_for
-
         return training_for(
             places_of(cores), names_of(variable), cores, count_size, rule=spec.sites
         )
@@ -82,15 +100,14 @@ def as_training(
 
 
 def check_same_variables(training: TrainingSet, variable: Variables, owner: str) -> None:
-    own = [one.name for one in training.variables]
-    if variable and list(map(spelling, names_of(variable))) != list(map(spelling, own)):
-        raise PollenclimError(f"{owner} is of {', '.join(own)}. Leave out --variable.")
+    held = [one.name for one in training.variables]
+    if variable and list(map(spelling, names_of(variable))) != list(map(spelling, held)):
+        raise PollenclimError(f"{owner} is of {', '.join(held)}. Leave out --variable.")
 
 
 def with_today(training: TrainingSet, cores: Sequence[Core]) -> Sequence[Core]:
     """With a training set from SMPDSv2, estimate any modern value that a placed core lacks."""
     if not training.names:
         return cores
-    from pollenclim.io.by_place import with_modern_values
 
     return with_modern_values(cores, [variable.name for variable in training.variables])

@@ -4,9 +4,9 @@ import numpy as np
 
 from pollenclim.arrays import Array
 from pollenclim.errors import PollenclimError, listing
-from pollenclim.io import headers
-from pollenclim.io.options import Source, sheets_of
-from pollenclim.io.table import find_table
+from pollenclim.io.raw.options import Source, sheets_of
+from pollenclim.io.tables import headers
+from pollenclim.io.tables.table import find_table
 from pollenclim.model.problem import Problem
 
 

@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pollenclim.analysis.folds import Fold
-from pollenclim.analysis.splits import Scheme, splits
+from pollenclim.analysis.validation.folds import Fold
+from pollenclim.analysis.validation.splits import Scheme, splits
 from pollenclim.data.dataset import Dataset, assemble, modern_value
 from pollenclim.data.records import Core, TrainingSet
 from pollenclim.errors import PollenclimError, listing
+from pollenclim.io.online.by_place import places_of, training_for
 from pollenclim.model.spec import Sites
 
 
@@ -73,8 +74,6 @@ def of_places(
     rule: Sites,
 ) -> Trial:
     """Each core top has sites of its own from SMPDSv2."""
-    from pollenclim.io.by_place import places_of, training_for
-
     tops, notes = _young(cores, variables or ["temperature"], top_age)
     folds = []
     for k, core in enumerate(tops):

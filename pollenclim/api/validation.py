@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from pollenclim.analysis.folds import Prediction, predict
-from pollenclim.analysis.skill import skill
-from pollenclim.analysis.splits import Scheme
+from pollenclim.analysis.validation.folds import Prediction, predict
+from pollenclim.analysis.validation.skill import skill
+from pollenclim.analysis.validation.splits import Scheme
 from pollenclim.api import known_cores, trials
+from pollenclim.api.lazy import plot_style, validation_plots
 from pollenclim.api.options import Options
 from pollenclim.api.sources import Cores, Variables, as_cores, as_training, names_of
 from pollenclim.arguments import checked
@@ -20,10 +21,10 @@ from pollenclim.classical.tuning import METHODS
 from pollenclim.data.dataset import assemble
 from pollenclim.data.records import TrainingSet
 from pollenclim.errors import PollenclimError, suggestion
-from pollenclim.io.export import write_csv
-from pollenclim.io.options import Source
-from pollenclim.io.settings import Model, Taxa, read_spec, read_taxa
-from pollenclim.io.writing import new_folder
+from pollenclim.io.output.export import write_csv
+from pollenclim.io.output.writing import new_folder
+from pollenclim.io.raw.options import Source
+from pollenclim.io.readers.settings import Model, Taxa, read_spec, read_taxa
 from pollenclim.model.presets import DEFAULT
 from pollenclim.model.problem import check_variables
 from pollenclim.model.spec import Spec
@@ -54,20 +55,16 @@ class Validation:
 
     def plot(self) -> "Figure":
         """Draw predicted against observed values, for each method; or the known histories."""
-        from pollenclim.plots.validation import plot_known_histories, plot_validation
-
         if "age" in self.predictions:
-            return plot_known_histories(self.predictions, self.label)
-        return plot_validation(self.predictions, self.label)
+            return validation_plots.plot_known_histories(self.predictions, self.label)
+        return validation_plots.plot_validation(self.predictions, self.label)
 
     def save(self, folder: str | PathLike[str], *, force: bool = False) -> None:
         """Write skill.csv, predictions.csv, validation.png and notes.txt."""
-        from pollenclim.plots.style import save_figure
-
         with new_folder(Path(folder), force) as out:
             write_csv(self.skill, out / "skill.csv")
             write_csv(self.predictions, out / "predictions.csv")
-            save_figure(self.plot(), out / "validation.png")
+            plot_style.save_figure(self.plot(), out / "validation.png")
             lines = "".join(f"{line}\n" for line in (*self.warnings, *self.notes))
             (out / "notes.txt").write_text(lines, encoding="utf-8")
 
@@ -114,17 +111,33 @@ def validate(
     test
         A second table of sites to predict, in place of a scheme.
     models
-        Presets, model files or specifications. The other arguments are those of `reconstruct`.
+        Presets, model files or specifications.
+    folds, blocks, distance, top_age, cores
+        See `scheme`.
+    training, variable, taxa, chains, tune, draws, seed, scheduler, progress
+        As in `reconstruct`.
+
+    Returns
+    -------
+    Validation
+        Its `skill` has a row for each method, and `predictions` one for each method and site.
+
+    Examples
+    --------
+    >>> import pollenclim
+    >>> found = pollenclim.validate("modern.csv", models=["smooth"], folds=2, scheduler="serial")
+    >>> found.skill["n"].tolist()
+    [40, 40, 40, 40]
     """
     if scheme not in SCHEMES:
         raise PollenclimError(f"There is no scheme '{scheme}'. {suggestion(scheme, SCHEMES)}")
     if test is not None and scheme != "kfold":
         raise PollenclimError("A test table takes the place of a scheme. Give only one of them.")
-    cores, own = as_cores(cores), read_taxa(taxa)
+    cores, links = as_cores(cores), read_taxa(taxa)
     models = [models] if isinstance(models, str | PathLike | Spec) else models
     first = read_spec(models[0] if models else DEFAULT)  # which says how sites are chosen
     if scheme == known_cores.SCHEME:
-        data = assemble(as_training(training, cores, variable, spec=first), cores, own)
+        data = assemble(as_training(training, cores, variable, spec=first), cores, links)
         methods = _methods(models[:1] if models is USUAL else models, data.training)
         options = Options("compound", chains, tune, draws, seed, scheduler, progress)
         table, faults = known_cores.predicted_histories(data.training, methods, options)
@@ -132,21 +145,23 @@ def validate(
             table, data.training.label, (*data.notes, known_cores.NOTE), tuple(faults)
         )
     if training is None and scheme == "core-tops":
-        trial = trials.of_places(cores, names_of(variable), own, distance, top_age, first.sites)
+        trial = trials.of_places(cores, names_of(variable), links, distance, top_age, first.sites)
     else:
         known = as_training(training, cores, variable, spec=first)
         if test is not None:
             names = None if isinstance(test, TrainingSet) else [v.name for v in known.variables]
-            trial = trials.of_table(known, as_training(test, (), names), cores, own)
+            trial = trials.of_table(known, as_training(test, (), names), cores, links)
             scheme = "test"
         elif scheme == "core-tops":
-            trial = trials.of_core_tops(assemble(known, cores, own), top_age)
+            trial = trials.of_core_tops(assemble(known, cores, links), top_age)
         else:
             how = Scheme(scheme, folds, blocks, distance)
-            trial = trials.of_splits(assemble(known, cores, own), how)
+            trial = trials.of_splits(assemble(known, cores, links), how)
     parts, notes = trial.folds, list(dict.fromkeys(trial.notes))
     methods = _methods(models, whole := parts[0][1].training)
-    notes += [f"{name} is scored {_note(own)}." for name, own in methods.items() if _note(own)]
+    notes += [
+        f"{name} is scored {_note(scored)}." for name, scored in methods.items() if _note(scored)
+    ]
     schedule = plan("compound", chains, tune, draws, seed, "fold")
     total = len(methods) * len(parts)
     with workers(scheduler) as executor, progress_bar("Validating", total, progress) as add:
@@ -154,9 +169,9 @@ def validate(
             name: [executor.submit(predict, method, fold, schedule) for _, fold in parts]
             for name, method in methods.items()
         }
-        for _ in as_completed(future for own in futures.values() for future in own):
+        for _ in as_completed(future for sent in futures.values() for future in sent):
             add(1)
-        results = {name: [future.result() for future in own] for name, own in futures.items()}
+        results = {name: [future.result() for future in sent] for name, sent in futures.items()}
     tables = [
         pd.DataFrame(
             {"method": name, "scheme": scheme, "fold": fold.number + 1, "site": sites}
@@ -164,8 +179,8 @@ def validate(
             | ({"variable": variable.name} if whole.others else {})
         )
         for k, variable in enumerate(whole.variables)
-        for name, own in results.items()
-        for (sites, fold), found in zip(parts, own, strict=True)
+        for name, outcomes in results.items()
+        for (sites, fold), found in zip(parts, outcomes, strict=True)
     ]
     warnings = (*trial.warnings, *filter(None, map(_warning, results, results.values())))
     return Validation(

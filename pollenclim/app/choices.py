@@ -8,9 +8,9 @@ import pandas as pd
 from pydantic import BaseModel, ValidationError
 
 from pollenclim.errors import PollenclimError
-from pollenclim.io.export import write_csv
-from pollenclim.io.options import USUAL_COUNT
-from pollenclim.io.writing import new_file
+from pollenclim.io.output.export import write_csv
+from pollenclim.io.output.writing import new_file
+from pollenclim.io.raw.options import USUAL_COUNT
 
 FORMAT_VERSION = 1
 FILES = "files"  # the folder of uploads, in the draft and in each run

@@ -9,10 +9,10 @@ from pathlib import Path
 import pollenclim
 from pollenclim.app.choices import FILES, Choices, CoreChoices
 from pollenclim.errors import PollenclimError
-from pollenclim.io import fetch
-from pollenclim.io.export import write_csv
-from pollenclim.io.lists import only_within
-from pollenclim.io.writing import new_file
+from pollenclim.io.online import fetch
+from pollenclim.io.output.export import write_csv
+from pollenclim.io.output.writing import new_file
+from pollenclim.io.raw.lists import only_within
 
 _LONGEST_STEM = 50  # characters, which keeps a name within 255 bytes
 _RESERVED = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)  # by Windows

@@ -18,7 +18,7 @@ import psutil
 
 from pollenclim.app.choices import FILES, Choices
 from pollenclim.app.draft import Draft
-from pollenclim.io.writing import new_file
+from pollenclim.io.output.writing import new_file
 from pollenclim.sampling.progress import PROGRESS_FILE, Stage, read_stage
 
 State = Literal["running", "finished", "stopped", "failed", "interrupted"]

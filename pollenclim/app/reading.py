@@ -16,7 +16,7 @@ from pollenclim.data.dataset import Dataset
 from pollenclim.data.proxies import Record
 from pollenclim.data.records import Core, TrainingSet
 from pollenclim.errors import PollenclimError
-from pollenclim.io.lists import only_within
+from pollenclim.io.raw.lists import only_within
 
 T = TypeVar("T")
 _MOST_KEPT = 200  # readings, so that a change to one input reads no other again

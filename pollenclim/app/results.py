@@ -12,7 +12,7 @@ from flask import Blueprint, Response, abort, redirect, render_template, request
 from flask.typing import ResponseReturnValue as Reply
 
 from pollenclim import ask, plots
-from pollenclim.analysis.questions import Period
+from pollenclim.analysis.answers.questions import Period
 from pollenclim.api.reconstruction import Reconstruction, load_run
 from pollenclim.app.jobs import Job
 from pollenclim.app.workspace import workspace

@@ -15,7 +15,7 @@ from pollenclim.app import preparing, results
 from pollenclim.app.guard import protect
 from pollenclim.app.workspace import Workspace
 from pollenclim.errors import PollenclimError, short
-from pollenclim.io.files import MOST_BYTES
+from pollenclim.io.raw.files import MOST_BYTES
 
 _TOO_LARGE = (
     f"That upload is over the limit of {MOST_BYTES / 1e6:.0f} MB. Save only the table that you "

@@ -12,7 +12,8 @@ from pollenclim.classical.averaging import fit_wa, fit_wapls
 from pollenclim.data.records import shares
 
 _FOLDS = 10
-_BOOTSTRAPS, _SPARE = 100, 20
+_BOOTSTRAPS = 100  # resamples, for each sample's standard error
+_SPARE = 20  # further analogues, since a resample lacks some sites
 _WORTHWHILE = 0.01  # a later, less simple setting must lower the error by this share
 _EITHER = (False, True)
 METHODS: dict[str, tuple[Callable[..., Any], dict[str, Any]]] = {

@@ -6,16 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-from pollenclim.analysis.tables import MANY_CORES
+from pollenclim.analysis.summaries.tables import MANY_CORES
 from pollenclim.api.options import Options, checked_schedule
 from pollenclim.cli.inputs import read_inputs
 from pollenclim.cli.messages import condensed, names_in, say
 from pollenclim.data.dataset import Dataset
 from pollenclim.errors import PollenclimError
-from pollenclim.io.export import write_csv
-from pollenclim.io.roles import described
-from pollenclim.io.settings import taxa_sheet
-from pollenclim.io.writing import new_file
+from pollenclim.io.output.export import write_csv
+from pollenclim.io.output.writing import new_file
+from pollenclim.io.readers.settings import taxa_sheet
+from pollenclim.io.tables.roles import described
 from pollenclim.model.problem import Problem
 from pollenclim.sampling.cost import needed_bytes, rough_seconds
 

@@ -9,11 +9,12 @@ from pollenclim.analysis.elicitation import elicit_smoothness
 from pollenclim.cli.inputs import by_place, cores_from, reading_options, single_core
 from pollenclim.cli.messages import emit, say
 from pollenclim.data.names import look_up
-from pollenclim.io.cores import tidy
-from pollenclim.io.export import csv_text, write_csv
-from pollenclim.io.series import read_series
-from pollenclim.io.settings import read_spec
-from pollenclim.io.writing import check_destination, new_folder
+from pollenclim.io.online import fetch
+from pollenclim.io.output.export import csv_text, write_csv
+from pollenclim.io.output.writing import check_destination, new_folder
+from pollenclim.io.readers.cores import tidy
+from pollenclim.io.readers.series import read_series
+from pollenclim.io.readers.settings import read_spec
 from pollenclim.sampling.progress import progress_bar
 
 _FETCHED = ["temperature", "warmest_month", "coldest_month", "precipitation"]
@@ -26,8 +27,6 @@ def convert(flags: Namespace) -> None:
 
 
 def fetch_example(flags: Namespace) -> None:
-    from pollenclim.io import fetch
-
     check_destination(flags.out, flags.force)
     total = len(fetch.example_files())
     with new_folder(flags.out, flags.force) as out, progress_bar("Downloading", total, True) as add:
@@ -37,8 +36,6 @@ def fetch_example(flags: Namespace) -> None:
 
 
 def fetch_neotoma(flags: Namespace) -> None:
-    from pollenclim.io import fetch
-
     with new_folder(flags.out, flags.force) as out:
         say(*fetch.fetch_neotoma(flags.datasets, out, flags.refresh), kind="note")
     print(

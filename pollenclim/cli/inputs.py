@@ -15,13 +15,13 @@ from pollenclim.data.names import spelling
 from pollenclim.data.proxies import Record
 from pollenclim.data.records import Core, TrainingSet
 from pollenclim.errors import PollenclimError, Problems, listing
-from pollenclim.io.cores import cores_of
-from pollenclim.io.numbers import parse_angle
-from pollenclim.io.options import Options
-from pollenclim.io.proxies import read_records
-from pollenclim.io.roles import check_roles_used, parse_roles
-from pollenclim.io.settings import read_spec, read_taxa
-from pollenclim.io.training import training_set_of, with_units
+from pollenclim.io.raw.numbers import parse_angle
+from pollenclim.io.raw.options import Options
+from pollenclim.io.readers.cores import cores_of
+from pollenclim.io.readers.proxies import read_records
+from pollenclim.io.readers.settings import read_spec, read_taxa
+from pollenclim.io.readers.training import training_set_of, with_units
+from pollenclim.io.tables.roles import check_roles_used, parse_roles
 from pollenclim.model.presets import DEFAULT, PRESETS
 from pollenclim.model.problem import Problem
 from pollenclim.model.spec import Spec
@@ -60,7 +60,7 @@ def cores_from(flags: Namespace) -> tuple[Core, ...]:
 
 def read_inputs(flags: Namespace, model: str | None) -> Inputs:
     problems, cores = Problems(), tuple[Core, ...]()
-    training: Any = None
+    training: TrainingSet | Calibration | None = None
     with problems.gather():
         training = _training(flags)
     with problems.gather():
@@ -75,7 +75,7 @@ def read_inputs(flags: Namespace, model: str | None) -> Inputs:
         spec = _with_flags(read_spec(model or usual), vars(flags))
     problems.raise_any()
     known = training.training if isinstance(training, Calibration) else training
-    tables = [*cores, *filter(None, [known])]
+    tables: list[Core | TrainingSet] = [*cores, *filter(None, [known])]
     check_roles_used(reading_options(flags).roles, (c for table in tables for c in table.columns))
     if (
         (cores and flags.place)
@@ -114,9 +114,9 @@ def _training(flags: Namespace) -> TrainingSet | Calibration | None:
     if not isinstance(calibration, Calibration):
         raise PollenclimError(f"{saved} is a run. Give a file that `pollenclim calibrate` wrote.")
     check_same_variables(
-        own := calibration.training, flags.variable, f"{saved} is a calibration that"
+        calibrated := calibration.training, flags.variable, f"{saved} is a calibration that"
     )
-    if training and not set(zip(own.sites, own.climate, strict=True)) <= set(
+    if training and not set(zip(calibrated.sites, calibrated.climate, strict=True)) <= set(
         zip(training.sites, training.climate, strict=True)
     ):
         raise PollenclimError(f"{saved} was not learnt from {flags.modern}. Give only one of them.")

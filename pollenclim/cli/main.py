@@ -10,7 +10,8 @@ from pollenclim.environment import prepare_libraries
 from pollenclim.errors import PollenclimError
 from pollenclim.sampling.workers import SERIAL, lasting_import, nearby
 
-_BAD_INPUT, _INTERRUPTED = 2, 130
+_BAD_INPUT = 2  # exit status
+_INTERRUPTED = 130  # the shell's status for Ctrl-C
 
 
 def main(argv: Sequence[str] | None = None) -> int:

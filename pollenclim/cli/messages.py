@@ -19,17 +19,17 @@ def names_in(data: "Dataset") -> list[str]:
 
 def condensed(lines: Sequence[str], names: Sequence[str], where: str = "The report") -> list[str]:
     """Where there are many cores, keep only the first few lines that are about one core or file."""
-    from pollenclim.analysis.tables import MANY_CORES
+    from pollenclim.analysis.summaries.tables import MANY_CORES
 
     if len(names) <= MANY_CORES:
         return list(lines)
     starts = {*names}
-    own = [
+    about_one_core = [
         line
         for line in lines
         if re.split(r":| today:", line)[0] in starts or re.match(r"[^:]*\.\w{2,4}[:,]", line)
     ]
-    hidden = set(own[_SHOWN:])
+    hidden = set(about_one_core[_SHOWN:])
     shown = [line for line in lines if line not in hidden]
     if hidden:
         shown.append(f"{len(hidden):,} more are about single cores or files. {where} has them all.")

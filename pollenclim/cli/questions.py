@@ -8,8 +8,8 @@ from pollenclim import ask
 from pollenclim.arrays import Array
 from pollenclim.cli.results import opened, show
 from pollenclim.errors import PollenclimError
-from pollenclim.io.export import write_csv
-from pollenclim.io.writing import new_folder
+from pollenclim.io.output.export import write_csv
+from pollenclim.io.output.writing import new_folder
 from pollenclim.plots import plot_field, plot_scale_space
 from pollenclim.plots.histories import plot_regional
 from pollenclim.plots.maps import change_label

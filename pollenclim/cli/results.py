@@ -10,11 +10,12 @@ import pandas as pd
 
 import pollenclim
 from pollenclim.analysis.run import Run
+from pollenclim.api.lazy import history_plots, plot_style, plots
 from pollenclim.api.reconstruction import Reconstruction, load_run
 from pollenclim.cli.messages import condensed, emit, say
 from pollenclim.errors import PollenclimError
-from pollenclim.io.export import csv_text
-from pollenclim.io.writing import check_destination, new_file
+from pollenclim.io.output.export import csv_text
+from pollenclim.io.output.writing import check_destination, new_file
 
 
 def show(table: pd.DataFrame) -> None:
@@ -36,12 +37,11 @@ def _warned(flags: Namespace) -> Reconstruction:
 
 
 def report(flags: Namespace) -> None:
-    from pollenclim.plots.style import save_figure
     from pollenclim.report.page import change_images, check_images, render
 
     run = load_run(flags.run)
     images = change_images(run, flags.reference) | check_images(run)
-    page = render(run, save_figure(run.plot()), images, flags.reference)
+    page = render(run, plot_style.save_figure(run.plot()), images, flags.reference)
     target = (flags.run if flags.run.is_dir() else flags.run.parent) / "report.html"
     with new_file(target) as path:
         path.write_text(page, encoding="utf-8")
@@ -56,10 +56,6 @@ def export(flags: Namespace) -> None:
 
 
 def figure(flags: Namespace) -> None:
-    from pollenclim import plots
-    from pollenclim.plots.histories import core_number
-    from pollenclim.plots.style import set_height
-
     check_destination(flags.out, flags.force, folder=False)
     run, page = load_run(flags.run), plots.journal_figure(flags.width)
     run = run.of(flags.variable) if flags.variable else run
@@ -68,7 +64,7 @@ def figure(flags: Namespace) -> None:
     draw = getattr(plots, f"plot_{flags.name}")
     takes, options = signature(draw).parameters, dict[str, Any]()
     for name in flags.core or ():
-        core_number(run, name)
+        history_plots.core_number(run, name)
     if flags.core and not ("cores" in takes or ("core" in takes and len(flags.core) == 1)):
         raise PollenclimError(
             f"The figure '{flags.name}' takes {'one' if 'core' in takes else 'no'} --core."
@@ -78,7 +74,7 @@ def figure(flags: Namespace) -> None:
     if flags.reference and "reference" not in takes:
         raise PollenclimError(f"The figure '{flags.name}' takes no --reference. Draw 'change'.")
     options |= {"reference": flags.reference} if flags.reference else {}
-    set_height(page, page.get_figwidth() * (0.9 if flags.name == "map" else 0.55))
+    plot_style.set_height(page, page.get_figwidth() * (0.9 if flags.name == "map" else 0.55))
     draw(run, **options, **({"ax": page.subplots()} if "ax" in takes else {"figure": page}))
     with new_file(flags.out) as path:
         plots.save_figure(page, path)

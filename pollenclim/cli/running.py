@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import pollenclim
-from pollenclim.analysis.questions import Period, beyond, reaches
+from pollenclim.analysis.answers.questions import Period, beyond, reaches
 from pollenclim.api.calibration import Calibration
 from pollenclim.api.options import Options
 from pollenclim.api.reconstruct import run_problem
@@ -16,8 +16,8 @@ from pollenclim.api.resuming import problem_to_run
 from pollenclim.cli.inputs import Inputs, read_inputs
 from pollenclim.cli.messages import condensed, names_in, say
 from pollenclim.errors import PollenclimError
-from pollenclim.io.training import read_training
-from pollenclim.io.writing import check_destination
+from pollenclim.io.output.writing import check_destination
+from pollenclim.io.readers.training import read_training
 from pollenclim.model.problem import Problem
 from pollenclim.result.stored import Stored
 from pollenclim.sampling.checkpoints import discard

@@ -180,17 +180,17 @@ def _assembled(
     kept: Mapping[str, matching.Match],
     known: Mapping[str, str],
     cores: Sequence[Core],
-    own: Mapping[str, str],
+    links: Mapping[str, str],
     neotoma: Names,
 ) -> Dataset:
     """`kept` says what becomes of each training taxon, and `known` what a source name means."""
     matched, notes = _matched_training(training, kept)
     names = dict.fromkeys(name for core in cores for name in _present(core))
-    listed = _listed(training, names, own)
+    listed = _listed(training, names, links)
     by_name = {
         name: matching.match_listed(listed[name], known, matched.taxa)
         if name in listed
-        else matching.match_fossil(name, known, matched.taxa, own)
+        else matching.match_fossil(name, known, matched.taxa, links)
         for name in names
     }
     lost = [
@@ -218,9 +218,9 @@ def _assembled(
     if repeated := [name for name, uses in Counter(c.name for c in cores).items() if uses > 1]:
         problems.append(f"Two cores are named {listing(repeated)}. Give each its own name.")
     sharer = Sharer(matched.counts)
-    chosen = {spelling(name) for name, taxon in own.items() if spelling(name) != spelling(taxon)}
+    chosen = {spelling(name) for name, taxon in links.items() if spelling(name) != spelling(taxon)}
     chosen |= set(map(spelling, listed))
-    broad = matching.broad_types(_read_names(training, cores, own), matched.taxa)
+    broad = matching.broad_types(_read_names(training, cores, links), matched.taxa)
     for core, types in zip(cores, broad, strict=True):
         shared = {
             name: members
@@ -260,18 +260,20 @@ def _assembled(
     return replace(dataset, warnings=tuple(warnings))
 
 
-def _listed(training: TrainingSet, names: Iterable[str], own: Mapping[str, str]) -> dict[str, str]:
+def _listed(
+    training: TrainingSet, names: Iterable[str], links: Mapping[str, str]
+) -> dict[str, str]:
     """Return what the training set's own table makes of those names that the user's leaves."""
-    left = {spelling(name) for name in own}
+    left = {spelling(name) for name in links}
     found = {name: look_up(name, training.names) for name in names if spelling(name) not in left}
     return {name: taxon for name, taxon in found.items() if taxon is not None}
 
 
 def _read_names(
-    training: TrainingSet, cores: Sequence[Core], own: Mapping[str, str] | None
+    training: TrainingSet, cores: Sequence[Core], links: Mapping[str, str] | None
 ) -> list[list[str]]:
     names = list(map(_present, cores))
-    listed = _listed(training, {name for core in names for name in core}, own or {})
+    listed = _listed(training, {name for core in names for name in core}, links or {})
     return [list(filter(None, (listed.get(name, name) for name in core))) for core in names]
 
 

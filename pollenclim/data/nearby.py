@@ -10,7 +10,9 @@ from pollenclim.numerics.spatial import covering, great_circle, neighbourhoods
 REACH_KM = 2500.0  # beyond which a flora is taken to be another
 REGION_KM = 450.0  # within which cores share their training sites
 CELL_DEGREES = 0.1  # within which sites are at one spot
-_NEIGHBOURS, _RANGE_KM, _NUGGET = 80, 300.0, 0.02
+_NEIGHBOURS = 80  # sites from which today's climate is kriged
+_RANGE_KM = 300.0  # over which their correlation falls by a factor of e
+_NUGGET = 0.02  # a site's independent variance, as a share of the field's
 
 
 def site_groups(training: TrainingSet, size: int) -> Array:

@@ -41,7 +41,25 @@ def _check_counts(owner: str, counts: Array, samples: int, taxa: tuple[str, ...]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TrainingSet:
-    """Modern assemblages and the climate at their sites. `read_training` makes one."""
+    """Modern assemblages and the climate at their sites. `read_training` makes one.
+
+    Attributes
+    ----------
+    sites, places
+        The sites' names, and any latitudes and longitudes.
+    taxa, counts
+        The taxa's names, and the grains by site and taxon.
+    climate, variable, unit
+        The value at each site, and what it measures.
+    others
+        Further variables, to reconstruct together with that one.
+    names
+        Its database's table from source names to taxa, if it came from one.
+    reasons, credits
+        Why each site was chosen, if by place; and whom to cite.
+    columns, notes
+        How its file was read.
+    """
 
     sites: tuple[str, ...]
     taxa: tuple[str, ...]
@@ -82,7 +100,7 @@ class TrainingSet:
 
     def number(self, variable: str) -> int:
         """Return the place of a variable among `variables`."""
-        names = [own.name for own in self.variables]
+        names = [known.name for known in self.variables]
         if spelling(variable) not in map(spelling, names):
             raise PollenclimError(
                 f"There is no variable '{variable}'. {suggestion(variable, names)}"
@@ -110,7 +128,7 @@ class TrainingSet:
             counts=self.counts[rows],
             climate=self.climate[rows],
             places=None if self.places is None else self.places[rows],
-            others=tuple(own._replace(values=own.values[rows]) for own in self.others),
+            others=tuple(other._replace(values=other.values[rows]) for other in self.others),
         )
 
     def to_frame(self) -> pd.DataFrame:
@@ -128,7 +146,25 @@ class TrainingSet:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Core:
-    """One core's fossil assemblages, with ages in calendar years before present."""
+    """One core's fossil assemblages, with ages in calendar years before present.
+
+    Attributes
+    ----------
+    name, credit
+        What it is called, and whom to cite for it.
+    ages, depths
+        Of each sample, in years BP and in cm. The depths are optional.
+    taxa, counts
+        The taxa's names, and the grains by sample and taxon.
+    place, elevation
+        Its latitude and longitude, and its height in metres, if known.
+    modern, modern_error
+        Today's value of each variable, and its standard deviation if it was estimated.
+    age_sd, age_ensemble
+        The ages' standard deviations, or possible ages by age model and sample.
+    columns, notes, warnings
+        How its file was read.
+    """
 
     name: str
     ages: Array

@@ -34,7 +34,9 @@ class Sharer:
         nearest = np.argpartition(-likeness, k, axis=1)[:, :k]
         counts = counts.copy()
         for values, members in broad:
-            own = self._shares[:, members]
-            weight = own[nearest].sum(axis=1) + own.mean(axis=0)  # as if at one more, usual site
+            member_shares = self._shares[:, members]
+            weight = member_shares[nearest].sum(axis=1) + member_shares.mean(
+                axis=0
+            )  # as if at one more, usual site
             counts[:, members] += values[:, None] * weight / weight.sum(axis=1, keepdims=True)
         return counts

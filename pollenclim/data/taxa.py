@@ -39,22 +39,22 @@ class Match(NamedTuple):
 
 
 def match_training(
-    names: Sequence[str], cores: Sequence[Sequence[str]], own: Mapping[str, str]
+    names: Sequence[str], cores: Sequence[Sequence[str]], links: Mapping[str, str]
 ) -> dict[str, Match]:
     """Decide the training set's taxa, given the names that each core uses.
 
     Spores and aquatics go where no core counts any. Where a core's names are not the training
     set's, it may not tell some taxa apart. If no core does, those are pooled.
     """
-    own = {spelling(source): taxon.strip() for source, taxon in own.items()}
-    cores = [[own.get(spelling(name), name) for name in core] for core in cores]
+    links = {spelling(source): taxon.strip() for source, taxon in links.items()}
+    cores = [[links.get(spelling(name), name) for name in core] for core in cores]
     counted = {outside_sum(name) for core in cores for name in core}
     matches: dict[str, Match] = {}
     first: dict[str, str] = {}
     for name in names:
         kind = outside_sum(name)
-        if spelling(name) in own:
-            taxon, reason = own[spelling(name)], BY_USER
+        if spelling(name) in links:
+            taxon, reason = links[spelling(name)], BY_USER
         elif cores and kind and kind not in counted:
             taxon, reason = "", f"no core counts {kind}"
         else:
@@ -62,8 +62,8 @@ def match_training(
         matches[name] = Match(first.setdefault(spelling(taxon), taxon), reason)
     taxa = list(dict.fromkeys(match.taxon for match in matches.values() if match.taxon))
     broad = broad_types(cores, taxa)
-    for level in sorted({level for own in broad for level in own}, key=_narrowest_first):
-        finer = (core for core, own in zip(cores, broad, strict=True) if level not in own)
+    for level in sorted({level for types in broad for level in types}, key=_narrowest_first):
+        finer = (core for core, types in zip(cores, broad, strict=True) if level not in types)
         if not any(name and _falls_under(name, level) for core in finer for name in core):
             matches |= _pooled(level, matches)
     return matches
@@ -75,7 +75,7 @@ def broad_types(cores: Sequence[Sequence[str]], taxa: Sequence[str]) -> list[dic
     A core whose names are all the training set's has none.
     """
     spelt = set(map(spelling, taxa))
-    own_level = [lineage(taxon)[0] for taxon in taxa]
+    narrowest = [lineage(taxon)[0] for taxon in taxa]
     under: dict[str, list[int]] = {}
     for j, taxon in enumerate(taxa):
         for level in lineage(taxon):
@@ -90,9 +90,9 @@ def broad_types(cores: Sequence[Sequence[str]], taxa: Sequence[str]) -> list[dic
         named, found = {lineage(name)[0] for name in names}, {}
         for level in sorted(named & set(under), key=_narrowest_first):
             members = [
-                j for j in under[level] if own_level[j] == level or own_level[j] not in named
+                j for j in under[level] if narrowest[j] == level or narrowest[j] not in named
             ]
-            if len(members) > 1 or any(own_level[j] != level for j in members):
+            if len(members) > 1 or any(narrowest[j] != level for j in members):
                 found[level] = members
         return found if any(map(is_foreign, names)) else {}
 
@@ -118,12 +118,12 @@ def _falls_under(taxon: str, level: str) -> bool:
 
 
 def match_fossil(
-    name: str, training: Mapping[str, str], taxa: Sequence[str], own: Mapping[str, str]
+    name: str, training: Mapping[str, str], taxa: Sequence[str], links: Mapping[str, str]
 ) -> Match:
     """Find a core's name among `taxa`. A near miss is suggested and never taken."""
     known = {spelling(source): taxon for source, taxon in training.items()}
     known |= {spelling(taxon): taxon for taxon in taxa}
-    for source, wanted in own.items():
+    for source, wanted in links.items():
         if spelling(source) == spelling(name):
             taxon = known.get(spelling(wanted), "")
             if taxon in taxa or not wanted.strip():

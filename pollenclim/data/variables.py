@@ -20,7 +20,8 @@ class _Usual(NamedTuple):
     column: str  # in SMPDS
 
 
-_T, _MEAN = r"(temperature|temp|t)", r"((mean|annual|air|total) )*"
+_T = r"(temperature|temp|t)"
+_MEAN = r"((mean|annual|air|total) )*"  # words that may stand before a variable's name
 _USUAL = (
     _Usual(rf"{_MEAN}temp(erature)?", "", "mat"),
     _Usual(r"mat|t ?ann", "Annual temperature", "mat"),
@@ -38,7 +39,8 @@ _NEVER_NEGATIVE = re.compile(
     r"|map|mi|moisture index|tp|doc|p ?(ann|jan|jul|djf|mam|jja|son|summer|winter)"
 )
 _HOTTEST = 40.0
-_CELSIUS, _YEARLY_MM = (-60.0, 32.0), (50.0, 10_000.0)  # the ranges that fit no other unit
+_CELSIUS = (-60.0, 32.0)  # the range of temperatures that fits no other unit
+_YEARLY_MM = (50.0, 10_000.0)  # likewise, of precipitation
 
 
 def _words(name: str) -> str:

@@ -6,7 +6,7 @@ from pollenclim.analysis.run import Run
 from pollenclim.errors import PollenclimError, suggestion
 from pollenclim.export import lipd, noaa, workbook
 from pollenclim.export.records import records
-from pollenclim.io.writing import new_folder
+from pollenclim.io.output.writing import new_folder
 
 _FORMATS = ("lipd", "noaa", "xlsx")
 

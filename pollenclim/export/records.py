@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from pollenclim.analysis.run import Run
-from pollenclim.analysis.tables import by_core, own_span
+from pollenclim.analysis.summaries.tables import by_core, sampled_rows
 from pollenclim.data.names import is_known
 from pollenclim.data.records import Core
 from pollenclim.report.methods import methods_paragraph
@@ -43,7 +43,7 @@ class Record(NamedTuple):
 
     @property
     def sampled(self) -> pd.Series:
-        return self.ages.isin(own_span(self.tables[0][1])["age"]).astype(int)
+        return self.ages.isin(sampled_rows(self.tables[0][1])["age"]).astype(int)
 
 
 def notes(run: Run) -> list[str]:

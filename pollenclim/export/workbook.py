@@ -8,13 +8,14 @@ from openpyxl import Workbook
 from openpyxl.cell import WriteOnlyCell
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
+from pollenclim.analysis.answers.variables import separation
 from pollenclim.analysis.run import Run
-from pollenclim.analysis.variables import separation
 from pollenclim.errors import PollenclimError
 from pollenclim.export.records import STATISTICS, notes
-from pollenclim.io.settings import taxa_sheet
+from pollenclim.io.readers.settings import taxa_sheet
 
-_MOST_ROWS, _LONGEST_TEXT = 1_048_575, 32_767
+_MOST_ROWS = 1_048_575  # under the header, in a sheet of Excel's
+_LONGEST_TEXT = 32_767  # characters in one of its cells
 
 
 def write(run: Run, path: Path) -> None:

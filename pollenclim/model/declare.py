@@ -33,7 +33,8 @@ class Model(pm.Model):
 
 
 def _prefixes(problem: Problem) -> list[str]:
-    components = len(problem.dataset.each) if problem.dataset.cores else 1
+    is_whole = problem.dataset.cores and problem.component is None
+    components = len(problem.dataset.each) if is_whole else 1
     cores = len(problem.parts()) // components
     return [
         f"component{k + 1}_" * (components > 1) + f"core{c + 1}_" * (cores > 1)
@@ -46,15 +47,19 @@ def declare(problem: Problem) -> Model:
     """Return the PyMC model of a problem."""
     parts = []
     with Model() as model:
-        for prefix, own in zip(_prefixes(problem), problem.parts(), strict=True):
+        for prefix, part_problem in zip(_prefixes(problem), problem.parts(), strict=True):
             scope = Scope(prefix)
             before = set(model.named_vars)
-            x, z = own.process.declare_at_samples(scope) if own.process else [pt.zeros(0)] * 2
-            if own.record_rows:
-                fossils = len(own.fossils)
-                own.record_rows.declare(scope, x[fossils:], z[fossils:])
+            x, z = (
+                part_problem.process.declare_at_samples(scope)
+                if part_problem.process
+                else [pt.zeros(0)] * 2
+            )
+            if part_problem.record_rows:
+                fossils = len(part_problem.fossils)
+                part_problem.record_rows.declare(scope, x[fossils:], z[fossils:])
                 x, z = x[:fossils], z[:fossils]
-            (own.evidence or own.responses).declare_given(scope, x, z)
-            parts.append(Part(own, scope.prefix, frozenset(model.named_vars) - before))
+            (part_problem.evidence or part_problem.responses).declare_given(scope, x, z)
+            parts.append(Part(part_problem, scope.prefix, frozenset(model.named_vars) - before))
     model.pollenclim, model.pollenclim_problem, model.pollenclim_groups = tuple(parts), problem, {}
     return model

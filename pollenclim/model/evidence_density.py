@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 
 from pollenclim.arrays import FOSSIL, TAXON, Array, Tensor, Values
+from pollenclim.lazy import pt
 from pollenclim.model.correction import Correction
 from pollenclim.model.density import Density
 from pollenclim.model.evidence import Reader
+from pollenclim.model.lazy import distributions
 from pollenclim.model.record_evidence import RecordRows
 from pollenclim.model.responses.base import one_draw
 from pollenclim.model.scope import Scope
@@ -84,9 +86,6 @@ class EvidenceDensity(Density):
         return table._replace(table=table.table - curves.moments(table, mean, sd)[0])
 
     def declare_given(self, scope: Scope, x: Tensor, z: Tensor) -> None:
-        import pytensor.tensor as pt
-
-        from pollenclim.model.distributions import cut_variable, observed_counts
         from pollenclim.model.ops import CurveLikelihood
 
         def draw(number: Array, x: Array, rng: Any) -> Array:
@@ -97,11 +96,11 @@ class EvidenceDensity(Density):
             whole = self.curves(number)
             return whole._replace(table=np.ascontiguousarray(whole.table[:, : len(self.samples)]))
 
-        number = cut_variable(scope.name("calibration_draw"), self.size)
+        number = distributions.cut_variable(scope.name("calibration_draw"), self.size)
         lake_sd = pt.as_tensor(np.array(self.correction.lake_sds))[number]
         kernel = CurveLikelihood(of_fossils)
         scope.coords |= {FOSSIL: range(len(self.samples)), TAXON: self.responses.coords[TAXON]}
-        observed_counts(
+        distributions.observed_counts(
             scope.name("counts"),
             "CalibratedEvidence",
             {"()": number, "(i)": x + lake_sd[self.reader.lakes.core] * z},

@@ -48,9 +48,9 @@ class Frame:
             names = listing([variable.name for variable in training.variables])
             raise PollenclimError(f"One of {names} follows from the others. Leave it out.")
         root = np.linalg.cholesky(np.cov(x.T, bias=True))
-        cross, own = z.T @ np.linalg.solve(root, (x - mean).T).T, z.T @ z
+        cross, gram = z.T @ np.linalg.solve(root, (x - mean).T).T, z.T @ z
         told = cross.T @ np.linalg.solve(
-            own + _RIDGE * own.diagonal().mean() * np.eye(len(own)), cross
+            gram + _RIDGE * gram.diagonal().mean() * np.eye(len(gram)), cross
         )
         mixing = (root @ np.linalg.eigh(told)[1][:, ::-1]).T
         return cls(floors, mean, mixing * np.where(mixing[:, :1] < 0, -1, 1))
@@ -72,18 +72,20 @@ class Frame:
         if not (self.floor.any() or self.mean.any()):
             return dataset
         values = self.components(dataset.training.climates).T
-        own = [Variable(f"component {k}", "", column) for k, column in enumerate(values, 1)]
+        components = [Variable(f"component {k}", "", column) for k, column in enumerate(values, 1)]
         today, errors = (
             np.transpose([getattr(one, name) for one in dataset.each])
             for name in ("modern", "modern_error")
         )
-        names, cores = [variable.name for variable in own], []
+        names, cores = [variable.name for variable in components], []
         for core, value, error in zip(dataset.cores, today, errors, strict=True):
             mean, sd = (
                 dict(zip(names, v, strict=True)) for v in self._today(value, error, unknown_sd)
             )
             cores.append(replace(core, modern=mean, modern_error=sd))
-        return replace(dataset, training=dataset.training.with_variables(*own), cores=tuple(cores))
+        return replace(
+            dataset, training=dataset.training.with_variables(*components), cores=tuple(cores)
+        )
 
     def _today(self, value: Array, error: Array, unknown_sd: float) -> tuple[Array, Array]:
         """Return a core's components and their errors, given whichever variables are known."""

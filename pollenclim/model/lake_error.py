@@ -68,12 +68,16 @@ def drawn_errors(
     widening: Cells = _OF_ONE_MODEL,
 ) -> Array:
     """Return a row for each of `HELD_OUT`, given c, v and n by draw and site."""
-    centre = (held_out[0] - scale.mean) / scale.sd
-    weight = scale.sd**2 / held_out[1]
+    centres, variances, novelty = held_out
+    centre = (centres - scale.mean) / scale.sd
+    weight = scale.sd**2 / variances
     mean = np.average(centre, axis=0, weights=weight)
-    between = np.average((centre - mean) ** 2, axis=0, weights=weight)
-    sites = (truth - scale.mean) / scale.sd, mean, 1 / weight.mean(axis=0), between, held_out[2, 0]
-    x, c, v, between, n = np.array(sites, np.float32)
+    # For each site, in the variable's standard deviations, and in single precision for speed:
+    x = np.asarray((truth - scale.mean) / scale.sd, np.float32)  # its climate
+    c = np.asarray(mean, np.float32)  # its estimate
+    v = np.asarray(1 / weight.mean(axis=0), np.float32)  # that estimate's variance within a draw
+    between = np.asarray(np.average((centre - mean) ** 2, axis=0, weights=weight), np.float32)
+    n = np.asarray(novelty[0], np.float32)
     axes = (*_CELLS, widening)
     width = np.array([(high - low) / cells for low, high, cells in axes])
     edges = [np.linspace(low, high, cells, endpoint=False) for low, high, cells in axes]

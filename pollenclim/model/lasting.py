@@ -19,7 +19,8 @@ from pollenclim.model.lake_error import assemblage_places, novelty, random_field
 from pollenclim.model.responses.base import one_draw
 
 Runs = list[tuple[Array, float]]  # each core's samples in order, and its value today
-_PAIRS, _LEAST_NOISE = 2, 0.05  # a core with few samples is taken to have only noise
+_PAIRS = 2  # of samples: a prior by which a short core has only noise
+_LEAST_NOISE = 0.05  # the least share of a sample's error that is noise
 
 
 class Lasting:
@@ -37,12 +38,12 @@ class Lasting:
         moved = centre.copy()
         left = variance + novel
         drawn = np.zeros(len(centre))
-        for own, today in self._runs:
-            lasting = left[own] - _noise(centre[own], variance[own])
+        for core_rows, today in self._runs:
+            lasting = left[core_rows] - _noise(centre[core_rows], variance[core_rows])
             kept = sd**2 / (sd**2 + lasting)
-            drawn[own] = np.sqrt(kept * lasting) * field[own]
-            moved[own] = today + kept * (centre[own] - today) + drawn[own]
-            left[own] = _noise(moved[own], left[own])
+            drawn[core_rows] = np.sqrt(kept * lasting) * field[core_rows]
+            moved[core_rows] = today + kept * (centre[core_rows] - today) + drawn[core_rows]
+            left[core_rows] = _noise(moved[core_rows], left[core_rows])
         return moved, left, drawn
 
 

@@ -31,7 +31,7 @@ class Parameter(NamedTuple):
     role: Literal["main", "loose", "latent", "chosen"] = "main"
 
 
-class Turn(Protocol):
+class MoveContext(Protocol):
     """What a move is given of its chain. `memory` holds whatever the move tunes."""
 
     rng: np.random.Generator
@@ -53,8 +53,8 @@ class Move(NamedTuple):
 
     name: str
     variables: Sequence[str]
-    update: Callable[[Values, Turn], Values]
-    log_density: Callable[[Values, Turn], float] | None = None
+    update: Callable[[Values, MoveContext], Values]
+    log_density: Callable[[Values, MoveContext], float] | None = None
     settles: bool = False
 
 
@@ -107,7 +107,7 @@ class Member:
 
     @cached_property
     def bounds(self) -> dict[str, tuple[float, float]]:
-        limits = {name: support(own.prior) for name, own in self.parameters.items()}
+        limits = {name: support(parameter.prior) for name, parameter in self.parameters.items()}
         return {name: pair for name, pair in limits.items() if pair[0] > -math.inf}
 
     def natural(self, values: Values) -> Values:

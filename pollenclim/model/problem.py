@@ -56,7 +56,7 @@ class Problem:
         return self.frame.modelled(self.dataset, self.spec.time.unknown_sd)
 
     @property
-    def _own(self) -> Dataset:
+    def _process_data(self) -> Dataset:
         return self.modelled.each[self.component or 0]
 
     @cached_property
@@ -115,7 +115,7 @@ class Problem:
         kind, spec = MEMBERS["walk"][self.spec.time.walk], self.spec
         if self.component and spec.is_blend:
             spec = spec.replace(time={"smoothness": spec.blend.contrast_smoothness})
-        return kind(spec, self._own) if self.dataset.site_count else None
+        return kind(spec, self._process_data) if self.dataset.site_count else None
 
     @property
     def is_gaussian(self) -> bool:
@@ -158,8 +158,8 @@ class Problem:
     def _parts(self) -> list["Problem"]:
         data = self.dataset
         if data.training.others and data.cores and self.component is None:
-            own = replace(self, dataset=self.modelled, framed=True)
-            components = (replace(own, component=k) for k in range(len(data.each)))
+            framed = replace(self, dataset=self.modelled, framed=True)
+            components = (replace(framed, component=k) for k in range(len(data.each)))
             return [part for component in components for part in component.parts()]
         split = self.spec.variant == "independent" and len(data.cores) > 1
         return [replace(self, dataset=data.only([c])) for c in range(len(data.cores) * split)]
@@ -247,8 +247,12 @@ def _unused_settings(spec: Spec) -> list[str]:
 
 def check_variables(spec: Spec, training: TrainingSet) -> None:
     """Refuse several variables where the model takes one."""
-    own, errors = spec.responses, spec.lake_error
-    joint = MEMBERS["model"][own.model].joint and own.curves == "gaussian" and not own.feedback
+    responses, errors = spec.responses, spec.lake_error
+    joint = (
+        MEMBERS["model"][responses.model].joint
+        and responses.curves == "gaussian"
+        and not responses.feedback
+    )
     if training.others and not (joint and errors.enabled and errors.measured == "held-out"):
         raise PollenclimError(
             f"The {spec.preset} model, as it is set, takes one variable at a time. For several, "

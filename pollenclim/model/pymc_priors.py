@@ -8,6 +8,7 @@ import numpy as np
 
 from pollenclim.arrays import Dims, Tensor
 from pollenclim.errors import PollenclimError, listing
+from pollenclim.lazy import pm
 from pollenclim.model import priors
 
 # By the name of PyMC's operation: how its parameters make a prior.
@@ -64,8 +65,6 @@ def as_prior(distribution: Any, setting: str) -> dict[str, Any]:
 
 def declared(name: str, prior: priors.Prior, dims: Dims | None) -> Tensor:
     """Declare a variable in the PyMC model at hand."""
-    import pymc as pm
-
     match prior:
         case priors.FlooredGamma():
             gamma = pm.Gamma.dist(alpha=prior.shape, beta=1 / prior.scale)

@@ -15,6 +15,7 @@ import numpy as np
 
 from pollenclim.arrays import Array, Tensor
 from pollenclim.data.dataset import Dataset
+from pollenclim.lazy import pm
 from pollenclim.model.frame import Frame
 from pollenclim.model.scope import Scope
 from pollenclim.model.spec import Spec
@@ -95,8 +96,6 @@ class RecordRows(NamedTuple):
 
     def declare(self, scope: Scope, x: Tensor, z: Tensor) -> None:
         """Observe the records in PyMC. The unknown value today at each place is the offset."""
-        import pymc as pm
-
         scope.coords[RECORD_SAMPLE] = range(len(self.centre))
         pm.Normal(
             scope.name("records"),

@@ -6,6 +6,7 @@ Only the workers need PyMC, so it is imported where something is declared.
 from typing import Any
 
 from pollenclim.arrays import TAXON, Dims, Tensor
+from pollenclim.lazy import pm
 from pollenclim.model.members import Member
 from pollenclim.model.pymc_priors import declared
 
@@ -20,8 +21,6 @@ class Scope:
         return self.prefix + name
 
     def dims(self, *names: str) -> Dims:
-        import pymc as pm
-
         dims = tuple(name if name == TAXON else self.name(name) for name in names)
         for name, dim in zip(names, dims, strict=True):
             pm.modelcontext(None).add_coord(dim, list(self.coords[name]))
@@ -29,8 +28,6 @@ class Scope:
 
     def shown(self, name: str, value: Tensor) -> Tensor:
         """Name a value in the model's printed form and graph, and keep it out of traces."""
-        import pymc as pm
-
         named = pm.Deterministic(self.name(name), value)
         named.tag.untraced = True
         return named
@@ -39,7 +36,7 @@ class Scope:
         """Declare those of a member's parameters that have a prior."""
         self.coords |= member.coords
         return {
-            name: declared(self.name(name), own.prior, self.dims(*own.dims) or None)
-            for name, own in member.parameters.items()
-            if own.prior is not None
+            name: declared(self.name(name), parameter.prior, self.dims(*parameter.dims) or None)
+            for name, parameter in member.parameters.items()
+            if parameter.prior is not None
         }

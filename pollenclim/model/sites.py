@@ -10,7 +10,10 @@ from pollenclim.data.nearby import CELL_DEGREES, REACH_KM, REGION_KM
 from pollenclim.model.spec import Sites, Spec
 from pollenclim.numerics.spatial import great_circle
 
-NEAREST, LIKEST, COLDER, WARMER = "nearest", "like the fossils", "colder", "warmer"
+NEAREST = "nearest"  # this and the next three say why a site was chosen
+LIKEST = "like the fossils"
+COLDER = "colder"
+WARMER = "warmer"
 _MOST_IN_CELL = 2  # of the nearest sites, so that no one spot fills the set
 _UNLIKE = 2.0  # how many times further a sample of another kind counts as
 _ENDS = 1 / 6  # the share of the sites that are chosen for being colder, and as many for warmer

@@ -198,6 +198,21 @@ class Records(Settings):
 class Spec(Settings):
     """Every prior and choice of the model. `read_spec` gives a preset or a model file's.
 
+    Attributes
+    ----------
+    preset, variant
+        The preset that it started from, and how the cores are linked.
+    responses, smooth, blend, counts
+        How the taxa respond to climate, and how counts scatter about that.
+    lake_error
+        The errors that a lake's samples share.
+    time, space, field
+        How climate varies through time and among cores.
+    sites, records
+        How training sites are chosen, and how records of other proxies are weighed.
+    scale, prior_units
+        Whether a variable is taken in logarithms, and the units of the priors.
+
     Examples
     --------
     >>> from pollenclim import read_spec
@@ -246,8 +261,12 @@ class Spec(Settings):
     @property
     def response_model(self) -> str:
         """A mixture needs a cut. With feedback, the first of `responses.members` runs alone."""
-        own = self.responses
-        return own.members[0] if own.model in _MIXTURES and own.feedback else own.model
+        responses = self.responses
+        return (
+            responses.members[0]
+            if responses.model in _MIXTURES and responses.feedback
+            else responses.model
+        )
 
     @property
     def is_blend(self) -> bool:

@@ -43,14 +43,14 @@ def draw_assemblages(concentrations: Array, totals: Array, rng: np.random.Genera
 
 
 @compiled
-def draw_shifts(shifts: Array, own: Array, stiffness: Array, uniform: Array) -> Array:
+def draw_shifts(shifts: Array, log_weights: Array, stiffness: Array, uniform: Array) -> Array:
     """Draw one δ_k from each row of `shifts`, by filtering forwards and sampling backwards.
 
-    The log density is Σ own_k(δ_k) − Σ stiffness_k (δ_{k+1} − δ_k)² / 2.
+    The log density is Σ log_weights_k(δ_k) − Σ stiffness_k (δ_{k+1} − δ_k)² / 2.
     """
-    forward, chosen = own.copy(), np.empty(len(own))
-    for k in range(1, len(own)):
-        top, total = np.full(own.shape[1], -np.inf), np.zeros(own.shape[1])
+    forward, chosen = log_weights.copy(), np.empty(len(log_weights))
+    for k in range(1, len(log_weights)):
+        top, total = np.full(log_weights.shape[1], -np.inf), np.zeros(log_weights.shape[1])
         for summing in (False, True):
             for a in range(len(top)):
                 for b in range(len(top)):
@@ -61,8 +61,8 @@ def draw_shifts(shifts: Array, own: Array, stiffness: Array, uniform: Array) -> 
                     else:
                         top[b] = max(top[b], value)
         forward[k] += top + np.log(total)
-    for k in range(len(own) - 1, -1, -1):
-        if k + 1 < len(own):
+    for k in range(len(log_weights) - 1, -1, -1):
+        if k + 1 < len(log_weights):
             forward[k] -= 0.5 * stiffness[k] * (chosen[k + 1] - shifts[k]) ** 2
         mass = np.cumsum(np.exp(forward[k] - forward[k].max()))
         chosen[k] = shifts[k, np.searchsorted(mass, uniform[k] * mass[-1])]

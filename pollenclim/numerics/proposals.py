@@ -14,8 +14,10 @@ _FIRST_SCALE = 0.3
 _LARGEST_VALUE = 60.0
 _DEGREES = 5.0
 _INDEPENDENT_SHARE = 0.7
-_LEAPING_SHARE, _LEAP = 0.2, 2.0
-_FIRST_FIT, _FIT_INTERVAL = 200, 50
+_LEAPING_SHARE = 0.2  # of the proposals, that leap along the first coordinate
+_LEAP = 2.0  # the sd of such a leap
+_FIRST_FIT = 200  # draws, before a proposal is fitted to them
+_FIT_INTERVAL = 50  # draws between later fits
 
 
 @dataclass

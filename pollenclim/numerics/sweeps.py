@@ -53,11 +53,11 @@ def sweep_responses(
     """Try each entry of `proposed` in turn. The thresholds already allow for the priors."""
     taxa = len(log_p)
     lam = np.empty((taxa, len(x)))
-    own = np.empty(taxa)
+    taxon_terms = np.empty(taxa)
     total = np.zeros(len(x))
     for j in range(taxa):
         lam[j], terms = _taxon_terms(responses[:, j].copy(), x, log_p[j], included[j])
-        own[j] = terms.sum()
+        taxon_terms[j] = terms.sum()
         total += lam[j]
     shared = _log_gamma(total).sum()
     accepted = np.zeros(responses.shape)
@@ -69,10 +69,10 @@ def sweep_responses(
             trial[k] = proposed[k, j]
             new_lam, terms = _taxon_terms(trial, x, log_p[j], included[j])
             new_total = total - lam[j] + new_lam
-            new_own, new_shared = terms.sum(), _log_gamma(new_total).sum()
-            if new_own + new_shared - own[j] - shared > threshold[k, j]:
+            new_terms, new_shared = terms.sum(), _log_gamma(new_total).sum()
+            if new_terms + new_shared - taxon_terms[j] - shared > threshold[k, j]:
                 responses[k, j], accepted[k, j] = trial[k], 1.0
-                lam[j], own[j], total, shared = new_lam, new_own, new_total, new_shared
+                lam[j], taxon_terms[j], total, shared = new_lam, new_terms, new_total, new_shared
     return accepted
 
 

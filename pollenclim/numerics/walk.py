@@ -103,13 +103,13 @@ def precision_band(walk: Walk) -> Array:
     columns = walking + (cores if len(walk.decay) else 0)
     band = np.zeros((ages * columns, columns + walking))
     errors = walk.errors if len(walk.errors) else np.eye(cores)
-    anchor, step, own = np.zeros((3, walking, walking))
+    anchor, step, on_diagonal = np.zeros((3, walking, walking))
     for a in range(walking):
         for b in range(walking):
             sign = 1.0 if a // cores == b // cores else -1.0
             anchor[a, b] = sign * walk.anchor[a % cores, b % cores]
             step[a, b] = sign * walk.step[a % cores, b % cores]
-            own[a, b] = walk.departure[a - cores, b - cores] if min(a, b) >= cores else 0.0
+            on_diagonal[a, b] = walk.departure[a - cores, b - cores] if min(a, b) >= cores else 0.0
     for t in range(ages):
         before = walk.weight[t - 1] if t > 0 else 0.0
         after = walk.weight[t] if t < ages - 1 else 0.0
@@ -120,9 +120,9 @@ def precision_band(walk: Walk) -> Array:
             row = band[t * columns + a]
             for b in range(a, walking):
                 row[b - a] = walk.anchored[t] * anchor[a, b]
-                row[b - a] += (before + after) * step[a, b] + here * own[a, b]
+                row[b - a] += (before + after) * step[a, b] + here * on_diagonal[a, b]
             for b in range(walking):
-                row[columns + b - a] -= after * step[a, b] + onward * own[a, b]
+                row[columns + b - a] -= after * step[a, b] + onward * on_diagonal[a, b]
     for t in range(len(walk.decay)):
         decay = walk.decay[t]
         precision = 1 / (1 - decay * decay)

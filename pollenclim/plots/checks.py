@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from pollenclim.analysis.predictive import posterior_counts
+from pollenclim.analysis.checks.predictive import posterior_counts
 from pollenclim.analysis.run import Run
-from pollenclim.analysis.samples import POOR_PERCENTILE, training_distances
+from pollenclim.analysis.summaries.samples import POOR_PERCENTILE, training_distances
 from pollenclim.data.records import shares
 from pollenclim.data.variables import title as words
 from pollenclim.plots import style

@@ -11,7 +11,8 @@ from matplotlib.ticker import MaxNLocator
 from pollenclim.arrays import Array
 from pollenclim.numerics.spatial import EARTH_RADIUS_KM
 
-_LEAST_KM, _DETAIL_KM = 250.0, 3000.0  # a map's least reach, and that within which coasts are finer
+_LEAST_KM = 250.0  # from a map's middle to its edge
+_DETAIL_KM = 3000.0  # a map that reaches less far has finer coasts
 _SMALLEST = 0.012  # of a map's width, for an island or a lake to be drawn
 
 

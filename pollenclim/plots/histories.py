@@ -10,11 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
-from pollenclim.analysis.change import change
-from pollenclim.analysis.predictive import prior_draws
-from pollenclim.analysis.questions import Box, Period
+from pollenclim.analysis.answers.change import change
+from pollenclim.analysis.answers.questions import Box, Period
+from pollenclim.analysis.checks.predictive import prior_draws
 from pollenclim.analysis.run import Run
-from pollenclim.analysis.tables import by_core, own_span
+from pollenclim.analysis.summaries.tables import by_core, sampled_rows
 from pollenclim.data.units import conversion
 from pollenclim.data.variables import in_sentence
 from pollenclim.errors import PollenclimError, listing, suggestion
@@ -71,17 +71,18 @@ def plot_reconstruction(
 ) -> Figure:
     """Draw the paper's figure for each core, with marks under the samples that are flagged.
 
-    A core is drawn over its `own` samples' span, or over `all` the run's ages. Several variables
+    A core is drawn over its samples' span, or with `span="all"` over the run's ages.
+    Several variables
     stand side by side.
     """
-    names, each, own = cores or run.data.names, run.each, span == "own"
+    names, each, only_sampled = cores or run.data.names, run.each, span == "own"
     if len(each) == 1:
-        figure, axes = _core_panels(figure, len(names), sharex=not own)
+        figure, axes = _core_panels(figure, len(names), sharex=not only_sampled)
     else:
         figure, axes = _variable_panels(figure, run, len(names))
     for k, one in enumerate(each):
         for ax, name in zip(axes[k :: len(each)], names, strict=True):
-            _draw_core(ax, one, name, own)
+            _draw_core(ax, one, name, only_sampled)
             ax.set_ylim(_sampled_limits(one, names))
     return finish(figure, run, AGE_LABEL, "" if len(each) > 1 else run.training.label)
 
@@ -113,19 +114,19 @@ def _sampled_limits(run: Run, names: Sequence[str]) -> tuple[float, float]:
     return low - 0.12 * (high - low), high + 0.05 * (high - low)
 
 
-def _draw_core(ax: Axes, run: Run, name: str, own: bool) -> None:
+def _draw_core(ax: Axes, run: Run, name: str, only_sampled: bool) -> None:
     modern = run.data.modern[core_number(run, name)]
     climate = run.data.training.climate
     rows = run.table[run.table["core"] == name]
     samples = run.samples[run.samples["core"] == name].sort_values("age")
-    draw_bands(ax, rows := own_span(rows) if own else rows)
+    draw_bands(ax, rows := sampled_rows(rows) if only_sampled else rows)
     ax.plot(samples["age"], samples["wapls"], color=style.VERMILION, lw=0.7, label="WA-PLS")
     if run.truth is not None:
         true = run.truth[(run.truth["core"] == name) & (run.truth["age"] <= rows["age"].max())]
         ax.plot(true["age"], true["temperature"], "--", label="Truth", **_TRUTH)
     if np.isfinite(modern):
         ax.plot(run.spec.time.present, modern, "o", label="Modern value", **_MODERN)
-    if not own:
+    if not only_sampled:
         ax.axvline(samples["age"].max(), color=style.INK, lw=0.8, label="Core's oldest sample")
     for edge in (climate.min(), climate.max()):
         if rows["band_lower"].min() < edge < rows["band_upper"].max():
@@ -167,7 +168,9 @@ def plot_change(
     figure, axes = _core_panels(figure, len(tables), sharex=False)
     absolute = by_core(run.table)
     for ax, (name, rows) in zip(axes, tables.items(), strict=True):
-        draw_bands(ax, own_span(rows.assign(has_sample=absolute[name]["has_sample"].to_numpy())))
+        draw_bands(
+            ax, sampled_rows(rows.assign(has_sample=absolute[name]["has_sample"].to_numpy()))
+        )
         period = rows["reference_young"].iloc[0], rows["reference_old"].iloc[0]
         ax.axvspan(*period, color=style.ORANGE, alpha=0.25, lw=0, label="Reference period")
         ax.axhline(0, color=style.GREY, lw=0.7)
@@ -217,9 +220,11 @@ def plot_members(
         rows = run.table[(run.table["core"] == core) & run.table["has_sample"]]
         interval = rows["age"], rows["hdi_lower"], rows["hdi_upper"]
         ax.fill_between(*interval, color="#e4e4e4", lw=0, label="95% pointwise HDI")
-        own = run.members[(run.members["core"] == core) & run.members["age"].isin(rows["age"])]
+        core_members = run.members[
+            (run.members["core"] == core) & run.members["age"].isin(rows["age"])
+        ]
         for (colour, dashes), (name, line) in zip(
-            style.LINES, own.groupby("member", sort=False), strict=False
+            style.LINES, core_members.groupby("member", sort=False), strict=False
         ):
             dashes = dashes if len(line) > 1 else "o"
             ax.plot(
@@ -232,8 +237,8 @@ def plot_members(
 def plot_modes(run: Run, modes: pd.DataFrame) -> Figure:
     figure, axes = _core_panels(None, len(run.data.names))
     for ax, core in zip(axes, run.data.names, strict=True):
-        own = modes[(modes["core"] == core) & (modes["mode"] <= len(style.LINES))]
-        for k, (_, rows) in enumerate(own.groupby("mode")):
+        core_modes = modes[(modes["core"] == core) & (modes["mode"] <= len(style.LINES))]
+        for k, (_, rows) in enumerate(core_modes.groupby("mode")):
             colour, dashes = style.LINES[k]
             label = f"Mode {k + 1}, log odds {rows['log_odds'].iloc[0]:,.0f}"
             ax.plot(

@@ -22,8 +22,10 @@ from pollenclim.plots.geography import Chart
 from pollenclim.plots.style import finish, panels, plain, title
 from pollenclim.result.draws import flat
 
-_LON, _LAT = "Longitude (°E)", "Latitude (°N)"
-_MOST_NAMED, _MOST_SLICES = 10, 6
+_LON = "Longitude (°E)"
+_LAT = "Latitude (°N)"
+_MOST_NAMED = 10  # cores that are labelled on a map
+_MOST_SLICES = 6  # ages that a figure of the field shows
 
 
 def _training_places(run: Run) -> Array:

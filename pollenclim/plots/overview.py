@@ -5,8 +5,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pollenclim.analysis.field import field
-from pollenclim.analysis.questions import Box, regional
+from pollenclim.analysis.answers.field import field
+from pollenclim.analysis.answers.questions import Box, regional
 from pollenclim.analysis.run import Run
 from pollenclim.arrays import Array
 from pollenclim.data.chronology import round_step
@@ -16,8 +16,11 @@ from pollenclim.plots.histories import box_words, draw_bands
 from pollenclim.plots.maps import change_label, draw_field
 from pollenclim.plots.style import AGE_LABEL, finish, plain, title
 
-_SLICES, _CELLS, _COLUMNS = (0.85, 0.55, 0.25), 44, 300
-_CORES_IN_BOX, _MOST_BOXES = 15, 4
+_SLICES = (0.85, 0.55, 0.25)  # quantiles of the samples' ages, at which maps are drawn
+_CELLS = 44  # along each side of a map
+_COLUMNS = 300  # ages in the panel that has a row for each core
+_CORES_IN_BOX = 15  # the fewest that a regional curve should have
+_MOST_BOXES = 4  # regional curves
 
 
 def plot_overview(run: Run, *, figure: Figure | None = None) -> Figure:
@@ -72,8 +75,8 @@ def _boxes(places: Array) -> list[Box]:
 
 def _draw_every_core(ax: Axes, run: Run, ages: Array) -> None:
     def change(rows: pd.DataFrame) -> Array:
-        own = rows[rows["has_sample"]]
-        values = np.interp(ages, own["age"], own["mean"], np.nan, np.nan)
+        sampled = rows[rows["has_sample"]]
+        values = np.interp(ages, sampled["age"], sampled["mean"], np.nan, np.nan)
         today = rows["mean"].iloc[0]
         return 100 * (values / today - 1) if run.is_logged else values - today
 

@@ -15,20 +15,23 @@ from matplotlib.text import Text
 from pollenclim.analysis.run import Run
 from pollenclim.errors import PollenclimError
 
-INK, BLUE, VERMILION, GREEN, ORANGE, PURPLE = (
-    "#1a1a1a",
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#E69F00",
-    "#CC79A7",
-)
-BAND, INTERVAL, GREY = "#dbe9f4", "#9fc5e0", "#777777"
+INK = "#1a1a1a"
+BLUE = "#0072B2"
+VERMILION = "#D55E00"
+GREEN = "#009E73"
+ORANGE = "#E69F00"
+PURPLE = "#CC79A7"
+BAND = "#dbe9f4"  # the simultaneous band's colour
+INTERVAL = "#9fc5e0"  # the pointwise interval's
+GREY = "#777777"
 LINES = ((BLUE, "-"), (VERMILION, "--"), (GREEN, "-."), (INK, ":"), (PURPLE, "-"), (ORANGE, "--"))
 AGE_LABEL = "Age (calendar years BP)"
 _LONGEST_NAME = 45
-_DPI, _PRINT_DPI, _SMALL_TYPE = 130, 400, 7.0
-_COLUMNS, _JOURNAL = {"single": 90, "double": 180}, "journal"
+_DPI = 130  # on a screen
+_PRINT_DPI = 400  # in a journal
+_SMALL_TYPE = 7.0  # points, in a journal
+_COLUMNS = {"single": 90, "double": 180}  # a journal's widths, in mm
+_JOURNAL = "journal"  # marks a figure that `journal_figure` made
 FORMATS = ("png", "pdf", "svg")
 
 

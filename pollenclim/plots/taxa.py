@@ -19,7 +19,9 @@ from pollenclim.plots.histories import core_number
 from pollenclim.plots.style import finish, panels, plain, title
 from pollenclim.result.stored import Stored
 
-_DRAWS, _POINTS, _TAXON_INCHES = 100, 60, 0.8
+_DRAWS = 100  # behind each response's band
+_POINTS = 60  # along each curve
+_TAXON_INCHES = 0.8  # the least width of a taxon in a pollen diagram
 
 
 def chosen_taxa(run: Stored, taxa: Sequence[str] | int, counts: Array) -> list[int]:
@@ -103,12 +105,12 @@ def plot_pollen_diagram(
 ) -> Figure:
     """Draw a core's main taxa against age, beside its reconstruction."""
     run, c = run.each[0], core_number(run, core)
-    name, own = run.data.names[c], np.flatnonzero(run.data.core_index == c)
-    own = own[np.argsort(run.data.ages[own])]
-    ages, percent = run.data.ages[own], 100 * shares(run.data.counts[own])
+    name, levels = run.data.names[c], np.flatnonzero(run.data.core_index == c)
+    levels = levels[np.argsort(run.data.ages[levels])]
+    ages, percent = run.data.ages[levels], 100 * shares(run.data.counts[levels])
     if figure and isinstance(taxa, int):
         taxa = min(taxa, int(figure.get_figwidth() / _TAXON_INCHES))
-    columns = chosen_taxa(run, taxa, run.data.counts[own])
+    columns = chosen_taxa(run, taxa, run.data.counts[levels])
     figure = figure or plt.figure(figsize=(11, 6), layout="constrained")
     names = [run.data.training.taxa[j] for j in columns]
     last = draw_silhouettes(figure, ages, percent[:, columns], names, spare_panel=True)[-1]

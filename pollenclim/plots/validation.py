@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from pollenclim.analysis.skill import skill
+from pollenclim.analysis.validation.skill import skill
 from pollenclim.classical.tuning import TITLES
 from pollenclim.plots import style
 from pollenclim.plots.style import finish, panels, plain, title

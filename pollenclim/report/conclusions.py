@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pollenclim.analysis.run import Run
-from pollenclim.analysis.tables import MANY_CORES, by_core, stretches
+from pollenclim.analysis.summaries.tables import MANY_CORES, by_core, stretches
 from pollenclim.data.variables import in_sentence
 from pollenclim.errors import short
 
@@ -29,18 +29,21 @@ def findings(run: Run) -> list[str]:
         }
         if len(known) > MANY_CORES:
             higher, lower = (
-                sum(side in own for own in known.values()) for side in ("higher", "lower")
+                sum(side in stretches_by_side for stretches_by_side in known.values())
+                for side in ("higher", "lower")
             )
             sentences.append(
                 f"In {higher:,} of {len(known):,} cores, {name} was at some time clearly higher "
                 f"than today, and in {lower:,} clearly lower."
             )
             continue
-        for core, own in known.items():
-            when = ", and ".join(f"{side} than today at {ages} BP" for side, ages in own.items())
+        for core, stretches_by_side in known.items():
+            when = ", and ".join(
+                f"{side} than today at {ages} BP" for side, ages in stretches_by_side.items()
+            )
             sentences.append(
                 f"{core}: {name} was "
-                + (f"clearly {when}." if own else "never clearly unlike today's.")
+                + (f"clearly {when}." if stretches_by_side else "never clearly unlike today's.")
             )
     return sentences
 

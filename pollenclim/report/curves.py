@@ -7,10 +7,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pollenclim.analysis.run import Run
-from pollenclim.analysis.tables import by_core, own_span
+from pollenclim.analysis.summaries.tables import by_core, sampled_rows
 from pollenclim.classical.analogues import nearest_sites, root_shares
 
-_ANALOGUES, _MOST_PAIRS = 3, 2e7  # beyond which only the nearest, which is stored, is shown
+_ANALOGUES = 3  # that are named for each sample
+_MOST_PAIRS = 2e7  # of samples and sites. Beyond that, only the nearest analogue is named
 _COLUMNS = ("age", "mean", "hdi_lower", "hdi_upper", "band_lower", "band_upper")
 
 
@@ -40,14 +41,14 @@ def curve_data(run: Run, changes: list[pd.DataFrame] | None = None) -> dict[str,
         for one, table in zip(run.each, shown, strict=True)
     ]
     cores = []
-    for c, (name, own) in enumerate(by_core(samples).items()):
+    for c, (name, core_samples) in enumerate(by_core(samples).items()):
         if name not in each[0][1]:  # it does not reach the period that the change is from
             continue
-        rows = own.sort_values("age").index
+        rows = core_samples.sort_values("age").index
         curves = [
             {
                 column: _short(values, 7 if column == "age" else 4)
-                for column, values in own_span(tables[name])[list(_COLUMNS)].items()
+                for column, values in sampled_rows(tables[name])[list(_COLUMNS)].items()
             }
             | {"today": None if changes or np.isnan(one.data.modern[c]) else one.data.modern[c]}
             | {
@@ -57,8 +58,11 @@ def curve_data(run: Run, changes: list[pd.DataFrame] | None = None) -> dict[str,
             for one, tables, flags in each
         ]
         cores.append(
-            {"name": name, "curves": curves, "ages": _short(own["age"][rows], 7)}
-            | {"poor": (1 * own["poor_analogue"][rows]).tolist(), "sites": site[rows].tolist()}
+            {"name": name, "curves": curves, "ages": _short(core_samples["age"][rows], 7)}
+            | {
+                "poor": (1 * core_samples["poor_analogue"][rows]).tolist(),
+                "sites": site[rows].tolist(),
+            }
             | {"distances": distance[rows].round(3).tolist()}
         )
     variables = [

@@ -11,12 +11,12 @@ import jinja2
 import numpy as np
 
 from pollenclim import plots
-from pollenclim.analysis.members import disagreements
-from pollenclim.analysis.questions import Period, reaches
-from pollenclim.analysis.records import against_pollen
+from pollenclim.analysis.answers.questions import Period, reaches
+from pollenclim.analysis.answers.variables import separation
+from pollenclim.analysis.checks.records import against_pollen
 from pollenclim.analysis.run import Run
-from pollenclim.analysis.tables import MANY_CORES, by_core
-from pollenclim.analysis.variables import separation
+from pollenclim.analysis.summaries.members import disagreements
+from pollenclim.analysis.summaries.tables import MANY_CORES, by_core
 from pollenclim.arrays import spaced
 from pollenclim.classical.tuning import TITLES
 from pollenclim.data.variables import in_sentence, title
@@ -28,7 +28,8 @@ from pollenclim.report.curves import curve_data
 from pollenclim.report.methods import methods_paragraph
 from pollenclim.report.width import width_lines
 
-_SHOWN_CORES, _MOST_PREDICTED = 8, 10_000  # among many cores; and samples, for the predictive check
+_SHOWN_CORES = 8  # that are drawn, among many
+_MOST_PREDICTED = 10_000  # samples, beyond which the predictive check is left out
 _RECORDS_IN_FIGURE = 24
 
 

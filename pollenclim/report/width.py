@@ -3,7 +3,7 @@
 import math
 
 from pollenclim.analysis.run import Run
-from pollenclim.analysis.width import error_sizes
+from pollenclim.analysis.summaries.width import error_sizes
 from pollenclim.errors import short
 
 _UNMEASURED = (

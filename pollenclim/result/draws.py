@@ -19,8 +19,10 @@ def draw_groups(problem: Problem, traces: Sequence[Trace]) -> dict[str, xr.Datas
     """Return `posterior` and `sample_stats`; with cores also `log_likelihood` and `latent`."""
     parts = [_part(*pair) for pair in zip(problem.parts(), traces, strict=True)]
     count = len(problem.dataset.each) if problem.dataset.cores else 1
-    own = [parts[k * len(parts) // count :][: len(parts) // count] for k in range(count)]
-    components = [{name: _joined([part[name] for part in one]) for name in one[0]} for one in own]
+    by_variable = [parts[k * len(parts) // count :][: len(parts) // count] for k in range(count)]
+    components = [
+        {name: _joined([part[name] for part in one]) for name in one[0]} for one in by_variable
+    ]
     groups = components[0] if count == 1 else _side_by_side(components)
     if len(parts) > 1:
         groups["sample_stats"] = _pooled_stats(groups["sample_stats"])
@@ -51,7 +53,9 @@ def _side_by_side(components: list[dict[str, xr.Dataset]]) -> dict[str, xr.Datas
     """Join the components, which took the same draws of the cut. Their log scores add up."""
     numbers = {dim.COMPONENT: np.arange(1, len(components) + 1)}
     groups = {
-        name: xr.concat([own[name] for own in components], dim.COMPONENT, data_vars="all")
+        name: xr.concat(
+            [component[name] for component in components], dim.COMPONENT, data_vars="all"
+        )
         .assign_coords(numbers)
         .transpose(*dim.DRAWS, dim.COMPONENT, ...)
         for name in components[0]
@@ -91,7 +95,7 @@ def _part(problem: Problem, trace: Trace) -> dict[str, xr.Dataset]:
     draws = problem.responses.tidied(dict(trace.draws))
     stats = trace.stats | {name: draws.pop(name) for name in _CUT if name in draws}
     coords = {name: v for member in problem.members for name, v in member.coords.items()}
-    dims = {name: own.dims for name, own in problem.parameters.items()}
+    dims = {name: parameter.dims for name, parameter in problem.parameters.items()}
     dims |= dict.fromkeys(("apparent", "log_predictive", "counts"), (dim.SAMPLE,))
     groups = {"posterior": draws, "sample_stats": stats}
     if process := problem.process:
@@ -112,9 +116,9 @@ def _part(problem: Problem, trace: Trace) -> dict[str, xr.Dataset]:
 
 def _dataset(values: Values, dims: dict[str, Dims], coords: dict[str, Any]) -> xr.Dataset:
     group = xr.Dataset({n: ((*dim.DRAWS, *dims.get(n, ())), v) for n, v in values.items()})
-    own = {name: v for name, v in coords.items() if name in {*group.dims, *dim.DRAWS}}
+    used_coords = {name: v for name, v in coords.items() if name in {*group.dims, *dim.DRAWS}}
     return group.assign_coords(
-        {name: labels(v) if isinstance(v, list | tuple) else v for name, v in own.items()}
+        {name: labels(v) if isinstance(v, list | tuple) else v for name, v in used_coords.items()}
     )
 
 

@@ -96,8 +96,8 @@ def _unpacked(group: xr.DataTree) -> Iterator[dict[str, Any]]:
     left = {name: values.to_numpy() for name, values in group.data_vars.items()}
     for core in json.loads(group.attrs["cores"]):
         for name, shape in core.pop("shapes").items():
-            own, left[name] = np.split(left[name], [np.prod(shape)])
-            core[name] = own.reshape(shape)
+            taken, left[name] = np.split(left[name], [np.prod(shape)])
+            core[name] = taken.reshape(shape)
         yield core
 
 

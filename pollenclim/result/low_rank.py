@@ -79,16 +79,20 @@ class Fit:
         """Draw a core's history, and its samples' apparent climates, given the coefficients."""
         terms, rows = self.terms, self.terms.layout.rows[c]
         nodes = terms.layout.node[rows]
-        own = terms.whole_own(c)
+        covariance = terms.whole_departure(c)
         centres = self.centres(c)
         shared = terms.shared(c, self.coefficients)
         noise = self.readings.variance[rows]
-        inverse = np.linalg.inv(own[np.ix_(nodes, nodes)] + terms.noise(c, self.readings))
+        inverse = np.linalg.inv(covariance[np.ix_(nodes, nodes)] + terms.noise(c, self.readings))
         pull = (centres - terms.seen(c, self.coefficients)) @ inverse
-        left = own - own[:, nodes] @ inverse @ own[nodes]
-        root = np.linalg.cholesky(left + 1e-9 * own.trace() / len(own) * np.eye(len(own)))
+        left = covariance - covariance[:, nodes] @ inverse @ covariance[nodes]
+        root = np.linalg.cholesky(
+            left + 1e-9 * covariance.trace() / len(covariance) * np.eye(len(covariance))
+        )
         history = (
-            shared + pull @ own[nodes] + rng.standard_normal(shared.shape, np.float32) @ root.T
+            shared
+            + pull @ covariance[nodes]
+            + rng.standard_normal(shared.shape, np.float32) @ root.T
         )
         sd = np.sqrt(np.maximum(noise - noise**2 * inverse.diagonal(), 0))
         return history, centres - noise * pull + sd * rng.standard_normal(pull.shape, np.float32)
@@ -109,9 +113,9 @@ class Histories:
         """Those of each component."""
         g = {str(name): values.to_numpy() for name, values in self.group.items()}
         fits: list[list[Fit]] = []
-        for k, own in enumerate(zip(g["today"], g["anchor"], strict=True)):
+        for k, (today, anchor) in enumerate(zip(g["today"], g["anchor"], strict=True)):
             where = g["core_of"], g["node_of"]
-            layout = Layout(self.spec, g["node_age"], g["places"], own[0], own[1], *where)
+            layout = Layout(self.spec, g["node_age"], g["places"], today, anchor, *where)
             fits.append([])
             for m, mixing in enumerate(g["mixing"]):
                 v = {name: g[name][k, m] for name in _OF_FITS} | {"lake_sd": g["error_sd"][k, m]}

@@ -23,8 +23,10 @@ def samples_group(tables: Sequence[pd.DataFrame], training: TrainingSet) -> xr.D
     groups = [frame_group(table, dim.SAMPLE) for table in tables]
     if not training.others:
         return groups[0]
-    own = [name for name in tables[0] if name.removesuffix("_se") in METHODS]
-    joined = xr.concat(groups, dim.VARIABLE, data_vars=own, compat="override", coords="minimal")
+    per_variable = [name for name in tables[0] if name.removesuffix("_se") in METHODS]
+    joined = xr.concat(
+        groups, dim.VARIABLE, data_vars=per_variable, compat="override", coords="minimal"
+    )
     return joined[list(tables[0])].assign_coords({dim.VARIABLE: variable_labels(training)})
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import xarray as xr
 
 from pollenclim.errors import PollenclimError
-from pollenclim.io.files import damaged
+from pollenclim.io.raw.files import damaged
 from pollenclim.model.problem import Problem
 from pollenclim.sampling.schedule import Schedule
 

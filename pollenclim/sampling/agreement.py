@@ -11,8 +11,10 @@ from pollenclim.sampling.steps.base import Context, Step
 from pollenclim.sampling.steps.members import MemberMove
 from pollenclim.sampling.target import Target
 
-_POINTS, _SCATTER = 3, 0.2
-_ABSOLUTE, _RELATIVE = 1e-3, 1e-9
+_POINTS = 3  # at which the two densities are compared
+_SCATTER = 0.2  # the sd by which each is moved from a starting point
+_ABSOLUTE = 1e-3  # by which their log densities may differ
+_RELATIVE = 1e-9  # of the log density's size, that is allowed besides for rounding
 
 
 def check_agreement(context: Context, part: Part) -> None:
@@ -24,8 +26,8 @@ def check_agreement(context: Context, part: Part) -> None:
 
     def fast(values: Values) -> float:
         logp = target.log_posterior(values) - target.density.log_jacobian(values)
-        own = [(s.move.log_density, s) for s in steps if isinstance(s, MemberMove)]
-        return logp + sum(term(values, step) for term, step in own if term)
+        member_moves = [(s.move.log_density, s) for s in steps if isinstance(s, MemberMove)]
+        return logp + sum(term(values, step) for term, step in member_moves if term)
 
     points = [
         {
@@ -38,8 +40,12 @@ def check_agreement(context: Context, part: Part) -> None:
         raise _disagreement(f"only one has {sorted(points[0].keys() ^ context.point_names.keys())}")
     terms = [term for term in (*model.basic_RVs, *model.potentials) if term.name in part.variables]
     declared = model.compile_logp(terms, mode="FAST_COMPILE")
-    own = context.point_names.values()
-    added = {v.name: np.zeros([1] * v.ndim, v.dtype) for v in model.value_vars if v.name not in own}
+    point_names = context.point_names.values()
+    added = {
+        v.name: np.zeros([1] * v.ndim, v.dtype)
+        for v in model.value_vars
+        if v.name not in point_names
+    }
     check_same_density(
         list(map(fast, points)), [declared(added | context.point(v)) for v in points]
     )

@@ -10,8 +10,8 @@ import numpy as np
 
 from pollenclim.arrays import Values
 from pollenclim.errors import PollenclimError
-from pollenclim.io.files import damaged
-from pollenclim.io.writing import new_file
+from pollenclim.io.output.writing import new_file
+from pollenclim.io.raw.files import damaged
 from pollenclim.sampling.job import ChainState, Piece
 
 FORMAT_VERSION = 1

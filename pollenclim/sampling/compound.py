@@ -12,24 +12,14 @@ from pollenclim.sampling.additions import Additions
 from pollenclim.sampling.agreement import check_agreement
 from pollenclim.sampling.schedule import check_acceptance
 from pollenclim.sampling.steps.base import Context, Step
-from pollenclim.sampling.steps.collapsed import CollapsedMetropolis
 from pollenclim.sampling.steps.cut import Cut
-from pollenclim.sampling.steps.hamiltonian import LaplaceNUTS
-from pollenclim.sampling.steps.hyperparameters import CarriedMetropolis
-from pollenclim.sampling.steps.lattice import LatticeGibbs
-from pollenclim.sampling.steps.members import ConjugateMove, MemberMove
-from pollenclim.sampling.steps.paper import OneAtATime
+from pollenclim.sampling.steps.order import AFTER_THE_CUT, AS_IN_THE_PAPER
 from pollenclim.sampling.steps.proxy import ExtendedCut
-from pollenclim.sampling.steps.unobserved import UnobservedGibbs
 from pollenclim.sampling.target import Target
 
 _ORDER: dict[str, tuple[type[Step], ...]] = {
-    "compound": (
-        *(Cut, ExtendedCut, CollapsedMetropolis, CarriedMetropolis),
-        *(LaplaceNUTS, LatticeGibbs, UnobservedGibbs, MemberMove),
-    ),
-    # The weights' total is not in the paper's model, and its sweeps see only their shares.
-    "paper": (OneAtATime, UnobservedGibbs, ConjugateMove),
+    "compound": (Cut, ExtendedCut, *AFTER_THE_CUT),
+    "paper": AS_IN_THE_PAPER,
 }
 
 
@@ -64,14 +54,14 @@ def compound_step(
     """
     check_acceptance(target_accept)
     parts, steps = getattr(model, "pollenclim", ()), []
-    own = {name for part in parts for name in part.variables}
-    if not parts or not own <= model.named_vars.keys():
+    covered = {name for part in parts for name in part.variables}
+    if not parts or not covered <= model.named_vars.keys():
         raise PollenclimError(
             "compound_step needs the model that build_model returned, not a copy such as pm.do "
             "makes. Sample a copy with pm.sample()'s own step methods."
         )
     list_observed_once(model)
-    added = [term for term in (*model.basic_RVs, *model.potentials) if term.name not in own]
+    added = [term for term in (*model.basic_RVs, *model.potentials) if term.name not in covered]
     for part in parts:
         problem, context = part.problem, context_of(model, part, tune, target_accept)
         if problem.process and not (problem.spec.responses.feedback or problem.evidence):

@@ -15,8 +15,11 @@ from pollenclim.model.responses.base import Assemblages, some_draws
 from pollenclim.sampling.job import Job, Trace
 from pollenclim.sampling.schedule import Schedule
 
-_FOLDS, _NEIGHBOURHOODS = 5, 32
-_TUNE, _DRAWS, _THIN = 30, 6, 2
+_FOLDS = 5  # of the training sites
+_NEIGHBOURHOODS = 32  # groups of near sites, each of which is held out whole
+_TUNE = 30  # iterations of each fold's short fit
+_DRAWS = 6  # kept from it
+_THIN = 2  # iterations for each draw that is kept
 
 
 def folds(problem: Problem) -> list[Array]:
@@ -72,14 +75,17 @@ def with_errors(
         sites = np.concatenate([np.flatnonzero(out) for out in masks])
         components = []
         predicted = np.full(responses.climate.shape, np.nan)
-        for k, (scale, own) in enumerate(
+        for k, (scale, held_draws) in enumerate(
             zip(responses.scales, np.concatenate(found, -1), strict=True)
         ):
             errors = [
-                drawn_errors(one, responses.climate[sites, k], scale, size, rng) for one in own
+                drawn_errors(one, responses.climate[sites, k], scale, size, rng)
+                for one in held_draws
             ]
             components.append(np.array(errors)[member, :, np.arange(size)].T)
-            predicted[sites, k] = np.mean(list(map(partial(estimates, scale), own, errors)), axis=0)
+            predicted[sites, k] = np.mean(
+                list(map(partial(estimates, scale), held_draws, errors)), axis=0
+            )
         stacked = np.stack(components, axis=-1) if len(components) > 1 else components[0]
         added |= dict(zip(HELD_OUT, stacked, strict=True))
     added = {name: values.reshape(*shape, *values.shape[1:]) for name, values in added.items()}

@@ -20,9 +20,13 @@ from pollenclim.sampling.schedule import Schedule
 from pollenclim.sampling.workers import InProcess
 
 # A piece lasts longer as its chain goes on, so that long runs write few checkpoints.
-_FIRST_SECONDS, _LONGEST_SECONDS = 1.5, 30.0
-_TRIES, _FINALISTS = 3, 2
-_MOST_SCOUTS, _TUNING_PER_SCOUT, _SCOUTS_PER_CHAIN = 12, 40, 2
+_FIRST_SECONDS = 1.5  # that a chain runs before its first checkpoint
+_LONGEST_SECONDS = 30.0  # between later ones
+_TRIES = 3  # of a task whose worker died
+_FINALISTS = 2  # scouts that run on for longer
+_MOST_SCOUTS = 12  # short chains that search for modes
+_TUNING_PER_SCOUT = 40  # iterations of tuning that are asked for, for each scout
+_SCOUTS_PER_CHAIN = 2  # in a calibration
 
 
 def _call(module: str, function: str, *arguments: Any) -> Any:
@@ -85,15 +89,18 @@ class Runner:
                 [self.executor.submit(_call, "scout", "scout", job, k) for k in scouts]
                 for job in fast
             ]
-            for _ in as_completed(future for own in sent for future in own):
+            for _ in as_completed(future for of_job in sent for future in of_job):
                 add(1)
-        modes = [distinct([f.result() for f in own], problem.responses.scale.sd) for own in sent]
+        modes = [
+            distinct([f.result() for f in of_job], problem.responses.scale.sd) for of_job in sent
+        ]
         modes = [self._looked_again(job, found) for job, found in zip(fast, modes, strict=True)]
         for k, history in enumerate(start):
             chosen = self.executor.submit(_call, "scout", "scout", fast[k], 0, None, history)
             modes[k] = with_chosen(modes[k], chosen.result(), problem.responses.scale.sd)
         jobs = [
-            replace(job, starts=started(own).starts) for job, own in zip(jobs, modes, strict=True)
+            replace(job, starts=started(of_job).starts)
+            for job, of_job in zip(jobs, modes, strict=True)
         ]
         return self.run(jobs, title), modes
 

@@ -13,10 +13,14 @@ from pollenclim.sampling.job import Job
 from pollenclim.sampling.modes import Mode
 from pollenclim.sampling.steps.hamiltonian import LaplaceNUTS
 
-_LENGTH, _WEIGHINGS, _CLIMB = 45, 3, 50
-_CALIBRATION_LENGTH, _FINAL_LENGTH = 30, 150
+_LENGTH = 45  # iterations of a scout
+_WEIGHINGS = 3  # its last iterations, at which its mode is weighed
+_CLIMB = 50  # the most steps towards a mode's top
+_CALIBRATION_LENGTH = 30  # iterations of a calibration's scout
+_FINAL_LENGTH = 150  # iterations of a finalist
 _LEVEL_SPREADS = (0.2, 1.0, 2.0)  # of the starting histories, in training sds
-_DISPERSION, _HYPER_SCATTER = 1.5, 0.3
+_DISPERSION = 1.5  # of the chains' starts, in posterior sds
+_HYPER_SCATTER = 0.3  # the sd of their hyperparameters, when unbounded
 
 
 def _walk(

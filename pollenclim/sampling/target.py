@@ -172,8 +172,8 @@ class Target:
         self._cache["gaussian"] = self._given(values), gaussian
 
     def _given(self, values: Values) -> list[bytes]:
-        own = [name for name in self.process.parameters if name not in self.state_names]
-        return _key(values, [*own, *self.density.names, *self.cut_sizes])
+        fixed = [name for name in self.process.parameters if name not in self.state_names]
+        return _key(values, [*fixed, *self.density.names, *self.cut_sizes])
 
 
 def _key(values: Values, names: list[str]) -> list[bytes]:

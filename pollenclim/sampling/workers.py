@@ -19,7 +19,8 @@ import loky
 from pollenclim.environment import prepare_libraries
 from pollenclim.errors import PollenclimError
 
-LOCAL, SERIAL = "processes", "serial"
+LOCAL = "processes"  # this and the next are the schedulers that need no address
+SERIAL = "serial"
 _MOST_WORKERS = 8
 _IDLE_SECONDS = 60
 _CONNECT_SECONDS = 10

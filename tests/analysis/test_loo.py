@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.special import logsumexp, softmax
 
 import pollenclim
-from pollenclim.analysis.left_out import scores
+from pollenclim.analysis.checks.left_out import scores
 from pollenclim.api.refits import refitted_score
 from pollenclim.api.setup import prepare
 from tests import dense

@@ -6,10 +6,10 @@ from arviz_stats.base import array_stats
 from scipy import stats
 
 import pollenclim
-from pollenclim.analysis import bands
-from pollenclim.analysis import skill as scores
-from pollenclim.analysis.convergence import convergence, rhat_and_ess
-from pollenclim.analysis.splits import Scheme, splits
+from pollenclim.analysis.checks.convergence import convergence, rhat_and_ess
+from pollenclim.analysis.summaries import bands
+from pollenclim.analysis.validation import skill as scores
+from pollenclim.analysis.validation.splits import Scheme, splits
 from pollenclim.members import Parameter
 from pollenclim.sampling.workers import workers
 from tests import dense

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import pollenclim
-from pollenclim.analysis.tables import histories
+from pollenclim.analysis.summaries.tables import histories
 from tests.support import HERE, QUICK, ROOT, TINY, assert_same_posterior
 
 ROBUST = pollenclim.read_spec("robust")

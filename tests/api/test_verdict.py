@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import pollenclim
-from pollenclim.analysis.splits import Scheme, inner_splits
+from pollenclim.analysis.validation.splits import Scheme, inner_splits
 from pollenclim.api.setup import prepare
 from pollenclim.classical import tuning
 from pollenclim.sampling.job import Job

@@ -1,7 +1,7 @@
 import pytest
 
 import pollenclim
-from pollenclim.io.export import write_csv
+from pollenclim.io.output.export import write_csv
 
 
 @pytest.fixture(scope="module")

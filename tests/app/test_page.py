@@ -12,7 +12,7 @@ import pytest
 import pollenclim
 from pollenclim.app.server import create_app
 from pollenclim.app.workspace import Workspace
-from pollenclim.io.settings import read_taxa
+from pollenclim.io.readers.settings import read_taxa
 from tests.support import ROOT, cli
 
 TOKEN, HERE = "the-token", "http://127.0.0.1:8123"

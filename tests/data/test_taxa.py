@@ -3,8 +3,8 @@ import pytest
 
 import pollenclim
 from pollenclim.data.dataset import assemble, attach
-from pollenclim.io.export import write_csv
-from pollenclim.io.settings import read_taxa, taxa_sheet
+from pollenclim.io.output.export import write_csv
+from pollenclim.io.readers.settings import read_taxa, taxa_sheet
 
 
 def matched(modern, fossil, own=None):

@@ -11,7 +11,7 @@ import rdata
 import pollenclim
 from pollenclim.api.setup import prepare
 from pollenclim.data import nearby
-from pollenclim.io import smpds
+from pollenclim.io.online import smpds
 from pollenclim.model.sites import by_climate
 from pollenclim.numerics.spatial import great_circle
 from tests.support import TINY, TINY_FLAGS, cli

@@ -9,7 +9,7 @@ import pytest
 
 import pollenclim
 from pollenclim.api import calibration
-from pollenclim.io import cache
+from pollenclim.io.online import cache
 from tests.support import ROOT, TINY
 
 

@@ -9,7 +9,7 @@ import pytest
 import pollenclim
 from pollenclim.api.setup import prepare
 from pollenclim.data.dataset import assemble
-from pollenclim.io.writing import new_folder
+from pollenclim.io.output.writing import new_folder
 from tests.support import TINY
 
 MODERN = """site,lat,lon,temperature,Betula,Poaceae,Fraxinus

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import pollenclim
-from pollenclim.io import downloads
+from pollenclim.io.online import downloads
 from tests.samples import FORMATS
 from tests.support import cli
 

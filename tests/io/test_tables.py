@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import pollenclim
-from pollenclim.io import files
+from pollenclim.io.raw import files
 
 CLEAN = "depth,age,Betula,Hippophaë,Pinus\n1.5,100,60,20.5,1200\n2.5,250,50,30,9\n4,900,70,0,1\n"
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")

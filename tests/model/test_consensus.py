@@ -133,7 +133,9 @@ def test_each_draw_takes_one_member_and_their_gap_stays_in_the_bands(small, mixt
     np.testing.assert_allclose(between, means.var(axis=1, ddof=0), rtol=0.01)
     assert (run.table["hdi_upper"] > means["smooth"].to_numpy()).all()
     assert (run.table["hdi_lower"] < means["robust"].to_numpy()).all()
-    (said,) = pollenclim.analysis.members.disagreements(run.table, run.members, small.training)
+    (said,) = pollenclim.analysis.summaries.members.disagreements(
+        run.table, run.members, small.training
+    )
     assert "They disagree: at 0 to 9,900 BP smooth has" in said
 
 

@@ -7,11 +7,12 @@ import numpy as np
 
 from pollenclim.arrays import Array
 from pollenclim.errors import PollenclimError
-from pollenclim.io.files import damaged, decode, read_bytes
-from pollenclim.io.headers import depth_scale
+from pollenclim.io.raw.files import damaged, decode, read_bytes
+from pollenclim.io.tables.headers import depth_scale
 
 _TRAILING_COLUMNS = 2  # the memory and the log posterior
-_NEAR, _ROUNDING = 0.25, 0.005  # of the summary's interval, and of its span of ages
+_NEAR = 0.25  # of the summary's interval, by which a reading may miss its median
+_ROUNDING = 0.005  # of the summary's span of ages, that is allowed besides
 
 
 def run_file(path: Path) -> Path | None:
@@ -42,8 +43,10 @@ def read(path: Path) -> tuple[Array, Array]:
         draws = np.loadtxt(rows.splitlines(), ndmin=2)
         if draws.shape[1] != 1 + sections + _TRAILING_COLUMNS or not np.isfinite(draws).all():
             raise ValueError(f"its rows do not fit the {sections} sections of {description.name}")
-        own = _setting(path, "d\\.max", "nan")
-        guesses = _sections(sections, top, bottom, len(line) > 12, float(own.replace("NA", "nan")))
+        deepest = _setting(path, "d\\.max", "nan")
+        guesses = _sections(
+            sections, top, bottom, len(line) > 12, float(deepest.replace("NA", "nan"))
+        )
         fits = [
             (edges, np.cumsum(draws[:, : sections + 1] * [1, *np.diff(edges)], axis=1))
             for edges in guesses
@@ -56,7 +59,7 @@ def read(path: Path) -> tuple[Array, Array]:
 
 
 def _sections(
-    count: int, top: float, bottom: float, seeded: bool, own_bottom: float
+    count: int, top: float, bottom: float, seeded: bool, stated_bottom: float
 ) -> list[Array]:
     """Return the sections' edges, as each version of Bacon would mean them, the likeliest first.
 
@@ -68,7 +71,9 @@ def _sections(
     rounded = (np.floor(most / step + 1e-9) * step for step in (100, 50, 10, 5, 1, 0.5, 0.1, 0.01))
     old = [(top, next((t for t in rounded if t > exact), most)), (top, most)]
     new = [(np.floor(top), exact), (top, exact)]
-    recent = np.isclose(exact, round(exact, 1)) if np.isnan(own_bottom) else own_bottom != bottom
+    recent = (
+        np.isclose(exact, round(exact, 1)) if np.isnan(stated_bottom) else stated_bottom != bottom
+    )
     ordered = new if seeded else new + old if recent else old + new
     return [start + thickness * np.arange(count + 1) for start, thickness in ordered]
 

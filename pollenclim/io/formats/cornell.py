@@ -5,13 +5,14 @@ import re
 import numpy as np
 
 from pollenclim.errors import PollenclimError
-from pollenclim.io.amounts import as_counts, kind_of, merged
-from pollenclim.io.files import check_shape, damaged
-from pollenclim.io.options import Options
-from pollenclim.io.profile import Profile
+from pollenclim.io.raw.files import check_shape, damaged
+from pollenclim.io.raw.options import Options
+from pollenclim.io.tables.amounts import as_counts, kind_of, merged
+from pollenclim.io.tables.profile import Profile
 
 FORMAT_LINE = re.compile(r"[^\n]*\n *\( *I\d+ *,", re.IGNORECASE)
-_NAME_WIDTH, _NAMES_IN_LINE = 8, 10
+_NAME_WIDTH = 8  # characters
+_NAMES_IN_LINE = 10
 _MOST_FIELDS = 200
 
 

@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass, field
 
 from pollenclim.arrays import Array
-from pollenclim.io import headers
-from pollenclim.io.sheets import Sheet
+from pollenclim.io.raw.sheets import Sheet
+from pollenclim.io.tables import headers
 
 _SEASONS = {
     r"ann|annual|year|mean annual|1 (to )?12|jan(uary)? dec(ember)?|1 2 3 4 5 6 7 8 9 10 11 12": (

@@ -13,10 +13,10 @@ import pandas as pd
 from pollenclim.arrays import Array
 from pollenclim.data.names import spelling
 from pollenclim.errors import PollenclimError, listing
-from pollenclim.io import headers
-from pollenclim.io.files import damaged, open_zip
 from pollenclim.io.formats.described import Column, Described, seasonal
-from pollenclim.io.sheets import Sheet
+from pollenclim.io.raw.files import damaged, open_zip
+from pollenclim.io.raw.sheets import Sheet
+from pollenclim.io.tables import headers
 
 
 def is_lipd(content: bytes, source: str) -> bool:

@@ -3,13 +3,13 @@
 import re
 
 from pollenclim.errors import PollenclimError
-from pollenclim.io import headers
 from pollenclim.io.formats.variables import Variable, from_table
-from pollenclim.io.numbers import decimal_mark
-from pollenclim.io.options import Options
-from pollenclim.io.profile import AgeModel, Profile, sd_of_bounds
-from pollenclim.io.sheets import Sheet
-from pollenclim.io.table import Table
+from pollenclim.io.raw.numbers import decimal_mark
+from pollenclim.io.raw.options import Options
+from pollenclim.io.raw.sheets import Sheet
+from pollenclim.io.tables import headers
+from pollenclim.io.tables.profile import AgeModel, Profile, sd_of_bounds
+from pollenclim.io.tables.table import Table
 
 _HEAD = ["name", "group", "element", "units", "context"]
 _ABOUT_SAMPLES = ("analysisunitname", "thickness", "sample name", "sample id")

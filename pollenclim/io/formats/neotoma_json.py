@@ -8,10 +8,10 @@ import numpy as np
 
 from pollenclim.arrays import Array
 from pollenclim.errors import PollenclimError
-from pollenclim.io.files import check_shape, damaged
 from pollenclim.io.formats.variables import Variable, terrestrial
-from pollenclim.io.options import Options
-from pollenclim.io.profile import AgeModel, Profile, sd_of_bounds
+from pollenclim.io.raw.files import check_shape, damaged
+from pollenclim.io.raw.options import Options
+from pollenclim.io.tables.profile import AgeModel, Profile, sd_of_bounds
 
 _KEYS = ("variablename", "ecologicalgroup", "element", "units", "context")
 

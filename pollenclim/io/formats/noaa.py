@@ -11,14 +11,14 @@ import numpy as np
 
 from pollenclim.data.names import is_known, looks_latin
 from pollenclim.errors import PollenclimError
-from pollenclim.io import headers
 from pollenclim.io.formats import plain
 from pollenclim.io.formats.described import Column, Described, seasonal
-from pollenclim.io.layout import wide_table
-from pollenclim.io.options import Options
-from pollenclim.io.profile import Profile
-from pollenclim.io.sheets import delimited
-from pollenclim.io.vocabulary import percentile, standard_errors
+from pollenclim.io.raw.options import Options
+from pollenclim.io.raw.sheets import delimited
+from pollenclim.io.tables import headers
+from pollenclim.io.tables.layout import wide_table
+from pollenclim.io.tables.profile import Profile
+from pollenclim.io.tables.vocabulary import percentile, standard_errors
 
 MARK = re.compile(
     r"\s*#(?:.*\n#)*?.*(World Data (Service|Center)|Template Version|NOAA|Study_Name)"

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from pollenclim.errors import PollenclimError, listing
-from pollenclim.io import headers
 from pollenclim.io.formats import plain
-from pollenclim.io.layout import sites_of, wide_table
-from pollenclim.io.options import Options
-from pollenclim.io.profile import Profile
-from pollenclim.io.sheets import delimited
+from pollenclim.io.raw.options import Options
+from pollenclim.io.raw.sheets import delimited
+from pollenclim.io.tables import headers
+from pollenclim.io.tables.layout import sites_of, wide_table
+from pollenclim.io.tables.profile import Profile
 
 _NUMBER = r"(-?\d+(?:\.\d+)?)"
 

@@ -4,16 +4,16 @@ import numpy as np
 
 from pollenclim.data.names import spelling
 from pollenclim.errors import PollenclimError, listing
-from pollenclim.io import headers
-from pollenclim.io.counts import read_counts
-from pollenclim.io.dating import could_be_ages, dated
-from pollenclim.io.layout import sites_of
-from pollenclim.io.numbers import CODES
-from pollenclim.io.options import Options
-from pollenclim.io.profile import Profile
-from pollenclim.io.roles import column_roles
-from pollenclim.io.table import Table
-from pollenclim.io.vocabulary import ideas
+from pollenclim.io.raw.numbers import CODES
+from pollenclim.io.raw.options import Options
+from pollenclim.io.tables import headers
+from pollenclim.io.tables.counts import read_counts
+from pollenclim.io.tables.dating import could_be_ages, dated
+from pollenclim.io.tables.layout import sites_of
+from pollenclim.io.tables.profile import Profile
+from pollenclim.io.tables.roles import column_roles
+from pollenclim.io.tables.table import Table
+from pollenclim.io.tables.vocabulary import ideas
 
 _DATING = ("age", "age_sd", "age_bound", "depth", "depth_bound", "position")
 _USED = (*_DATING, "site", "core", "latitude", "longitude")

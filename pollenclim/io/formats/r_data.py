@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from pollenclim.errors import PollenclimError
-from pollenclim.io import files, headers
+from pollenclim.io.raw import files
+from pollenclim.io.tables import headers
 
 _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh9": bz2, b"\xfd7zXZ": lzma}
 _PLACE = ("latitude", "longitude")

@@ -8,16 +8,23 @@ from defusedxml import DefusedXmlException, ElementTree
 
 from pollenclim.arrays import Array
 from pollenclim.errors import PollenclimError
-from pollenclim.io import headers
-from pollenclim.io.files import check_shape, damaged
 from pollenclim.io.formats.variables import Variable, from_table
-from pollenclim.io.numbers import decimal_mark
-from pollenclim.io.options import Options
-from pollenclim.io.profile import AgeModel, Profile, sd_of_bounds
-from pollenclim.io.table import Table
+from pollenclim.io.raw.files import check_shape, damaged
+from pollenclim.io.raw.numbers import decimal_mark
+from pollenclim.io.raw.options import Options
+from pollenclim.io.tables import headers
+from pollenclim.io.tables.profile import AgeModel, Profile, sd_of_bounds
+from pollenclim.io.tables.table import Table
 
-_CODE, _NAME, _ELEMENT, _UNITS, _CONTEXT, _GROUP, _FIRST_SAMPLE = 1, 2, 3, 4, 5, 7, 8
-_DEPTH_ROW, _SAMPLE_NAME_ROW = 1, 2
+_CODE = 1  # this and the next are columns of Tilia's spreadsheet, from 1
+_NAME = 2
+_ELEMENT = 3
+_UNITS = 4
+_CONTEXT = 5
+_GROUP = 7
+_FIRST_SAMPLE = 8
+_DEPTH_ROW = 1
+_SAMPLE_NAME_ROW = 2
 
 
 def read(text: str, source: str, options: Options) -> Profile:

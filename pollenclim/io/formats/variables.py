@@ -9,10 +9,10 @@ import numpy as np
 from pollenclim.arrays import Array
 from pollenclim.data.names import outside_sum, spelling
 from pollenclim.errors import PollenclimError, listing
-from pollenclim.io import headers
-from pollenclim.io.amounts import as_counts, kind_of, merged
-from pollenclim.io.options import Options
-from pollenclim.io.table import Table
+from pollenclim.io.raw.options import Options
+from pollenclim.io.tables import headers
+from pollenclim.io.tables.amounts import as_counts, kind_of, merged
+from pollenclim.io.tables.table import Table
 
 # Trees and shrubs, upland herbs, palms, succulents and mangroves; then Tilia's older codes.
 _TERRESTRIAL = ("trsh", "uphe", "palm", "succ", "mang", "a", "b")
@@ -45,11 +45,13 @@ def in_the_sum(
     element = (
         "pollen" if "pollen" in elements else max(elements, key=elements.__getitem__, default="")
     )
-    own = [
+    terrestrial = [
         v for v in counted if v.element.lower() == element and v.context.lower() not in _MISPLACED
     ]
-    grouped = element in ("pollen", "") and any(v.group.lower() in _TERRESTRIAL for v in own)
-    kept = [v for v in own if _belongs(v, grouped)]
+    grouped = element in ("pollen", "") and any(
+        v.group.lower() in _TERRESTRIAL for v in terrestrial
+    )
+    kept = [v for v in terrestrial if _belongs(v, grouped)]
     if len(kept) < 2:
         raise PollenclimError(
             f"{source} has fewer than two taxa with counts (units NISP). Use a dataset of pollen "

@@ -16,6 +16,8 @@ from scipy import sparse
 from pollenclim.arrays import AGE, CORE, Array, Tensor, Values
 from pollenclim.data.chronology import Chronology
 from pollenclim.data.dataset import Dataset
+from pollenclim.lazy import pt
+from pollenclim.model.lazy import distributions
 from pollenclim.model.members import Member, Parameter
 from pollenclim.model.priors import Normal
 from pollenclim.model.processes.space import Space
@@ -70,7 +72,9 @@ class Process(Member):
         self.anchored = np.equal(self.ages, self.tied_ages()).astype(float)
         self.kept = np.exp(-np.diff(self.ages, prepend=-np.inf) / spec.lake_error.persistence)
         self.parameters = self.own_parameters()
-        self.hyperparameters = [name for name, own in self.parameters.items() if not own.dims]
+        self.hyperparameters = [
+            name for name, parameter in self.parameters.items() if not parameter.dims
+        ]
         self.parameters["temperature"] = Parameter(None, (CORE, AGE))
         self.departs = "departure" in self.parameters
         self.state_names = ["temperature", "departure"] if self.departs else ["temperature"]
@@ -157,23 +161,23 @@ class Process(Member):
 
     def declare_at_samples(self, scope: Scope) -> tuple[Tensor, Tensor]:
         """Declare the process, and return x and z at each fossil sample's age."""
-        import pytensor.tensor as pt
-
-        from pollenclim.model.distributions import cut_variable, persistent_error, reverting
-
         v = scope.priors(self)
         x = self.declare(scope, v)
         core = self.dataset.core_index
         node = np.array([self.chronology.locate(m) for m in range(self.age_models)])
-        number = cut_variable(scope.name("age_draw"), len(node)) if len(node) > 1 else 0
+        number = (
+            distributions.cut_variable(scope.name("age_draw"), len(node)) if len(node) > 1 else 0
+        )
         at = core, pt.as_tensor(node)[number]
         if not len(self.decay):
             return x[at], pt.zeros(len(core))
         name, dims = scope.name("lake_error"), scope.dims(CORE, AGE)
         if self.space and self.spec.lake_error.shared:
-            z = reverting(name, self.decay, 1 - self.decay**2, self.drift_correlation, dims)
+            z = distributions.reverting(
+                name, self.decay, 1 - self.decay**2, self.drift_correlation, dims
+            )
         else:
-            z = persistent_error(name, self.decay, dims)
+            z = distributions.persistent_error(name, self.decay, dims)
         if not self.lasting:
             return x[at], z[at]
         bias = math.sqrt(self.lasting) * v["lake_bias"][core]

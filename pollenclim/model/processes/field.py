@@ -21,6 +21,8 @@ import numpy as np
 
 from pollenclim.arrays import AGE, CORE, Array, Tensor, Values
 from pollenclim.data.chronology import Chronology
+from pollenclim.lazy import pt
+from pollenclim.model.lazy import distributions
 from pollenclim.model.members import Parameter
 from pollenclim.model.processes.base import Layer
 from pollenclim.model.processes.kronecker import Brownian
@@ -40,8 +42,8 @@ class Regions(Space):
     apart = staticmethod(chord)
 
     def own_parameters(self) -> dict[str, Parameter]:
-        own = self.spec.field
-        return {"range": Parameter(own.range), "local_share": Parameter(own.local_share)}
+        settings = self.spec.field
+        return {"range": Parameter(settings.range), "local_share": Parameter(settings.local_share)}
 
     def between(self, distance: Array, v: dict[str, Any], math: Any = np) -> Any:
         return (1 - v["local_share"]) * matern(distance, v["range"], math)
@@ -75,11 +77,13 @@ class Field(Brownian):
         return chronology, notes[-1:] if time.age_uncertainty else notes
 
     def own_parameters(self) -> dict[str, Parameter]:
-        own = super().own_parameters()
+        inherited = super().own_parameters()
         if self.space:
-            own["departure_sd"] = Parameter(self.spec.field.departure_sd.times(self.scale.unit))
-            own["departure"] = Parameter(None, (CORE, AGE), "loose")
-        return own
+            inherited["departure_sd"] = Parameter(
+                self.spec.field.departure_sd.times(self.scale.unit)
+            )
+            inherited["departure"] = Parameter(None, (CORE, AGE), "loose")
+        return inherited
 
     @cached_property
     def _fresh(self) -> Array:
@@ -101,14 +105,12 @@ class Field(Brownian):
         return v["departure_sd"] ** 2 * self.space.among_cores(v, math)
 
     def declare(self, scope: Scope, v: dict[str, Tensor]) -> Tensor:
-        import pytensor.tensor as pt
-
-        from pollenclim.model.distributions import reverting
-
         if self.space:
             name, among = scope.name("departure"), self._departure(v, pt)
             v = v | {
-                "departure": reverting(name, self.kept, self._fresh, among, scope.dims(CORE, AGE))
+                "departure": distributions.reverting(
+                    name, self.kept, self._fresh, among, scope.dims(CORE, AGE)
+                )
             }
         return super().declare(scope, v)
 

@@ -14,7 +14,9 @@ from typing import Any
 import numpy as np
 
 from pollenclim.arrays import AGE, CORE, EPOCH, Array, Tensor, Values
-from pollenclim.model.members import Move, Parameter, Turn
+from pollenclim.lazy import pt
+from pollenclim.model.lazy import distributions
+from pollenclim.model.members import Move, MoveContext, Parameter
 from pollenclim.model.priors import Gamma, InverseGamma, PositivePrior
 from pollenclim.model.processes.base import Layer, Process
 from pollenclim.model.processes.modern_field import FixedField, ModernField
@@ -36,9 +38,9 @@ _TABLE_1_WITH_SPACE = Gamma(shape=1.1, scale=274)
 def smoothness_prior(spec: Spec, core: str) -> PositivePrior:
     """Return the prior of κ. The core's name matters only in the independent variant."""
     if spec.variant == "independent":
-        for own in spec.time.core_smoothness:
-            if own.core == core:
-                return own.prior
+        for stated in spec.time.core_smoothness:
+            if stated.core == core:
+                return stated.prior
     if spec.time.smoothness != "table-1":
         return spec.time.smoothness
     if spec.variant == "independent":
@@ -76,23 +78,21 @@ class Kronecker(Process):
         self._anchor = np.outer(sd, sd) * variance
         self._identity = np.eye(self.cores)
         kappa = smoothness_prior(spec, self.dataset.names[0]).times(1 / variance)
-        own = {"smoothness": Parameter(kappa)}
+        parameters = {"smoothness": Parameter(kappa)}
         if self.space:
-            own = own | self.space.parameters
+            parameters = parameters | self.space.parameters
             self.coords = self.coords | self.space.coords
         if time.heavy_tails:
             middles = (self.ages[:-1] + self.ages[1:]) / 2
             number, self._epoch = np.unique(middles // time.epoch, return_inverse=True)
             self.coords[EPOCH] = (number + 0.5) * time.epoch
             half = time.tail_degrees / 2
-            own["volatility"] = Parameter(InverseGamma(shape=half, scale=half), (EPOCH,), "loose")
-        return own
+            parameters["volatility"] = Parameter(
+                InverseGamma(shape=half, scale=half), (EPOCH,), "loose"
+            )
+        return parameters
 
     def declare(self, scope: Scope, v: dict[str, Tensor]) -> Tensor:
-        import pytensor.tensor as pt
-
-        from pollenclim.model.distributions import kronecker_walk
-
         if self.space:
             self.space.declare(scope, v)
         among_cores = self.among_cores(v, pt)
@@ -105,7 +105,9 @@ class Kronecker(Process):
         name, dims = scope.name("temperature"), scope.dims(CORE, AGE)
         matrices = (anchor, among_cores, variance)
         departure = v.get("departure", 0.0)
-        return kronecker_walk(name, self.mean, self.anchored, *matrices, dims, departure)
+        return distributions.kronecker_walk(
+            name, self.mean, self.anchored, *matrices, dims, departure
+        )
 
     def among_cores(self, v: dict[str, Any], math: Any = np) -> Any:
         """Return C_S, of numbers or, with `math`, of tensors."""
@@ -139,16 +141,16 @@ class Kronecker(Process):
             return moves
         prior = self.prior("volatility")
 
-        def draw(values: Values, turn: Turn) -> Values:
+        def draw(values: Values, context: MoveContext) -> Values:
             """An inverse-gamma factor on the variance of steps is inverse-gamma given them."""
             calm = self.walk(self.natural(values | {"volatility": 0 * values["volatility"]}))
             steps = np.diff(values["temperature"] - values.get("departure", 0), axis=1)
             squares = calm.weight * (steps * (calm.step @ steps)).sum(axis=0)
             shape = prior.shape + 0.5 * len(steps) * np.bincount(self._epoch)
             scale = prior.scale + 0.5 * np.bincount(self._epoch, squares)
-            return {"volatility": np.log(scale / turn.rng.standard_gamma(shape))}
+            return {"volatility": np.log(scale / context.rng.standard_gamma(shape))}
 
-        def log_prior(values: Values, turn: Turn) -> float:
+        def log_prior(values: Values, context: MoveContext) -> float:
             logs = values["volatility"]
             return -(prior.shape * logs + prior.scale * np.exp(-logs)).sum()
 
@@ -212,4 +214,8 @@ class Unlinked(Brownian):
         return self.ages
 
     def own_parameters(self) -> dict[str, Parameter]:
-        return {name: own for name, own in super().own_parameters().items() if name != "smoothness"}
+        return {
+            name: parameter
+            for name, parameter in super().own_parameters().items()
+            if name != "smoothness"
+        }

@@ -23,6 +23,7 @@ import numpy as np
 from scipy import sparse
 
 from pollenclim.arrays import Array, Values
+from pollenclim.lazy import pm
 from pollenclim.model.processes.base import Process
 from pollenclim.model.processes.field import JITTER, reverting_covariance
 from pollenclim.model.processes.kronecker import walk_covariance
@@ -30,7 +31,8 @@ from pollenclim.model.spec import Spec
 from pollenclim.numerics.spatial import chord, covering, matern
 
 HYPERPARAMETERS = ("smoothness", "departure_sd", "range", "local_share")
-_KNOTS, _MODES = 160, 64
+_KNOTS = 160  # places at which the field's spatial patterns are worked out
+_MODES = 64  # patterns in time that are kept
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +51,14 @@ class Layout:
     @classmethod
     def of(cls, process: Process) -> "Layout":
         assert process.space
-        own = process.space.places, process.mean, process.anchor_sd**2, process.dataset.core_index
+        per_core = (
+            process.space.places,
+            process.mean,
+            process.anchor_sd**2,
+            process.dataset.core_index,
+        )
         records = process.cores - process.lakes
-        return cls(process.spec, process.ages, *own, process.chronology.locate(), records)
+        return cls(process.spec, process.ages, *per_core, process.chronology.locate(), records)
 
     @property
     def lakes(self) -> int:
@@ -95,8 +102,8 @@ class Layout:
 
     def eigenfunctions(self, reach: float) -> tuple[Array, Array]:
         """Return their variances over the cores, greatest first, and their weights on the knots."""
-        own = matern(chord(self.knots, self.knots), reach) + 1e-7 * np.eye(len(self.knots))
-        whitener = np.linalg.inv(np.linalg.cholesky(own)).T
+        at_knots = matern(chord(self.knots, self.knots), reach) + 1e-7 * np.eye(len(self.knots))
+        whitener = np.linalg.inv(np.linalg.cholesky(at_knots)).T
         at_cores = matern(chord(self.places, self.knots), reach) @ whitener
         size, turn = np.linalg.eigh(at_cores.T @ at_cores / len(at_cores))
         return np.maximum(size[::-1], 0), whitener @ turn[:, ::-1]
@@ -202,7 +209,7 @@ class Terms:
         return self._taken(self.seen_at_cores)[:, 2 * len(self.layout.ages) :]
 
     @cached_property
-    def _own(self) -> tuple[Array, Array]:
+    def _departure_variances(self) -> tuple[Array, Array]:
         """What the terms leave at each core, apart from its local variance; and that."""
         square = self.strength(self.layout.places)[:, None] ** 2
         share = self.v["local_share"]
@@ -211,23 +218,23 @@ class Terms:
     def local(self, c: int, nodes: Any) -> Array:
         """Return the covariance of a core's local departure, where its `local_scale` is 1."""
         modes = np.hsplit(self.climate_modes[nodes], 2)[1]
-        return self._own[1][c] * modes @ modes.T
+        return self._departure_variances[1][c] * modes @ modes.T
 
-    def own(self, c: int, nodes: Any) -> Array:
+    def departure(self, c: int, nodes: Any) -> Array:
         """Return the covariance of u."""
         modes = self.climate_modes[nodes]
         local = self.v["local_scale"][c] * self.local(c, nodes)
-        return self.layout.anchor[c] + modes * self._own[0][c] @ modes.T + local
+        return self.layout.anchor[c] + modes * self._departure_variances[0][c] @ modes.T + local
 
-    def whole_own(self, c: int) -> Array:
+    def whole_departure(self, c: int) -> Array:
         """Return it at all the ages. The last core's is kept, for any members that follow."""
-        if c not in self._last_own:
-            self._last_own.clear()
-            self._last_own[c] = self.own(c, slice(None))
-        return self._last_own[c]
+        if c not in self._last_departure:
+            self._last_departure.clear()
+            self._last_departure[c] = self.departure(c, slice(None))
+        return self._last_departure[c]
 
     @cached_property
-    def _last_own(self) -> dict[int, Array]:
+    def _last_departure(self) -> dict[int, Array]:
         return {}
 
     def _whole_noise(self, c: int, readings: Readings) -> Array:
@@ -244,7 +251,7 @@ class Terms:
 
     def scatter(self, c: int, readings: Readings) -> Array:
         """Return the covariance of a core's centres, given the coefficients."""
-        return self.own(c, self.layout.node[self.layout.rows[c]]) + self.noise(c, readings)
+        return self.departure(c, self.layout.node[self.layout.rows[c]]) + self.noise(c, readings)
 
     def shared(self, c: int, coefficients: Array) -> Array:
         """Return μ and the sum of the climate's terms at a core, draw by age."""
@@ -263,17 +270,17 @@ class Terms:
 
     def declare(self, cores: Array, readings: Readings) -> Any:
         """Return the PyMC model of some cores, each with the exact covariance less the terms'."""
-        import pymc as pm
-
         layout, v = self.layout, self.v
         with pm.Model() as model:
             coefficient = pm.Normal("coefficient", shape=len(v["mode_of"]))
             for c in cores:
                 rows, square = layout.rows[c], self.strength(layout.places[[c]]) ** 2
                 walk, departure = layout.in_time(layout.ages[layout.node[rows]])
-                own = v["departure_sd"] ** 2 * (1 + v["local_share"] * (v["local_scale"][c] - 1))
+                departure_variance = v["departure_sd"] ** 2 * (
+                    1 + v["local_share"] * (v["local_scale"][c] - 1)
+                )
                 exact = layout.anchor[c] + square * (
-                    (1 + JITTER) * walk / v["smoothness"] + own * departure
+                    (1 + JITTER) * walk / v["smoothness"] + departure_variance * departure
                 )
                 terms = v["modes"][layout.node[rows]][:, v["mode_of"]] * self.seen_at_cores[c]
                 pm.MvNormal(

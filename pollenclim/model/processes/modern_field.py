@@ -12,7 +12,9 @@ import numpy as np
 from pollenclim.arrays import COEFFICIENT, LOCATION, Array, Tensor, Values
 from pollenclim.data.records import TrainingSet
 from pollenclim.errors import PollenclimError
-from pollenclim.model.members import Move, Parameter, Turn
+from pollenclim.lazy import pm
+from pollenclim.model.lazy import distributions
+from pollenclim.model.members import Move, MoveContext, Parameter
 from pollenclim.model.priors import FlooredGamma, Gamma, Normal
 from pollenclim.model.processes.space import CURE, Space
 from pollenclim.model.scope import Scope
@@ -109,10 +111,6 @@ class ModernField(FixedField):
         return v["partial_sill"], v["range"], v["nugget"]
 
     def declare(self, scope: Scope, v: dict[str, Tensor]) -> None:
-        import pymc as pm
-
-        from pollenclim.model.distributions import exponential_covariance
-
         field = self.field
         for b, (block, distance) in enumerate(zip(field.blocks, field.distances, strict=True)):
             suffix = f"_{b + 1}" if len(field.blocks) > 1 else ""
@@ -120,7 +118,7 @@ class ModernField(FixedField):
             pm.MvNormal(
                 scope.name(f"modern_temperature{suffix}"),
                 mu=field.design[block] @ v["trend"],
-                cov=exponential_covariance(distance, *self.nu(v)),
+                cov=distributions.exponential_covariance(distance, *self.nu(v)),
                 observed=field.values[block],
                 dims=scope.dims(LOCATION + suffix),
             )
@@ -138,14 +136,14 @@ class ModernField(FixedField):
     def moves(self) -> list[Move]:
         mean, sd = self.prior("trend")
 
-        def draw(values: Values, turn: Turn) -> Values:
+        def draw(values: Values, context: MoveContext) -> Values:
             """ω | x_modern, ν is normal, with precision ξᵀ C⁻¹ ξ plus the prior's."""
             design, observed, _ = self._whitened(self.natural(values))
             precision = design.T @ design + np.diag(sd**-2)
-            noise = np.linalg.cholesky(precision) @ turn.rng.standard_normal(len(mean))
+            noise = np.linalg.cholesky(precision) @ context.rng.standard_normal(len(mean))
             return {"trend": np.linalg.solve(precision, design.T @ observed + mean / sd**2 + noise)}
 
-        def log_prior(values: Values, turn: Turn) -> float:
+        def log_prior(values: Values, context: MoveContext) -> float:
             return -0.5 * np.square((values["trend"] - mean) / sd).sum()
 
         return [Move("trend_gibbs", ("trend",), draw, log_prior)]

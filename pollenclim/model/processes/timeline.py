@@ -30,7 +30,7 @@ def choose_chronology(dataset: Dataset, time: Time, elastic: bool) -> tuple[Chro
 
     The prior of an `elastic` process is the same on any grid, and is tied to the present.
     """
-    own = np.unique(rounded(np.concatenate([core.ages for core in dataset.cores])))
+    sample_ages = np.unique(rounded(np.concatenate([core.ages for core in dataset.cores])))
     has_errors = any(has_age_error(core) for core in dataset.cores)
     notes = []
     uncertain = time.age_uncertainty and has_errors
@@ -50,25 +50,29 @@ def choose_chronology(dataset: Dataset, time: Time, elastic: bool) -> tuple[Chro
     for spacing in (time.step, time.resolution):
         if (
             not isinstance(spacing, str)
-            and (np.ptp(own) + abs(own[0] - time.present)) / spacing > _MOST_AGES
+            and (np.ptp(sample_ages) + abs(sample_ages[0] - time.present)) / spacing > _MOST_AGES
         ):
             raise PollenclimError(
                 f"A step of {spacing:g} years gives over {_MOST_AGES:,} ages. Use a larger one."
             )
 
     present = [time.present] if elastic else []
-    youngest = min([own[0], *present])
-    asked = own if time.step == "samples" else regular_ages(youngest, own[-1], time.step)
+    youngest = min([sample_ages[0], *present])
+    asked = (
+        sample_ages
+        if time.step == "samples"
+        else regular_ages(youngest, sample_ages[-1], time.step)
+    )
     if time.step == "samples" and elastic and time.fill_gaps:
-        asked = np.union1d(asked, within_gaps(own))
-    nodes = np.unique([*own, *asked, *present])
+        asked = np.union1d(asked, within_gaps(sample_ages))
+    nodes = np.unique([*sample_ages, *asked, *present])
     large = elastic and len(nodes) * len(dataset.cores) ** 3 > _LARGEST_EXACT
     if time.resolution == "exact" or (time.resolution == "auto" and not (uncertain or large)):
         return Chronology(nodes, np.isin(nodes, asked), members), notes
 
     spacing = grid_spacing(dataset, time)
     if time.step == "samples":
-        asked = regular_ages(youngest, own[-1], spacing)
+        asked = regular_ages(youngest, sample_ages[-1], spacing)
     span = [members.min(), members.max(), asked[0], asked[-1]]
     nodes = np.unique([*regular_ages(min(span), max(span), spacing), *asked, *present])
     why = "ages are uncertain" if uncertain else "there are many cores"

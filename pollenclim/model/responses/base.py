@@ -11,6 +11,7 @@ import numpy as np
 
 from pollenclim.arrays import ASSEMBLAGE, COMPONENT, SITE, TAXON, Array, Tensor, Values, spaced
 from pollenclim.data.records import TrainingSet, shares
+from pollenclim.lazy import pt
 from pollenclim.model.density import Density
 from pollenclim.model.lake_error import HELD_OUT
 from pollenclim.model.members import Member, Parameter, Scale
@@ -89,10 +90,10 @@ class ResponseModel(Member):
         self.climate, self.today = training.climates, today
         self.scales = [Scale(spec, x) for x in self.climate.T]
         self.modern_shares = shares(training.counts)
-        self.samples = own = Assemblages.of(training.counts, spec)
+        self.samples = assemblages = Assemblages.of(training.counts, spec)
         if fossils:
-            included = np.vstack([own.included, fossils.included])
-            self.samples = Assemblages(np.vstack([own.counts, fossils.counts]), included)
+            included = np.vstack([assemblages.included, fossils.included])
+            self.samples = Assemblages(np.vstack([assemblages.counts, fossils.counts]), included)
         rows = range(len(self.samples))
         self.coords = {TAXON: training.taxa, SITE: training.sites, ASSEMBLAGE: rows}
         self.coords[COMPONENT] = np.arange(1, len(self.scales) + 1)
@@ -125,7 +126,9 @@ class ResponseModel(Member):
         """Return the density that NUTS follows. By default PyMC compiles it from `declare`."""
         from pollenclim.model.responses.compiled import CompiledDensity
 
-        return CompiledDensity(self)
+        shapes = {name: self.shape(name) for name in self.parameters}
+        fossils = len(self.samples) - len(self.climate)
+        return CompiledDensity(shapes, fossils, self.declare_given, self.natural)
 
     @property
     def unusual_priors(self) -> list[str]:
@@ -162,7 +165,11 @@ class ResponseModel(Member):
 
     @property
     def stored(self) -> dict[str, Parameter]:
-        kept = {name: own for name, own in self.parameters.items() if own.role != "latent"}
+        kept = {
+            name: parameter
+            for name, parameter in self.parameters.items()
+            if parameter.role != "latent"
+        }
         each = Parameter(dims=(COMPONENT,) if len(self.scales) > 1 else ())
         if self.held_out:
             return kept | dict.fromkeys(HELD_OUT, each) | {"error_seed": Parameter(role="chosen")}
@@ -194,8 +201,6 @@ class ResponseModel(Member):
 
     def declare_given(self, scope: Scope, x: Tensor, z: Tensor) -> None:
         """Declare the priors and all counts, given the fossil samples' climate and lake errors."""
-        import pytensor.tensor as pt
-
         v = scope.priors(self)
         x = pt.concatenate([self.climate, x.reshape((-1, len(self.scales)))])
         if self.fits_error:

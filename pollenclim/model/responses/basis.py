@@ -9,18 +9,21 @@ import numpy as np
 from scipy.special import ndtri
 
 from pollenclim.arrays import Array
+from pollenclim.lazy import stats
 from pollenclim.numerics.spatial import matern
 
-_SINES, _HALF_WIDTH, _FURTHEST = 9, 8.0, 6.0  # the widths are in standard deviations
-_LEVEL_SD, _SLOPE_SD = 2.0, 0.55
-_KNOTS_PER_VARIABLE, _KNOT_SPREAD = 16, 1.3
+_SINES = 9  # that bend a curve of one variable
+_HALF_WIDTH = 8.0  # of their domain, in standard deviations of the variable
+_FURTHEST = 6.0  # standard deviations, beyond which a curve is flat
+_LEVEL_SD = 2.0  # prior sd of a curve's level
+_SLOPE_SD = 0.55  # prior sd of its slope, for one standard deviation
+_KNOTS_PER_VARIABLE = 16  # with several variables
+_KNOT_SPREAD = 1.3  # of those knots, over that of the sites
 
 
 def even_normals(count: int, variables: int) -> Array:
     """Return standard normal points that are spread evenly, by Halton's sequence."""
-    from scipy.stats import qmc
-
-    return ndtri(qmc.Halton(variables, scramble=False).random(count + 1)[1:])
+    return ndtri(stats.qmc.Halton(variables, scramble=False).random(count + 1)[1:])
 
 
 class Basis:

@@ -55,15 +55,16 @@ class Blend(Consensus):
 
     name = "blend"
 
-    def built_members(self, spec: Spec, training: TrainingSet, *fossils: Any) -> list[Any]:
+    def built_members(
+        self, spec: Spec, training: TrainingSet, fossils: Assemblages | None, today: float
+    ) -> list[Any]:
         self.ignored = ignored_taxa(spec, training)
         self._used = ~self.ignored & training.counts.any(axis=0)
         self._last: tuple[Assemblages, Assemblages, dict[str, Array]] | None = None
         training = replace(training, counts=self._masked(training.counts))
-        if fossils:
-            fossils = self.seen(fossils[0]), *fossils[1:]
+        seen = None if fossils is None else self.seen(fossils)
         self._fitted: dict[str, Smooth] = {
-            name: _FITTED[name](spec, training, *(fossils if k == 0 else ()))
+            name: _FITTED[name](spec, training, *((seen, today) if k == 0 else ()))
             for k, name in enumerate(name for name in spec.blend.members if name in _FITTED)
         }
         return list(self._fitted.values())

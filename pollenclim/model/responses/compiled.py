@@ -1,12 +1,13 @@
 """The density of a response model that has no kernel of its own, compiled from its declaration."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
 from pollenclim.arrays import Array, Values
 from pollenclim.model.density import Density
-from pollenclim.model.responses.base import ResponseModel
 from pollenclim.model.scope import Scope
 
 _STEP = 1e-5
@@ -15,21 +16,27 @@ _STEP = 1e-5
 class CompiledDensity(Density):
     """Its metric is the Hessian, by differences, which suits up to a few hundred parameters."""
 
-    def __init__(self, responses: ResponseModel) -> None:
-        super().__init__({name: responses.shape(name) for name in responses.parameters})
-        self._responses = responses
-        fossils = len(responses.samples) - len(responses.climate)
+    def __init__(
+        self,
+        shapes: dict[str, tuple[int, ...]],
+        fossils: int,
+        declare: Callable[..., object],
+        natural: Callable[[Values], Values],
+    ) -> None:
+        """`declare` and `natural` are a response model's `declare_given` and `natural`."""
+        super().__init__(shapes)
+        self._natural = natural
         x, z = pt.dvector("x"), pt.dvector("z")
         with pm.Model() as model:
-            responses.declare_given(Scope(), *(pt.specify_shape(v, fossils) for v in (x, z)))
-        own = [model.rvs_to_values[model[name]] for name in self.names]
+            declare(Scope(), *(pt.specify_shape(v, fossils) for v in (x, z)))
+        value_variables = [model.rvs_to_values[model[name]] for name in self.names]
         logp = model.logp()
-        *slopes, d_x = pt.grad(logp, [*own, x], disconnected_inputs="ignore")
+        *slopes, d_x = pt.grad(logp, [*value_variables, x], disconnected_inputs="ignore")
         outputs = [logp, pt.concatenate([slope.ravel() for slope in slopes]), d_x]
-        self._function = pm.compile([*own, x, z], outputs, on_unused_input="ignore")
+        self._function = pm.compile([*value_variables, x, z], outputs, on_unused_input="ignore")
 
     def error_sd(self, values: Values, vector: Array) -> float:
-        return float(self._responses.natural(self.unpack(vector)).get("lake_error_sd", 0.0))
+        return float(self._natural(self.unpack(vector)).get("lake_error_sd", 0.0))
 
     def log_density(
         self, values: Values, vector: Array, x: Array, z: Array

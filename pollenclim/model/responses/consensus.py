@@ -27,14 +27,22 @@ class Consensus(ResponseModel):
 
     name, joint = "consensus", True
 
-    def __init__(self, spec: Spec, training: TrainingSet, *fossils: Any) -> None:
-        self._members = self.built_members(spec, training, *fossils)
-        super().__init__(spec, training, *fossils)
+    def __init__(
+        self,
+        spec: Spec,
+        training: TrainingSet,
+        fossils: Assemblages | None = None,
+        today: float = np.nan,
+    ) -> None:
+        self._members = self.built_members(spec, training, fossils, today)
+        super().__init__(spec, training, fossils, today)
         self.scouted = not self._members[0].joint
 
-    def built_members(self, spec: Spec, training: TrainingSet, *fossils: Any) -> list[Any]:
+    def built_members(
+        self, spec: Spec, training: TrainingSet, fossils: Assemblages | None, today: float
+    ) -> list[Any]:
         first, *others = (MEMBERS["model"][name] for name in spec.responses.members)
-        return [first(spec, training, *fossils), *(kind(spec, training) for kind in others)]
+        return [first(spec, training, fossils, today), *(kind(spec, training) for kind in others)]
 
     @property
     def members(self) -> list[ResponseModel]:
@@ -43,7 +51,11 @@ class Consensus(ResponseModel):
     def own_parameters(self) -> dict[str, Parameter]:
         for member in self.members[::-1]:
             self.coords |= member.coords
-        return {name: own for member in self.members for name, own in member.parameters.items()}
+        return {
+            name: parameter
+            for member in self.members
+            for name, parameter in member.parameters.items()
+        }
 
     @property
     def stored(self) -> dict[str, Parameter]:
@@ -57,9 +69,9 @@ class Consensus(ResponseModel):
     def declare(self, scope: Scope, v: dict[str, Tensor], x: Tensor) -> None:
         self.members[0].declare(scope, v, x)
         for member in self.members[1:]:
-            own = Scope(scope.name(f"{member.name}_"))
-            own.coords = member.coords
-            member.declare(own, v, x[: len(self.climate)])
+            member_scope = Scope(scope.name(f"{member.name}_"))
+            member_scope.coords = member.coords
+            member.declare(member_scope, v, x[: len(self.climate)])
 
     @property
     def unusual_priors(self) -> list[str]:

@@ -20,18 +20,23 @@ from scipy.special import softmax
 from pollenclim.arrays import ASSEMBLAGE, TAXON, Array, Tensor, Values, spaced
 from pollenclim.data.records import shares
 from pollenclim.errors import PollenclimError
+from pollenclim.lazy import pm, pt
 from pollenclim.model.density import Density
-from pollenclim.model.members import Move, Parameter, Turn
+from pollenclim.model.lazy import distributions
+from pollenclim.model.members import Move, MoveContext, Parameter
 from pollenclim.model.priors import InverseGamma, Normal
 from pollenclim.model.responses.base import Assemblages, ResponseModel
 from pollenclim.model.responses.basis import Basis, even_normals
-from pollenclim.model.responses.view import Seen, View, roots
+from pollenclim.model.responses.view import Projection, View, roots
 from pollenclim.model.scope import Scope
 from pollenclim.numerics import draws
 from pollenclim.numerics.curves import without_prior
 
-_POINTS, _BATCH, _FINEST = 2048, 256, 0.02  # over which several variables are integrated
-_NEAR, _RESIDUALS = 0.5, 40
+_POINTS = 2048  # climates over which several variables are integrated
+_BATCH = 256  # samples at a time
+_FINEST = 0.02  # the least sd of an estimate, in sds of the variable
+_NEAR = 0.5  # standard deviations of the variable, that count as a like climate
+_RESIDUALS = 40  # of training sites, that are taken for a predictive mean
 
 
 class Smooth(ResponseModel):
@@ -53,24 +58,19 @@ class Smooth(ResponseModel):
         self.coords |= {
             d: np.arange(n) for d, n in zip(dims, (*sizes.values(), self._basis.size), strict=True)
         }
-        self._last: tuple[Assemblages, Seen] | None = None
+        self._last: tuple[Assemblages, Projection] | None = None
         half = self.spec.smooth.sites / 2
         return {
             self._curve: Parameter(Normal(), dims, "loose"),
             self._variance: Parameter(InverseGamma(shape=half, scale=half), dims[:2], "loose"),
         }
 
-    def _seen(self, samples: Assemblages) -> Seen:
+    def _projected(self, samples: Assemblages) -> Projection:
         if self._last is None or self._last[0] is not samples:
             self._last = samples, self.view.seen(samples)
         return self._last[1]
 
     def declare(self, scope: Scope, v: dict[str, Tensor], x: Tensor) -> None:
-        import pymc as pm
-        import pytensor.tensor as pt
-
-        from pollenclim.model.distributions import observed_counts
-
         z, spread, weight = self.view.seen(self.samples)
         weight[:, : len(self.climate)] = self.view.weights
 
@@ -82,13 +82,13 @@ class Smooth(ResponseModel):
             return (weight * pm.logp(normal, z).sum(axis=1)).sum(axis=0)
 
         def draw(curve: Array, variance: Array, x: Array, rng: Any) -> Array:
-            own = {self._curve: curve, self._variance: variance}
-            return self.draw_counts(own, x, self.samples, rng)
+            declared = {self._curve: curve, self._variance: variance}
+            return self.draw_counts(declared, x, self.samples, rng)
 
         parameters = {"(k,d,b)": v[self._curve], "(k,d)": v[self._variance], "(i,v)": x}
         dims = scope.dims(ASSEMBLAGE, TAXON)
         name, counts = scope.name("counts"), self.samples.counts
-        observed_counts(name, "CubeRootNormal", parameters, logp, draw, counts, dims)
+        distributions.observed_counts(name, "CubeRootNormal", parameters, logp, draw, counts, dims)
 
     @cached_property
     def _posterior(self) -> tuple[Array, Array, Array, Array]:
@@ -117,15 +117,16 @@ class Smooth(ResponseModel):
         mean, root, shape, scale = self._posterior
         colour = np.linalg.inv(root)
 
-        def draw(values: Values, turn: Turn) -> Values:
+        def draw(values: Values, context: MoveContext) -> Values:
             """σ² is inverse-gamma, and f is normal given it. Each draw is independent."""
-            variance = scale / turn.rng.standard_gamma(shape)
+            variance = scale / context.rng.standard_gamma(shape)
             curve = (
-                mean / np.sqrt(variance)[..., None] + turn.rng.standard_normal(mean.shape) @ colour
+                mean / np.sqrt(variance)[..., None]
+                + context.rng.standard_normal(mean.shape) @ colour
             )
             return {self._curve: curve, self._variance: np.log(variance)}
 
-        def log_density(values: Values, turn: Turn) -> float:
+        def log_density(values: Values, context: MoveContext) -> float:
             logs = values[self._variance]
             white = (values[self._curve] - mean * np.exp(-logs / 2)[..., None]) @ root
             return -(shape * logs + scale * np.exp(-logs)).sum() - np.square(white).sum() / 2
@@ -137,7 +138,7 @@ class Smooth(ResponseModel):
 
         A fossil sample weighs the groups by its likeness to them, so a core has no seams.
         """
-        z, spread, weight = self._seen(samples)
+        z, spread, weight = self._projected(samples)
         z = z / np.sqrt(draw[self._variance])[..., None]
         weight = weight / spread
         f = draw[self._curve] @ basis.T

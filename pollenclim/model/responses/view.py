@@ -19,12 +19,15 @@ from pollenclim.data.records import shares
 from pollenclim.model.responses.base import Assemblages
 
 _DEGREES = 6.0
-_SHRINKAGE, _RIDGE = 0.15, 0.3  # of the covariance: towards its diagonal, and its mean variance
-_GROUP_SHARE, _FEWEST_IN_GROUP, _SITES_PER_CENTRE = 1 / 3, 40, 15
+_SHRINKAGE = 0.15  # of the covariance, towards its diagonal
+_RIDGE = 0.3  # added to that diagonal, as a share of the mean variance
+_GROUP_SHARE = 1 / 3  # of the sites, that each local group takes
+_FEWEST_IN_GROUP = 40  # sites
+_SITES_PER_CENTRE = 15  # at the least, which limits the number of groups
 _ROUNDS = 30
 
 
-class Seen(NamedTuple):
+class Projection(NamedTuple):
     z: Array  # group by direction by sample
     spread: Array  # s², group by sample
     weight: Array  # each sample's likeness to each group, summing to 1
@@ -75,12 +78,12 @@ class View:
         along = white @ self.directions
         return along.mT, (white**2).sum(axis=2) - (along**2).sum(axis=2)
 
-    def seen(self, samples: Assemblages) -> Seen:
+    def seen(self, samples: Assemblages) -> Projection:
         along, rest = self._split(z := roots(samples.counts))
         odd = (_DEGREES + rest) / (_DEGREES + self._usual)
         spread = np.maximum(odd + self._counting * (1 / samples.totals - 1 / self._grains), odd / 2)
         likeness = softmax(-cdist(self._centres, z, "sqeuclidean") / self._softness, axis=0)
-        return Seen(along, spread, likeness)
+        return Projection(along, spread, likeness)
 
 
 def _fit(
@@ -92,9 +95,9 @@ def _fit(
     )
     residual = z - basis @ curves
     covariance = residual.T * weight @ residual / weight.sum()
-    own = covariance.diagonal()
+    diagonal = covariance.diagonal()
     covariance = (1 - _SHRINKAGE) * covariance + np.diag(
-        _SHRINKAGE * own + _RIDGE * own.mean() + 1e-12
+        _SHRINKAGE * diagonal + _RIDGE * diagonal.mean() + 1e-12
     )
     root = np.linalg.cholesky(covariance)
     whitener = np.linalg.inv(root).T

@@ -16,10 +16,13 @@ from pollenclim.arrays import Array, Values, spaced
 from pollenclim.model.processes.low_rank import Layout, Readings, Terms
 from pollenclim.sampling.continent.hyperparameters import estimated, grouped
 
-_ROUNDS, _TRIAL_DRAWS = 4, 96  # in which the cores' local scales are fitted
-_SCALE_STEPS, _SCALE_DEGREES = 2, 4.0  # the latter, of their inverse chi-square prior
+_ROUNDS = 4  # in which the cores' local scales are fitted
+_TRIAL_DRAWS = 96  # of the field, in each round
+_SCALE_STEPS = 2  # updates of each scale, in a round
+_SCALE_DEGREES = 4.0  # of freedom, of the scales' inverse chi-square prior
 # Only what a core wants beyond that prior's 95th percentile counts, so most keep a scale of 1.
-_ORDINARY, _LARGEST_SCALE = _SCALE_DEGREES / chdtri(_SCALE_DEGREES, 0.95), 30.0
+_ORDINARY = _SCALE_DEGREES / chdtri(_SCALE_DEGREES, 0.95)
+_LARGEST_SCALE = 30.0  # times the usual variance
 _CHECKED = 3
 Seed = Sequence[int] | np.random.Generator
 
@@ -44,11 +47,11 @@ def normal_equations(terms: Terms, readings: Readings, cores: Sequence[int]) -> 
     precision = np.eye(len(mode))
     pull = np.empty((len(mode), pulls.shape[2]))
     for j, end in enumerate(np.cumsum(np.bincount(mode))):
-        own = np.flatnonzero(mode == j)
-        precision[own, :end] += loadings[:, own].T @ (
+        in_mode = np.flatnonzero(mode == j)
+        precision[in_mode, :end] += loadings[:, in_mode].T @ (
             information[j][:, mode[:end]] * loadings[:, :end]
         )
-        pull[own] = loadings[:, own].T @ pulls[j]
+        pull[in_mode] = loadings[:, in_mode].T @ pulls[j]
     return precision, pull
 
 

@@ -44,9 +44,9 @@ class Region(NamedTuple):
 
     def of(self, dataset: Dataset) -> Dataset:
         """Return its data, over the taxa that its sites have."""
-        own = dataset.only(list(self.cores))
+        region_data = dataset.only(list(self.cores))
         if self.sites is None:
-            return own
+            return region_data
         training = dataset.training.subset(self.sites)
         known = training.counts.sum(axis=0) > 0
         taxa = tuple(np.array(training.taxa, dtype=object)[known])
@@ -55,16 +55,22 @@ class Region(NamedTuple):
             unknown = np.asarray(counts.any(axis=1) & ~counts[:, known].any(axis=1))
             return counts[:, known] + 1e-6 * unknown[:, None]  # so that it stays, and says nothing
 
-        cores = tuple(replace(core, taxa=taxa, counts=kept(core.counts)) for core in own.cores)
+        cores = tuple(
+            replace(core, taxa=taxa, counts=kept(core.counts)) for core in region_data.cores
+        )
         training = replace(training, taxa=taxa, counts=kept(training.counts), names={}, credits=())
-        return Dataset(training, cores, own.grains, dataset.taxon_table[:0])
+        return Dataset(training, cores, region_data.grains, dataset.taxon_table[:0])
 
 
 def regions(problem: Problem) -> list[Region]:
     data = problem.dataset
     if not problem.is_regional:
         shares = np.array_split(np.arange(len(data.cores)), len(data.cores) // _SHARE + 2)
-        return [Region(own, np.ones(len(own)), own >= 0) for own in shares if len(own)]
+        return [
+            Region(region_cores, np.ones(len(region_cores)), region_cores >= 0)
+            for region_cores in shares
+            if len(region_cores)
+        ]
     places = np.array([core.place for core in data.cores])
     placed = np.flatnonzero(data.training.placed)
     sites, centres = data.training.subset(placed), nearby.centres(places)
@@ -75,9 +81,9 @@ def regions(problem: Problem) -> list[Region]:
     nearest, likest = region_counts(spec)
     rule = spec.sites.model_copy(update={"nearest": nearest, "likest": likest})
     for k, (centre, weight) in enumerate(zip(centres, weights / weights.sum(axis=0), strict=True)):
-        own = np.flatnonzero(weight)
+        region_cores = np.flatnonzero(weight)
         if spec.sites.rule == "likeness":
-            fossil = root_shares(data.counts[np.isin(data.core_index, own)])
+            fossil = root_shares(data.counts[np.isin(data.core_index, region_cores)])
             choice = by_likeness(centre, sites.places, modern, fossil, rule)
         else:
             choice = by_climate(centre, sites.places, sites.climate, spec.field.region_sites)
@@ -87,7 +93,14 @@ def regions(problem: Problem) -> list[Region]:
                 f"{data.names[away[k].argmin()]} has {near} training sites within "
                 f"{nearby.REACH_KM:,.0f} km. Check its coordinates, or leave it out."
             )
-        found.append(Region(own, weight[own], away.argmin(axis=0)[own] == k, placed[chosen]))
+        found.append(
+            Region(
+                region_cores,
+                weight[region_cores],
+                away.argmin(axis=0)[region_cores] == k,
+                placed[chosen],
+            )
+        )
     return found
 
 
@@ -168,17 +181,17 @@ def blended(problem: Problem, parts: Sequence[Region], pools: Sequence[Values]) 
     spread = np.zeros((shape[0], POOL, *shape[1:]), np.float32)
     error = np.zeros((shape[0], core[-1] + 1, shape[2]))
     squares = np.zeros(len(core))
-    for region, own in zip(parts, pools, strict=True):
+    for region, pool in zip(parts, pools, strict=True):
         rows = np.flatnonzero(np.isin(core, region.cores))
-        turn = own["mixing"] @ inverse
+        turn = pool["mixing"] @ inverse
         weight = region.weights[np.searchsorted(region.cores, core[rows]), None]
         centre[:, rows] += weight * (
-            own["centre"] @ turn + (own["mean"] - problem.frame.mean) @ inverse
+            pool["centre"] @ turn + (pool["mean"] - problem.frame.mean) @ inverse
         )
-        variance[:, rows] += weight * own["variance"] @ turn**2
-        spread[:, :, rows] += weight * own["spread"] @ turn
+        variance[:, rows] += weight * pool["variance"] @ turn**2
+        spread[:, :, rows] += weight * pool["spread"] @ turn
         # An earlier release's checkpoint has one error for all the cores.
-        by_core = own["error"].reshape(shape[0], -1, shape[2])
+        by_core = pool["error"].reshape(shape[0], -1, shape[2])
         error[:, region.cores] += region.weights[:, None] * (by_core @ turn**2)
         squares[rows] += weight[:, 0] ** 2
     # Regions share sites, so their errors must not average away where they meet.

@@ -17,8 +17,13 @@ from pollenclim.model.processes.low_rank import HYPERPARAMETERS, Layout, Reading
 from pollenclim.numerics import kalman
 from pollenclim.numerics.spatial import chord, matern
 
-_GROUPS, _SIZE, _PATTERNS = 240, 7, 6
-_LOG_REACH, _STEP, _TOLERANCE, _MOST_STEPS = 7.0, 1e-3, 0.02, 60
+_GROUPS = 240  # of cores, whose likelihoods are multiplied
+_SIZE = 7  # cores in each group
+_PATTERNS = 6  # in space, of the strength of the shared change
+_LOG_REACH = 7.0  # how far the search may move each logarithm
+_STEP = 1e-3  # of the finite differences
+_TOLERANCE = 0.02  # the gain in log likelihood at which the search stops
+_MOST_STEPS = 60  # of the search
 Group = tuple[Array, kalman.Readings]  # its cores, and their samples
 
 
@@ -50,10 +55,10 @@ def estimated(
 
     `earlier` has each core's `local_scale`, and perhaps the `position` at which a search ended.
     """
-    cores, own = np.array([cores for cores, _ in groups]), layout.spec.field
+    cores, settings = np.array([cores for cores, _ in groups]), layout.spec.field
     apart = np.array([chord(places, places) for places in layout.places[cores]])
     eye, gaps = np.eye(cores.shape[1]), np.diff(layout.ages)
-    shared = matern(apart, own.shared_range) + JITTER * eye
+    shared = matern(apart, settings.shared_range) + JITTER * eye
     local = earlier["local_scale"][cores, None] * eye
     lake, lake_sd = layout.spec.lake_error, readings.error_sd[cores, None]
     correlation = drift_correlation(apart, layout.is_lake[cores], lake)
@@ -61,8 +66,10 @@ def estimated(
     anchors = (layout.anchor[cores, None] + lake.lasting * lake_sd**2) * eye
     anchored = 1.0 * (layout.ages == layout.spec.time.present)
     decay = np.exp(-np.append(np.inf, gaps) / layout.spec.lake_error.persistence)
-    patterns = own.strength_sd * layout.eigenfunctions(own.shared_range)[1][:, 1:_PATTERNS]
-    at_cores = matern(chord(layout.places, layout.knots), own.shared_range) @ patterns
+    patterns = (
+        settings.strength_sd * layout.eigenfunctions(settings.shared_range)[1][:, 1:_PATTERNS]
+    )
+    at_cores = matern(chord(layout.places, layout.knots), settings.shared_range) @ patterns
     counted = min(len(layout.places) / cores.size, 1.0)  # so that no core counts twice
     medians = np.array([priors[name].median for name in HYPERPARAMETERS[:3]])
 

@@ -87,7 +87,7 @@ class Joint:
     def _left(self, r: int) -> Array:
         """Return U."""
         site, nodes = self._layout.lakes + r, self._nodes(r)
-        parts = [terms.own(site, nodes) for terms in self.terms]
+        parts = [terms.departure(site, nodes) for terms in self.terms]
         return np.tensordot(self.records.weights[r] ** 2, parts, 1)
 
     def _errors(self, r: int, errors: RecordErrors) -> Array:

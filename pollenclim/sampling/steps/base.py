@@ -62,8 +62,12 @@ class Step(BlockedStep):
     @classmethod
     def made(cls, context: Context) -> list["Step"]:
         """Return the steps of this kind that have work to do."""
-        own = context.variables(cls.updated(context.target))
-        return [cls(own, context=context, model=context.model)] if own else []
+        updated_variables = context.variables(cls.updated(context.target))
+        return (
+            [cls(updated_variables, context=context, model=context.model)]
+            if updated_variables
+            else []
+        )
 
     @classmethod
     def updated(cls, target: Target) -> Sequence[str]:

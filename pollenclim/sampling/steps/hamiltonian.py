@@ -15,7 +15,8 @@ from pollenclim.sampling.target import Target
 _FITTING_STEPS = 150
 _FIRST_STEP_SIZE = 0.1
 _METRIC_SHARE = 0.7  # of tuning; the step size is averaged over the rest
-_EARLY, _INTERVAL = 20, 5  # the metric is refreshed at each early iteration, then at intervals
+_EARLY = 20  # iterations, at each of which the metric is refreshed
+_INTERVAL = 5  # iterations between later refreshes
 
 
 class LaplaceNUTS(Step):

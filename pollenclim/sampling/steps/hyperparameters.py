@@ -17,7 +17,8 @@ from pollenclim.sampling.steps.base import Shapes, Stats, Step
 from pollenclim.sampling.target import Target
 
 _ANNEALING = 25  # iterations of tuning over which the walk is loosened
-_STIFF, _LOOSE = 0.4, 2.5  # prior sd of the change over the whole record, in training sds
+_STIFF = 0.4  # prior sd of the whole record's change as warm-up starts, in training sds
+_LOOSE = 2.5  # and as it ends
 
 
 class CarriedMetropolis(Step):

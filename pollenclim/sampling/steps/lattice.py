@@ -15,7 +15,9 @@ from pollenclim.numerics.walk import log_kernel
 from pollenclim.sampling.steps.base import Stats, Step
 from pollenclim.sampling.target import Target
 
-_POINTS, _FAVOURED, _LEARNING = 56, 0.7, 0.03
+_POINTS = 56  # shifts that are weighed at each knot
+_FAVOURED = 0.7  # the share of moves that go to the cores which move most
+_LEARNING = 0.03  # the weight of the last move, in a core's running mean
 _MARGIN = (1.0, 3.0)  # in training sds
 
 
@@ -56,12 +58,16 @@ class LatticeGibbs(Step):
         shifts = (np.arange(_POINTS)[:, None] - above // (width / _POINTS)) * width / _POINTS
 
         slope = process.state_values(log_kernel(walk, process.state(values))[1])["temperature"][c]
-        own = shifts * (hats @ slope - 0.5 * shifts * walk.anchored[knots] * walk.anchor[c, c])
+        log_weights = shifts * (
+            hats @ slope - 0.5 * shifts * walk.anchored[knots] * walk.anchor[c, c]
+        )
         knot = np.searchsorted(knots, node)
         np.add.at(
-            own.T, knot, terms(values, samples, self.apparent(values)[samples] + shifts[:, knot]).T
+            log_weights.T,
+            knot,
+            terms(values, samples, self.apparent(values)[samples] + shifts[:, knot]).T,
         )
         rises = hats[:, 1:] - hats[:, :-1]
         stiffness = -(rises[:-1] * rises[1:]) @ walk.weight * walk.step[c, c]
         uniform = self.rng.random(len(knots))
-        return draw_shifts(shifts.T.copy(), own.T.copy(), stiffness, uniform) @ hats
+        return draw_shifts(shifts.T.copy(), log_weights.T.copy(), stiffness, uniform) @ hats

@@ -15,6 +15,8 @@ import numpy as np
 from pollenclim.arrays import Values
 from pollenclim.numerics.gaussian import Gaussian, approximate
 from pollenclim.sampling.steps.base import Shapes, Stats, Step
+from pollenclim.sampling.steps.cut import Cut
+from pollenclim.sampling.steps.order import AFTER_THE_CUT
 from pollenclim.sampling.target import Target
 
 _PROPOSALS = 4
@@ -32,9 +34,9 @@ class ExtendedCut(Step):
 
     @cached_property
     def _plain(self) -> list[Step]:
-        from pollenclim.sampling.compound import steps_of
-
-        return steps_of(replace(self.context, target=Target(self.target.problem)), "compound")
+        context = replace(self.context, target=Target(self.target.problem))
+        kinds: tuple[type[Step], ...] = (Cut, *AFTER_THE_CUT)
+        return [step for kind in kinds for step in kind.made(context)]
 
     def update(self, values: Values) -> tuple[Values, Stats]:
         target, plain, taken = self.target, self._plain[0].target, 0

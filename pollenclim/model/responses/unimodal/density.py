@@ -6,7 +6,7 @@ import numpy as np
 
 from pollenclim.arrays import Array, Values
 from pollenclim.model.density import Density
-from pollenclim.model.members import Move, Turn
+from pollenclim.model.members import Move, MoveContext
 from pollenclim.model.responses.base import ResponseModel
 from pollenclim.model.responses.unimodal import posterior, ridges
 from pollenclim.model.responses.unimodal.information import information
@@ -14,7 +14,9 @@ from pollenclim.model.spec import LakeError, Responses
 from pollenclim.numerics import likelihood
 
 _RARE = 15  # the number of samples in which a taxon's counts begin to outweigh its prior
-_RIDGE_VISITS, _RIDGE_ACCEPTANCE, _FIRST_RIDGE_SCALE = 3, 0.44, 0.1
+_RIDGE_VISITS = 3  # to each taxon in a sweep, on average
+_RIDGE_ACCEPTANCE = 0.44  # the best rate for Metropolis in one dimension
+_FIRST_RIDGE_SCALE = 0.1  # of the proposals, before tuning
 _LEAPS = 6
 
 
@@ -77,24 +79,26 @@ class UnimodalDensity(Density):
         return self._joined([first, second, third], gradients)
 
     def _joined(self, columns: list[Array], values: Values) -> Array:
-        own = np.column_stack([*columns, *values.get("loading", ())])
+        per_taxon = np.column_stack([*columns, *values.get("loading", ())])
         scores = values.get("axis_score", np.zeros((0, len(self._samples)))).T
         errors = [values["site_error"]] if self.prior.errors else []
         lakes = np.column_stack([scores[: self._sites], *errors])
         shared = [values[name] for name in self._shared]
-        return np.concatenate([own.ravel(), shared, lakes.ravel(), scores[self._sites :].ravel()])
+        return np.concatenate(
+            [per_taxon.ravel(), shared, lakes.ravel(), scores[self._sites :].ravel()]
+        )
 
     def unpack(self, vector: Array) -> Values:
         prior = self.prior
-        own, shared, lakes, fossils = posterior.split(vector, prior, self._fossils)
-        first, optimum = own[:, 0], own[:, 1]
+        per_taxon, shared, lakes, fossils = posterior.split(vector, prior, self._fossils)
+        first, optimum = per_taxon[:, 0], per_taxon[:, 1]
         if prior.normalised:
-            shift = 0.5 * own[:, 1] * np.exp((2 - prior.rarity) * own[:, 2])
-            first = first + shift**2 * np.exp(-2 * own[:, 2])
+            shift = 0.5 * per_taxon[:, 1] * np.exp((2 - prior.rarity) * per_taxon[:, 2])
+            first = first + shift**2 * np.exp(-2 * per_taxon[:, 2])
             optimum = prior.optimum_mean + shift
-        found = [first, optimum, own[:, 2], *shared]
+        found = [first, optimum, per_taxon[:, 2], *shared]
         if prior.axes:
-            found += [own[:, 3:].T, np.vstack([lakes[:, : prior.axes], fossils]).T]
+            found += [per_taxon[:, 3:].T, np.vstack([lakes[:, : prior.axes], fossils]).T]
         if prior.errors:
             found.append(lakes[:, -1])
         return {name: np.array(v, order="C") for name, v in zip(self.names, found, strict=True)}
@@ -132,9 +136,9 @@ class UnimodalDensity(Density):
         plain = self.prior.normalised and not (self._fossils or self.prior.errors)
         return [Move("ridge_metropolis", self.names, self._along_ridges)] if plain else []
 
-    def _leap(self, values: Values, turn: Turn) -> Values:
+    def _leap(self, values: Values, context: MoveContext) -> Values:
         """A taxon seen at a few far-apart climates has an optimum near each. NUTS stays at one."""
-        x, rng, rarity = turn.apparent(values), turn.rng, self.prior.rarity
+        x, rng, rarity = context.apparent(values), context.rng, self.prior.rarity
         logp = self.log_density(values, self.pack(values), x, 0 * x)[0]
         for j in rng.choice(len(rarity), _LEAPS, p=rarity / rarity.sum()):
             trial = values | {"optimum": values["optimum"].copy()}
@@ -144,14 +148,14 @@ class UnimodalDensity(Density):
                 values, logp = trial, new
         return {"optimum": values["optimum"]}
 
-    def _along_ridges(self, values: Values, turn: Turn) -> Values:
-        count, rng = ridges.ridge_count(self.prior.axes), turn.rng
-        scale = turn.memory.setdefault("scale", np.full(count, _FIRST_RIDGE_SCALE))
+    def _along_ridges(self, values: Values, context: MoveContext) -> Values:
+        count, rng = ridges.ridge_count(self.prior.axes), context.rng
+        scale = context.memory.setdefault("scale", np.full(count, _FIRST_RIDGE_SCALE))
         chosen = rng.integers(count, size=_RIDGE_VISITS * count)
         moves = scale[chosen] * rng.standard_normal(len(chosen))
         threshold = -rng.standard_exponential(len(chosen))
         vector, accepted = ridges.sweep(self.pack(values), self.prior, chosen, moves, threshold)
-        if turn.tune:
+        if context.tune:
             surplus = np.bincount(chosen, accepted - _RIDGE_ACCEPTANCE, count)
-            turn.memory["scale"] = scale * np.exp(surplus / (turn.iteration + 10))
+            context.memory["scale"] = scale * np.exp(surplus / (context.iteration + 10))
         return self.unpack(vector)

@@ -30,7 +30,7 @@ def information(vector: Array, prior: ResponsePrior, counts: Counts, apparent: A
     Without axes the taxa form one dense block, and `cross` links them to each fossil x. Axes
     rotate as the chain moves, so with them no cross term stays true.
     """
-    own, shared, lakes, _ = split(vector, prior, len(apparent))
+    per_taxon, shared, lakes, _ = split(vector, prior, len(apparent))
     taxa, precision, x, scores = arguments(vector, prior, apparent)
     w, z = _weights(taxa, precision, x, scores, counts)
     sites, axes = len(lakes), prior.axes
@@ -39,13 +39,13 @@ def information(vector: Array, prior: ResponsePrior, counts: Counts, apparent: A
     bend = 2 * taxa[CURVATURE, :, None] * gap
     along_x = taxa[SLOPE, :, None] - bend
     if prior.normalised:
-        to_slope = np.exp(-prior.rarity * own[:, 2])[:, None]
+        to_slope = np.exp(-prior.rarity * per_taxon[:, 2])[:, None]
         lean = (prior.rarity * taxa[SLOPE])[:, None]
-        by_own = [np.ones_like(gap), gap * to_slope, (bend - lean) * gap]
+        by_parameter = [np.ones_like(gap), gap * to_slope, (bend - lean) * gap]
     else:
-        rate = (prior.upper - prior.lower) * _logistic_slope(own[:, 0]) / np.exp(taxa[LEVEL])
-        by_own = [rate[:, None], bend, bend * gap]
-    by_taxon = np.stack(np.broadcast_arrays(*by_own, *scores), axis=1)
+        rate = (prior.upper - prior.lower) * _logistic_slope(per_taxon[:, 0]) / np.exp(taxa[LEVEL])
+        by_parameter = [rate[:, None], bend, bend * gap]
+    by_taxon = np.stack(np.broadcast_arrays(*by_parameter, *scores), axis=1)
     by_sample = np.stack(np.broadcast_arrays(*taxa[LOADINGS:, :, None], along_x), axis=1).T
 
     pull = by_sample @ z.T[:, :, None]
@@ -64,16 +64,18 @@ def information(vector: Array, prior: ResponsePrior, counts: Counts, apparent: A
         "fossils": samples[sites:, :axes, :axes],
         "curvature": curvature[sites:],
     }
-    dense = not axes and len(own) <= _MOST_DENSE_TAXA
+    dense = not axes and len(per_taxon) <= _MOST_DENSE_TAXA
     blocks = (by_taxon * (w if dense else w - z**2)[:, None]) @ by_taxon.mT
-    blocks += _prior_information(own, prior)
+    blocks += _prior_information(per_taxon, prior)
     if not dense:
         return result | {"taxa": blocks}
-    spread = (by_taxon * z[:, None]).reshape(own.size, -1)
+    spread = (by_taxon * z[:, None]).reshape(per_taxon.size, -1)
     whole = -spread @ spread.T
-    diagonal = np.arange(len(own))
-    whole.reshape(own.shape * 2)[diagonal, :, diagonal, :] += blocks
-    cross = (by_taxon * (w * along_x)[:, None]).reshape(own.size, -1) - spread * pull[:, -1, 0]
+    diagonal = np.arange(len(per_taxon))
+    whole.reshape(per_taxon.shape * 2)[diagonal, :, diagonal, :] += blocks
+    cross = (by_taxon * (w * along_x)[:, None]).reshape(per_taxon.size, -1) - spread * pull[
+        :, -1, 0
+    ]
     return result | {"taxa": whole[None], "cross": np.ascontiguousarray(cross[:, sites:].T)}
 
 
@@ -81,21 +83,23 @@ def _logistic_slope(logit: Array) -> Array:
     return expit(logit) * expit(-logit)
 
 
-def _prior_information(own: Array, prior: ResponsePrior) -> Array:
+def _prior_information(per_taxon: Array, prior: ResponsePrior) -> Array:
     """Return each taxon's Gauss-Newton information from its prior."""
-    diagonal = np.full(own.shape, prior.loading_sd**-2)
+    diagonal = np.full(per_taxon.shape, prior.loading_sd**-2)
     diagonal[:, 2] = prior.tolerance_shape
     if not prior.normalised:
-        diagonal[:, 0] = 0.2 + 2 * _logistic_slope(own[:, 0])
+        diagonal[:, 0] = 0.2 + 2 * _logistic_slope(per_taxon[:, 0])
         diagonal[:, 1] = prior.optimum_sd**-2
-        return diagonal[:, :, None] * np.eye(own.shape[1])
+        return diagonal[:, :, None] * np.eye(per_taxon.shape[1])
     diagonal[:, :2] = 0.0
-    blocks = diagonal[:, :, None] * np.eye(own.shape[1])
-    to_slope, rarity = np.exp(-prior.rarity * own[:, 2]), prior.rarity
-    to_shift = 0.5 * np.exp(2 * own[:, 2]) * to_slope
-    slope, shift = own[:, 1] * to_slope, own[:, 1] * to_shift
-    d_peak = np.column_stack([np.ones(len(own)), shift * to_slope, (1 - rarity) * slope * shift])
-    d_shift = np.column_stack([np.zeros(len(own)), to_shift, (2 - rarity) * shift])
+    blocks = diagonal[:, :, None] * np.eye(per_taxon.shape[1])
+    to_slope, rarity = np.exp(-prior.rarity * per_taxon[:, 2]), prior.rarity
+    to_shift = 0.5 * np.exp(2 * per_taxon[:, 2]) * to_slope
+    slope, shift = per_taxon[:, 1] * to_slope, per_taxon[:, 1] * to_shift
+    d_peak = np.column_stack(
+        [np.ones(len(per_taxon)), shift * to_slope, (1 - rarity) * slope * shift]
+    )
+    d_shift = np.column_stack([np.zeros(len(per_taxon)), to_shift, (2 - rarity) * shift])
     for d in (d_peak / prior.level_sd, d_shift / prior.optimum_sd):
         blocks[:, :3, :3] += d[:, :, None] * d[:, None, :]
     return blocks

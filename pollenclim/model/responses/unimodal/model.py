@@ -13,6 +13,7 @@ from scipy.special import softmax
 
 from pollenclim.arrays import ASSEMBLAGE, AXIS, TAXON, Array, Tensor, Values
 from pollenclim.data.records import shares
+from pollenclim.lazy import pt
 from pollenclim.model.density import Density
 from pollenclim.model.members import Move, Parameter
 from pollenclim.model.priors import Gamma, LogNormal, Normal, Uniform
@@ -42,24 +43,22 @@ class Unimodal(ResponseModel):
         if spec.optimum_centre == "core":
             centre = np.full(len(centre), self.today)
         height = Normal(0.0, spec.level_sd) if spec.normalised else spec.abundance
-        own = {
+        parameters = {
             "level" if spec.normalised else "abundance": Parameter(height, (TAXON,), "loose"),
             "optimum": Parameter(Normal(centre, spec.optimum_sd * unit), (TAXON,), "loose"),
             "tolerance": Parameter(spec.tolerance.times(unit), (TAXON,), "loose"),
         }
         if spec.normalised:
-            own["precision"] = Parameter(spec.precision)
+            parameters["precision"] = Parameter(spec.precision)
         if spec.axes:
             self.coords[AXIS] = np.arange(1, spec.axes + 1)
-            own["loading"] = Parameter(Normal(0.0, spec.loading_sd), (AXIS, TAXON), "loose")
-            own["axis_score"] = Parameter(Normal(), (AXIS, ASSEMBLAGE), "latent")
+            parameters["loading"] = Parameter(Normal(0.0, spec.loading_sd), (AXIS, TAXON), "loose")
+            parameters["axis_score"] = Parameter(Normal(), (AXIS, ASSEMBLAGE), "latent")
         if self.spec.counts.probabilities == "explicit":
-            own["log_weight"] = Parameter(None, (ASSEMBLAGE, TAXON), "latent")
-        return own
+            parameters["log_weight"] = Parameter(None, (ASSEMBLAGE, TAXON), "latent")
+        return parameters
 
     def declare(self, scope: Scope, v: dict[str, Tensor], x: Tensor) -> None:
-        import pytensor.tensor as pt
-
         from pollenclim.model.concentration import concentration, dirichlet_multinomial
 
         samples, x = self.samples, x[:, 0]

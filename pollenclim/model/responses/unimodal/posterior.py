@@ -70,20 +70,20 @@ def arguments(
     vector: Array, prior: ResponsePrior, apparent: Array
 ) -> tuple[Array, float, Array, Array]:
     """Return the kernel's taxa, precision, x and scores, given the fossil samples' x."""
-    own, shared, lakes, fossils = split(vector, prior, len(apparent))
+    per_taxon, shared, lakes, fossils = split(vector, prior, len(apparent))
     sites, axes = len(lakes), prior.axes
-    taxa = np.zeros((LOADINGS + axes, len(own)))
-    for j in range(len(own)):
+    taxa = np.zeros((LOADINGS + axes, len(per_taxon)))
+    for j in range(len(per_taxon)):
         if prior.normalised:
             taxa[CENTRE, j] = prior.optimum_mean[j]
-            taxa[LEVEL, j] = own[j, 0]
-            taxa[SLOPE, j] = own[j, 1] * np.exp(-prior.rarity[j] * own[j, 2])
+            taxa[LEVEL, j] = per_taxon[j, 0]
+            taxa[SLOPE, j] = per_taxon[j, 1] * np.exp(-prior.rarity[j] * per_taxon[j, 2])
         else:
-            alpha = prior.lower + (prior.upper - prior.lower) / (1 + np.exp(-own[j, 0]))
-            taxa[CENTRE, j], taxa[LEVEL, j] = own[j, 1], np.log(alpha)
-        taxa[CURVATURE, j] = np.exp(-2 * own[j, 2])
+            alpha = prior.lower + (prior.upper - prior.lower) / (1 + np.exp(-per_taxon[j, 0]))
+            taxa[CENTRE, j], taxa[LEVEL, j] = per_taxon[j, 1], np.log(alpha)
+        taxa[CURVATURE, j] = np.exp(-2 * per_taxon[j, 2])
         for k in range(axes):
-            taxa[LOADINGS + k, j] = own[j, 3 + k]
+            taxa[LOADINGS + k, j] = per_taxon[j, 3 + k]
     x = np.empty(sites + len(apparent))
     scores = np.empty((axes, sites + len(apparent)))
     error_sd = np.exp(shared[-1]) if prior.errors else 0.0
@@ -101,17 +101,17 @@ def log_density(
     vector: Array, prior: ResponsePrior, counts: Counts, x: Array, z: Array
 ) -> tuple[float, Array, Array]:
     """Return the log density, its gradient, and its gradient in the fossil samples' x + τ z."""
-    own, shared, lakes, fossils = split(vector, prior, len(x))
+    per_taxon, shared, lakes, fossils = split(vector, prior, len(x))
     gradient = np.zeros(len(vector))
-    d_own, d_shared, d_lakes, d_fossils = split(gradient, prior, len(x))
+    d_per_taxon, d_shared, d_lakes, d_fossils = split(gradient, prior, len(x))
     error_sd = np.exp(shared[-1]) if prior.errors else 0.0
     taxa, precision, all_x, scores = arguments(vector, prior, x + error_sd * z)
     terms, d_taxa, d_precision, d_x, d_scores = log_likelihood(
         taxa, precision, all_x, scores, counts
     )
     logp, sites, axes = terms.sum(), len(lakes), prior.axes
-    for j in range(len(own)):
-        logp += _taxon(own[j], d_own[j], taxa, d_taxa, j, prior)
+    for j in range(len(per_taxon)):
+        logp += _taxon(per_taxon[j], d_per_taxon[j], taxa, d_taxa, j, prior)
     d_error = 0.0
     for i in range(len(all_x)):
         row = lakes[i] if i < sites else fossils[i - sites]
@@ -166,12 +166,12 @@ def _taxon(q: Array, out: Array, taxa: Array, d_taxa: Array, j: int, prior: Resp
 @compiled
 def log_prior(vector: Array, prior: ResponsePrior) -> float:
     """Return the log prior of a calibration's taxa and scores."""
-    own, _, lakes, _ = split(vector, prior, 0)
-    unused = np.empty(own.shape[1])
-    flat = np.zeros((LOADINGS + prior.axes, len(own)))
+    per_taxon, _, lakes, _ = split(vector, prior, 0)
+    unused = np.empty(per_taxon.shape[1])
+    flat = np.zeros((LOADINGS + prior.axes, len(per_taxon)))
     logp = 0.0
-    for j in range(len(own)):
-        logp += _taxon(own[j], unused, flat, flat, j, prior)
+    for j in range(len(per_taxon)):
+        logp += _taxon(per_taxon[j], unused, flat, flat, j, prior)
     for score in lakes.ravel():
         logp -= 0.5 * score * score
     return logp

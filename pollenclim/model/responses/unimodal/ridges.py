@@ -19,7 +19,7 @@ def ridge_count(axes: int) -> int:
 @compiled
 def _move(vector: Array, prior: ResponsePrior, ridge: int, t: float) -> float:
     """Move a distance t along a ridge, in place, and return the log Jacobian."""
-    own, _, scores, _ = split(vector, prior, 0)
+    per_taxon, _, scores, _ = split(vector, prior, 0)
     middle, spread = prior.climate.mean(), prior.climate.std()
     k, kind = divmod(ridge - 3, 4 + prior.axes)
     log_jacobian = 0.0
@@ -27,31 +27,37 @@ def _move(vector: Array, prior: ResponsePrior, ridge: int, t: float) -> float:
         m = kind - 4
         for i in range(len(scores)):
             scores[i, k] += np.expm1(t) * scores[i, k] if m == k else t * scores[i, m]
-        for j in range(len(own)):
-            own[j, 3 + m] += np.expm1(-t) * own[j, 3 + k] if m == k else -t * own[j, 3 + k]
-        return t * (len(scores) - len(own)) if m == k else 0.0
+        for j in range(len(per_taxon)):
+            per_taxon[j, 3 + m] += (
+                np.expm1(-t) * per_taxon[j, 3 + k] if m == k else -t * per_taxon[j, 3 + k]
+            )
+        return t * (len(scores) - len(per_taxon)) if m == k else 0.0
     if ridge >= 3 and kind == 3:
-        for j in range(len(own)):
-            own[j, 3 + k] += t
+        for j in range(len(per_taxon)):
+            per_taxon[j, 3 + k] += t
         return 0.0
     # Add t w^power to η, in standard units w. For an axis, its scores take that back.
     power = ridge if ridge < 3 else kind
     for i in range(len(scores) if ridge >= 3 else 0):
         scores[i, k] -= t * ((prior.climate[i] - middle) / spread) ** power
-    for j in range(len(own)):
-        amount = t if ridge < 3 else t * own[j, 3 + k]
+    for j in range(len(per_taxon)):
+        amount = t if ridge < 3 else t * per_taxon[j, 3 + k]
         w = (prior.optimum_mean[j] - middle) / spread
-        own[j, 0] += amount * w**power
+        per_taxon[j, 0] += amount * w**power
         if power:
-            kept = 1 - (power == 2) * amount * np.exp(2 * own[j, 2]) / spread**2
+            kept = 1 - (power == 2) * amount * np.exp(2 * per_taxon[j, 2]) / spread**2
             if kept <= 0:
                 return -np.inf
             widening = -0.5 * np.log(kept)
-            own[j, 1] += (
-                amount * power * w ** (power - 1) / spread * np.exp(prior.rarity[j] * own[j, 2])
+            per_taxon[j, 1] += (
+                amount
+                * power
+                * w ** (power - 1)
+                / spread
+                * np.exp(prior.rarity[j] * per_taxon[j, 2])
             )
-            own[j, 1] *= np.exp(prior.rarity[j] * widening)
-            own[j, 2] += widening
+            per_taxon[j, 1] *= np.exp(prior.rarity[j] * widening)
+            per_taxon[j, 2] += widening
             log_jacobian += (2 + prior.rarity[j]) * widening
     return log_jacobian
 

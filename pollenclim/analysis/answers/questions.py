@@ -1,0 +1,337 @@
+"""Questions answered from the joint draws. Periods are pairs of ages BP, in either order."""
+
+from collections import deque
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pollenclim.analysis.answers.elsewhere import changes, interpolation, period_weights
+from pollenclim.analysis.summaries.bands import curve_summary, summary
+from pollenclim.analysis.summaries.tables import histories
+from pollenclim.arguments import checked
+from pollenclim.arrays import Array
+from pollenclim.errors import PollenclimError
+from pollenclim.result.stored import Stored
+
+Period = tuple[float, float]
+Box = tuple[float, float, float, float]  # south, north, west, east
+_BOX_CELLS = 20  # along each side
+_LONGEST_STEP = 10  # times the usual one between samples
+REGION = "(regional mean)"
+
+
+def series(run: Stored) -> Iterator[tuple[str, Array, Array]]:
+    """Yield each core's ages and draws, then their mean over the span that they share."""
+    ages, total, count = run.posterior["age"].to_numpy(), np.zeros(()), 0
+    shared = np.ones(len(ages), dtype=bool)
+    for name, core_ages, draws in histories(run.posterior):
+        yield name, core_ages, draws
+        total = total + (
+            draws if len(core_ages) == len(ages) else draws @ interpolation(core_ages, ages)
+        )
+        shared, count = shared & (core_ages[0] <= ages) & (ages <= core_ages[-1]), count + 1
+    if count > 1 and shared.any():
+        yield REGION, ages[shared], total[:, shared] / count
+
+
+def sampled_spans(run: Stored) -> dict[str, Period]:
+    """Return the youngest and oldest sample of each core, and of the whole run."""
+    samples = run.tree["constant_data"]
+    ages = pd.Series(samples["age"].to_numpy())
+    spans = {
+        str(n): (v.min(), v.max()) for n, v in ages.groupby(samples["core"].to_numpy(), sort=False)
+    }
+    return spans | {REGION: (ages.min(), ages.max())}
+
+
+def _within(run: Stored, *periods: Period) -> Iterator[tuple[str, Array, Array, bool]]:
+    """Yield the series that reach the periods, and whether their own samples do."""
+    ages = run.posterior["age"].to_numpy()
+    slack, samples = _slack(ages), run.tree["constant_data"]
+    sample_ages = pd.Series(samples["age"].to_numpy()).groupby(samples["core"].to_numpy()).unique()
+    ends = np.array(periods, dtype=float)
+    youngest, oldest = ends.min(initial=np.inf), ends.max(initial=-np.inf)
+    spans, none = sampled_spans(run), True
+    for name, core_ages, draws in series(run):
+        if core_ages[0] - slack <= youngest and oldest <= core_ages[-1] + slack:
+            (first, last), none = spans[name], False
+            near = samples["age"].to_numpy() if name == REGION else sample_ages[name]
+            reach = _slack(np.unique(near))
+            has_samples = all(
+                ((min(p) - reach <= near) & (near <= max(p) + reach)).any() for p in periods
+            )
+            yield (
+                name,
+                core_ages,
+                draws,
+                has_samples and first - slack <= youngest and oldest <= last + slack,
+            )
+    if none:
+        raise beyond(ages, youngest, oldest)
+
+
+def _slack(ages: Array) -> float:
+    """Return how far a period may reach past some ages: their longest step that is no hiatus."""
+    steps = np.diff(ages)
+    return float(steps[steps <= _LONGEST_STEP * np.median(steps)].max()) if len(steps) else 0.0
+
+
+def reaches(ages: Array, period: Period) -> bool:
+    """Say whether a period lies within some ages, give or take a step."""
+    slack = _slack(ages)
+    return bool(ages[0] - slack <= min(period) and max(period) <= ages[-1] + slack)
+
+
+def beyond(ages: Array, youngest: float, oldest: float) -> PollenclimError:
+    return PollenclimError(
+        f"The run covers {ages[0]:,.0f} to {ages[-1]:,.0f} BP, and no core spans "
+        f"{youngest:,.0f} to {oldest:,.0f}. Ask about ages within it, in years BP."
+    )
+
+
+def period_mean(ages: Array, draws: Array, period: Period) -> Array:
+    knots, weights = period_weights(period, ages)
+    return draws @ (interpolation(ages, knots) @ weights)
+
+
+def _row(draws: Array, prefix: str = "") -> dict[str, float]:
+    return {prefix + name: float(value) for name, value in summary(draws).items()}
+
+
+def _periods(first: Any, second: Any) -> tuple[Period, Period | None]:
+    if np.ndim(first) and (second is None or np.ndim(second)):
+        return first, second
+    if np.ndim(first) or second is None or np.ndim(second):
+        raise PollenclimError("A period is two ages. Write mean(run, (2000, 6000), (0, 1000)).")
+    return (first, second), None
+
+
+@checked
+def mean(
+    run: Stored,
+    period: Period | float,
+    reference: Period | float | None = None,
+    *,
+    variable: str | None = None,
+) -> pd.DataFrame:
+    """Return each core's mean over a period, or its anomaly from another.
+
+    Parameters
+    ----------
+    run
+        A reconstruction.
+    period
+        Two ages BP. They may also be given apart, as in `mean(run, 2000, 6000)`.
+    reference
+        The period that the anomaly is from, if one is wanted.
+    variable
+        Which one, in a run of several.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each core, and one for their mean, with `mean`, `sd` and the 95% interval.
+        `sampled` says whether the core has samples in the periods.
+
+    Examples
+    --------
+    >>> import pollenclim
+    >>> run = pollenclim.load("run")
+    >>> pollenclim.ask.mean(run, (4000, 8000), reference=(0, 1000))["sampled"].tolist()
+    [True, True, True]
+    """
+    period, reference = _periods(period, reference)
+    rows = []
+    for name, ages, draws, sampled in _within(run.of(variable), period, reference or period):
+        value = period_mean(ages, draws, period) - (
+            period_mean(ages, draws, reference) if reference else 0.0
+        )
+        rows.append({"core": name, **_row(value), "sampled": sampled})
+    return pd.DataFrame(rows)
+
+
+@checked
+def colder(
+    run: Stored, period: Period, than: Period, *, variable: str | None = None
+) -> pd.DataFrame:
+    """Ask whether one period was colder than another.
+
+    Parameters
+    ----------
+    run
+        A reconstruction.
+    period, than
+        Each is two ages BP.
+    variable
+        Which one, in a run of several.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each core, and one for their mean. `probability` is that the mean of `period` was
+        below that of `than`. The `mean`, `sd` and the 95% interval are of the first less the
+        second.
+
+    Examples
+    --------
+    >>> import pollenclim
+    >>> run = pollenclim.load("run")
+    >>> answer = pollenclim.ask.colder(run, (0, 1000), than=(5000, 7000))
+    >>> bool(answer["probability"].iloc[-1] > 0.5)
+    True
+    """
+    rows = []
+    for name, ages, draws, sampled in _within(run.of(variable), period, than):
+        gap = period_mean(ages, draws, period) - period_mean(ages, draws, than)
+        rows.append(
+            {"core": name, "probability": (gap < 0).mean(), **_row(gap), "sampled": sampled}
+        )
+    return pd.DataFrame(rows)
+
+
+@checked
+def maximum(
+    run: Stored,
+    window: float = 1000.0,
+    reference: Period | None = None,
+    *,
+    variable: str | None = None,
+) -> pd.DataFrame:
+    """Find each core's warmest stretch, within its samples.
+
+    Parameters
+    ----------
+    run
+        A reconstruction.
+    window
+        The length of the stretch, in years.
+    reference
+        The period that the anomaly is from. By default, the youngest age.
+    variable
+        Which one, in a run of several.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The stretch's age, level and anomaly, each with its uncertainty.
+
+    Examples
+    --------
+    >>> import pollenclim
+    >>> run = pollenclim.load("run")
+    >>> pollenclim.ask.maximum(run, window=1000)["core"].tolist()[:2]
+    ['Arapisto', 'Flarken']
+    """
+    rows, spans = [], sampled_spans(run)
+    for name, ages, draws, _ in _within(run.of(variable), *filter(None, [reference])):
+        young, old = np.clip(spans[name], ages[0], ages[-1])
+        if not 0 <= window <= old - young:
+            raise PollenclimError(
+                f"{name} spans {old - young:,.0f} years. Give a shorter --window."
+            )
+        middles = np.linspace(young + window / 2, old - window / 2, 200)
+        inside = np.linspace(-window / 2, window / 2, 41)
+        means = draws @ np.transpose(
+            [interpolation(ages, m + inside).mean(axis=1) for m in middles]
+        )
+        peak = means.max(axis=1)
+        base = period_mean(ages, draws, reference or (ages[0], ages[0]))
+        rows.append(
+            {"core": name, **_row(middles[means.argmax(axis=1)], "age_"), **_row(peak)}
+            | _row(peak - base, "anomaly_")
+        )
+    return pd.DataFrame(rows)
+
+
+@checked
+def regional(
+    run: Stored,
+    reference: Period | None = None,
+    *,
+    box: Box | None = None,
+    variable: str | None = None,
+) -> pd.DataFrame:
+    """Return the mean curve of the cores, or of an area.
+
+    Parameters
+    ----------
+    run
+        A reconstruction.
+    reference
+        The period that the anomaly is from, if one is wanted.
+    box
+        South, north, west and east. The curve is then the field's mean over that area, as a change
+        from the present or the reference; in per cent, if the variable is modelled in logarithms.
+    variable
+        Which one, in a run of several.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each age, with both bands. `cores_sampled` counts the cores, in any box, whose
+        samples span that age.
+
+    Examples
+    --------
+    >>> import pollenclim
+    >>> int(pollenclim.ask.regional(pollenclim.load("run"))["cores_sampled"].max())
+    2
+    """
+    run = run.of(variable)
+    *spans, _ = sampled_spans(run).values()
+    if box is None:
+        ((name, ages, draws),) = deque(series(run), maxlen=1)
+        if name != REGION and len(spans) > 1:
+            raise PollenclimError("The cores share no ages. Run them with a joint variant.")
+    else:
+        ages, draws = _over_area(run, box)
+        places = run.places
+        inside = (box[0] <= places[:, 0]) & (places[:, 0] <= box[1])
+        inside &= (places[:, 1] - box[2]) % 360 <= _width(box)
+        spans = [span for span, is_inside in zip(spans, inside, strict=True) if is_inside]
+    if reference:
+        if not reaches(ages, reference):
+            raise beyond(ages, *sorted(reference))
+        draws = draws - period_mean(ages, draws, reference)[:, None]
+    if box is not None and run.is_logged:
+        draws = 100 * np.expm1(draws)
+    sampled = sum(
+        ((young <= ages) & (ages <= old) for young, old in spans), np.zeros(len(ages), int)
+    )
+    return pd.DataFrame(
+        {
+            "age": ages,
+            **curve_summary(draws, run.is_logged and not (box or reference), run.spec.is_blend),
+            "cores_sampled": sampled,
+        }
+    )
+
+
+def _width(box: Box) -> float:
+    return box[3] - box[2] + 360 * (box[3] < box[2])
+
+
+def _over_area(run: Stored, box: Box) -> tuple[Array, Array]:
+    """Return the ages, and draws of the change since the present, averaged over a box."""
+    if not (-90 <= box[0] < box[1] <= 90 and 0 < _width(box) <= 360):
+        raise PollenclimError("A box is its south, north, west and east edges, in that order.")
+    middles = (np.arange(_BOX_CELLS) + 0.5) / _BOX_CELLS
+    lat, lon = np.meshgrid(box[0] + (box[1] - box[0]) * middles, box[2] + _width(box) * middles)
+    places = np.column_stack([lat.ravel(), lon.ravel()])
+    area = np.cos(np.radians(lat.ravel()))
+    ages = run.posterior["age"].to_numpy()
+    rng = np.random.default_rng(0)
+    draws = []
+    times = np.eye(len(ages)) - interpolation(ages, np.array([run.spec.time.present]))
+    for components in changes(run, places, ages, times, area / area.sum()):
+        each = []
+        for mean, left, _, in_time in components:
+            covariance = np.tensordot(np.maximum(left[0], 0), in_time, 1)
+            root = np.linalg.cholesky(
+                covariance + (1e-9 * covariance.max() + 1e-30) * np.eye(len(ages))
+            )
+            each.append(mean[:, 0] + rng.standard_normal(mean[:, 0].shape) @ root.T)
+        draws.append(np.tensordot(run.mixing, each, 1))
+    return ages, np.vstack(draws)

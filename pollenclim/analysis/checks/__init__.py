@@ -1,0 +1,1 @@
+"""Whether one finished run can be trusted."""

@@ -1,0 +1,1 @@
+"""The tables and bands that every run has."""

@@ -1,0 +1,1 @@
+"""Scoring a method on values that are known."""

@@ -1,0 +1,1 @@
+"""Public data: where they come from, and the cache that keeps them."""

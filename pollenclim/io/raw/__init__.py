@@ -1,0 +1,1 @@
+"""Bytes, cells and numbers: a file before anything is known of what it means."""

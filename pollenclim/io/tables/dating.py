@@ -1,0 +1,180 @@
+"""A table's depths and ages, with their errors or bounds, once its columns have their roles."""
+
+import re
+
+import numpy as np
+from scipy.special import ndtri
+
+from pollenclim.arrays import Array
+from pollenclim.errors import PollenclimError, listing
+from pollenclim.io.raw.numbers import MISSING, is_missing_code, with_thousands
+from pollenclim.io.tables import headers
+from pollenclim.io.tables.profile import AgeModel, Profile
+from pollenclim.io.tables.roles import STATED, in_order
+from pollenclim.io.tables.table import Table
+from pollenclim.io.tables.vocabulary import ideas, percentile, standard_errors
+
+_SDS_IN_HALF_OF_95 = 1.96
+
+
+def dated(table: Table) -> Profile:
+    """Return a table's depths, chronologies and place, with no counts yet."""
+    depths = _depths(table)
+    profile = Profile(table.source, (), np.zeros(0), depths, [], notes=table.notes)
+    profile.warnings = table.warnings
+    bounds, kind = _bounds(table, depths), _kind_of_age(table)
+    for c in _age_columns(table):
+        name = table.header[c]
+        usual = headers.is_plain_age(name) or STATED in table.decided.get(name, ())
+        model = AgeModel(name, f"{name} {kind}".strip(), _ages(table, c, depths), default=usual)
+        profile.age_models.append(model)
+    if bounds and not profile.age_models:
+        names = " and ".join(repr(name) for name in bounds)
+        middle = np.mean(list(bounds.values()), axis=0)
+        profile.age_models.append(AgeModel(names, f"{' '.join(bounds)} {kind}".strip(), middle))
+        table.notes.append(f"{table.source}: each age is midway between {names}.")
+    if errors := _errors(table, bounds):
+        for model in profile.age_models:
+            _attach(table, model, *errors)
+    if bounds and len(profile.age_models) == 1:
+        table.warnings += _outside_bounds(table, profile.age_models[0].ages, bounds)
+    places = table.places()
+    if places is not None and np.isfinite(places[0]).all():
+        profile.place = places[0]
+    return profile
+
+
+def _measured(table: Table, c: int, values: Array) -> Array:
+    """Take codes such as −999 as missing."""
+    if (codes := is_missing_code(values)).any():
+        rows = listing([table.lines[r] for r in np.flatnonzero(codes)])
+        table.notes.append(
+            f"{table.source}: {values[codes][0]:g} in '{table.header[c]}' is taken as missing "
+            f"(row {rows})."
+        )
+    return np.where(codes, np.nan, values)
+
+
+def _depths(table: Table) -> Array | None:
+    columns = (table.columns("depth") or table.columns("position"))[:1]
+    if not columns and (columns := table.columns("depth_bound")[:2]):
+        names = " and ".join(repr(table.header[c]) for c in columns)
+        where = "midway between" if len(columns) > 1 else "from"
+        table.notes.append(f"{table.source}: depths are {where} {names}.")
+    if not columns:
+        return None
+    scales = [headers.depth_scale(table.header[c]) or 1.0 for c in columns]
+    if scales[0] != 1 or len(table.columns("depth") or table.columns("position")) > 1:
+        table.notes.append(f"{table.source}: depths are from '{table.header[columns[0]]}', in cm.")
+    values = [
+        s * _measured(table, c, table.numbers(c)) for s, c in zip(scales, columns, strict=True)
+    ]
+    return np.asarray(np.round(np.mean(values, axis=0), 9))
+
+
+def _age_columns(table: Table) -> list[int]:
+    """Leave a bare 'date' or 'year' out if there is a better one, and all if one is stated."""
+    columns = table.columns("age")
+    stated = [c for c in columns if STATED in table.decided.get(table.header[c], ())]
+    clear = [c for c in columns if headers.words(table.header[c]) not in ("date", "year")]
+    return stated or clear or columns
+
+
+def _ages(table: Table, c: int, depths: Array | None) -> Array:
+    """Read 5,600 or 5.600 as thousands, if that alone puts the ages in order."""
+    order = np.arange(len(table.rows)) if depths is None else np.argsort(depths, kind="stable")
+
+    def is_sorted(ages: Array) -> bool:
+        steps = np.diff(ages[order][np.isfinite(ages[order])])
+        return bool((steps >= 0).all() or (steps <= 0).all())
+
+    if (readings := with_thousands(table.texts(c))) is not None:
+        decimals, thousands = readings
+        cell = table.texts(c)[int(np.argmax(np.nan_to_num(thousands - decimals)))]
+        if is_sorted(thousands) and not is_sorted(decimals):
+            table.notes.append(
+                f"{table.source}: '{table.header[c]}' has thousands marks, by its order. So "
+                f"'{cell}' is {cell.replace('.', '').replace(',', '')}."
+            )
+            return _measured(table, c, thousands)
+        if headers.age_unit(table.header[c]) == "BP" and not np.any(decimals == thousands):
+            raise PollenclimError(
+                f"{table.source}: '{cell}' in '{table.header[c]}' could be a decimal or have a "
+                "thousands mark. Write the ages without thousands marks."
+            )
+    return _measured(table, c, table.numbers(c))
+
+
+def _kind_of_age(table: Table) -> str:
+    """Return what a column of text says of the ages, as in 'Radiocarbon years BP'."""
+    for c, name in enumerate(table.header):
+        if table.role(c) in ("taxon", "other", "age") and table.is_text(c):
+            kinds = {cell for cell in table.texts(c) if cell.lower() not in MISSING}
+            headed = re.fullmatch(r"(age|date|time) ?(type|units?)", headers.words(name))
+            if headed or all(len(kind) < 50 and headers.age_unit(kind) for kind in kinds):
+                if len(kinds) > 1:
+                    raise PollenclimError(
+                        f"{table.source}: '{name}' has {listing(sorted(kinds))}. Keep the rows of "
+                        "one."
+                    )
+                return "".join(kinds)
+    return ""
+
+
+def _bounds(table: Table, depths: Array | None) -> dict[str, Array]:
+    """Return the youngest and the oldest of the age bounds, by their headers."""
+    found = {table.header[c]: _ages(table, c, depths) for c in table.columns("age_bound")}
+    found = {name: ages for name, ages in found.items() if np.isfinite(ages).any()}
+    if len(found) == 1:
+        table.notes.append(f"{table.source}: one age bound without the other is not used.")
+    names = sorted(found, key=lambda name: np.nanmean(found[name]))
+    return {name: found[name] for name in (names[0], names[-1])} if len(names) > 1 else {}
+
+
+def _errors(table: Table, bounds: dict[str, Array]) -> tuple[str, Array] | None:
+    """Return the header that names the errors' unit, and their standard deviations."""
+    if columns := table.columns("age_sd"):
+        name = table.header[columns[0]]
+        width = (standard_errors(name) or 1.0) * (2 if re.search("(?i)width|range", name) else 1)
+        if width != 1:
+            table.notes.append(f"{table.source}: '{name}' is taken as {width:g} standard errors.")
+        return name, _measured(table, columns[0], table.numbers(columns[0])) / width
+    if not bounds:
+        return None
+    (young, younger), (old, older) = bounds.items()
+    has_middle = bool(table.columns("age"))
+    is_slice = re.search("(?i)top|bot|base", young + old) or not has_middle
+    if is_slice and not ideas(f"{young} {old}") & {"limit"} and percentile(old) is None:
+        return None  # the two faces of a slice of mud are no error
+    low, high = percentile(young), percentile(old)
+    if low and high and low != high:
+        return old, (older - younger) / abs(ndtri(high / 100) - ndtri(low / 100))
+    return old, np.abs(older - younger) / (2 * (standard_errors(old) or _SDS_IN_HALF_OF_95))
+
+
+def _attach(table: Table, model: AgeModel, header: str, sd: Array) -> None:
+    if headers.is_radiocarbon(header) != headers.is_radiocarbon(model.name):
+        return
+    units = {headers.age_unit(header) or "BP", headers.age_unit(model.label) or "BP"}
+    if headers.age_unit(header) and units & {"ka", "Ma"} and len(units) > 1:
+        raise PollenclimError(
+            f"{table.source}: '{header}' and '{model.name}' differ in unit. Use one."
+        )
+    model.sd = sd
+
+
+def _outside_bounds(table: Table, ages: Array, bounds: dict[str, Array]) -> list[str]:
+    low, high = np.sort(list(bounds.values()), axis=0)
+    if (outside := (ages < low) | (ages > high)).mean() <= 0.5:
+        return []
+    r = outside.argmax()
+    return [
+        f"{table.source}: most ages lie outside their bounds, as {ages[r]:g} does from {low[r]:g} "
+        f"to {high[r]:g}. Check that they share a unit."
+    ]
+
+
+def could_be_ages(table: Table) -> list[str]:
+    """Name the columns that were left out although their values run in order."""
+    others = (c for c in table.columns("other") if not table.is_text(c))
+    return [table.header[c] for c in others if in_order(table.quiet_numbers(c))]
