@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-slow lint
+.PHONY: demo test test-slow lint manual
 
 demo: $(VENV)/.base
 	$(BIN)/pollenclim demo --force
@@ -19,11 +19,14 @@ lint: $(VENV)/.extras
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+manual: $(VENV)/.extras
+	$(BIN)/mkdocs build
+
 $(VENV)/.base: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
 $(VENV)/.extras: $(VENV)/.base
-	$(BIN)/pip install --quiet --editable '.[test,lint]'
+	$(BIN)/pip install --quiet --editable '.[test,lint,manual]'
 	touch $@
