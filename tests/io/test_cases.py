@@ -199,8 +199,9 @@ def test_two_sites_in_one_table_are_two_cores(case, capsys):
     cores = pollenclim.read_cores(path := case("two_sites_in_one_table.csv"))
     found = {core.name: core.ages.tolist() for core in cores}
     assert found == {"Aava": [150, 900, 1800], "Brant": [200, 1100, 2300]}
-    assert cli("convert", path) == 2
-    assert re.search("sitename|Bohrung", capsys.readouterr().err)
+    assert cli("convert", path) == 0
+    rows = capsys.readouterr().out.splitlines()
+    assert [row.split(",")[0] for row in rows] == ["core", *["Aava"] * 3, *["Brant"] * 3]
 
 
 def test_unknown_grains_are_no_taxa_and_spores_come_with_a_note(case):

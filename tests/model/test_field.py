@@ -117,7 +117,7 @@ def test_with_every_term_the_low_rank_draws_are_the_exact_posterior(process):
 def test_with_few_terms_each_cores_own_prior_is_still_exact(process):
     terms, count = low_rank(process, 10)[0], len(process.ages)
     shared = terms.v["modes"][:, terms.v["mode_of"]] * terms.at_cores[0]
-    found = shared @ shared.T + terms.own(0, slice(None))
+    found = shared @ shared.T + terms.departure(0, slice(None))
     np.testing.assert_allclose(found, dense_field(process)[0][:count, :count], atol=1e-6)
 
 

@@ -35,9 +35,9 @@ SHORT = {"chains": 1, "progressbar": False, "compute_convergence_checks": False,
     ],
 )
 def test_an_edited_prior_or_transform_stops_the_run(preset, name, edited, small, monkeypatch):
-    usual = scope._variable
+    usual = scope.declared
     monkeypatch.setattr(
-        scope, "_variable", lambda n, p, dims: edited(n, dims) if n == name else usual(n, p, dims)
+        scope, "declared", lambda n, p, dims: edited(n, dims) if n == name else usual(n, p, dims)
     )
     with pytest.raises(pollenclim.PollenclimError, match="not the one that the fast steps sample"):
         pollenclim.reconstruct(small.training, small.cores, model=preset, **TINY)
