@@ -81,6 +81,7 @@ def assert_follows_the_truth(run, small):
         assert np.corrcoef(rows["mean"], small.truth_at(name, rows["age"]))[0, 1] > 0.85
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("toy", TOYS)
 def test_a_toy_goes_from_calibration_to_the_report(toy, small, tmp_path):
     spec, parameter, words = TOYS[toy]

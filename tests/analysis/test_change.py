@@ -84,6 +84,7 @@ def test_a_strung_core_holds_only_unseen_sites_and_their_own_climates(small):
         strung_cores(whole.subset(np.arange(20)), 1)
 
 
+@pytest.mark.slow
 def test_validation_down_known_histories_finds_them(tmp_path):
     training = pollenclim.simulate(2, sites=120, taxa=10, cores=1, samples=5).training
     found = pollenclim.validate(training, scheme="histories", tune=20, draws=40, **HERE)

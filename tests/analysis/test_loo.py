@@ -113,7 +113,7 @@ def test_left_out_predictions_are_as_often_above_the_estimates_as_their_spread_s
     assert stats.kstest(pit, "uniform").pvalue > 0.01
 
 
-@pytest.mark.slow
+@pytest.mark.longest
 def test_a_refit_takes_the_place_of_an_unreliable_score():
     data = pollenclim.simulate(7, sites=40, taxa=6, cores=2, samples=6, span=600, responses="paper")
     options = {"model": "paper", "chains": 2, "tune": 80, "draws": 300, **HERE}

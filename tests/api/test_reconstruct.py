@@ -31,6 +31,7 @@ def test_the_truth_is_recovered(preset, responses):
     assert ((table["hdi_lower"] < truth) & (truth < table["hdi_upper"])).mean() > 0.88
 
 
+@pytest.mark.slow
 def test_the_band_holds_95_percent_of_whole_curves_that_did_not_make_it(small, calibration):
     made, fresh = (
         pollenclim.reconstruct(calibration, small.cores, **QUICK | {"draws": 600, "seed": seed})
@@ -48,6 +49,7 @@ def test_the_band_holds_95_percent_of_whole_curves_that_did_not_make_it(small, c
         assert hdi.all(axis=1).mean() < 0.8
 
 
+@pytest.mark.slow
 def test_fahrenheit_gives_the_same_answer(small, run):
     training = replace(small.training, climate=1.8 * small.training.climate + 32)
     cores = [
@@ -99,6 +101,7 @@ def test_the_lake_error_is_measured():
     assert 0.9 < found["coverage95"] < 0.99
 
 
+@pytest.mark.slow
 def test_a_saved_calibration_gives_the_same_draws(small, calibration, run, tmp_path):
     calibration.save(tmp_path / "c.nc")
     for training in (pollenclim.load(tmp_path / "c.nc"), small.training):
@@ -157,9 +160,9 @@ def test_each_departure_works_on_its_own(name, small):
     assert np.corrcoef(rows["mean"], small.truth_at("Flarken", rows["age"]))[0, 1] > 0.8
 
 
+@pytest.mark.longest
 @pytest.mark.parametrize("variant", ["spatiotemporal", "independent"])
 @pytest.mark.parametrize("model", ["consensus", "paper"])
-@pytest.mark.slow
 def test_arviz_works_on_a_stored_run(small, model, variant, tmp_path):
     run = pollenclim.reconstruct(
         small.training, small.cores[:2], model=model, variant=variant, **QUICK | {"draws": 60}

@@ -134,6 +134,7 @@ def test_a_record_of_one_of_several_variables_moves_that_one():
         pollenclim.reconstruct(training, core, records=unnamed, **OPTIONS)
 
 
+@pytest.mark.slow
 def test_the_commands_take_records_and_credit_them(world, tmp_path, capsys):
     records = [replace(world[2][0], name="<b>Midge</b>"), *world[2][1:3]]
     flags = *write_inputs(world[0].training, world[1][:2], tmp_path), "--records"
@@ -154,6 +155,7 @@ def test_the_commands_take_records_and_credit_them(world, tmp_path, capsys):
     assert pd.read_csv(io.StringIO(capsys.readouterr().out))["record"].size == 4
 
 
+@pytest.mark.slow
 def test_records_alone_give_a_map_a_report_and_archives(world, tmp_path, capsys):
     (tmp_path / "model.toml").write_text(SPEC.to_toml())
     flags = "--records", listed(world[2][:12], tmp_path), "--model", tmp_path / "model.toml"

@@ -17,6 +17,7 @@ from tests import dense
 from tests.support import HERE, ROOT, TINY
 
 
+@pytest.mark.slow
 def test_a_run_inherits_the_diagnostics_of_its_calibration(small):
     poor = pollenclim.calibrate(
         small.training, model="robust", **TINY | {"draws": 400, "tune": 150}
@@ -42,7 +43,7 @@ def test_the_age_errors_of_two_cores_are_independent(small, calibration, variant
     assert abs(np.corrcoef(ages.T)[:20, 20:]).max() < 0.15
 
 
-@pytest.mark.slow
+@pytest.mark.longest
 def test_the_papers_score_says_that_it_is_of_a_cut(small, tmp_path):
     found = pollenclim.validate(small.training, folds=2, **TINY)
     found.save(tmp_path / "skill")
@@ -95,7 +96,7 @@ def either_end():
     return training, replace(core, taxa=taxa, counts=counts)
 
 
-@pytest.mark.slow
+@pytest.mark.longest
 def test_every_seed_samples_the_greatest_mode_and_reports_the_others(either_end, tmp_path):
     options = {"model": "paper", "chains": 2, "draws": 100, "tune": 320, **HERE}
     runs = [pollenclim.reconstruct(*either_end, seed=seed, **options) for seed in (1, 2, 3)]

@@ -36,6 +36,7 @@ def default(data):
     return pollenclim.calibrate(data.training, **SHORT)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [{}, {"model": "paper"}, {"variant": "independent", "step": 500}],
@@ -73,6 +74,7 @@ def test_ages_that_were_not_reported_are_drawn_as_the_sampler_would(data, defaul
     assert_same_posterior(at_samples.reshape(whole.shape), whole)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["blend", "paper"])
 def test_a_trace_becomes_a_run(data, default, model, tmp_path):
     built = pollenclim.build_model(

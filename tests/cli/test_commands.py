@@ -75,12 +75,14 @@ def test_a_run_is_written_whole_and_never_overwritten(inputs, tmp_path, capsys):
     assert "did not write" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_the_demo_is_labelled_as_simulated(tmp_path):
     assert cli("demo", "--out", tmp_path / "demo", *TINY_FLAGS) == 0
     assert "(simulated data)" in (tmp_path / "demo" / "report.html").read_text()
     assert {"Simulated data", "Truth"} <= texts(pollenclim.load(tmp_path / "demo").plot())
 
 
+@pytest.mark.slow
 def test_calibrate_validate_and_compare(inputs, tmp_path):
     assert cli("calibrate", *inputs[:2], "--out", tmp_path / "c.nc", *TINY_FLAGS) == 0
     for variant in ("independent", "spatiotemporal"):

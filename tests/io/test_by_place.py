@@ -200,6 +200,7 @@ def test_an_estimate_of_today_has_an_honest_error(high):
     assert (np.median(sd) < 0.7) == high
 
 
+@pytest.mark.slow
 def test_flarken_keeps_its_grains_with_the_real_database(real, server):
     data = prepare(None, "neotoma:4042").dataset
     assert len(prepare(None, "neotoma:4042", "consensus").dataset.training.sites) == 600

@@ -12,6 +12,7 @@ from tests.samples import FORMATS
 from tests.support import cli
 
 
+@pytest.mark.slow
 def test_the_example_is_rebuilt_from_its_sources(real, server, tmp_path):
     out, folder = tmp_path / "example", real / "fennoscandia"
     assert cli("fetch", "example", "--out", out) == 0

@@ -302,6 +302,7 @@ def test_neotomas_default_calendar_chronology_is_used(real):
     assert "used the chronology 'Giesecke et al. 2014" in " ".join(core.notes)
 
 
+@pytest.mark.slow
 def test_names_and_sites_by_place(real, monkeypatch):
     monkeypatch.setenv("POLLENCLIM_SMPDS_URL", str(real / "smpds"))
     monkeypatch.setenv("POLLENCLIM_NAMES_URL", str(real / "names" / "ropensci-neotoma"))

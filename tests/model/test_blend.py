@@ -175,6 +175,7 @@ def test_the_evidence_is_labelled_and_can_be_saved(small, learnt, tmp_path):
         pollenclim.read_evidence(learnt)
 
 
+@pytest.mark.slow
 def test_every_check_of_a_run_works_with_the_default(small):
     taxa = ("Secale", *small.training.taxa[1:])
     training, *cores = (replace(one, taxa=taxa) for one in (small.training, *small.cores))

@@ -85,7 +85,7 @@ def test_errors_are_recovered_from_simulated_held_out_sites():
     assert lower[0] > 0.4 and upper[2] < 0.92
 
 
-@pytest.mark.slow
+@pytest.mark.longest
 def test_the_lake_error_comes_from_sites_that_the_fit_has_not_seen():
     """With many taxa and no signal, a fit explains its own sites well, and others not at all."""
     rng = np.random.default_rng(3)
@@ -165,6 +165,7 @@ def test_a_small_count_says_less(small, mixture, name):
     assert few.table["sd"][0] > 1.3 * many.table["sd"][0]
 
 
+@pytest.mark.slow
 def test_a_consensus_run_has_all_that_a_robust_one_has(small, mixture, mixed, run, tmp_path):
     assert set(run.posterior) < set(mixed.posterior)
     assert [*run.table, "disagreement"] == list(mixed.table)
@@ -185,6 +186,7 @@ def test_a_consensus_run_has_all_that_a_robust_one_has(small, mixture, mixed, ru
     assert "members are usually within" in (tmp_path / "run" / "report.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [
@@ -203,7 +205,7 @@ def test_edits_of_the_default_still_run_with_uncertain_ages(small, change):
     assert np.corrcoef(rows["mean"], small.truth_at("Flarken", rows["age"]))[0, 1] > 0.85
 
 
-@pytest.mark.slow
+@pytest.mark.longest
 def test_another_proxy_updates_the_mixture_as_reweighting_does(small, mixture):
     core = small.cores[0]
     plain = pollenclim.reconstruct(mixture, core, **QUICK | {"draws": 1500}).posterior
@@ -271,8 +273,8 @@ def test_the_extremes_and_a_second_table_are_scored(small, tmp_path):
     assert cli("validate", *flags, *test, "--scheme", "block", "--out", tmp_path / "both") == 2
 
 
+@pytest.mark.longest
 @pytest.mark.parametrize(("draws", "thins"), [(None, [3, 3, 15]), (20, [3])])
-@pytest.mark.slow
 def test_a_calibration_that_fails_runs_longer_unless_its_length_was_given(
     small, monkeypatch, draws, thins
 ):

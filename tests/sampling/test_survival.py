@@ -30,7 +30,9 @@ def assert_same_draws(one, other):
         xr.testing.assert_equal(one.tree[group].to_dataset(), other.tree[group].to_dataset())
 
 
-@pytest.mark.parametrize("model", ["blend", "consensus", "paper"])
+@pytest.mark.parametrize(
+    "model", ["blend", pytest.param("consensus", marks=pytest.mark.longest), "paper"]
+)
 def test_the_seed_alone_decides_the_draws(small, model, monkeypatch, tmp_path_factory):
     def sampled(**options):
         monkeypatch.setenv("POLLENCLIM_CACHE", str(tmp_path_factory.mktemp("empty")))
@@ -76,6 +78,7 @@ def test_a_cluster_gives_the_same_draws_when_it_loses_a_worker(small, monkeypatc
     assert_same_draws(here, there)
 
 
+@pytest.mark.longest
 def test_a_cluster_gives_the_same_folds_and_age_models(small, calibration):
     distributed = pytest.importorskip("distributed", reason="needs the dask extra")
     cores = [replace(core, age_sd=np.full(len(core.ages), 200.0)) for core in small.cores]
@@ -114,7 +117,7 @@ def started(*arguments, **options):
 
 
 @posix
-@pytest.mark.parametrize("stop", ["SIGINT", "SIGKILL"])
+@pytest.mark.parametrize("stop", [pytest.param("SIGINT", marks=pytest.mark.longest), "SIGKILL"])
 def test_a_stopped_run_resumes_to_the_same_draws(stop, inputs, tmp_path, capsys):
     out, unfinished = tmp_path / "run", tmp_path / "run.partial"
     command = ("reconstruct", *inputs, "--out", out, *LONG)
