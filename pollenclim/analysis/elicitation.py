@@ -10,7 +10,7 @@ from pollenclim.arguments import checked
 from pollenclim.data.chronology import rounded
 from pollenclim.errors import PollenclimError
 
-_PRESENT = 1950
+_PRESENT = 1950  # the year CE that is 0 BP
 _FILLED = 0.8  # the share of a window's years that must have a value
 
 

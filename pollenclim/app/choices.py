@@ -111,9 +111,14 @@ class Choices(BaseModel):
             ("--draws", str(LONG_DRAWS) if self.is_long else ""),
             ("--out", out),
         ]
-        words = ["reconstruct", *["--allow-radiocarbon"] * self.allow_radiocarbon]
+        words = ["reconstruct"]
+        if self.allow_radiocarbon:
+            words.append("--allow-radiocarbon")
         for flag, value in flags:
-            words += [f"{flag}={value}"] if value.startswith("-") else [flag, value] * bool(value)
+            if value.startswith("-"):  # which would be taken for another flag
+                words.append(f"{flag}={value}")
+            elif value:
+                words += [flag, value]
         return words
 
     def command(self) -> str:

@@ -22,7 +22,7 @@ from pollenclim.io.output.writing import new_file
 from pollenclim.sampling.progress import PROGRESS_FILE, Stage, read_stage
 
 State = Literal["running", "finished", "stopped", "failed", "interrupted"]
-_SECONDS_TO_END = 10
+_SECONDS_TO_END = 10  # that a killed run is waited for
 _LAST_LINES = 5  # of a log that holds no message of ours
 
 

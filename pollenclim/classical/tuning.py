@@ -11,7 +11,7 @@ from pollenclim.classical.analogues import Analogues, fit_mat, mean_of_nearest, 
 from pollenclim.classical.averaging import fit_wa, fit_wapls
 from pollenclim.data.records import shares
 
-_FOLDS = 10
+_FOLDS = 10  # of the cross-validation that chooses a method's settings
 _BOOTSTRAPS = 100  # resamples, for each sample's standard error
 _SPARE = 20  # further analogues, since a resample lacks some sites
 _WORTHWHILE = 0.01  # a later, less simple setting must lower the error by this share

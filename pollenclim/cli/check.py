@@ -19,7 +19,7 @@ from pollenclim.io.tables.roles import described
 from pollenclim.model.problem import Problem
 from pollenclim.sampling.cost import needed_bytes, rough_seconds
 
-_WORST = 5
+_WORST = 5  # cores that are listed, among many
 
 
 def check(flags: Namespace) -> None:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, TextIO
 if TYPE_CHECKING:
     from pollenclim.data.dataset import Dataset
 
-_SHOWN = 3
+_SHOWN = 3  # lines about single cores, among many
 
 
 def names_in(data: "Dataset") -> list[str]:

@@ -16,7 +16,7 @@ from pollenclim.plots.maps import change_label
 from pollenclim.plots.style import save_figure
 
 _MARGINS = (5.0, 10.0)  # degrees of latitude and longitude around the cores
-_FINEST = 0.001
+_FINEST = 0.001  # degrees between a map's cells
 
 
 def mean(flags: Namespace) -> None:

@@ -9,7 +9,7 @@ from pollenclim.arrays import Array
 from pollenclim.data.records import Core
 
 _DECIMALS = 2  # ages within a hundredth of a year are one age
-_MEMBERS = 1000
+_MEMBERS = 1000  # age models that a core's ages are drawn from
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,7 +19,7 @@ from pollenclim.data.sharing import Sharer
 from pollenclim.data.variables import meaning
 from pollenclim.errors import PollenclimError, listing
 
-FEWEST_SITES = 5
+FEWEST_SITES = 5  # in a training set
 _TRAINING = "training set"
 _TO_TRY = (matching.NOT_FOUND, "left out of the training set")
 # It gives Neotoma's table, or None if that cannot be had. It is called only if a name is lost.

@@ -10,7 +10,7 @@ from pollenclim.data.records import Core, TrainingSet
 from pollenclim.data.taxa import BY_NAME, OUTSIDE_SUM, SHARED, Match
 from pollenclim.errors import listing
 
-_LARGE_LOSS = 0.1
+_LARGE_LOSS = 0.1  # the share of a core's grains whose loss gets a warning
 
 
 def training_notes(kept: Mapping[str, Match], taxa: Sequence[str]) -> Iterator[str]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from pollenclim.arrays import Array
 
-_ANALOGUES = 30
+_ANALOGUES = 30  # sites whose shares divide a broad count
 
 
 class Sharer:

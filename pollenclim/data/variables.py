@@ -38,7 +38,7 @@ _NEVER_NEGATIVE = re.compile(
     r"(.* )?(precip|precipitation|rainfall|salinity|conductivity|phosphorus|gdd ?\d*)( .*)?"
     r"|map|mi|moisture index|tp|doc|p ?(ann|jan|jul|djf|mam|jja|son|summer|winter)"
 )
-_HOTTEST = 40.0
+_HOTTEST = 40.0  # °C, the most that a summer month's mean can be
 _CELSIUS = (-60.0, 32.0)  # the range of temperatures that fits no other unit
 _YEARLY_MM = (50.0, 10_000.0)  # likewise, of precipitation
 

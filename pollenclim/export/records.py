@@ -26,7 +26,7 @@ SAMPLED = (
     "1 within the span of the core's own samples; 0 where only its neighbours and the prior speak"
 )
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)  # by Windows
-_LONGEST = 60
+_LONGEST = 60  # characters in a file's name
 
 
 class Record(NamedTuple):

@@ -24,9 +24,9 @@ _OF_ONE_MODEL = (-1.6, 1.6, 6)  # the cells of log a
 OF_A_MEAN = (-4.0, 0.0, 8)  # the same for a mean of models, which errs less than they each admit
 _SLOPE_SD = 0.3  # of log b. The other priors are flat over their cells
 _SITES = 60  # that the held-out sites count as, since neighbours err together
-_FAMILIAR = 0.9
+_FAMILIAR = 0.9  # the quantile of the sites' distances at which novelty begins
 _MOST_NOVELTY_SD = 1.5  # in training sds, where its flat prior ends when it is measured apart
-_NOVELTY_STEP = 0.05
+_NOVELTY_STEP = 0.05  # of the grid for novelty's sd, in sds of the variable
 _WAVES = 32  # whose sum is a random smooth function
 
 

@@ -16,7 +16,7 @@ from pollenclim.data.records import TrainingSet
 from pollenclim.model.priors import Prior, support
 from pollenclim.model.spec import MEMBERS, Spec
 
-_NODES = 25
+_NODES = 25  # climates at which a sample's curve is tabulated
 
 
 class Parameter(NamedTuple):

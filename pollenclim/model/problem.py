@@ -23,7 +23,7 @@ from pollenclim.model.responses.blend import ignored_taxa
 from pollenclim.model.sites import region_counts
 from pollenclim.model.spec import MEMBERS, Spec
 
-_NARROWING_DRAWS = 12
+_NARROWING_DRAWS = 12  # of the calibration, enough for a median
 _TRACE = 1e-200  # of its counts, that a sample keeps when it is left out, so that it says nothing
 _REGIONS = 3  # that a training set must be able to fill, for it to be divided
 

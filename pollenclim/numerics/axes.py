@@ -7,7 +7,7 @@ from pollenclim.numerics.likelihood import LOADINGS, Counts, predictor, score
 from pollenclim.numerics.special import compiled, information_weight, log
 
 _LONGEST_STEP = 3.0  # in prior standard deviations of the scores
-_STEPS_TO_MODE = 15
+_STEPS_TO_MODE = 15  # before a draw is taken around it
 
 
 def loading_products(taxa: Array) -> Array:

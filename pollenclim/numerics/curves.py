@@ -11,11 +11,11 @@ from pollenclim.numerics.special import compiled, exp, inlined
 
 _SETTLED = 0.3  # the root mean square gain in log density that may be left to a last step
 _NEGLIGIBLE = 15.0  # a curve this far below its top need not be settled
-_MOST_STEPS = 20
+_MOST_STEPS = 20  # of each search
 # Weights that carry the modes on from the last nodes: by none, one, two, or three of them.
 _ONWARD = ((0.0, 0.0, 0.0), (1.0, 0.0, 0.0), (2.0, -1.0, 0.0), (2.5, -2.0, 0.5))
-_TAIL_NODES = 12
-_BLOCK = 64
+_TAIL_NODES = 12  # added beyond each end of a table
+_BLOCK = 64  # samples at a time
 _WIDEST = 0.95  # of the reference variance, so that every parabola has a top
 
 

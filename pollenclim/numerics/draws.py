@@ -7,8 +7,8 @@ from pollenclim.arrays import Array
 from pollenclim.numerics import likelihood
 from pollenclim.numerics.special import compiled, exp
 
-_SMALLEST_SHAPE = 1e-250
-_LOWEST_TOP = -100.0
+_SMALLEST_SHAPE = 1e-250  # keeps a quotient finite
+_LOWEST_TOP = -100.0  # a row's largest logarithm is raised to this, so that it cannot underflow
 
 
 def draw_log_gamma(shape: Array, rng: np.random.Generator) -> Array:

@@ -16,8 +16,8 @@ from pollenclim.arrays import Array
 from pollenclim.numerics.special import compiled, exp, log, log_rising
 
 CENTRE, LEVEL, SLOPE, CURVATURE, LOADINGS = range(5)
-UNNORMALISED = 0.0
-_EXCLUDED = -1e30
+UNNORMALISED = 0.0  # in place of a precision: λ is used as it stands
+_EXCLUDED = -1e30  # the logarithm of λ for a taxon that is left out
 
 
 class Counts(NamedTuple):

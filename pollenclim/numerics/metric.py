@@ -17,7 +17,7 @@ from pollenclim.numerics.observation import Observation
 from pollenclim.numerics.special import compiled
 
 BLOCKS = ("taxa", "shared", "lakes", "fossils")  # in the order of a density's vector
-_LARGEST_SMALL_BLOCK = 32
+_LARGEST_SMALL_BLOCK = 32  # rows
 
 
 class Blocks:

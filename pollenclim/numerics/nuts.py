@@ -13,8 +13,8 @@ import numpy as np
 from pollenclim.arrays import Array
 
 LogDensity = Callable[[Array], tuple[float, Array]]
-_DIVERGENCE = 1000.0
-_MAX_DEPTH = 9
+_DIVERGENCE = 1000.0  # the error in energy that marks one, as in Stan
+_MAX_DEPTH = 9  # doublings of a trajectory
 # Under a good metric a path turns back after a time of about π. One far longer has missed that.
 _LONGEST_TIME = 8.0
 

@@ -9,11 +9,11 @@ import numpy as np
 from pollenclim.arrays import Array, Values
 
 T = TypeVar("T")
-_ACCEPTANCE = 0.3
-_FIRST_SCALE = 0.3
-_LARGEST_VALUE = 60.0
-_DEGREES = 5.0
-_INDEPENDENT_SHARE = 0.7
+_ACCEPTANCE = 0.3  # the rate that tuning aims for
+_FIRST_SCALE = 0.3  # of the proposals, before tuning
+_LARGEST_VALUE = 60.0  # on the unbounded scale, beyond which a proposal is refused
+_DEGREES = 5.0  # of freedom, of the fitted Student-t proposal
+_INDEPENDENT_SHARE = 0.7  # of the proposals, that come from that fit
 _LEAPING_SHARE = 0.2  # of the proposals, that leap along the first coordinate
 _LEAP = 2.0  # the sd of such a leap
 _FIRST_FIT = 200  # draws, before a proposal is fitted to them

@@ -10,7 +10,7 @@ from pollenclim.arrays import Array
 
 EARTH_RADIUS_KM = 6371.0
 _VARIOGRAM_BINS = 15
-_GLS_ROUNDS = 5
+_GLS_ROUNDS = 5  # of fitting the trend and the covariance in turn
 
 
 def great_circle(a: Array, b: Array) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from pollenclim.arrays import Array
 from pollenclim.numerics.special import compiled, exp, log, log_gamma_1p
 
-_TINY = 1e-280
+_TINY = 1e-280  # keeps a logarithm finite
 
 
 @compiled

@@ -17,7 +17,7 @@ from pollenclim.plots.style import finish, panels, title
 from pollenclim.plots.taxa import chosen_taxa
 
 _QUANTILES = np.linspace(0, 1, 51)
-_MOST_TRACES = 6
+_MOST_TRACES = 6  # panels in the figure
 
 
 def plot_predictive(

@@ -9,7 +9,7 @@ from pollenclim.errors import PollenclimError, suggestion
 from pollenclim.plots import style
 from pollenclim.plots.style import AGE_LABEL, finish, panels, plain, title
 
-_SDS_IN_INTERVAL = 1.96
+_SDS_IN_INTERVAL = 1.96  # on each side of the mean, for 95%
 
 
 def plot_records(

@@ -26,7 +26,7 @@ INTERVAL = "#9fc5e0"  # the pointwise interval's
 GREY = "#777777"
 LINES = ((BLUE, "-"), (VERMILION, "--"), (GREEN, "-."), (INK, ":"), (PURPLE, "-"), (ORANGE, "--"))
 AGE_LABEL = "Age (calendar years BP)"
-_LONGEST_NAME = 45
+_LONGEST_NAME = 45  # characters
 _DPI = 130  # on a screen
 _PRINT_DPI = 400  # in a journal
 _SMALL_TYPE = 7.0  # points, in a journal
@@ -129,6 +129,14 @@ def finish(
     return figure
 
 
+def _shrink_type(figure: Figure) -> None:
+    for ax in figure.axes:
+        ax.tick_params(labelsize=_SMALL_TYPE)
+    for text in figure.findobj(Text):
+        size = float(text.get_fontsize())
+        text.set_fontsize(max(min(size, _SMALL_TYPE), 0.8 * size))
+
+
 def save_figure(drawn: Figure | Axes, path: str | PathLike[str] | None = None) -> bytes:
     """Close a figure and return its file, which is written if a path is given.
 
@@ -139,12 +147,8 @@ def save_figure(drawn: Figure | Axes, path: str | PathLike[str] | None = None) -
     journal = figure.get_gid() == _JOURNAL
     if kind not in FORMATS:
         raise PollenclimError(f"{Path(path or '').name} must end in .png, .pdf or .svg.")
-    for ax in figure.axes * journal:
-        ax.tick_params(labelsize=_SMALL_TYPE)
-    for text in figure.findobj(Text) * journal:
-        text.set_fontsize(
-            max(min(float(text.get_fontsize()), _SMALL_TYPE), 0.8 * float(text.get_fontsize()))
-        )
+    if journal:
+        _shrink_type(figure)
     options: dict[str, Any] = {"pil_kwargs": {"compress_level": 4}} if kind == "png" else {}
     with plt.rc_context({"pdf.fonttype": 42, "svg.fonttype": "none"}):
         figure.savefig(buffer, format=kind, dpi=_PRINT_DPI if journal else _DPI, **options)

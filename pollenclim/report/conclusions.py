@@ -8,7 +8,7 @@ from pollenclim.analysis.summaries.tables import MANY_CORES, by_core, stretches
 from pollenclim.data.variables import in_sentence
 from pollenclim.errors import short
 
-_SOME_POOR = 0.1
+_SOME_POOR = 0.1  # the share of poor analogues above which the report mentions them
 
 
 def findings(run: Run) -> list[str]:

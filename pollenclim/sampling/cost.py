@@ -14,11 +14,11 @@ from pollenclim.sampling.workers import local_workers
 
 _COPIES = 5  # of the draws, while they are joined, summarised, written and sent to be drawn
 _BANDS = 4  # held at once by a worker
-_PROCESS_BYTES = 300e6
+_PROCESS_BYTES = 300e6  # that Python and the libraries take in each process
 _PER_CORE = 60_000  # values that a worker holds
 _PER_SAMPLE = 8000  # bytes of evidence and tables
 _BLEND_VALUES = 500  # about as many as are in a draw of the default's responses to one variable
-_MOST_DRAW_BYTES = 100e6
+_MOST_DRAW_BYTES = 100e6  # beyond which draws are made again on request
 _CGROUP_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 

@@ -13,7 +13,7 @@ from pollenclim.sampling.target import Target
 from pollenclim.sampling.workers import local_workers
 
 _SETTLING = 5  # iterations that are discarded after each draw of a cut
-_ACCEPTANCE = 0.9
+_ACCEPTANCE = 0.9  # the rate that NUTS aims for, unless another is given
 _STATS = (
     *("diverging", "energy", "tree_depth", "reached_max_treedepth"),
     *("n_steps", "acceptance_rate", "step_size"),

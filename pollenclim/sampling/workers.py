@@ -21,9 +21,9 @@ from pollenclim.errors import PollenclimError
 
 LOCAL = "processes"  # this and the next are the schedulers that need no address
 SERIAL = "serial"
-_MOST_WORKERS = 8
-_IDLE_SECONDS = 60
-_CONNECT_SECONDS = 10
+_MOST_WORKERS = 8  # since each holds its own copy of the libraries
+_IDLE_SECONDS = 60  # after which a worker ends
+_CONNECT_SECONDS = 10  # that a Dask scheduler is waited for
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )

@@ -15,7 +15,7 @@ from pollenclim.model.processes.field import JITTER, reverted
 from pollenclim.numerics.spatial import chord, matern
 from pollenclim.result.stored import Stored
 
-_DRAWS = 400
+_DRAWS = 400  # of the posterior, that a map is kriged from
 
 
 class Change(NamedTuple):

@@ -11,7 +11,7 @@ from pollenclim.errors import PollenclimError
 from pollenclim.result.draws import flat
 
 _LEAST_OWN = 0.1  # held-out R², given the others, below which a variable only follows them
-_MOST_CORES = 20
+_MOST_CORES = 20  # over which the posterior correlation is averaged
 
 
 def _covariance(run: Run) -> Array:

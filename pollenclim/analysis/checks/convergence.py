@@ -14,12 +14,12 @@ from pollenclim.lazy import stats
 from pollenclim.model.members import Parameter
 
 MOST_RHAT = {False: 1.01, True: 1.05}  # by whether a parameter is loose
-LEAST_ESS = 400
+LEAST_ESS = 400  # effective draws, as Vehtari et al. (2021) advise
 INHERITED = "In the calibration: "
 _TAILS = (0.05, 0.95)
 _MOST_CUT_SHORT = 0.05  # the share of NUTS's paths that may reach its depth limit
 _APART = 3.0  # the gap between chains' means, in their own sds, that marks different modes
-_BATCH = 250
+_BATCH = 250  # values that a worker checks at a time
 
 
 def rhat_and_ess(draws: Array) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 
 from pollenclim.arrays import Array
 
-PROBABILITY = 0.95
+PROBABILITY = 0.95  # of every interval and band
 _WIDTH_ERROR = 1.5  # somewhat over the relative Monte Carlo error of a width, times √draws
 
 

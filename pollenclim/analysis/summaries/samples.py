@@ -12,7 +12,7 @@ from pollenclim.data.dataset import Dataset
 from pollenclim.data.records import TrainingSet
 
 POOR_PERCENTILE = 10.0  # of the distances between training sites (Simpson 2012)
-_MOST_SITES = 2000
+_MOST_SITES = 2000  # among which the usual distance between assemblages is measured
 
 
 def training_distances(training: TrainingSet) -> Array:

@@ -17,7 +17,7 @@ from pollenclim.result.draws import flat
 
 MANY_CORES = 12  # beyond which they are summarised, and not shown one by one
 _FAR = 0.25  # of the training range
-_MANY_POOR = 0.5
+_MANY_POOR = 0.5  # the share of poor analogues above which a core gets a warning
 SHORTEST = 3  # samples in a stretch that is worth naming
 _AVERAGED = ("wa", "wa_se", "wapls", "wapls_se", "mat", "mat_se", "share_used")
 _WORST = ("analogue_distance", "analogue_percentile", "poor_analogue")

@@ -7,7 +7,7 @@ from scipy.special import ndtr, ndtri
 from pollenclim.arrays import Array
 
 _TAILS = (0.025, 0.975)
-_SEGMENTS = 10
+_SEGMENTS = 10  # of the gradient, for the maximum bias
 
 
 def normal_scores(mean: Array, sd: Array, truth: Array) -> dict[str, Array]:

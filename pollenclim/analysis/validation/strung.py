@@ -17,7 +17,7 @@ from pollenclim.data.records import Core, TrainingSet
 from pollenclim.errors import PollenclimError
 
 AGES = np.arange(0.0, 12_000, 300)  # years BP
-CORES = 12
+CORES = 12  # that are strung together
 _GROUPS = 30  # of neighbouring sites, of which every third is held out
 _FEWEST_HELD_OUT = 15  # sites
 _CANDIDATES = 8  # sites of about the wanted climate

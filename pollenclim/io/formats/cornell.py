@@ -13,7 +13,7 @@ from pollenclim.io.tables.profile import Profile
 FORMAT_LINE = re.compile(r"[^\n]*\n *\( *I\d+ *,", re.IGNORECASE)
 _NAME_WIDTH = 8  # characters
 _NAMES_IN_LINE = 10
-_MOST_FIELDS = 200
+_MOST_FIELDS = 200  # repeats in a format line, far more than any real one has
 
 
 def read(text: str, source: str, options: Options) -> Profile:

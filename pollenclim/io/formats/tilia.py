@@ -16,7 +16,8 @@ from pollenclim.io.tables import headers
 from pollenclim.io.tables.profile import AgeModel, Profile, sd_of_bounds
 from pollenclim.io.tables.table import Table
 
-_CODE = 1  # this and the next are columns of Tilia's spreadsheet, from 1
+# The columns of Tilia's spreadsheet, and then its rows, counted from 1.
+_CODE = 1
 _NAME = 2
 _ELEMENT = 3
 _UNITS = 4

@@ -19,7 +19,7 @@ from pollenclim.io.online.services import address
 from pollenclim.io.raw.files import MOST_BYTES
 
 _SECONDS = (10, 120)  # to connect, and to wait for each piece
-_RETRIES = 2
+_RETRIES = 2  # after the first try
 _USUAL_WAIT = 10.0  # seconds, where a busy service names none
 _LONGEST_WAIT = 120.0  # seconds, beyond which the user is told to try later
 

@@ -21,7 +21,7 @@ _ANGLE = re.compile(
     r"(?:([\d.,]+) ?(?:\"|″|”|'') ?)?([NSEW])?",
     re.IGNORECASE,
 )
-_LARGEST = 1e12
+_LARGEST = 1e12  # beyond which a number is a fault
 # Numbers that programs write where a value is missing.
 CODES: tuple[float, ...] = (
     -99,

@@ -13,7 +13,7 @@ from pollenclim.io.raw.sheets import Sheet, from_frame, read_sheets
 from pollenclim.io.tables.headers import AGE_UNITS
 
 Source: TypeAlias = str | PathLike[str] | pd.DataFrame
-USUAL_COUNT = 300.0
+USUAL_COUNT = 300.0  # grains in a sample, where a file has only percentages
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ _SCALE_AND_OFFSET = {
 _CURE = (
     "Put the unit in the header, as 'age (ka)', 'age (yr BP)' or 'year (CE)', or give --age-unit."
 )
-_LAST_YEAR = 2100
+_LAST_YEAR = 2100  # unlabelled ages below this could be years CE
 _FEWEST_FOR_ORDER = 4  # samples
 _REVERSED = 0.05  # of a core's span, by which two neighbours may be out of order without a warning
 _SHUFFLED = 0.25  # the share of steps that go back, in rows that were never sorted

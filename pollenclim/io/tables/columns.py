@@ -20,7 +20,7 @@ _BOOKKEEPING = re.compile(
 _DOUBT = 4  # rows, before a pattern in the values raises a question
 _PROOF = 10  # rows, before it settles one
 _ALL_DIFFERENT = 20  # rows, before it is odd that no value repeats
-_DWARFS = 10
+_DWARFS = 10  # times all the taxa together, beyond which a column is no taxon
 
 
 class Verdict(NamedTuple):

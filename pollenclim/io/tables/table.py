@@ -16,7 +16,7 @@ from pollenclim.io.raw.numbers import MISSING, decimal_mark, is_numeric, parse_a
 from pollenclim.io.raw.sheets import Sheet
 from pollenclim.io.tables import headers
 
-_MOST_TITLE_ROWS = 100
+_MOST_TITLE_ROWS = 100  # above a table's header
 _TOTAL = re.compile(r"\W*((grand )?totals?|sum|mean|average)\W*", re.IGNORECASE)
 _MEASURES = ("age", "age_sd", "age_bound", "depth", "depth_bound", "position", "size")
 

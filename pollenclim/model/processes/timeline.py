@@ -18,8 +18,8 @@ from pollenclim.model.spec import Time
 
 # Factorising the prior costs ages × cores³. Past this, a grid is the better bargain.
 _LARGEST_EXACT = 150_000
-_MOST_AGES = 50_000
-_MOST_AUTO_AGES = 400
+_MOST_AGES = 50_000  # on any grid
+_MOST_AUTO_AGES = 400  # on a grid that the user has not chosen
 _HIATUS_STEPS = 5  # A hiatus is longer than so many of the usual steps between samples,
 _HIATUS_SHARE = 0.1  # and than this share of their span.
 _AGES_IN_HIATUS = 20  # about

@@ -10,7 +10,7 @@ from pollenclim.arrays import Array, Values
 from pollenclim.model.density import Density
 from pollenclim.model.scope import Scope
 
-_STEP = 1e-5
+_STEP = 1e-5  # of the finite differences for the Hessian
 
 
 class CompiledDensity(Density):

@@ -18,13 +18,13 @@ from pollenclim.arrays import Array
 from pollenclim.data.records import shares
 from pollenclim.model.responses.base import Assemblages
 
-_DEGREES = 6.0
+_DEGREES = 6.0  # of freedom, of a sample's heavy-tailed scatter
 _SHRINKAGE = 0.15  # of the covariance, towards its diagonal
 _RIDGE = 0.3  # added to that diagonal, as a share of the mean variance
 _GROUP_SHARE = 1 / 3  # of the sites, that each local group takes
 _FEWEST_IN_GROUP = 40  # sites
 _SITES_PER_CENTRE = 15  # at the least, which limits the number of groups
-_ROUNDS = 30
+_ROUNDS = 30  # of the clustering that places the local groups
 
 
 class Projection(NamedTuple):

@@ -23,7 +23,7 @@ _SCALE_DEGREES = 4.0  # of freedom, of the scales' inverse chi-square prior
 # Only what a core wants beyond that prior's 95th percentile counts, so most keep a scale of 1.
 _ORDINARY = _SCALE_DEGREES / chdtri(_SCALE_DEGREES, 0.95)
 _LARGEST_SCALE = 30.0  # times the usual variance
-_CHECKED = 3
+_CHECKED = 3  # cores at which the PyMC declaration is checked
 Seed = Sequence[int] | np.random.Generator
 
 

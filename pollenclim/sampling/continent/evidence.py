@@ -29,7 +29,7 @@ from pollenclim.sampling.runner import Runner
 from pollenclim.sampling.schedule import Schedule
 from pollenclim.sampling.workers import SERIAL, workers
 
-POOL = 48
+POOL = 48  # draws of the calibration, for each member
 _REACH = 1.5  # of a region, in units of the distance within which every core has one
 _SHARE = 80  # cores in a task, where all have one calibration
 

@@ -12,8 +12,8 @@ from pollenclim.numerics.metric import BLOCKS, Blocks, JointMetric, schur_comple
 from pollenclim.sampling.steps.base import Shapes, Stats, Step
 from pollenclim.sampling.target import Target
 
-_FITTING_STEPS = 150
-_FIRST_STEP_SIZE = 0.1
+_FITTING_STEPS = 150  # of the optimiser, before sampling starts
+_FIRST_STEP_SIZE = 0.1  # before tuning
 _METRIC_SHARE = 0.7  # of tuning; the step size is averaged over the rest
 _EARLY = 20  # iterations, at each of which the metric is refreshed
 _INTERVAL = 5  # iterations between later refreshes

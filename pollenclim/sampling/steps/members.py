@@ -4,7 +4,7 @@ from pollenclim.arrays import Values
 from pollenclim.model.members import Move
 from pollenclim.sampling.steps.base import Context, Stats, Step
 
-_SETTLING_ROUNDS = 30
+_SETTLING_ROUNDS = 30  # at `responses.settling = 1`
 
 
 class MemberMove(Step):

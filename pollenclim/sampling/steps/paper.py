@@ -12,10 +12,10 @@ from pollenclim.numerics.walk import log_kernel, log_normaliser, precision_band
 from pollenclim.sampling.steps.base import Shapes, Stats, Step
 from pollenclim.sampling.target import Target
 
-_ACCEPTANCE = 0.44
-_FIRST_SCALE = 0.2
+_ACCEPTANCE = 0.44  # the best rate for Metropolis in one dimension
+_FIRST_SCALE = 0.2  # of the proposals, before tuning
 _RESPONSES = ("abundance", "optimum", "tolerance")
-_START_SD = 1.5
+_START_SD = 1.5  # °C around today's value, of the starting histories
 
 
 def paper_start(target: Target, rng: np.random.Generator) -> Values:

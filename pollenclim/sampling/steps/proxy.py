@@ -19,7 +19,7 @@ from pollenclim.sampling.steps.cut import Cut
 from pollenclim.sampling.steps.order import AFTER_THE_CUT
 from pollenclim.sampling.target import Target
 
-_PROPOSALS = 4
+_PROPOSALS = 4  # from the plain cut, in each iteration
 
 
 class ExtendedCut(Step):

@@ -14,10 +14,10 @@ from pollenclim.model.spec import LakeError, Responses
 from pollenclim.numerics import likelihood
 
 _RARE = 15  # the number of samples in which a taxon's counts begin to outweigh its prior
-_RIDGE_VISITS = 3  # to each taxon in a sweep, on average
+_RIDGE_VISITS = 3  # to each ridge in a sweep, on average
 _RIDGE_ACCEPTANCE = 0.44  # the best rate for Metropolis in one dimension
 _FIRST_RIDGE_SCALE = 0.1  # of the proposals, before tuning
-_LEAPS = 6
+_LEAPS = 6  # taxa that are offered a leap in each sweep
 
 
 def kernel_arguments(draw: Values) -> tuple[Array, float]:

@@ -21,7 +21,7 @@ from pollenclim.numerics.likelihood import (
 )
 from pollenclim.numerics.special import compiled, information_weight
 
-_MOST_DENSE_TAXA = 300
+_MOST_DENSE_TAXA = 300  # for which the metric is a dense matrix
 
 
 def information(vector: Array, prior: ResponsePrior, counts: Counts, apparent: Array) -> Values:

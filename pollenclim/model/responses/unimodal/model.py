@@ -23,7 +23,7 @@ from pollenclim.model.responses.unimodal.probabilities import Probabilities
 from pollenclim.model.scope import Scope
 from pollenclim.numerics import axes, curves, draws, likelihood
 
-_ALIGNMENTS = 3
+_ALIGNMENTS = 3  # rounds of turning the draws' axes to agree
 _WIDEST_START = 100.0  # the range of the abundances at the start, where their prior has no top
 # The fast density has these families written in. With another, PyMC compiles the density.
 _KERNELS_PRIORS = {
