@@ -68,7 +68,7 @@ def described(text: str, source: str) -> Described:
     fields = {name: [part.strip() for part in line.split(",")] for name, line in lines_of_columns}
     names = sheet.rows[0]
     sheet.rows[0] = [_header(name, fields.get(name, [])) for name in names]
-    missing = set(re.split(r"[,;] *", field("Missing_Value(?:s?[_ ]Code)?")))
+    missing = set(re.split(r"[,;] *", field("Missing_Value(?:s?_Code)?")))
     sheet.rows[1:] = [["" if cell in missing else cell for cell in row] for row in sheet.rows[1:]]
     pairs = zip(sheet.rows[0], names, strict=True)
     columns = {header: _column(fields[name]) for header, name in pairs if name in fields}

@@ -103,7 +103,8 @@ def _is_summary(table: Table) -> bool:
     if len(free) + len(table.columns("depth", "age")) == 3 and free and not table.columns("age_sd"):
         columns = sorted([*free, *table.columns("depth", "age")])
         depth, age, error = map(table.quiet_numbers, columns)
-        if in_order(depth) and in_order(age) and np.nanmean(abs(error)) < np.nanmean(abs(age)) / 3:
+        could_be = in_order(depth) and in_order(age) and np.isfinite(error).any()
+        if could_be and np.nanmean(abs(error)) < np.nanmean(abs(age)) / 3:
             names = [table.header[c] for c in columns]
             table.notes.append(f"{table.source}: {listing(names)} are depth, age and its error.")
             for name, role in zip(names, ("depth", "age", "age_sd"), strict=True):
