@@ -1,6 +1,7 @@
 """The whole model of Holmström, Ilvonen, Seppä & Veski (2015), in PyMC's own distributions.
 
-The numbers in the comments are the paper's equations. It runs as it stands, on simulated data:
+The numbers in the comments are the paper's equations. It runs as it stands, on simulated data,
+in a few minutes:
 
     python models/paper.py
 

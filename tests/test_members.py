@@ -100,7 +100,7 @@ def test_a_toy_goes_from_calibration_to_the_report(toy, small, tmp_path):
     assert "import its module first" in said and "Traceback" not in said
 
 
-@pytest.mark.slow
+@pytest.mark.longest
 def test_both_toys_are_sampled_together_as_the_papers_model_is(small):
     spec = ROBUST.replace(
         responses={"model": "logit", "feedback": True},

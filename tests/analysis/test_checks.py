@@ -37,7 +37,7 @@ def test_runs_of_different_observations_are_refused(small, calibration, run, pap
         pollenclim.compare([run, fewer])
 
 
-@pytest.mark.slow
+@pytest.mark.longest
 def test_a_stiffer_prior_gives_a_larger_kappa_and_moves_the_mean(paper_run):
     found = (
         pollenclim.sensitivity(paper_run, (1, 1000), **HERE)

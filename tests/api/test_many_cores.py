@@ -189,7 +189,7 @@ def test_a_run_resumes_from_the_tasks_that_were_done(world, many, tmp_path, monk
     )
 
 
-@pytest.mark.slow
+@pytest.mark.longest
 def test_a_cluster_gives_the_same_field(world, many):
     distributed = pytest.importorskip("distributed", reason="needs the dask extra")
     with distributed.LocalCluster(n_workers=1, **LOOPBACK) as cluster:

@@ -14,10 +14,10 @@ from tests.support import HERE, QUICK, ROOT, TINY, assert_same_posterior
 ROBUST = pollenclim.read_spec("robust")
 
 
+@pytest.mark.longest
 @pytest.mark.parametrize(
     ("preset", "responses"), [("robust",) * 2, ("paper",) * 2, ("consensus", "skewed")]
 )
-@pytest.mark.slow
 def test_the_truth_is_recovered(preset, responses):
     data = pollenclim.simulate(8, sites=80, taxa=20, samples=30, responses=responses)
     table = pollenclim.reconstruct(data.training, data.cores, model=preset, **QUICK).table
@@ -49,7 +49,7 @@ def test_the_band_holds_95_percent_of_whole_curves_that_did_not_make_it(small, c
         assert hdi.all(axis=1).mean() < 0.8
 
 
-@pytest.mark.slow
+@pytest.mark.longest
 def test_fahrenheit_gives_the_same_answer(small, run):
     training = replace(small.training, climate=1.8 * small.training.climate + 32)
     cores = [
@@ -91,7 +91,7 @@ def test_poor_analogues_are_counted_by_sample_on_a_coarse_grid(small, calibratio
     assert "in A (70%)" in pollenclim.reconstruct(calibration, core, model=model, **TINY).verdict
 
 
-@pytest.mark.slow
+@pytest.mark.longest
 def test_the_lake_error_is_measured():
     data = pollenclim.simulate(
         9, sites=150, taxa=20, cores=1, samples=1, lake_error=1.0, grains=1000
@@ -228,7 +228,7 @@ def test_a_newer_or_foreign_file_is_refused(run, tmp_path):
             pollenclim.load(tmp_path / f"{name}.nc")
 
 
-@pytest.mark.slow
+@pytest.mark.longest
 def test_nothing_about_a_held_out_site_reaches_its_prediction(small):
     def predicted(training):
         found = pollenclim.validate(training, folds=2, **TINY).predictions

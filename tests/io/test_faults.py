@@ -336,7 +336,7 @@ def test_a_modern_value_outside_the_training_range_is_a_warning(core, modern, to
     assert all(word in warning for word, warning in zip(words, warnings, strict=True))
 
 
-@pytest.mark.slow
+@pytest.mark.longest
 @pytest.mark.parametrize("model", ["consensus", "paper"])
 def test_one_site_without_coordinates_does_not_cost_the_others_theirs(small, tmp_path, model):
     table = small.training.to_frame()

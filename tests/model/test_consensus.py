@@ -165,7 +165,7 @@ def test_a_small_count_says_less(small, mixture, name):
     assert few.table["sd"][0] > 1.3 * many.table["sd"][0]
 
 
-@pytest.mark.slow
+@pytest.mark.longest
 def test_a_consensus_run_has_all_that_a_robust_one_has(small, mixture, mixed, run, tmp_path):
     assert set(run.posterior) < set(mixed.posterior)
     assert [*run.table, "disagreement"] == list(mixed.table)
@@ -186,7 +186,7 @@ def test_a_consensus_run_has_all_that_a_robust_one_has(small, mixture, mixed, ru
     assert "members are usually within" in (tmp_path / "run" / "report.html").read_text("utf-8")
 
 
-@pytest.mark.slow
+@pytest.mark.longest
 @pytest.mark.parametrize(
     "change",
     [

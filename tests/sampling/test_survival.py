@@ -49,6 +49,7 @@ def test_the_seed_alone_decides_the_draws(small, model, monkeypatch, tmp_path_fa
     assert_same_draws(whole, sampled())
 
 
+@pytest.mark.longest
 def test_a_cluster_gives_the_same_draws_when_it_loses_a_worker(small, monkeypatch):
     distributed = pytest.importorskip("distributed", reason="needs the dask extra")
     options = {"model": "paper", "chains": 3, "tune": 80, "draws": 120, "progress": False}
@@ -151,6 +152,7 @@ def test_a_stopped_run_resumes_to_the_same_draws(stop, inputs, tmp_path, capsys)
     assert_same_draws(pollenclim.load(out), pollenclim.load(tmp_path / "whole"))
 
 
+@pytest.mark.longest
 @posix
 def test_a_full_disk_harms_no_earlier_run(inputs, tmp_path):
     import resource
