@@ -16,7 +16,7 @@ from pollenclim.analysis.checks.left_out import scores
 from pollenclim.analysis.checks.same_observations import difference
 from pollenclim.analysis.run import Run
 from pollenclim.api.arviz_tree import log_likelihood_group
-from pollenclim.api.lazy import plot_style, validation_plots
+from pollenclim.api.lazy import plots, validation_plots
 from pollenclim.api.reconstruction import load_run
 from pollenclim.api.refits import refitted_score
 from pollenclim.arguments import checked
@@ -78,7 +78,7 @@ class Comparison:
         with new_folder(Path(folder), force) as out:
             write_csv(self.table, out / "comparison.csv")
             write_csv(self.pointwise, out / "pointwise.csv")
-            plot_style.save_figure(self.plot(), out / "comparison.png")
+            plots.save_figure(self.plot(), out / "comparison.png")
 
     def __repr__(self) -> str:
         table = self.table[_COLUMNS].round(2).to_string(index=False)

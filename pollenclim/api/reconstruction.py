@@ -26,7 +26,6 @@ from pollenclim.api.lazy import (
     declaring,
     held_step,
     page,
-    plot_style,
     plots,
     references,
 )
@@ -244,7 +243,7 @@ def write_run(
         (out / "references.bib").write_text(references.bibtex(run), encoding="utf-8")
         diagnostics = run.diagnostics | {"simulated": run.truth is not None}
         (out / "diagnostics.json").write_text(json.dumps(diagnostics, indent=2) + "\n")
-        picture = plot_style.save_figure(run.plot(), out / "reconstruction.png")
+        picture = plots.save_figure(run.plot(), out / "reconstruction.png")
         images = page.change_images(run, reference)
         (out / "change.png").write_bytes(images["change0"])
         for drawn in checks:

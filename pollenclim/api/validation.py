@@ -13,7 +13,7 @@ from pollenclim.analysis.validation.folds import Prediction, predict
 from pollenclim.analysis.validation.skill import skill
 from pollenclim.analysis.validation.splits import Scheme
 from pollenclim.api import known_cores, trials
-from pollenclim.api.lazy import plot_style, validation_plots
+from pollenclim.api.lazy import plots, validation_plots
 from pollenclim.api.options import Options
 from pollenclim.api.sources import Cores, Variables, as_cores, as_training, names_of
 from pollenclim.arguments import checked
@@ -64,7 +64,7 @@ class Validation:
         with new_folder(Path(folder), force) as out:
             write_csv(self.skill, out / "skill.csv")
             write_csv(self.predictions, out / "predictions.csv")
-            plot_style.save_figure(self.plot(), out / "validation.png")
+            plots.save_figure(self.plot(), out / "validation.png")
             lines = "".join(f"{line}\n" for line in (*self.warnings, *self.notes))
             (out / "notes.txt").write_text(lines, encoding="utf-8")
 

@@ -41,7 +41,7 @@ def report(flags: Namespace) -> None:
 
     run = load_run(flags.run)
     images = change_images(run, flags.reference) | check_images(run)
-    page = render(run, plot_style.save_figure(run.plot()), images, flags.reference)
+    page = render(run, plots.save_figure(run.plot()), images, flags.reference)
     target = (flags.run if flags.run.is_dir() else flags.run.parent) / "report.html"
     with new_file(target) as path:
         path.write_text(page, encoding="utf-8")

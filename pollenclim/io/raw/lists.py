@@ -4,17 +4,24 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
+from typing import NamedTuple
 
 from pollenclim.errors import PollenclimError
 
-_FENCE: ContextVar[tuple[Path, set[Path]] | None] = ContextVar("fence", default=None)
+
+class _Fence(NamedTuple):
+    folder: Path
+    named: set[Path]  # the files that lists have named so far
+
+
+_FENCE: ContextVar[_Fence | None] = ContextVar("fence", default=None)
 
 
 @contextmanager
 def only_within(folder: Path) -> Iterator[set[Path]]:
     """Refuse any file outside a folder that a list names. Give the set of files that it names."""
     named: set[Path] = set()
-    token = _FENCE.set((folder.resolve(), named))
+    token = _FENCE.set(_Fence(folder.resolve(), named))
     try:
         yield named
     finally:
@@ -26,19 +33,22 @@ def listed_path(folder: Path, cell: str, notes: list[str]) -> Path:
 
     If it is not there and a file of its name lies beside the list, take that one and say so.
     """
-    path, fence = folder / cell.replace("\\", "/"), _FENCE.get()
+    path = folder / cell.replace("\\", "/")
     beside = folder / path.name
-    is_outside = fence is not None and not path.resolve().is_relative_to(fence[0])
-    is_missing = is_outside or not _exists(path)
+    is_missing = _is_outside(path) or not _exists(path)
     if is_missing and not Path(cell).is_absolute() and path.name != ".." and _exists(beside):
         notes.append(f"'{cell}' was not found, so {beside} was read.")
         path = beside
-        is_outside = fence is not None and not path.resolve().is_relative_to(fence[0])
-    if is_outside:
+    if _is_outside(path):
         raise PollenclimError(f"A list names '{cell}', which was not uploaded. Upload it too.")
-    if fence is not None:
-        fence[1].add(path.resolve())
+    if fence := _FENCE.get():
+        fence.named.add(path.resolve())
     return path
+
+
+def _is_outside(path: Path) -> bool:
+    fence = _FENCE.get()
+    return fence is not None and not path.resolve().is_relative_to(fence.folder)
 
 
 def _exists(path: Path) -> bool:
