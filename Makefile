@@ -3,19 +3,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-slow test-longest lint manual
+.PHONY: demo test test-slow lint manual
 
 demo: $(VENV)/.base
 	$(BIN)/pollenclim demo --force
 
 test: $(VENV)/.extras
-	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist worksteal -m "not slow and not longest" $(TESTS)
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist worksteal -m "not slow" $(TESTS)
 
 test-slow: $(VENV)/.extras
-	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist worksteal -m "slow and not longest" $(TESTS)
-
-test-longest: $(VENV)/.extras
-	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist worksteal -m longest $(TESTS)
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist worksteal -m slow $(TESTS)
 
 lint: $(VENV)/.extras
 	$(BIN)/ruff check .

@@ -11,11 +11,11 @@ import pollenclim
 from pollenclim.api.setup import prepare
 from pollenclim.data import nearby
 from pollenclim.data.records import shares
-from pollenclim.io.online import smpds
-from pollenclim.model import sites as site_rule
-from pollenclim.model.responses.base import Assemblages
+from pollenclim.model.assemblages import Assemblages
 from pollenclim.numerics.curves import moments
 from pollenclim.numerics.spatial import great_circle
+from pollenclim.sources import sites as site_rule
+from pollenclim.sources import smpds
 
 EUROPE = DATA / "sets" / "europe"
 TOPS = 60
@@ -43,7 +43,7 @@ def core_tops():
 
 def _quick(training, counts):
     """Return the samples' estimates under the smooth model's mean curves."""
-    model = prepare(training, (), "smooth").responses
+    model = prepare(training, (), "smooth").study.calibrator
     draw = model.mean_draw
     return moments(model.curves(draw, Assemblages.of(counts, model.spec)), *model.scale.unknown)[1]
 

@@ -11,9 +11,8 @@ from variables import FLAGS
 
 import pollenclim
 from pollenclim.api.setup import prepare
+from pollenclim.engines.low_rank.coefficients import drawn
 from pollenclim.numerics.spatial import great_circle
-from pollenclim.sampling.continent.coefficients import drawn
-from pollenclim.sampling.continent.evidence import regions
 
 sys.path.insert(0, str(ROOT))
 from tests.worlds import continent
@@ -80,16 +79,16 @@ def _alone(spec, data):
 def single_cores(training, cores):
     """Each core has the training sites of its nearest region."""
     if not (path := OUT / "single_cores.nc").exists():
-        problem = prepare(training, cores, "consensus")
-        homes = [r._replace(cores=r.cores[r.home]).of(problem.dataset) for r in regions(problem)]
-        xr.concat(pool().map(partial(_alone, problem.spec), homes), "core").to_netcdf(path)
+        plan = prepare(training, cores, "consensus")
+        homes = [r._replace(cores=r.cores[r.home]).of(plan.dataset) for r in plan.evidence.regions]
+        xr.concat(pool().map(partial(_alone, plan.study.spec), homes), "core").to_netcdf(path)
     return xr.load_dataset(path).sel(core=[core.name for core in cores])
 
 
 def _without(run, out):
     """Draw the field's coefficients again as if those cores said nothing."""
-    group, rng = run.field.group.load().copy(deep=True), np.random.default_rng(1)
-    for m, fit in enumerate(run.field.fits[0]):
+    group, rng = run.histories.field.group.load().copy(deep=True), np.random.default_rng(1)
+    for m, fit in enumerate(run.histories.field.fits[0]):
         variance = np.where(out[fit.terms.layout.core], 1e9, fit.readings.variance)
         readings = fit.readings._replace(variance=variance)
         group["coefficient"][0, m, : len(fit.draws)] = drawn(fit.terms, readings, fit.mixing, rng)

@@ -5,9 +5,9 @@ import pymc as pm
 import pytensor.tensor as pt
 
 
-def count_density(problem, abundance, optimum, tolerance, x, dense=False):
+def count_density(posterior, abundance, optimum, tolerance, x, dense=False):
     """Return the Dirichlet-multinomial log-likelihood, less its constant."""
-    samples = problem.responses.samples
+    samples = posterior.responses.samples
     y = samples.counts
     lam = abundance * pt.exp(-(((optimum - x[:, None]) / tolerance) ** 2))
     total = (lam * samples.included).sum(axis=1)
@@ -18,8 +18,8 @@ def count_density(problem, abundance, optimum, tolerance, x, dense=False):
     return shared.sum() + (pt.gammaln(lam + y) - pt.gammaln(lam)).sum()
 
 
-def plain_model(problem, centred):
-    process, taxa = problem.process, len(problem.dataset.training.taxa)
+def plain_model(posterior, centred):
+    process, taxa = posterior.process, len(posterior.responses.training.taxa)
     field = process.space.field
     mu = process.mean[:, None]
     shape = process.shape("temperature")
@@ -51,10 +51,10 @@ def plain_model(problem, centred):
             x = pm.Deterministic("temperature", mu + pt.cumsum(steps, axis=1))
         responses = (
             pm.Uniform("abundance", 0.1, 60, shape=taxa),
-            pm.Normal("optimum", *problem.responses.prior("optimum")),
+            pm.Normal("optimum", *posterior.responses.prior("optimum")),
             pm.Gamma("tolerance", 9, 3, shape=taxa),
         )
-        fossil = x[problem.dataset.core_index, process.chronology.locate()]
-        everywhere = pt.concatenate([problem.dataset.training.climate, fossil])
-        pm.Potential("counts", count_density(problem, *responses, everywhere))
+        fossil = x[process.dataset.core_index, process.chronology.locate()]
+        everywhere = pt.concatenate([posterior.responses.training.climate, fossil])
+        pm.Potential("counts", count_density(posterior, *responses, everywhere))
     return model

@@ -1,4 +1,4 @@
-"""The present code beside release 5d96712, which is taken from git and timed in the same run.
+"""The present code beside release f6b4dbb, which is taken from git and timed in the same run.
 
 Point POLLENCLIM_SMPDS_URL at a local copy to spare the download.
 """
@@ -10,12 +10,12 @@ import sys
 import tarfile
 import time
 
-from common import DATA, NORDIC, OUT, ROOT, main, measured, show
+from common import DATA, EXAMPLE, MODERN, NORDIC, OUT, ROOT, main, measured, show
 
 import pollenclim
 from pollenclim.classical.tuning import estimate
 
-RELEASE = "5d96712"
+RELEASE = "f6b4dbb"
 FLARKEN = ("--cores", NORDIC / "unharmonised" / "Flarken.csv", "--place", 58.56, 13.67)
 EUROPE = (
     *("--modern", DATA / "sets" / "empd2.csv", "--variable", "july_temperature"),
@@ -78,10 +78,19 @@ def flarken():
     print(f"WA-PLS, tuned and with its bootstrap: {time.monotonic() - start:.2f} seconds")
 
 
+def example():
+    rows = []
+    for name, source in sources().items():
+        forget("calibrations")
+        cost = reconstructed(source, f"example-{name}", "--modern", MODERN, "--cores", EXAMPLE)
+        rows.append({"code": name, "step": "example", **cost})
+    compared(rows)
+
+
 def europe():
     for name, source in sources().items():
         show([{"code": name, **reconstructed(source, f"europe-{name}", *EUROPE)}])
 
 
 if __name__ == "__main__":
-    main(check, flarken, europe)
+    main(check, flarken, example, europe)

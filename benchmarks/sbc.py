@@ -15,12 +15,14 @@ from scipy import stats
 
 import pollenclim
 from pollenclim.data.dataset import assemble
-from pollenclim.members import Normal, Parameter
-from pollenclim.model.problem import Problem
+from pollenclim.engines.choose import Plan
+from pollenclim.engines.counts.posterior import JointPosterior
+from pollenclim.extend import Normal, Parameter
 from pollenclim.numerics.banded import Factor
 from pollenclim.numerics.spatial import great_circle
 from pollenclim.sampling.job import Job
 from pollenclim.sampling.schedule import Schedule
+from pollenclim.study import Study
 
 DATA_SETS, DRAWS, BINS, LEVEL = 200, 49, 10, 0.01
 SITES, GRAINS, TAXA = 20, 100, tuple("ABCD")
@@ -96,12 +98,12 @@ def ranks(seed, fault):
     from pollenclim.sampling.chain import advance
 
     truth, dataset = drawn(np.random.default_rng(seed))
-    problem = Problem(SPEC, dataset)
-    problem.responses.parameters["optimum"] = Parameter(Normal(OPTIMA, 1.0), ("taxon",))
+    posterior = JointPosterior(Plan.of(Study.of(SPEC, dataset)).engine.parts[0])
+    posterior.responses.parameters["optimum"] = Parameter(Normal(OPTIMA, 1.0), ("taxon",))
     no_jacobian = patch.object(Factor, "log_determinant", lambda _: 0.0) if fault else nullcontext()
     with no_jacobian:
         draws = advance(
-            Job(problem, Schedule("compound", 1, 120, DRAWS, seed, thin=4)), 0, None
+            Job(posterior, Schedule("compound", 1, 120, DRAWS, seed, thin=4)), 0, None
         ).draws
     return [
         {"variable": name, "entry": k, "rank": rank}

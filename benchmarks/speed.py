@@ -13,14 +13,20 @@ import pandas as pd
 from common import EXAMPLE, MODERN, OUT, command, main, reconstructed, show
 
 import pollenclim
-from pollenclim.analysis.checks.convergence import rhat_and_ess
 from pollenclim.api.setup import prepare
+from pollenclim.engines.counts.posterior import JointPosterior
 from pollenclim.numerics import likelihood
+from pollenclim.sampling.convergence import rhat_and_ess
 from pollenclim.sampling.job import Job
 from pollenclim.sampling.schedule import plan
 
 SLOW = {"tune": 400, "draws": 300}
 SLOWEST = {"tune": 100, "draws": 50}
+
+
+def _posterior(**changes):
+    spec = pollenclim.read_spec("paper").replace(**changes)
+    return JointPosterior(prepare(MODERN, EXAMPLE, spec).engine.parts[0])
 
 
 def kernel():
@@ -29,15 +35,15 @@ def kernel():
     import pytensor.tensor as pt
     from plain import count_density
 
-    problem = prepare(MODERN, EXAMPLE, "paper")
-    rows, taxa = problem.responses.samples.counts.shape
+    posterior = _posterior()
+    rows, taxa = posterior.responses.samples.counts.shape
     values = [
         np.full(taxa, 5.0),
-        problem.responses.prior("optimum").mean,
+        posterior.responses.prior("optimum").mean,
         np.full(taxa, 4.0),
         np.linspace(-2, 8, rows),
     ]
-    counts, none = problem.responses.samples.packed, np.zeros((0, rows))
+    counts, none = posterior.responses.samples.packed, np.zeros((0, rows))
 
     def fused():
         responses = likelihood.gaussian_taxa(np.log(values[0]), *values[1:3], np.zeros((0, taxa)))
@@ -45,7 +51,7 @@ def kernel():
 
     calls, inputs = {"fused kernel": fused}, pt.dvectors(4)
     for name, dense in (("dense graph", True), ("non-zero graph", False)):
-        logp = count_density(problem, *inputs, dense=dense)
+        logp = count_density(posterior, *inputs, dense=dense)
         graph = pytensor.function(inputs, [logp, *pt.grad(logp, inputs)])
         np.testing.assert_allclose(graph(*values)[4], fused()[3], rtol=1e-7, atol=1e-8)
         calls[name] = lambda graph=graph: graph(*values)
@@ -58,11 +64,13 @@ def kernel():
     )
 
 
-def _paper(problem):
+def _paper(posterior):
+    from pollenclim.engines.counts.sweeps import AS_IN_THE_PAPER
     from pollenclim.sampling.chain import advance
 
-    advance(Job(problem, plan("paper", 1, 2, 4, 1)), 0, None)
-    job = Job(problem, plan("paper", 1, None, None, 1))
+    explicit = _posterior(counts={"probabilities": "explicit"})
+    advance(Job(explicit, plan("paper", 1, 2, 4, 1), recipe=AS_IN_THE_PAPER), 0, None)
+    job = Job(explicit, plan("paper", 1, None, None, 1), recipe=AS_IN_THE_PAPER)
     return lambda: advance(job, 0, None).draws["temperature"]
 
 
@@ -82,33 +90,33 @@ def _pymc(model, step, **lengths):
     ][0]
 
 
-def _compound(problem):
+def _compound(posterior):
     model = pollenclim.build_model(MODERN, EXAMPLE, model="paper")
     usual = plan("compound", 1, None, None, 1)
     step = partial(pollenclim.compound_step, model, tune=usual.tune)
     return _pymc(model, step, tune=usual.tune, draws=usual.draws)
 
 
-def _stock(problem):
+def _stock(posterior):
     import pymc as pm
     from plain import plain_model
 
-    model = plain_model(problem, centred=False)
+    model = plain_model(posterior, centred=False)
     return _pymc(model, lambda: pm.NUTS(model=model), **SLOWEST)
 
 
-def _nutpie(problem, centred):
+def _nutpie(posterior, centred):
     import nutpie
     from plain import plain_model
 
-    compiled = nutpie.compile_pymc_model(plain_model(problem, centred))
+    compiled = nutpie.compile_pymc_model(plain_model(posterior, centred))
     options = {"chains": 1, "seed": 1, "progress_bar": False, **SLOW}
     return lambda: nutpie.sample(compiled, **options).posterior["temperature"][0]
 
 
 SAMPLERS = {
-    "nutpie, non-centred": lambda problem: _nutpie(problem, centred=False),
-    "nutpie, centred": lambda problem: _nutpie(problem, centred=True),
+    "nutpie, non-centred": lambda posterior: _nutpie(posterior, centred=False),
+    "nutpie, centred": lambda posterior: _nutpie(posterior, centred=True),
     "PyMC NUTS, non-centred": _stock,
     "compound": _compound,
     "paper": _paper,
@@ -116,12 +124,12 @@ SAMPLERS = {
 
 
 def _timed(name):
-    problem, start = prepare(MODERN, EXAMPLE, "paper"), time.monotonic()
-    sample, compiled = SAMPLERS[name](problem), time.monotonic()
+    posterior, start = _posterior(), time.monotonic()
+    sample, compiled = SAMPLERS[name](posterior), time.monotonic()
     draws = np.asarray(sample())
     seconds = time.monotonic() - compiled
     ess = rhat_and_ess(draws.reshape(1, len(draws), -1))[1]
-    ages = problem.process.ages
+    ages = posterior.process.ages
     row = {
         "sampler": name,
         "compile_s": compiled - start,

@@ -1,5 +1,6 @@
 """Array types and dimension names, shared by every layer."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -29,3 +30,19 @@ DRAWS = ("chain", "draw")
 def spaced(total: int, wanted: int) -> Array:
     """Return the numbers of some of `total` things, evenly spread."""
     return np.unique(np.linspace(0, total - 1, min(wanted, total)).astype(int))
+
+
+def prefixed(group: str, values: Values) -> Values:
+    """Put a group's name before those of its arrays, so that several groups can share a file."""
+    return {f"{group}:{name}": array for name, array in values.items()}
+
+
+def unprefixed(group: str, values: Values) -> Values:
+    """Return the arrays of one such group."""
+    mark = f"{group}:"
+    return {name.removeprefix(mark): v for name, v in values.items() if name.startswith(mark)}
+
+
+def stacked(rows: Sequence[dict[str, Any]]) -> Values:
+    """Join rows that have the same names, along a new first axis."""
+    return {name: np.array([row[name] for row in rows]) for name in (rows[0] if rows else ())}

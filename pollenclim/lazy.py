@@ -1,7 +1,7 @@
-"""Modules that take seconds to import, and that many commands never need.
+"""Libraries that take seconds to import, and that many commands never need.
 
-Each is imported when one of its names is first used. So `check` answers at once, and no function
-needs an import of its own.
+Each is imported when one of its names is first used, so `check` answers at once. `lazy_loader`
+cannot do this for `pytensor.tensor` or `scipy.stats`, since it imports their parents straight away.
 """
 
 from importlib import import_module
@@ -18,19 +18,15 @@ class _OnFirstUse:
         return getattr(import_module(self._module), name)
 
 
-def on_first_use(module: str) -> Any:
-    return _OnFirstUse(module)
-
-
 if TYPE_CHECKING:
     import arviz_stats as arviz_stats
     import pymc as pm
     import pytensor.tensor as pt
     from scipy import stats as stats
 else:
-    arviz_stats = on_first_use("arviz_stats")
-    pm = on_first_use("pymc")
-    pt = on_first_use("pytensor.tensor")
-    stats = on_first_use("scipy.stats")
+    arviz_stats = _OnFirstUse("arviz_stats")
+    pm = _OnFirstUse("pymc")
+    pt = _OnFirstUse("pytensor.tensor")
+    stats = _OnFirstUse("scipy.stats")
 
-__all__ = ["arviz_stats", "on_first_use", "pm", "pt", "stats"]
+__all__ = ["arviz_stats", "pm", "pt", "stats"]

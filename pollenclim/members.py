@@ -1,8 +1,3 @@
-"""What a response model or a climate process of your own is made from. See docs/layout.md."""
+"""The earlier name of `pollenclim.extend`."""
 
-from pollenclim.model.members import Parameter
-from pollenclim.model.priors import Beta, Gamma, LogNormal, Normal
-from pollenclim.model.processes.base import Process
-from pollenclim.model.responses.base import ResponseModel
-
-__all__ = ["Beta", "Gamma", "LogNormal", "Normal", "Parameter", "Process", "ResponseModel"]
+from pollenclim.extend import __all__ as __all__

@@ -5,25 +5,29 @@ from importlib import import_module
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
-# Each package, with its modules that once lay one level up: io.cores is now io.readers.cores.
-_ROOMS = {
-    "io.raw": "files sheets numbers options lists",
+# By where they are now: the packages in which they once lay, and their names.
+_MOVED = {
+    "io.raw": ("io", "files sheets numbers options lists"),
     "io.tables": (
-        "table layout headers vocabulary roles columns counts amounts dating sites ages profile"
+        "io",
+        "table layout headers vocabulary roles columns counts amounts dating sites ages profile",
     ),
-    "io.readers": "cores training proxies proxy_series series settings ensembles recognise",
-    "io.online": "downloads services cache fetch smpds names by_place",
-    "io.output": "writing export",
-    "analysis.summaries": "bands tables members many_cores samples width modes",
-    "analysis.answers": "questions change field elsewhere scale_space variables",
-    "analysis.checks": (
-        "convergence predictive left_out same_observations influence significance records"
-    ),
-    "analysis.validation": "folds splits skill strung",
+    "io.readers": ("io", "cores training proxies proxy_series series settings ensembles recognise"),
+    "io.online": ("io", "downloads services cache fetch names"),
+    "io.output": ("io", "writing export"),
+    "sources": ("io io.online", "smpds by_place"),
+    "settings": ("model", "spec presets priors"),
+    "result": ("analysis analysis.summaries", "bands tables"),
+    "sampling": ("analysis analysis.checks", "convergence"),
+    "analysis.summaries": ("analysis", "width"),
+    "analysis.answers": ("analysis", "questions change field scale_space variables"),
+    "analysis.checks": ("analysis", "predictive same_observations influence significance records"),
+    "analysis.validation": ("analysis", "folds splits skill strung"),
 }
 NEW_NAMES = {
-    f"pollenclim.{room.partition('.')[0]}.{module}": f"pollenclim.{room}.{module}"
-    for room, modules in _ROOMS.items()
+    f"pollenclim.{earlier}.{module}": f"pollenclim.{package}.{module}"
+    for package, (earlier_packages, modules) in _MOVED.items()
+    for earlier in earlier_packages.split()
     for module in modules.split()
 }
 

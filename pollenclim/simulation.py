@@ -10,7 +10,7 @@ from scipy.special import expit
 
 from pollenclim.arguments import checked
 from pollenclim.arrays import Array
-from pollenclim.data.chronology import age_members
+from pollenclim.data.chronology import age_models
 from pollenclim.data.records import Core, TrainingSet
 from pollenclim.errors import PollenclimError
 from pollenclim.numerics import draws, likelihood, spatial
@@ -148,7 +148,7 @@ def simulate(
         )
         if dating_error:
             core = replace(core, age_sd=np.full(samples, dating_error))
-            core = replace(core, ages=age_members(core, _AGE_CORRELATION, rng)[0].round())
+            core = replace(core, ages=age_models(core, _AGE_CORRELATION, rng)[0].round())
         made.append(core)
     truth = {
         "core": np.repeat(labels, len(grid)),

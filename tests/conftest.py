@@ -55,7 +55,13 @@ def calibration(small):
 
 
 @pytest.fixture(scope="session")
-def run(small, calibration):
+def run(small):
+    """A run of the default."""
+    return pollenclim.reconstruct(small.training, small.cores, **QUICK)
+
+
+@pytest.fixture(scope="session")
+def robust_run(small, calibration):
     return pollenclim.reconstruct(calibration, small.cores, **QUICK)
 
 

@@ -10,6 +10,7 @@ from arviz_stats.base import array_stats
 
 import pollenclim
 from pollenclim.cli.main import main
+from pollenclim.engines.exact.posterior import SecondStage
 from pollenclim.io.output.export import write_csv
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -66,3 +67,8 @@ def with_draws(calibration, numbers):
     return pollenclim.Calibration(
         xr.DataTree.from_dict(groups | {"/": calibration.tree.to_dataset()})
     )
+
+
+def second_stage(plan, errors=None):
+    """Return the posterior that the exact engine would sample, of a plan's first part."""
+    return SecondStage(plan.engine.parts[0], plan.evidence, errors)

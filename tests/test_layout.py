@@ -4,6 +4,7 @@ import ast
 import graphlib
 import importlib
 import inspect
+import re
 
 import pytest
 
@@ -11,12 +12,21 @@ import pollenclim
 from pollenclim.moved import NEW_NAMES
 from tests.support import ROOT
 
-# Each may import those before it.
-_LAYERS = (
-    "moved lazy errors environment arguments arrays numerics data classical model members "
-    "io sampling result analysis plots report export api ask simulation app cli __main__"
-)
-LAYERS = _LAYERS.split()
+# A module may import from those before it. One that is not named belongs to its package.
+_LAYERS = """
+    moved lazy errors environment arguments arrays numerics data classical settings
+    io.output io.raw.files io.tables.vocabulary io.tables.headers io.formats.r_data io.raw
+    io.online.services io.online.cache io.online.downloads io.online.names
+    io.tables io.formats.variables io.tables.layout io.formats io.online io.readers io sources
+    model process sampling
+    calibration calibration.unimodal calibration.errors calibration.fit calibration.reuse
+    study result evidence
+    engines engines.low_rank engines.exact engines.counts engines.choose engines.resuming
+    extend members
+    analysis.run analysis.summaries analysis.answers analysis.checks analysis.validation analysis
+    plots report export api ask simulation app cli __main__
+"""
+LAYERS = [f"pollenclim.{name}" for name in _LAYERS.split()]
 TREES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): ast.parse(
         path.read_text(encoding="utf-8")
@@ -40,10 +50,19 @@ IMPORTS = {module: imported_by(module) for module in TREES if module != "pollenc
 
 def test_imports_point_one_way():
     def layer(module):
-        return LAYERS.index(module.split(".")[1])
+        return LAYERS.index(module) if module in LAYERS else layer(module.rpartition(".")[0])
 
     upwards = [(a, b) for a, imports in IMPORTS.items() for b in imports if layer(b) > layer(a)]
     assert not upwards
+
+
+def test_the_route_is_asked_in_few_places():
+    asks = re.compile(r"is_blend|is_low_rank|is_regional|\.others\b|\.feedback\b")
+    files = [p for p in (ROOT / "pollenclim").rglob("*") if p.suffix in (".py", ".j2", ".html")]
+    asking = [path for path in files if asks.search(path.read_text(encoding="utf-8"))]
+    assert len(asking) <= 12
+    folders = {path.relative_to(ROOT).parts[1] for path in asking}
+    assert not folders & {"analysis", "plots", "report", "export"}
 
 
 def test_there_is_no_circle_of_imports():
@@ -55,7 +74,7 @@ def test_modules_that_moved_import_under_their_earlier_names():
 
     from pollenclim.io import smpds
 
-    assert read_cores is pollenclim.read_cores and smpds.__name__ == "pollenclim.io.online.smpds"
+    assert read_cores is pollenclim.read_cores and smpds.__name__ == "pollenclim.sources.smpds"
     for old, new in NEW_NAMES.items():
         assert importlib.import_module(old) is importlib.import_module(new)
 

@@ -7,12 +7,10 @@ from nbclient import NotebookClient
 from tests.support import ROOT
 
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
-# The second and the fourth each sample several variants.
-TO_RUN = [pytest.param(p, marks=[pytest.mark.longest] * (p.name[0] in "24")) for p in NOTEBOOKS]
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("path", TO_RUN, ids=lambda p: p.stem)
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda p: p.stem)
 def test_a_notebook_runs_and_says_which_data_it_used(path, monkeypatch):
     monkeypatch.setenv("POLLENCLIM_SMALL", "1")
     monkeypatch.chdir(path.parent)

@@ -1,19 +1,20 @@
 """A stored run with its tables: what analyses and figures take."""
 
-import json
-from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-from pollenclim.analysis.summaries.members import member_names, member_table
-from pollenclim.analysis.summaries.tables import by_core, result_table
-from pollenclim.arrays import VARIABLE, Array
+from pollenclim.arrays import Array
 from pollenclim.data.chronology import nearest
+from pollenclim.engines.choose import open_histories
+from pollenclim.engines.histories import Histories
 from pollenclim.numerics.spatial import unwrapped
+from pollenclim.result.bands import interval_of
 from pollenclim.result.stored import Stored
+from pollenclim.result.tables import by_core, member_table, result_table
 
 
 class Run(Stored):
@@ -30,36 +31,51 @@ class Run(Stored):
         )
 
     def _words(self, column: str) -> Any:
-        names = self.posterior["core"].to_numpy() if column == "core" else member_names(self.spec)
+        names = self.posterior["core"].to_numpy() if column == "core" else self.spec.member_names
         return np.array(names, dtype=object)
 
-    def stacked(self, tables: Iterable[Any]) -> pd.DataFrame:
-        """Join a table of each variable. With several, a column `variable` tells them apart."""
-        if not self.training.others:
-            return next(iter(tables))
-        named = [t.assign(**{VARIABLE: n}) for n, t in zip(self.variables, tables, strict=True)]
-        return pd.concat(named, ignore_index=True)
+    @cached_property
+    def histories(self) -> Histories:
+        """The draws of all the variables: at the cores, at their samples and at other places."""
+        return self.whole.histories if self.variable else open_histories(self)
+
+    @property
+    def posterior(self) -> xr.Dataset:
+        posterior = self.tree["posterior"].to_dataset()
+        return self.chosen(posterior.assign(temperature=self.histories.at_cores()))
+
+    @property
+    def places(self) -> Array:
+        """Each core's latitude and longitude, or NaN."""
+        return self.histories.places
+
+    @property
+    def has_field(self) -> bool:
+        """Whether the run says anything of places that have no core."""
+        return self.histories.has_field
+
+    def _optional(self, group: str) -> pd.DataFrame | None:
+        return self._frame(group) if group in self.tree.children else None
 
     @cached_property
     def table(self) -> pd.DataFrame:
         """A row for each core and age: mean, sd, 95% HDI and band, classical estimates, flags."""
-        if self.training.others:
-            return self.stacked(one.table for one in self.each)
+        return self.stacked(one._table for one in self.each)
+
+    @cached_property
+    def _table(self) -> pd.DataFrame:
         if "table" in self.tree.children:
             return self._frame("table")
-        return result_table(
-            self.posterior,
-            self._frame("constant_data"),
-            self.training,
-            self.is_logged,
-            self.spec.is_blend,
-        )
+        samples, interval = self._frame("constant_data"), interval_of(self.spec)
+        return result_table(self.posterior, samples, self.training, self.is_logged, interval)
 
     @cached_property
     def samples(self) -> pd.DataFrame:
         """A row for each fossil sample: grains used, classical estimates, analogue and flags."""
-        if self.training.others:
-            return self.stacked(one.samples for one in self.each)
+        return self.stacked(one._samples for one in self.each)
+
+    @cached_property
+    def _samples(self) -> pd.DataFrame:
         samples, tables = self._frame("constant_data"), by_core(self.table)
         flags = np.zeros(len(samples), dtype=bool)
         for name, core_samples in by_core(samples).items():
@@ -68,31 +84,25 @@ class Run(Stored):
         return samples.assign(extrapolated=flags)
 
     @property
-    def classical(self) -> dict[str, Any]:
-        """The settings that cross-validation chose for each classical method, if not by region."""
-        settings = json.loads(self.tree.attrs["classical"])
-        return settings[self.variables[0]] if self.whole.training.others else settings
-
-    @property
     def truth(self) -> pd.DataFrame | None:
         """The true histories, if the data were simulated."""
-        return self._frame("truth") if "truth" in self.tree.children else None
+        return self._optional("truth")
 
     @property
     def modes(self) -> pd.DataFrame | None:
         """The history in each mode that a search found, if the model has a search."""
-        return self._frame("modes") if "modes" in self.tree.children else None
+        return self._optional("modes")
 
     @cached_property
     def members(self) -> pd.DataFrame | None:
         """Each member's own history, in a mixture: a row for each core, member and age."""
-        if "member" not in self.posterior:
-            return None
-        if self.training.others:
-            return self.stacked(one.members for one in self.each)
-        if "members" in self.tree.children:
-            return self._frame("members")
-        return member_table(self.posterior, member_names(self.spec))
+        return self.stacked(one._members for one in self.each)
+
+    @cached_property
+    def _members(self) -> pd.DataFrame | None:
+        if "member" not in self.posterior or "members" in self.tree.children:
+            return self._optional("members")
+        return member_table(self.posterior, self.spec.member_names)
 
     @cached_property
     def records(self) -> pd.DataFrame | None:
@@ -123,11 +133,4 @@ class Run(Stored):
     @cached_property
     def neighbours(self) -> pd.DataFrame | None:
         """How far each of many cores departs from its region, and whether it `disagrees`."""
-        if "neighbours" not in self.tree.children:
-            return None
-        several = self.training.others
-        return (
-            self.stacked(one.neighbours for one in self.each)
-            if several
-            else self._frame("neighbours")
-        )
+        return self.stacked(one._optional("neighbours") for one in self.each)

@@ -13,7 +13,7 @@ from pollenclim.api.sources import Records, as_records
 from pollenclim.arguments import checked
 from pollenclim.data.proxies import converted
 from pollenclim.errors import PollenclimError, Problems
-from pollenclim.model.record_choice import check_values
+from pollenclim.evidence.record_choice import check_values
 
 
 @checked

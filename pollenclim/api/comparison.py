@@ -12,13 +12,11 @@ import pandas as pd
 import xarray as xr
 from scipy.special import softmax
 
-from pollenclim.analysis.checks.left_out import scores
+import pollenclim
+from pollenclim.analysis.arviz_tree import log_likelihood_group
 from pollenclim.analysis.checks.same_observations import difference
 from pollenclim.analysis.run import Run
-from pollenclim.api.arviz_tree import log_likelihood_group
-from pollenclim.api.lazy import plots, validation_plots
 from pollenclim.api.reconstruction import load_run
-from pollenclim.api.refits import refitted_score
 from pollenclim.arguments import checked
 from pollenclim.errors import PollenclimError
 from pollenclim.io.output.export import write_csv
@@ -45,6 +43,7 @@ _OF_COUNTS = (
     "its responses to the fossils, so the winner's climate need not be truer. To score climate, "
     "use validate or compare-records."
 )
+_SCOPES = {"estimate": _OF_ESTIMATES, "assemblage": _OF_COUNTS}  # by what is observed
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,7 +69,7 @@ class Comparison:
 
     def plot(self) -> "Figure":
         """Draw each run's shortfall from the best, and the Pareto k."""
-        return validation_plots.plot_comparison(self.table, self.pointwise)
+        return pollenclim.plots.validation.plot_comparison(self.table, self.pointwise)
 
     @checked
     def save(self, folder: str | PathLike[str], *, force: bool = False) -> None:
@@ -78,7 +77,7 @@ class Comparison:
         with new_folder(Path(folder), force) as out:
             write_csv(self.table, out / "comparison.csv")
             write_csv(self.pointwise, out / "pointwise.csv")
-            plots.save_figure(self.plot(), out / "comparison.png")
+            pollenclim.plots.save_figure(self.plot(), out / "comparison.png")
 
     def __repr__(self) -> str:
         table = self.table[_COLUMNS].round(2).to_string(index=False)
@@ -145,7 +144,10 @@ def compare(
     for rank, name in enumerate(order, start=1):
         run, loo = named[name], found[name]
         elpd, k = loo.elpd_i.to_numpy(), loo.pareto_k.to_numpy()
-        shortfall, given_draw = found[order[0]].elpd_i.to_numpy() - elpd, scores(run).given_draw
+        shortfall, given_draw = (
+            found[order[0]].elpd_i.to_numpy() - elpd,
+            run.histories.scores.given_draw,
+        )
         gap, error = shortfall.sum(), np.sqrt(len(k)) * shortfall.std()
         rows.append(
             {"run": name, "preset": run.spec.preset, "variant": run.spec.variant, "rank": rank}
@@ -165,7 +167,7 @@ def compare(
             f"{order[0]} scores best alone, and {weights.idxmax()} has more weight in the mixture. "
             "That happens when runs predict nearly alike: read elpd_diff against dse."
         )
-    scope = _OF_COUNTS if named[order[0]].spec.responses.feedback else _OF_ESTIMATES
+    scope = _SCOPES[named[order[0]].histories.observed]
     joined = pd.concat(pointwise, ignore_index=True)
     return Comparison(pd.DataFrame(rows), joined, tuple(cautions), scope)
 
@@ -202,22 +204,26 @@ def _refit(run: Run, loo: Any, most: int, scheduler: str) -> np.ndarray:
     """Put refits in place of the least reliable scores, and return which those are."""
     k = np.nan_to_num(loo.pareto_k.to_numpy(), nan=np.inf)
     worst = [i for i in np.argsort(-k)[: max(most, 0)] if k[i] >= _MOST_K]
-    worst = worst if run.spec.responses.feedback else []
-    for sample in worst:
-        loo.elpd_i[sample] = refitted_score(run, int(sample), scheduler)
-    if worst:
+    refitted = run.histories.refitted_scores(list(map(int, worst)), scheduler)
+    for sample, score in refitted.items():
+        loo.elpd_i[sample] = score
+    if refitted:
         elpd = loo.elpd_i.to_numpy()
         loo.p += loo.elpd - elpd.sum()
         loo.elpd, loo.se = elpd.sum(), np.sqrt(len(elpd)) * elpd.std()
-    return np.isin(np.arange(len(k)), worst)
+    return np.isin(np.arange(len(k)), list(refitted))
 
 
 def _cautions(name: str, run: Run, unsure: np.ndarray) -> Iterator[str]:
     if unsure.any():
-        cure = f"Add --refit {unsure.sum()}" if run.spec.responses.feedback else "Raise --draws"
+        cure = (
+            f"Add --refit {unsure.sum()}"
+            if run.histories.observed == "assemblage"
+            else "Raise --draws"
+        )
         many = f"{unsure.sum()} of {len(unsure)} samples"
         yield f"{name}: Pareto k is over {_MOST_K} for {many}. {cure}."
-    if (given_draw := scores(run).given_draw) is not None:
+    if (given_draw := run.histories.scores.given_draw) is not None:
         effective = 1 / np.square(softmax(given_draw, axis=0)).sum(axis=0)
         if thin := int(np.sum(effective < _FEWEST_DRAWS)):
             yield (

@@ -8,10 +8,10 @@ from pollenclim.api.setup import prepare
 from pollenclim.api.sources import Cores
 from pollenclim.arguments import checked
 from pollenclim.arrays import COMPONENT, CORE, SAMPLE, spaced
+from pollenclim.engines.choose import plan_of_run
 from pollenclim.errors import PollenclimError
-from pollenclim.model.evidence import DRAW
-from pollenclim.model.problem import Problem
-from pollenclim.result.inputs import labels
+from pollenclim.evidence.reader import DRAW
+from pollenclim.result.labelled import labels
 from pollenclim.result.stored import Stored
 
 
@@ -48,19 +48,16 @@ def read_evidence(source: Stored, cores: Cores = (), *, draws: int = 200) -> xr.
     """
     if isinstance(source, Calibration) == (cores == ()):
         raise PollenclimError("Give a run alone, or a calibration and cores.")
-    if source.spec.responses.feedback:
-        raise PollenclimError(
-            "In this model the fossil samples help to fit the responses, so they have no evidence "
-            "apart from the climate. Use the default model."
-        )
-    if isinstance(source, Calibration):
-        problem = prepare(source.whole, cores)
-    else:
-        problem = Problem(source.spec, source.whole.data, source.response_draws())
-    evidence = problem.reader.read(numbers := spaced(problem.reader.size, draws))
+    plan = (
+        prepare(source.whole, cores)
+        if isinstance(source, Calibration)
+        else plan_of_run(source.whole)
+    )
+    reader, data = plan.evidence.reader, plan.dataset
+    evidence = reader.read(numbers := spaced(reader.size, draws))
     return evidence.assign_coords(
         {
-            CORE: (SAMPLE, labels(problem.dataset.names)[problem.dataset.core_index]),
+            CORE: (SAMPLE, labels(data.names)[data.core_index]),
             COMPONENT: np.arange(evidence.sizes[COMPONENT]) + 1,
             DRAW: numbers,
         }

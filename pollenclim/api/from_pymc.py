@@ -6,18 +6,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pollenclim.analysis.checks.convergence import convergence
-from pollenclim.analysis.summaries.samples import sample_table
-from pollenclim.api.lazy import stock
-from pollenclim.api.reconstruct import finished
+from pollenclim.api.reconstruct import finish_run
 from pollenclim.api.reconstruction import Reconstruction
 from pollenclim.arguments import checked
 from pollenclim.arrays import DRAWS
+from pollenclim.engines.choose import choose_engine
+from pollenclim.engines.declared import Origin
+from pollenclim.engines.draws import draw_groups
 from pollenclim.errors import PollenclimError, listing
-from pollenclim.model.problem import Problem
-from pollenclim.result.draws import as_calibration_tree, draw_groups, with_calibration
+from pollenclim.sampling.runner import Runner
 from pollenclim.sampling.schedule import DEFAULT_SEED, Schedule
-from pollenclim.sampling.workers import SERIAL, workers
+from pollenclim.sampling.workers import InProcess
 
 
 @checked
@@ -47,12 +46,15 @@ def from_pymc(trace: Any, model: Any) -> Reconstruction:
     >>> pollenclim.from_pymc(trace, model).posterior.sizes["draw"]
     50
     """
-    start, problem = time.monotonic(), _problem_of(model)
+    from pollenclim.sampling.stock import trace_of  # PyMC takes seconds to import
+
+    began, (evidence, of_records) = time.monotonic(), _origin_of(model)
+    engine, runner = choose_engine(evidence.study), Runner(InProcess())
     posterior, stats = (_group(trace, name) for name in ("posterior", "sample_stats"))
     _check(posterior, model)
     rng = np.random.default_rng(DEFAULT_SEED)
-    traces = [stock.trace_of(part, posterior, stats, rng) for part in model.pollenclim]
-    groups = draw_groups(problem, traces)
+    traces = [trace_of(part.posterior, posterior, stats, rng) for part in model.pollenclim]
+    groups = draw_groups(engine.study, engine.parts, traces)
     ours = {name for part in model.pollenclim for name in part.variables}
     added = [v.name for v in (*model.basic_RVs, *model.potentials) if v.name not in ours]
     kept = [name for name in posterior if name not in ours and name in model.named_vars]
@@ -62,36 +64,25 @@ def from_pymc(trace: Any, model: Any) -> Reconstruction:
         {d: f"{d}_in_model" for d in extra.dims if d in groups["posterior"].dims and d not in DRAWS}
     )
     groups["posterior"] = groups["posterior"].assign(extra)
-    with workers(SERIAL) as executor:
-        diagnostics = convergence(
-            groups, problem.parameters, executor, model.pollenclim_diagnostics
-        )
-    if problem.calibration:
-        groups = with_calibration(groups, as_calibration_tree(problem))
+    fit = engine.checked(groups | of_records, evidence, runner)
     tuned = int(posterior.attrs.get("tuning_steps", 0))
     sizes = posterior.sizes["chain"], tuned, posterior.sizes["draw"]
-    classical = [sample_table(one, DEFAULT_SEED) for one in problem.dataset.each]
-    groups |= model.pollenclim_groups
-    schedule = Schedule("compound", *sizes, DEFAULT_SEED)
-    run = finished(problem, schedule, groups, diagnostics, classical, start)
+    samples = evidence.sample_tables(DEFAULT_SEED, runner)()
+    run = finish_run(evidence, Schedule("compound", *sizes, DEFAULT_SEED), fit, samples, began)
     run.tree.attrs |= {"sampled_by": "pm.sample", "added_terms": ", ".join(added)}
     return run
 
 
-def _problem_of(model: Any) -> Problem:
-    if (problem := getattr(model, "pollenclim_problem", None)) is None:
+def _origin_of(model: Any) -> Origin:
+    if not isinstance(origin := getattr(model, "pollenclim_origin", None), Origin):
         raise PollenclimError(
             "from_pymc takes a trace and then its model, which must be one from build_model or "
             "run.model, and not a copy such as pm.do makes."
         )
-    if not problem.dataset.cores:
+    if not origin.evidence.study.dataset.cores:
         raise PollenclimError("This model has no cores. Give build_model some.")
-    if not (problem.spec.responses.feedback or problem.calibration):
-        raise PollenclimError(
-            "This model learns its responses from the training set alone. Run calibrate() and pass "
-            "the result to build_model in place of the training set."
-        )
-    return problem
+    model.pollenclim[0].posterior.check_sampled()
+    return origin
 
 
 def _group(trace: Any, name: str) -> xr.Dataset:

@@ -8,15 +8,15 @@ import pandas as pd
 
 from pollenclim.analysis.validation.skill import drawn_scores, normal_scores
 from pollenclim.analysis.validation.strung import AGES, CORES, strung_cores
-from pollenclim.api.options import Options
-from pollenclim.api.reconstruct import run_problem
+from pollenclim.api.reconstruct import run_plan
 from pollenclim.api.setup import prepare
 from pollenclim.classical.tuning import estimate
 from pollenclim.data.dataset import assemble
 from pollenclim.data.records import TrainingSet
 from pollenclim.errors import PollenclimError
-from pollenclim.model.spec import Spec
-from pollenclim.result.draws import flat
+from pollenclim.result.labelled import flat
+from pollenclim.sampling.options import Options
+from pollenclim.settings.spec import Spec
 
 SCHEME = "histories"
 NOTE = (
@@ -30,7 +30,7 @@ def predicted_histories(
     whole: TrainingSet, methods: Mapping[str, str | Spec], options: Options
 ) -> tuple[pd.DataFrame, list[str]]:
     """Return a row for each method, core and age but the youngest; and any warnings."""
-    if whole.others:
+    if len(whole.variables) > 1:
         raise PollenclimError(
             "Cores of known history take one variable. Choose it with --variable."
         )
@@ -38,8 +38,8 @@ def predicted_histories(
     truth, tables, warnings = strung.truth.ravel(), [], []
     for name, method in methods.items():
         if isinstance(method, Spec):
-            problem = prepare(strung.training, strung.cores, method, "independent")
-            run = run_problem(problem, None, options)
+            plan = prepare(strung.training, strung.cores, method, "independent")
+            run = run_plan(plan, options)
             draws = flat(run.posterior["temperature"].interp(age=AGES))
             scores = drawn_scores(draws.reshape(len(draws), -1), truth)
             if not run.diagnostics["converged"]:

@@ -1,7 +1,5 @@
 """A finished run."""
 
-import json
-from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from os import PathLike
@@ -11,38 +9,20 @@ from typing import TYPE_CHECKING
 import pandas as pd
 import xarray as xr
 
-from pollenclim.analysis.answers.change import change
+import pollenclim
 from pollenclim.analysis.answers.questions import Period
-from pollenclim.analysis.answers.variables import separation
+from pollenclim.analysis.arviz_tree import arviz_tree
 from pollenclim.analysis.checks import predictive
-from pollenclim.analysis.posed import posed
 from pollenclim.analysis.run import Run
-from pollenclim.analysis.summaries.tables import MANY_CORES
-from pollenclim.api.arviz_tree import arviz_tree
 from pollenclim.api.calibration import Calibration
-from pollenclim.api.lazy import (
-    archives,
-    compat,
-    declaring,
-    held_step,
-    page,
-    plots,
-    references,
-)
 from pollenclim.arguments import checked
 from pollenclim.data.dataset import Dataset
-from pollenclim.data.records import TrainingSet
 from pollenclim.data.variables import in_sentence
 from pollenclim.errors import PollenclimError, listing
-from pollenclim.io.output.export import write_csv
-from pollenclim.io.output.writing import new_folder
-from pollenclim.io.readers.settings import taxa_sheet
-from pollenclim.model.problem import Problem
 from pollenclim.report.notebook import summary_html
-from pollenclim.result.inputs import dataset_of
-from pollenclim.result.observed import frame_group
-from pollenclim.result.storage import POSTERIOR, read_tree, write_tree
-from pollenclim.sampling.workers import SERIAL, nearby
+from pollenclim.result.labelled import frame_group
+from pollenclim.result.storage import read_tree
+from pollenclim.sampling.workers import SERIAL
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -72,28 +52,15 @@ class Reconstruction(Run):
 
     def plot(self) -> "Figure":
         """Draw each core's mean, bands, WA-PLS, modern value and flags; or an overview of many."""
-        many = self.posterior.sizes["core"] > MANY_CORES
-        return plots.plot_overview(self) if many else plots.plot_reconstruction(self)
+        return pollenclim.plots.overview.plot_run(self)
 
-    @cached_property
+    @property
     def model(self) -> "pm.Model":
         """The PyMC model that the draws belong to, and that `to_arviz()` fits.
 
         In a cut it is the second stage, given the draws of the calibration that this run took.
         """
-        if self.field:
-            raise PollenclimError(
-                "This run's field has low rank and held hyperparameters, so no one PyMC model has "
-                "its draws. Raise field.exact_cores, or call build_model for the exact form."
-            )
-        held_step.offer()
-        compat.accept_trees()
-        model, kept = (
-            declaring.declare(posed(self)),
-            {"records", "record_curves"} & {*self.tree.children},
-        )
-        model.pollenclim_groups = {name: self.tree[name].to_dataset() for name in kept}
-        return model
+        return self.histories.model
 
     @checked
     def to_arviz(self, *, prior_draws: int = 500, seed: int = 1) -> xr.DataTree:
@@ -119,8 +86,7 @@ class Reconstruction(Run):
         self.require_pollen()
         if prior_draws < 1:
             raise PollenclimError(f"prior_draws is {prior_draws}. Give 1 or more.")
-        model = None if self.field else self.model
-        return arviz_tree(self.whole, model, prior_draws, seed)
+        return arviz_tree(self.whole, prior_draws, seed)
 
     @checked
     def export(
@@ -130,7 +96,9 @@ class Reconstruction(Run):
 
         A LiPD file also holds so many `draws` of the core's history.
         """
-        archives.export(self, Path(folder), format, draws, force)
+        from pollenclim.export import export  # its libraries are slow to import
+
+        export(self, Path(folder), format, draws, force)
 
     @checked
     def with_predictive(self, draws: int = 200, seed: int = 1) -> "Reconstruction":
@@ -140,9 +108,8 @@ class Reconstruction(Run):
         """
         self.require_pollen()
         tree = self.tree.copy()
-        if not self.whole.training.others:
-            tree["prior"], counts = predictive.prior_draws(self, draws, seed)
-            tree["prior_predictive"] = counts.to_dataset(name="counts")
+        if len(self.frame) == 1:
+            tree.update(xr.DataTree.from_dict(predictive.prior_draws(self, draws, seed)).children)
         counts = predictive.posterior_counts(self, draws, seed)
         tree["posterior_predictive"] = counts.to_dataset(name="counts")
         return Reconstruction(tree)
@@ -166,6 +133,8 @@ class Reconstruction(Run):
 
         Change is shown from the `reference` period, as in `ask.change`.
         """
+        from pollenclim.report.folder import write_run  # Matplotlib is slow to import
+
         write_run(self.whole, Path(folder), force, SERIAL, reference)
 
     def __repr__(self) -> str:
@@ -175,9 +144,8 @@ class Reconstruction(Run):
         )
 
     def _repr_html_(self) -> str:
-        by_core = self.table[self.table["has_sample"]].groupby(
-            ["core", *["variable"] * bool(self.training.others)], sort=False
-        )
+        keys = [key for key in ("core", "variable") if key in self.table]
+        by_core = self.table[self.table["has_sample"]].groupby(keys, sort=False)
         table = by_core.agg(
             youngest=("age", "min"),
             oldest=("age", "max"),
@@ -200,61 +168,17 @@ class RecordsAlone(Reconstruction):
 
     @cached_property
     def data(self) -> Dataset:
-        inputs = self.problem.dataset
+        inputs = self.study.dataset
         return replace(inputs.as_sites, records=inputs.records)
 
     @cached_property
-    def problem(self) -> Problem:
-        return Problem(self.spec, dataset_of(self.tree, self.training))
-
-    @cached_property
-    def samples(self) -> pd.DataFrame:
+    def _samples(self) -> pd.DataFrame:
         return self._frame("constant_data").assign(poor_analogue=False, extrapolated=False)
 
-    def plot(self) -> "Figure":
-        return plots.plot_overview(self)
 
-
-def write_run(
-    run: Reconstruction, folder: Path, force: bool, scheduler: str, reference: Period | None = None
-) -> None:
-    """Write a run's folder. If the scheduler has local workers, two draw the report's checks."""
-    with new_folder(folder, force) as out, nearby(SERIAL if run.field else scheduler) as executor:
-        samples, _ = run.samples, run.spec
-        # A copy, with those two, since another thread sends it while this one goes on using it.
-        checks = [
-            executor.submit(page.check_images, copy(run), slice(k, None, 2)) for k in range(2)
-        ]
-        write_tree(run.tree, out / POSTERIOR)
-        write_csv(run.table, out / "reconstruction.csv")
-        write_csv(samples, out / "samples.csv")
-        for name in ("modes", "members", "neighbours", "records", "record_curves"):
-            if (table := getattr(run, name)) is not None:
-                write_csv(table, out / f"{name}.csv")
-        if run.training.others:
-            write_csv(separation(run), out / "variables.csv")
-        if len(run.data.cores) <= MANY_CORES:
-            write_csv(run.stacked(change(one, reference) for one in run.each), out / "change.csv")
-        if run.training.reasons:
-            write_csv(_chosen_sites(run.training), out / "sites.csv")
-        if run.has_pollen:
-            write_csv(taxa_sheet(run.data.taxon_table), out / "taxa.csv")
-        (out / "model.toml").write_text(run.spec.to_toml(), encoding="utf-8")
-        (out / "references.bib").write_text(references.bibtex(run), encoding="utf-8")
-        diagnostics = run.diagnostics | {"simulated": run.truth is not None}
-        (out / "diagnostics.json").write_text(json.dumps(diagnostics, indent=2) + "\n")
-        picture = plots.save_figure(run.plot(), out / "reconstruction.png")
-        images = page.change_images(run, reference)
-        (out / "change.png").write_bytes(images["change0"])
-        for drawn in checks:
-            images |= drawn.result()
-        (out / "report.html").write_text(
-            page.render(run, picture, images, reference), encoding="utf-8"
-        )
-
-
-def _chosen_sites(training: TrainingSet) -> pd.DataFrame:
-    return training.to_frame().drop(columns=list(training.taxa)).assign(reason=training.reasons)
+def as_reconstruction(tree: xr.DataTree) -> Reconstruction:
+    run = Reconstruction(tree)
+    return run if run.has_pollen else RecordsAlone(tree)
 
 
 @checked
@@ -280,10 +204,7 @@ def load(path: str | PathLike[str]) -> Reconstruction | Calibration:
     ['core', 'age', 'mean', 'sd']
     """
     tree = read_tree(Path(path))
-    if tree.attrs["kind"] == "calibration":
-        return Calibration(tree)
-    run = Reconstruction(tree)
-    return run if run.has_pollen else RecordsAlone(tree)
+    return Calibration(tree) if tree.attrs["kind"] == "calibration" else as_reconstruction(tree)
 
 
 def load_run(run: Run | str | PathLike[str]) -> Reconstruction:
@@ -291,4 +212,4 @@ def load_run(run: Run | str | PathLike[str]) -> Reconstruction:
     opened = run if isinstance(run, Run) else load(run)
     if not isinstance(opened, Run):
         raise PollenclimError(f"{run} is a calibration. Give a folder that `reconstruct` wrote.")
-    return opened if isinstance(opened, Reconstruction) else Reconstruction(opened.tree)
+    return opened if isinstance(opened, Reconstruction) else as_reconstruction(opened.tree)

@@ -1,26 +1,23 @@
 """How much a reconstruction owes to the prior of κ."""
 
-import json
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from pollenclim.analysis.checks.convergence import INHERITED
 from pollenclim.analysis.run import Run
-from pollenclim.analysis.summaries.tables import by_core, histories
-from pollenclim.api.reconstruct import sampled
 from pollenclim.arguments import checked
+from pollenclim.engines.base import Sampling
+from pollenclim.engines.choose import plan_of_run
 from pollenclim.errors import PollenclimError
-from pollenclim.model.problem import Problem
-from pollenclim.model.processes.kronecker import smoothness_prior
-from pollenclim.model.spec import Spec
-from pollenclim.result.stored import Stored
-from pollenclim.sampling.continent.evidence import regions
+from pollenclim.evidence.samples import SampleTables
+from pollenclim.process.kronecker import smoothness_prior
+from pollenclim.result.storage import stored_tree
+from pollenclim.result.tables import by_core, histories
+from pollenclim.sampling.convergence import INHERITED
 from pollenclim.sampling.runner import Runner
-from pollenclim.sampling.schedule import Schedule
 from pollenclim.sampling.workers import LOCAL, workers
+from pollenclim.settings.spec import Spec
 
 
 @checked
@@ -62,28 +59,16 @@ def sensitivity(
     run.require_pollen()
     if "smoothness" not in run.posterior or not all(0 < factor < np.inf for factor in factors):
         raise PollenclimError("Sensitivity to κ needs a model with a walk, and positive factors.")
-    rows, shown = [], run.of(variable)
-    schedule = Schedule(**json.loads(run.tree.attrs["sampling"]))
-    responses = None
-    if not (run.spec.responses.feedback or run.is_regional):
-        responses = run.response_draws()
+    rows, shown, plan = [], run.of(variable), plan_of_run(run.whole)
+    samples = SampleTables([one.samples for one in run.whole.each], [])
     inherited = any(warning.startswith(INHERITED) for warning in run.diagnostics["warnings"])
     with workers(scheduler) as executor:
+        sampling = Sampling(run.schedule, Runner(executor, progress), lambda: samples)
         for factor in factors:
-            problem = Problem(
-                _rescaled(run.problem.spec, run.data.names, factor), run.whole.data, responses
-            )
-            samples = [one.samples for one in run.whole.each]
-            groups, found = sampled(
-                problem, regions(problem), samples, schedule, Runner(executor, progress), None
-            )
-            inputs = {
-                "training": run.tree["training"].to_dataset(),
-                "/": xr.Dataset(attrs=run.tree.attrs),
-            }
-            posterior = (
-                Stored(xr.DataTree.from_dict(groups | inputs)).of(shown.variables[0]).posterior
-            )
+            engine, evidence = plan.with_spec(_rescaled(plan.study.spec, run.data.names, factor))
+            groups, found = engine.fit(evidence, sampling)
+            again = Run(stored_tree("reconstruction", engine.study, run.schedule, groups))
+            posterior = again.of(shown.variables[0]).posterior
             for (name, _, draws), before in zip(
                 histories(posterior), by_core(shown.table).values(), strict=True
             ):
@@ -102,8 +87,6 @@ def sensitivity(
 def _rescaled(spec: Spec, names: list[str], factor: float) -> Spec:
     priors = [smoothness_prior(spec, name).times(factor) for name in names]
     by_core = [{"core": name, "prior": prior} for name, prior in zip(names, priors, strict=True)]
-    if spec.is_blend:
-        spec = spec.replace(
-            blend={"contrast_smoothness": spec.blend.contrast_smoothness.times(factor)}
-        )
-    return spec.replace(time={"smoothness": priors[0], "core_smoothness": by_core})
+    time = {"smoothness": priors[0], "core_smoothness": by_core}
+    contrast = spec.blend.contrast_smoothness.times(factor)
+    return spec.replace(time=time, blend={"contrast_smoothness": contrast})

@@ -11,13 +11,13 @@ from pollenclim.data.names import spelling
 from pollenclim.data.proxies import Record
 from pollenclim.data.records import Core, TrainingSet
 from pollenclim.errors import PollenclimError
-from pollenclim.io.online.by_place import places_of, training_for, with_modern_values
 from pollenclim.io.raw.options import USUAL_COUNT, Source
 from pollenclim.io.readers.cores import read_cores
 from pollenclim.io.readers.proxies import read_records
 from pollenclim.io.readers.training import read_training, with_units
-from pollenclim.model.presets import DEFAULT, PRESETS
-from pollenclim.model.spec import Spec
+from pollenclim.settings.presets import DEFAULT, PRESETS
+from pollenclim.settings.spec import Spec
+from pollenclim.sources.by_place import places_of, training_for, with_modern_values
 
 Cores: TypeAlias = Sequence[Core] | Core | Source | Mapping[str, Source]
 Records: TypeAlias = Sequence[Record] | Record | Source | Sequence[Source]

@@ -9,28 +9,30 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+import pollenclim
+from pollenclim.analysis.validation import trials
 from pollenclim.analysis.validation.folds import Prediction, predict
 from pollenclim.analysis.validation.skill import skill
 from pollenclim.analysis.validation.splits import Scheme
-from pollenclim.api import known_cores, trials
-from pollenclim.api.lazy import plots, validation_plots
-from pollenclim.api.options import Options
+from pollenclim.api import known_cores
 from pollenclim.api.sources import Cores, Variables, as_cores, as_training, names_of
 from pollenclim.arguments import checked
 from pollenclim.classical.tuning import METHODS
 from pollenclim.data.dataset import assemble
 from pollenclim.data.records import TrainingSet
+from pollenclim.engines.choose import check_variables
 from pollenclim.errors import PollenclimError, suggestion
 from pollenclim.io.output.export import write_csv
 from pollenclim.io.output.writing import new_folder
 from pollenclim.io.raw.options import Source
 from pollenclim.io.readers.settings import Model, Taxa, read_spec, read_taxa
-from pollenclim.model.presets import DEFAULT
-from pollenclim.model.problem import check_variables
-from pollenclim.model.spec import Spec
+from pollenclim.sampling.options import Options
 from pollenclim.sampling.progress import progress_bar
 from pollenclim.sampling.schedule import DEFAULT_SEED, plan
 from pollenclim.sampling.workers import LOCAL, workers
+from pollenclim.settings.plugins import plugin
+from pollenclim.settings.presets import DEFAULT
+from pollenclim.settings.spec import Spec
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -56,15 +58,15 @@ class Validation:
     def plot(self) -> "Figure":
         """Draw predicted against observed values, for each method; or the known histories."""
         if "age" in self.predictions:
-            return validation_plots.plot_known_histories(self.predictions, self.label)
-        return validation_plots.plot_validation(self.predictions, self.label)
+            return pollenclim.plots.validation.plot_known_histories(self.predictions, self.label)
+        return pollenclim.plots.validation.plot_validation(self.predictions, self.label)
 
     def save(self, folder: str | PathLike[str], *, force: bool = False) -> None:
         """Write skill.csv, predictions.csv, validation.png and notes.txt."""
         with new_folder(Path(folder), force) as out:
             write_csv(self.skill, out / "skill.csv")
             write_csv(self.predictions, out / "predictions.csv")
-            plots.save_figure(self.plot(), out / "validation.png")
+            pollenclim.plots.save_figure(self.plot(), out / "validation.png")
             lines = "".join(f"{line}\n" for line in (*self.warnings, *self.notes))
             (out / "notes.txt").write_text(lines, encoding="utf-8")
 
@@ -176,7 +178,7 @@ def validate(
         pd.DataFrame(
             {"method": name, "scheme": scheme, "fold": fold.number + 1, "site": sites}
             | {"observed": fold.truth[:, k], **found.scores[k], "note": _note(methods[name])}
-            | ({"variable": variable.name} if whole.others else {})
+            | ({"variable": variable.name} if len(whole.variables) > 1 else {})
         )
         for k, variable in enumerate(whole.variables)
         for name, outcomes in results.items()
@@ -193,13 +195,14 @@ def validate(
 
 def _methods(models: Sequence[Model], training: TrainingSet) -> dict[str, str | Spec]:
     methods: dict[str, str | Spec] = {}
-    models = models[:1] if models is USUAL and training.others else models
+    models = models[:1] if models is USUAL and len(training.variables) > 1 else models
     for model in models:
         name = model.preset if isinstance(model, Spec) else Path(model).stem
         if name in methods or name in METHODS:
             name = f"{name} ({len(methods) + 1})"
         methods[name] = spec = read_spec(model)
         check_variables(spec, training)
+        plugin("model", spec.response_model).notes(spec, training)  # which may refuse it
     return methods | {name: name for name in METHODS}
 
 

@@ -11,18 +11,17 @@ from pollenclim.app.choices import FILES, Choices, CoreChoices
 from pollenclim.errors import PollenclimError
 from pollenclim.io.online import fetch
 from pollenclim.io.output.export import write_csv
-from pollenclim.io.output.writing import new_file
+from pollenclim.io.output.writing import is_reserved, new_file
 from pollenclim.io.raw.lists import only_within
 
 _LONGEST_STEM = 50  # characters, which keeps a name within 255 bytes
-_RESERVED = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)  # by Windows
 
 
 def safe_name(name: str) -> str:
     """Return the name under which an upload is kept: its last part, with no odd characters."""
     last = re.split(r"[\\/]", unicodedata.normalize("NFC", name))[-1]
     path = Path(re.sub(r'[:*?"<>|#\x00-\x1f]', "_", " ".join(last.split())).strip(". ") or "file")
-    return "_" * bool(_RESERVED.fullmatch(path.stem)) + path.stem[:_LONGEST_STEM] + path.suffix[:10]
+    return "_" * is_reserved(path.name) + path.stem[:_LONGEST_STEM] + path.suffix[:10]
 
 
 class Draft:

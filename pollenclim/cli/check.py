@@ -6,19 +6,20 @@ from pathlib import Path
 
 import numpy as np
 
-from pollenclim.analysis.summaries.tables import MANY_CORES
-from pollenclim.api.options import Options, checked_schedule
 from pollenclim.cli.inputs import read_inputs
 from pollenclim.cli.messages import condensed, names_in, say
 from pollenclim.data.dataset import Dataset
+from pollenclim.engines.choose import Plan, checked_schedule
 from pollenclim.errors import PollenclimError
 from pollenclim.io.output.export import write_csv
 from pollenclim.io.output.writing import new_file
 from pollenclim.io.readers.settings import taxa_sheet
 from pollenclim.io.tables.roles import described
-from pollenclim.model.problem import Problem
-from pollenclim.sampling.cost import needed_bytes, rough_seconds
+from pollenclim.result.tables import MANY_CORES
+from pollenclim.sampling.options import Options
+from pollenclim.sampling.workers import local_workers
 
+_SECONDS_TO_START = 20.0  # of processor time, and to write the report
 _WORST = 5  # cores that are listed, among many
 
 
@@ -30,8 +31,8 @@ def check(flags: Namespace) -> None:
     # The model may refuse cores that have no place. What was read is shown either way.
     unplaced = len(inputs.cores) > 1 and any(core.place is None for core in inputs.cores)
     unplaced = unplaced and not inputs.records
-    problem = inputs.prepared("spatially-independent" if unplaced else None)
-    data = problem.dataset
+    plan = inputs.prepared("spatially-independent" if unplaced else None)
+    data = plan.dataset
     head = _training(data) if inputs.training else "No pollen: the records stand alone."
     cores, records = _cores(data), _records(data)
     shown = cores if len(cores) <= MANY_CORES else _many(data, cores)
@@ -40,7 +41,7 @@ def check(flags: Namespace) -> None:
     tables |= {core.name: core.columns for core in inputs.cores}
     read = [f"{name}: read as {described(columns)}." for name, columns in tables.items() if columns]
     say(*condensed(read, data.names, "--details FILE"), stream=sys.stdout)
-    data = (problem := inputs.prepared() if unplaced else problem).dataset
+    data = (plan := inputs.prepared() if unplaced else plan).dataset
     said = {"note": data.notes, "warning": data.warnings}
     if flags.write_taxa and inputs.training:
         with new_file(flags.write_taxa) as path:
@@ -50,7 +51,7 @@ def check(flags: Namespace) -> None:
         _write(flags.details, [head, *cores, *records, *read, *whole])
     for kind, lines in said.items():
         say(*condensed(lines, names_in(data), "--details FILE"), kind=kind, stream=sys.stdout)
-    say(f"A run of the {inputs.spec.preset} model can go ahead.{_cost(problem)}", stream=sys.stdout)
+    say(f"A run of the {inputs.spec.preset} model can go ahead.{_cost(plan)}", stream=sys.stdout)
 
 
 def _write(target: Path, lines: list[str]) -> None:
@@ -58,14 +59,15 @@ def _write(target: Path, lines: list[str]) -> None:
         path.write_text("\n".join([*lines, ""]), encoding="utf-8")
 
 
-def _cost(problem: Problem) -> str:
-    if not problem.dataset.site_count:
+def _cost(plan: Plan) -> str:
+    if not plan.dataset.site_count:
         return ""
-    schedule = checked_schedule(problem, Options())
-    fixed, per_draw = needed_bytes(problem, schedule)
-    minutes = int(np.ceil(rough_seconds(problem) / 60))
+    schedule = checked_schedule(plan, Options())
+    memory = plan.engine.needed_bytes(schedule).needed(schedule.draws)
+    work = _SECONDS_TO_START + plan.evidence.rough_seconds() + plan.engine.rough_seconds()
+    minutes = int(np.ceil(work / local_workers() / 60))
     return (
-        f" It needs about {(fixed + per_draw * schedule.draws) / 1e9:.1f} GB of memory, and "
+        f" It needs about {memory / 1e9:.1f} GB of memory, and "
         f"roughly {minutes} minute{'s' * (minutes > 1)}."
     )
 

@@ -14,17 +14,17 @@ from pollenclim.arrays import Array
 from pollenclim.data.names import spelling
 from pollenclim.data.proxies import Record
 from pollenclim.data.records import Core, TrainingSet
+from pollenclim.engines.choose import Plan
 from pollenclim.errors import PollenclimError, Problems, listing
 from pollenclim.io.raw.numbers import parse_angle
 from pollenclim.io.raw.options import Options
 from pollenclim.io.readers.cores import cores_of
 from pollenclim.io.readers.proxies import read_records
-from pollenclim.io.readers.settings import read_spec, read_taxa
+from pollenclim.io.readers.settings import Model, read_spec, read_taxa
 from pollenclim.io.readers.training import training_set_of, with_units
 from pollenclim.io.tables.roles import check_roles_used, parse_roles
-from pollenclim.model.presets import DEFAULT, PRESETS
-from pollenclim.model.problem import Problem
-from pollenclim.model.spec import Spec
+from pollenclim.settings.presets import DEFAULT, PRESETS
+from pollenclim.settings.spec import Spec
 
 
 @dataclass
@@ -36,7 +36,7 @@ class Inputs:
     records: tuple[Record, ...]
     variables: list[str] | None
 
-    def prepared(self, variant: str | None = None) -> Problem:
+    def prepared(self, variant: str | None = None) -> Plan:
         named = self.variables if self.training is None else None  # or else it has them already
         return prepare(
             self.training, self.cores, self.spec, variant, None, self.taxa, named, self.records
@@ -58,7 +58,7 @@ def cores_from(flags: Namespace) -> tuple[Core, ...]:
     )
 
 
-def read_inputs(flags: Namespace, model: str | None) -> Inputs:
+def read_inputs(flags: Namespace, model: Model | None) -> Inputs:
     problems, cores = Problems(), tuple[Core, ...]()
     training: TrainingSet | Calibration | None = None
     with problems.gather():

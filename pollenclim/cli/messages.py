@@ -19,7 +19,7 @@ def names_in(data: "Dataset") -> list[str]:
 
 def condensed(lines: Sequence[str], names: Sequence[str], where: str = "The report") -> list[str]:
     """Where there are many cores, keep only the first few lines that are about one core or file."""
-    from pollenclim.analysis.summaries.tables import MANY_CORES
+    from pollenclim.result.tables import MANY_CORES
 
     if len(names) <= MANY_CORES:
         return list(lines)

@@ -10,7 +10,6 @@ import pandas as pd
 
 import pollenclim
 from pollenclim.analysis.run import Run
-from pollenclim.api.lazy import history_plots, plot_style, plots
 from pollenclim.api.reconstruction import Reconstruction, load_run
 from pollenclim.cli.messages import condensed, emit, say
 from pollenclim.errors import PollenclimError
@@ -41,7 +40,7 @@ def report(flags: Namespace) -> None:
 
     run = load_run(flags.run)
     images = change_images(run, flags.reference) | check_images(run)
-    page = render(run, plots.save_figure(run.plot()), images, flags.reference)
+    page = render(run, pollenclim.plots.save_figure(run.plot()), images, flags.reference)
     target = (flags.run if flags.run.is_dir() else flags.run.parent) / "report.html"
     with new_file(target) as path:
         path.write_text(page, encoding="utf-8")
@@ -57,14 +56,14 @@ def export(flags: Namespace) -> None:
 
 def figure(flags: Namespace) -> None:
     check_destination(flags.out, flags.force, folder=False)
-    run, page = load_run(flags.run), plots.journal_figure(flags.width)
+    run, page = load_run(flags.run), pollenclim.plots.journal_figure(flags.width)
     run = run.of(flags.variable) if flags.variable else run
     if flags.name not in ("change", "overview", "records"):
         run.require_pollen()
-    draw = getattr(plots, f"plot_{flags.name}")
+    draw = getattr(pollenclim.plots, f"plot_{flags.name}")
     takes, options = signature(draw).parameters, dict[str, Any]()
     for name in flags.core or ():
-        history_plots.core_number(run, name)
+        pollenclim.plots.histories.core_number(run, name)
     if flags.core and not ("cores" in takes or ("core" in takes and len(flags.core) == 1)):
         raise PollenclimError(
             f"The figure '{flags.name}' takes {'one' if 'core' in takes else 'no'} --core."
@@ -74,10 +73,12 @@ def figure(flags: Namespace) -> None:
     if flags.reference and "reference" not in takes:
         raise PollenclimError(f"The figure '{flags.name}' takes no --reference. Draw 'change'.")
     options |= {"reference": flags.reference} if flags.reference else {}
-    plot_style.set_height(page, page.get_figwidth() * (0.9 if flags.name == "map" else 0.55))
+    pollenclim.plots.style.set_height(
+        page, page.get_figwidth() * (0.9 if flags.name == "map" else 0.55)
+    )
     draw(run, **options, **({"ax": page.subplots()} if "ax" in takes else {"figure": page}))
     with new_file(flags.out) as path:
-        plots.save_figure(page, path)
+        pollenclim.plots.save_figure(page, path)
     print(f"Wrote {flags.out}")
 
 

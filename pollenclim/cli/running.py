@@ -9,18 +9,18 @@ import numpy as np
 import pollenclim
 from pollenclim.analysis.answers.questions import Period, beyond, reaches
 from pollenclim.api.calibration import Calibration
-from pollenclim.api.options import Options
-from pollenclim.api.reconstruct import run_problem
-from pollenclim.api.reconstruction import Reconstruction, write_run
-from pollenclim.api.resuming import problem_to_run
-from pollenclim.cli.inputs import Inputs, read_inputs
+from pollenclim.api.reconstruct import run_plan
+from pollenclim.api.reconstruction import Reconstruction
+from pollenclim.cli.inputs import read_inputs
 from pollenclim.cli.messages import condensed, names_in, say
+from pollenclim.engines.choose import Plan
+from pollenclim.engines.resuming import plan_to_run
 from pollenclim.errors import PollenclimError
 from pollenclim.io.output.writing import check_destination
 from pollenclim.io.readers.training import read_training
-from pollenclim.model.problem import Problem
 from pollenclim.result.stored import Stored
 from pollenclim.sampling.checkpoints import discard
+from pollenclim.sampling.options import Options
 
 
 def _sampling(flags: Namespace) -> dict[str, Any]:
@@ -36,13 +36,15 @@ def _conclude(result: Stored, written: Path) -> None:
 
 
 def _save(run: Reconstruction, flags: Namespace) -> None:
+    from pollenclim.report.folder import write_run  # Matplotlib is slow to import
+
     write_run(run, flags.out, flags.force, flags.scheduler, vars(flags).get("reference"))
     _conclude(run, flags.out / "report.html")
 
 
-def _check_reference(problem: Problem, period: Period) -> None:
+def _check_reference(plan: Plan, period: Period) -> None:
     """Refuse a period that no core reaches, before any time is spent on sampling."""
-    held = [p.ages[p.chronology.reported] for part in problem.parts() if (p := part.process)]
+    held = [part.process.ages[part.process.chronology.reported] for part in plan.engine.parts]
     if held and not any(reaches(ages, period) for ages in held):
         raise beyond(np.unique(np.concatenate(held)), *sorted(period))
 
@@ -57,25 +59,18 @@ def reconstruct(flags: Namespace) -> None:
         raise PollenclimError(f"--predictive is {flags.predictive}. Give a number of draws.")
     unfinished = flags.out.resolve().with_name(f"{flags.out.resolve().name}.partial")
     options = Options(checkpoints=unfinished, resume=flags.resume, **_sampling(flags))
-    read: list[Inputs] = []
-
-    def prepared(model: str | None) -> Problem:
-        read.append(inputs := read_inputs(flags, model))
-        return inputs.prepared()
-
-    problem = problem_to_run(prepared, flags.model, options)
+    plan = plan_to_run(lambda model: read_inputs(flags, model).prepared(), flags.model, options)
     if flags.reference:
-        _check_reference(problem, flags.reference)
+        _check_reference(plan, flags.reference)
     say(
-        *condensed(() if flags.quiet else problem.dataset.notes, names_in(problem.dataset)),
+        *condensed(() if flags.quiet else plan.dataset.notes, names_in(plan.dataset)),
         kind="note",
     )
     if flags.force and not flags.resume:
         discard(unfinished)
     if flags.resume and not unfinished.exists():
         say(f"There is no checkpoint in {unfinished}, so the run starts afresh.", kind="note")
-    calibration = read[0].training if isinstance(read[0].training, Calibration) else None
-    run = run_problem(problem, calibration, options)
+    run = run_plan(plan, options)
     _save(run.with_predictive(flags.predictive, flags.seed) if flags.predictive else run, flags)
     discard(unfinished)
 

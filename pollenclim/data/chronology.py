@@ -9,7 +9,7 @@ from pollenclim.arrays import Array
 from pollenclim.data.records import Core
 
 _DECIMALS = 2  # ages within a hundredth of a year are one age
-_MEMBERS = 1000  # age models that a core's ages are drawn from
+_AGE_MODELS = 1000  # age models that a core's ages are drawn from
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,15 +18,15 @@ class Chronology:
 
     nodes: Array
     reported: Array
-    sample_ages: Array  # member by sample; one member where ages are fixed
+    sample_ages: Array  # age model by sample; there is one where ages are fixed
 
     @property
     def uncertain(self) -> bool:
         return len(self.sample_ages) > 1
 
-    def locate(self, member: int = 0) -> Array:
+    def locate(self, age_model: int = 0) -> Array:
         """Return the node nearest to each sample."""
-        return nearest(self.nodes, self.sample_ages[member])
+        return nearest(self.nodes, self.sample_ages[age_model])
 
 
 def nearest(ages: Array, wanted: Array) -> Array:
@@ -50,24 +50,24 @@ def round_step(years: float) -> float:
     return float(max(step * power for step in (1, 2, 2.5, 5) if step == 1 or step * power <= years))
 
 
-def age_members(core: Core, correlation: float, rng: np.random.Generator) -> Array:
-    """Return possible ages of a core's samples, member by sample, in stratigraphic order.
+def age_models(core: Core, correlation: float, rng: np.random.Generator) -> Array:
+    """Return possible ages of a core's samples, a row for each age model, in stratigraphic order.
 
     Standard deviations become errors that are correlated as exp(−gap / correlation). Sorting
-    each member removes the reversals that remain.
+    each age model removes the reversals that remain.
     """
     if core.age_ensemble is not None:
-        return core.age_ensemble[np.resize(rng.permutation(len(core.age_ensemble)), _MEMBERS)]
+        return core.age_ensemble[np.resize(rng.permutation(len(core.age_ensemble)), _AGE_MODELS)]
     if core.age_sd is None:
-        return np.tile(core.ages, (_MEMBERS, 1))
+        return np.tile(core.ages, (_AGE_MODELS, 1))
     order = np.argsort(core.ages if core.depths is None else core.depths, kind="stable")
     decay = np.exp(-np.abs(np.diff(core.ages[order])) / correlation)
-    error = rng.standard_normal((len(order), _MEMBERS))
+    error = rng.standard_normal((len(order), _AGE_MODELS))
     for i, kept in enumerate(decay, start=1):
         error[i] = kept * error[i - 1] + np.sqrt(1 - kept**2) * error[i]
-    members = np.empty((_MEMBERS, len(order)))
-    members[:, order] = np.sort(core.ages[order] + core.age_sd[order] * error.T, axis=1)
-    return members
+    ages = np.empty((_AGE_MODELS, len(order)))
+    ages[:, order] = np.sort(core.ages[order] + core.age_sd[order] * error.T, axis=1)
+    return ages
 
 
 def core_stream(core: Core) -> np.random.Generator:
@@ -80,3 +80,19 @@ def has_age_error(core: Core) -> bool:
     if core.age_ensemble is not None:
         return bool(np.ptp(core.age_ensemble, axis=0).any())
     return core.age_sd is not None and bool(core.age_sd.any())
+
+
+def interpolation(ages: Array, wanted: Array) -> Array:
+    """Return the matrix that takes draws by age to draws at the wanted ages."""
+    position = np.interp(wanted, ages, np.arange(len(ages)))
+    return np.maximum(1 - np.abs(np.arange(len(ages))[:, None] - position), 0.0)
+
+
+def period_weights(period: tuple[float, float], held: Array) -> tuple[Array, Array]:
+    """Return ages and weights that average over a period, by the trapezoid rule."""
+    young, old = sorted(period)
+    knots = np.unique([young, old, *held[(held > young) & (held < old)]])
+    weights = (
+        np.diff(knots, prepend=young) + np.diff(knots, append=old) if old > young else np.ones(1)
+    )
+    return knots, weights / weights.sum()

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pollenclim.arrays import Array
-from pollenclim.data.chronology import age_members, core_stream, has_age_error, rounded
+from pollenclim.data.chronology import age_models, core_stream, has_age_error, rounded
 from pollenclim.data.names import spelling
 from pollenclim.data.records import Core, TrainingSet, freeze
 from pollenclim.data.units import conversion
@@ -38,7 +38,7 @@ class Record:
     elevation
         In metres.
     age_sd, age_ensemble
-        The ages' standard errors, or age models by member and sample.
+        The ages' standard errors, or a row of ages for each age model.
     credit
         Who made the record, and where it was published.
     notes
@@ -175,7 +175,7 @@ def windowed(record: Record, inside: Array, years: float, age_correlation: float
     site, values, dating_error = record.as_site(record.name, ("",)), means(record.values), None
     if age_correlation and has_age_error(site):
         redated = []
-        for ages in age_members(site, age_correlation, core_stream(site))[:_AGE_MODELS]:
+        for ages in age_models(site, age_correlation, core_stream(site))[:_AGE_MODELS]:
             order = np.argsort(ages, kind="stable")
             redated.append(means(np.interp(record.ages, ages[order], record.values[order])))
         values, dating_error = np.mean(redated, axis=0), np.std(redated, axis=0)

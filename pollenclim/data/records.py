@@ -174,7 +174,7 @@ class Core:
     place: Array | None = None  # latitude and longitude
     modern: dict[str, float] = field(default_factory=dict)  # today's value, by variable
     age_sd: Array | None = None
-    age_ensemble: Array | None = None  # member by sample
+    age_ensemble: Array | None = None  # age model by sample
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     elevation: float | None = None  # in metres

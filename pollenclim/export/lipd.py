@@ -19,8 +19,9 @@ from pollenclim.arrays import Array, spaced
 from pollenclim.data.records import Core
 from pollenclim.data.variables import meaning
 from pollenclim.export.records import SAMPLED, STATISTICS, Record, plain_name
+from pollenclim.numerics.spatial import wrapped
 from pollenclim.report.references import Work
-from pollenclim.result.draws import flat
+from pollenclim.result.labelled import flat
 
 _UNITS = {"°C": "degC", "mm a year": "mm/yr", "": "unitless"}
 # pylipd takes "Coldest Month" for the growing season and "July" for May to September. It reads
@@ -133,7 +134,7 @@ def _place(core: Core) -> Json:
     feature: Json = {"type": "Feature", "properties": {"siteName": core.name}}
     if core.place is not None:
         height = [] if core.elevation is None else [core.elevation]
-        place = [(core.place[1] + 180) % 360 - 180, core.place[0], *height]
+        place = [wrapped(core.place[1]), core.place[0], *height]
         feature["geometry"] = {"type": "Point", "coordinates": place}
     return feature
 

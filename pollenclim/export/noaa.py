@@ -10,6 +10,7 @@ import pandas as pd
 
 from pollenclim.data.variables import in_sentence, meaning
 from pollenclim.export.records import SAMPLED, STATISTICS, Record, plain_name
+from pollenclim.numerics.spatial import wrapped
 
 _RULE = "#" + "-" * 60
 _UNITS = {"°C": "degree Celsius", "mm a year": "millimeter", "": "dimensionless"}
@@ -129,7 +130,7 @@ def _heading(record: Record) -> list[str]:
 def _site(record: Record) -> list[str]:
     core = record.core
     lat = "" if core.place is None else core.place[0]
-    lon = "" if core.place is None else round((core.place[1] + 180) % 360 - 180, 8)
+    lon = "" if core.place is None else round(wrapped(core.place[1]), 8)
     return [
         *_section(
             "Site_Information",

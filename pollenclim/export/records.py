@@ -8,11 +8,12 @@ from typing import NamedTuple
 import pandas as pd
 
 from pollenclim.analysis.run import Run
-from pollenclim.analysis.summaries.tables import by_core, sampled_rows
 from pollenclim.data.names import is_known
 from pollenclim.data.records import Core
+from pollenclim.io.output.writing import is_reserved
 from pollenclim.report.methods import methods_paragraph
 from pollenclim.report.references import Work, credits, works
+from pollenclim.result.tables import by_core, sampled_rows
 
 STATISTICS = {
     "mean": "posterior mean",
@@ -25,7 +26,6 @@ STATISTICS = {
 SAMPLED = (
     "1 within the span of the core's own samples; 0 where only its neighbours and the prior speak"
 )
-_RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)  # by Windows
 _LONGEST = 60  # characters in a file's name
 
 
@@ -60,7 +60,7 @@ def notes(run: Run) -> list[str]:
 def plain_name(name: str) -> str:
     """Return a name that is safe for a file or a column on any system."""
     stem = re.sub(r"[^\w.-]+", "_", unicodedata.normalize("NFC", name)).strip("._-")[:_LONGEST]
-    return f"core_{stem}" if not stem or _RESERVED.fullmatch(stem) else stem
+    return f"core_{stem}" if not stem or is_reserved(stem) else stem
 
 
 def records(run: Run) -> Iterator[Record]:

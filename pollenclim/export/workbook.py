@@ -8,7 +8,7 @@ from openpyxl import Workbook
 from openpyxl.cell import WriteOnlyCell
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
-from pollenclim.analysis.answers.variables import separation
+from pollenclim.analysis.answers.variables import any_separation
 from pollenclim.analysis.run import Run
 from pollenclim.errors import PollenclimError
 from pollenclim.export.records import STATISTICS, notes
@@ -25,7 +25,7 @@ def write(run: Run, path: Path) -> None:
         "Reconstruction": run.table,
         "Samples": run.samples,
         "Members": run.members,
-        "Variables": separation(run) if run.training.others else None,
+        "Variables": any_separation(run),
         "Neighbours": run.neighbours,
         "Records": run.records,
         "Record curves": run.record_curves,

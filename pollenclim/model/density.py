@@ -49,6 +49,10 @@ class Density:
         """Return what tuning should average: the `BLOCKS` of the metric, and each `curvature`."""
         return {}
 
+    def moments(self, values: Values) -> tuple[Array, Array]:
+        """Return each sample's centre and variance, where the likelihood is Gaussian."""
+        raise NotImplementedError
+
     def quadratic(self, values: Values, tuned: Values) -> tuple[Array, Array]:
         """Return b and h, such that b a − h a² / 2 follows each sample near `tuned["apparent"]`."""
         apparent = tuned["apparent"]

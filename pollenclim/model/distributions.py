@@ -8,10 +8,9 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import pymc as pm
-import pytensor.tensor as pt
 
 from pollenclim.arrays import Array, Dims, Tensor
+from pollenclim.lazy import pm, pt
 from pollenclim.numerics.draws import draw_counts, draw_log_gamma
 
 

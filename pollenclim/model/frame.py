@@ -8,6 +8,7 @@ The first is what the pollen tells best. One that it cannot tell keeps to today'
 Stored draws depend on all this, so a change here needs a new name in `Spec.scale`.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,9 +16,9 @@ import numpy as np
 from pollenclim.arrays import Array
 from pollenclim.data.dataset import Dataset
 from pollenclim.data.records import TrainingSet, shares
-from pollenclim.data.variables import Variable, cannot_be_negative, title
+from pollenclim.data.variables import Variable, cannot_be_negative, in_sentence, title
 from pollenclim.errors import PollenclimError, listing
-from pollenclim.model.spec import Spec
+from pollenclim.settings.spec import Spec
 
 _FLOOR = 0.01  # of the median, to which a value of zero is raised
 _RIDGE = 0.1  # of the assemblages' mean variance
@@ -40,7 +41,7 @@ class Frame:
     def of(cls, spec: Spec, training: TrainingSet) -> "Frame":
         floors = np.array([_floor(spec, variable) for variable in training.variables])
         frame = replace(cls.plain(len(floors)), floor=floors)
-        if not training.others:
+        if len(floors) == 1:
             return frame
         x, z = frame.logged(training.climates), np.cbrt(shares(training.counts))
         mean, z = x.mean(axis=0), z - z.mean(axis=0)
@@ -54,6 +55,10 @@ class Frame:
         )
         mixing = (root @ np.linalg.eigh(told)[1][:, ::-1]).T
         return cls(floors, mean, mixing * np.where(mixing[:, :1] < 0, -1, 1))
+
+    def __len__(self) -> int:
+        """Return the number of variables, which is that of the components."""
+        return len(self.mean)
 
     def logged(self, values: Array) -> Array:
         return np.where(self.floor > 0, np.log(np.maximum(values, self.floor + 1e-300)), values)
@@ -96,6 +101,17 @@ class Frame:
         open_ = unknown_sd**2 * (1 - (self.mixing[:, known] @ gain).diagonal())
         variance = error[known] ** 2 @ gain**2 + np.maximum(open_, 0)
         return (self.logged(value) - self.mean)[known] @ gain, np.sqrt(variance)
+
+    def describe(self, training: TrainingSet) -> Iterator[str]:
+        """Yield its sentences of a methods paragraph."""
+        pairs = zip(training.variables, self.floor, strict=True)
+        if logged := [in_sentence(variable.name) for variable, floor in pairs if floor]:
+            yield f"We modelled {' and '.join(logged)} in logarithms."
+        if len(self) > 1:
+            yield (
+                "So that their errors were uncorrelated, the variables were modelled as their "
+                "canonical variates against the assemblages."
+            )
 
     def notes(self, training: TrainingSet) -> list[str]:
         notes = []

@@ -12,7 +12,7 @@ from pytensor.raise_op import Assert
 
 from pollenclim.arrays import Array
 from pollenclim.model.compat import GradientHook
-from pollenclim.numerics import curves, likelihood
+from pollenclim.numerics import likelihood
 
 _same_weights = Assert("the fused likelihood has no gradient for unequally weighted samples")
 
@@ -61,11 +61,11 @@ class CountLikelihood(GradientHook, Op):
 class CurveLikelihood(GradientHook, Op):
     """Each fossil sample's log-likelihood at x, and its slope, with the axis scores removed.
 
-    Inputs: the number of a calibration draw, and x. The last draw's curves are kept.
+    Inputs: the number of a calibration draw, and x.
     """
 
-    def __init__(self, tabulate: Callable[[int], curves.Curves]) -> None:
-        self._tabulate = tabulate
+    def __init__(self, log_terms: Callable[[int, Array], tuple[Array, Array]]) -> None:
+        self._log_terms = log_terms
 
     def make_node(self, *inputs: Any) -> Apply:
         tensors = [pt.as_tensor_variable(item) for item in inputs]
@@ -73,8 +73,7 @@ class CurveLikelihood(GradientHook, Op):
 
     def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
         draw, x = inputs
-        result = curves.interpolate(self._tabulate(int(draw)), np.array(x))
-        outputs[0][0], outputs[1][0] = result
+        outputs[0][0], outputs[1][0] = self._log_terms(int(draw), np.array(x))
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
         return [[False, False], [True, False]]

@@ -1,4 +1,4 @@
-"""The place in a PyMC model where members declare themselves.
+"""The place in a PyMC model where submodels declare themselves.
 
 Only the workers need PyMC, so it is imported where something is declared.
 """
@@ -7,8 +7,8 @@ from typing import Any
 
 from pollenclim.arrays import TAXON, Dims, Tensor
 from pollenclim.lazy import pm
-from pollenclim.model.members import Member
-from pollenclim.model.pymc_priors import declared
+from pollenclim.model.submodel import Submodel
+from pollenclim.settings.pymc_priors import declared
 
 
 class Scope:
@@ -32,11 +32,11 @@ class Scope:
         named.tag.untraced = True
         return named
 
-    def priors(self, member: Member) -> dict[str, Tensor]:
-        """Declare those of a member's parameters that have a prior."""
-        self.coords |= member.coords
+    def priors(self, submodel: Submodel) -> dict[str, Tensor]:
+        """Declare those of a submodel's parameters that have a prior."""
+        self.coords |= submodel.coords
         return {
             name: declared(self.name(name), parameter.prior, self.dims(*parameter.dims) or None)
-            for name, parameter in member.parameters.items()
+            for name, parameter in submodel.parameters.items()
             if parameter.prior is not None
         }

@@ -7,6 +7,7 @@ import numpy as np
 from pollenclim.arrays import Array
 from pollenclim.numerics.axes import loading_products, scoring_step
 from pollenclim.numerics.likelihood import LOADINGS, Counts, pack_counts
+from pollenclim.numerics.parabolas import Parabolas
 from pollenclim.numerics.special import compiled, exp, inlined
 
 _SETTLED = 0.3  # the root mean square gain in log density that may be left to a last step
@@ -172,13 +173,12 @@ def moments(curves: Curves, mean: float, sd: float) -> tuple[Array, Array, Array
     return out[0], out[1], out[2]
 
 
-def bell_shaped(curves: Curves, mean: float, sd: float) -> Curves:
+def bell_shaped(curves: Curves, mean: float, sd: float) -> Parabolas:
     """Return the parabolas that have each curve's mass, mean and variance under N(mean, sd²)."""
     log_mass, centre, variance = moments(curves, mean, sd)
-    variance = np.minimum(variance, _WIDEST * sd**2)
-    x = curves.first + curves.spacing * np.arange(len(curves.table))[:, None]
-    log_ratio = ((x - mean) / sd) ** 2 - (x - centre) ** 2 / variance + np.log(sd**2 / variance)
-    return curves._replace(table=log_mass + 0.5 * log_ratio)
+    left = 1 - np.minimum(variance / sd**2, _WIDEST)
+    centre, variance = mean + (centre - mean) / left, sd**2 * (1 - left) / left
+    return Parabolas.of_mass(centre, variance, mean, sd, log_mass)
 
 
 def likelihood_moments(curves: Curves, mean: float, sd: float) -> tuple[Array, Array]:

@@ -40,6 +40,11 @@ def chord(a: Array, b: Array) -> Array:
     return 2 * EARTH_RADIUS_KM * np.sin(great_circle(a, b) / (2 * EARTH_RADIUS_KM))
 
 
+def wrapped(longitude: float) -> float:
+    """Return the same longitude from −180 to 180."""
+    return round((longitude + 180) % 360 - 180, 10) if abs(longitude) > 180 else float(longitude)
+
+
 def unwrapped(places: Array) -> Array:
     """Return places whose longitudes run on past 180 if they straddle the date line."""
     lon = places[:, 1]

@@ -1,5 +1,6 @@
 """Figures. Each function draws on the Matplotlib axes or figure it is given, or makes its own."""
 
+from pollenclim.plots import validation as validation
 from pollenclim.plots.checks import plot_analogues, plot_predictive, plot_traces
 from pollenclim.plots.histories import (
     plot_change,

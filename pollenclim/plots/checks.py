@@ -9,9 +9,9 @@ from matplotlib.ticker import MaxNLocator
 
 from pollenclim.analysis.checks.predictive import posterior_counts
 from pollenclim.analysis.run import Run
-from pollenclim.analysis.summaries.samples import POOR_PERCENTILE, training_distances
 from pollenclim.data.records import shares
 from pollenclim.data.variables import title as words
+from pollenclim.evidence.samples import POOR_PERCENTILE, training_distances
 from pollenclim.plots import style
 from pollenclim.plots.style import finish, panels, title
 from pollenclim.plots.taxa import chosen_taxa
@@ -86,7 +86,7 @@ def plot_traces(run: Run, *, figure: Figure | None = None) -> Figure:
     posterior = run.each[0].posterior.isel(core=0, component=0, missing_dims="ignore")
     traces = {f"Mean of {posterior['core'].item()}": posterior["temperature"].mean("age")}
     for name, values in posterior.items():
-        sampled = not run.field or name in run.diagnostics["variables"]
+        sampled = name in run.diagnostics["variables"]
         if sampled and values.ndim == 2 and values.dtype == float and len(traces) < _MOST_TRACES:
             if values.min() <= 0 or values.min() == values.max():  # no scale, or not sampled
                 continue

@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 
 from pollenclim.arrays import Array
-from pollenclim.numerics.spatial import EARTH_RADIUS_KM
+from pollenclim.numerics.spatial import EARTH_RADIUS_KM, wrapped
 
 _LEAST_KM = 250.0  # from a map's middle to its edge
 _DETAIL_KM = 3000.0  # a map that reaches less far has finer coasts
@@ -85,5 +85,5 @@ class Chart:
                 for j in np.flatnonzero(gap[:-1] * gap[1:] < 0):
                     at = np.interp(gap[j] / (gap[j] - gap[j + 1]), [0, 1], line[j : j + 2, 1 - k])
                     if self.low[1 - k] < at < self.high[1 - k]:
-                        ticks[at] = f"{(value + 180) % 360 - 180:g}".replace("-", "−")
+                        ticks[at] = f"{wrapped(value):g}".replace("-", "−")
             axis.set_ticks(list(ticks), list(ticks.values()))

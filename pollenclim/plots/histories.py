@@ -14,12 +14,12 @@ from pollenclim.analysis.answers.change import change
 from pollenclim.analysis.answers.questions import Box, Period
 from pollenclim.analysis.checks.predictive import prior_draws
 from pollenclim.analysis.run import Run
-from pollenclim.analysis.summaries.tables import by_core, sampled_rows
 from pollenclim.data.units import conversion
 from pollenclim.data.variables import in_sentence
 from pollenclim.errors import PollenclimError, listing, suggestion
 from pollenclim.plots import style
 from pollenclim.plots.style import AGE_LABEL, finish, panels, plain, title
+from pollenclim.result.tables import by_core, sampled_rows
 
 _BANDS = (
     ("band", "95% simultaneous band", style.BAND),
@@ -253,7 +253,7 @@ def plot_prior_paths(
 ) -> Axes:
     """Draw histories from the prior, with the posterior mean for scale."""
     ax, name = style.one_panel(ax), run.data.names[core_number(run, core)]
-    prior = prior_draws(run, paths, seed)[0]["temperature"].sel(core=name).dropna("age")
+    prior = prior_draws(run, paths, seed)["prior"]["temperature"].sel(core=name).dropna("age")
     lines = ax.plot(prior["age"], prior[0].T, color=style.BLUE, lw=0.8, alpha=0.8)
     rows = run.table[run.table["core"] == name]
     (mean,) = ax.plot(rows["age"], rows["mean"], color=style.INK, lw=2)

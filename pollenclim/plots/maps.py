@@ -14,13 +14,13 @@ from pollenclim.arrays import Array, spaced
 from pollenclim.data.records import TrainingSet
 from pollenclim.data.variables import title as words
 from pollenclim.errors import PollenclimError
-from pollenclim.model.processes.modern_field import Locations
-from pollenclim.model.sites import NEAREST
 from pollenclim.numerics import spatial
 from pollenclim.plots import style
 from pollenclim.plots.geography import Chart
 from pollenclim.plots.style import finish, panels, plain, title
-from pollenclim.result.draws import flat
+from pollenclim.process.modern_field import Locations
+from pollenclim.result.labelled import flat
+from pollenclim.sources.sites import NEAREST
 
 _LON = "Longitude (°E)"
 _LAT = "Latitude (°N)"
@@ -98,9 +98,9 @@ def plot_variogram(run: Run, *, ax: Axes | None = None) -> Axes:
     Its curve is then scaled to the field's variance, so that the two reaches can be compared.
     """
     _training_places(run)
-    process = run.problem.parts()[0].process
+    process = run.histories.process
     field = Locations.of(run.data.training, 10**9)
-    if not (process and (space := process.space)):
+    if not (space := process.space):
         raise PollenclimError("This run has no spatial covariance. Use the spatiotemporal variant.")
     residual = field.values - field.design @ np.linalg.lstsq(field.design, field.values)[0]
     lag, semivariance, _ = spatial.variogram(field.distances[0], residual)

@@ -12,9 +12,10 @@ from pollenclim.arrays import Array
 from pollenclim.data.chronology import round_step
 from pollenclim.numerics.spatial import neighbourhoods, unwrapped
 from pollenclim.plots import style
-from pollenclim.plots.histories import box_words, draw_bands
+from pollenclim.plots.histories import box_words, draw_bands, plot_reconstruction
 from pollenclim.plots.maps import change_label, draw_field
 from pollenclim.plots.style import AGE_LABEL, finish, plain, title
+from pollenclim.result.tables import MANY_CORES
 
 _SLICES = (0.85, 0.55, 0.25)  # quantiles of the samples' ages, at which maps are drawn
 _CELLS = 44  # along each side of a map
@@ -26,7 +27,7 @@ _MOST_BOXES = 4  # regional curves
 def plot_overview(run: Run, *, figure: Figure | None = None) -> Figure:
     """Draw what many cores say together, of the first variable unless `run.of` chose another."""
     run, figure = run.each[0], figure or style.new_figure(11.0)
-    mapped = bool(run.field)
+    mapped = run.has_field
     style.set_height(figure, (0.85 if mapped else 0.4) * max(figure.get_figwidth(), 7))
     rows = figure.add_gridspec(
         1 + 2 * mapped, 1, height_ratios=[1.25, 0.8, 1.0] if mapped else None
@@ -106,3 +107,9 @@ def _draw_every_core(ax: Axes, run: Run, ages: Array) -> None:
     title(ax, f"Each of the {len(order):,} {site}s, over its own span")
     label = plain(change_label(run, "Change from today"))
     ax.figure.colorbar(image, ax=ax, label=label, extend="both", pad=0.01)
+
+
+def plot_run(run: Run) -> Figure:
+    """Draw each core's history, or an overview where there are many or none."""
+    few = run.has_pollen and run.posterior.sizes["core"] <= MANY_CORES
+    return plot_reconstruction(run) if few else plot_overview(run)

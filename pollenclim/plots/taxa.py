@@ -10,10 +10,10 @@ from matplotlib.ticker import MaxNLocator
 
 from pollenclim.analysis.run import Run
 from pollenclim.arrays import Array
+from pollenclim.calibration.base import some_draws
 from pollenclim.data.records import shares
 from pollenclim.errors import PollenclimError, suggestion
-from pollenclim.model.members import Scale
-from pollenclim.model.responses.base import some_draws
+from pollenclim.model.submodel import Scale
 from pollenclim.plots import style
 from pollenclim.plots.histories import core_number
 from pollenclim.plots.style import finish, panels, plain, title
@@ -49,7 +49,7 @@ def plot_responses(
     training, climate = run.data.training, run.data.training.climate
     columns = chosen_taxa(run, taxa, np.vstack([training.counts, run.data.counts]))
     responses = run.response_draws(core or next(iter(run.data.names), None))
-    model = run.problem.responses
+    model = run.responses
     k, known = run.number, run.frame.logged(run.whole.training.climates)
     along = Scale(run.spec, known[:, k]).grid(1 / 8, _POINTS) - known[:, k].mean()
     covariance = np.atleast_2d(np.cov(known.T))[k]

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from pollenclim.analysis.run import Run
-from pollenclim.analysis.summaries.tables import MANY_CORES, by_core, stretches
 from pollenclim.data.variables import in_sentence
 from pollenclim.errors import short
+from pollenclim.result.tables import MANY_CORES, by_core, stretches
 
 _SOME_POOR = 0.1  # the share of poor analogues above which the report mentions them
 

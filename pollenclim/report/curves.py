@@ -7,8 +7,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pollenclim.analysis.run import Run
-from pollenclim.analysis.summaries.tables import by_core, sampled_rows
 from pollenclim.classical.analogues import nearest_sites, root_shares
+from pollenclim.result.tables import by_core, sampled_rows
 
 _ANALOGUES = 3  # that are named for each sample
 _MOST_PAIRS = 2e7  # of samples and sites. Beyond that, only the nearest analogue is named

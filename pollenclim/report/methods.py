@@ -6,20 +6,12 @@ from collections.abc import Iterator
 from pollenclim.analysis.run import Run
 from pollenclim.data.chronology import has_age_error
 from pollenclim.data.variables import in_sentence
-from pollenclim.model.presets import PRESETS
-from pollenclim.model.problem import by_region
-from pollenclim.model.record_choice import low_rank
-from pollenclim.model.sites import LIKEST, region_counts
-
-_SAMPLERS = {
-    "compound": "Gibbs and Metropolis steps",
-    "nuts": "PyMC's No-U-Turn sampler",
-    "paper": "adaptive Metropolis-within-Gibbs",
-}
+from pollenclim.engines.choose import is_edited
+from pollenclim.sources.sites import LIKEST
 
 
 def methods_paragraph(run: Run) -> str:
-    pollen = [*_data(run), *_responses(run)] if run.has_pollen else []
+    pollen = [*_data(run), *run.histories.evidence.describe()] if run.has_pollen else []
     return " ".join([*pollen, *_records(run), *_process(run), *_sampling(run)])
 
 
@@ -58,11 +50,8 @@ def _data(run: Run) -> Iterator[str]:
         f"with pollenclim {_version(run)}, which is written in PyMC (Abril-Pla et al. 2023) and "
         "builds on the model of Holmström et al. (2015)."
     )
-    usual = PRESETS[spec.preset].replace(variant=spec.variant, time={"step": spec.time.step})
-    if data.records and training.others:
-        usual = low_rank(usual)
     used = f"We used its '{spec.preset}' preset"
-    if spec != (by_region(usual)[0] if run.is_regional else usual):
+    if is_edited(run):
         used += ", with edited settings,"
     if several:
         used += f" in the {spec.variant} variant,"
@@ -80,54 +69,8 @@ def _data(run: Run) -> Iterator[str]:
         )
 
 
-def _responses(run: Run) -> Iterator[str]:
-    spec, responses, several = run.spec, run.problem.responses, len(run.variables) > 1
-    if logged := [in_sentence(one.training.variable) for one in run.each if one.is_logged]:
-        yield f"We modelled {' and '.join(logged)} in logarithms."
-    if several:
-        yield "The variables were turned into their canonical variates against the assemblages."
-    yield responses.describe()
-    if several and not responses.members[0].joint:
-        yield "The first of those models read the first variate, and left the others to the second."
-    if spec.responses.feedback:
-        yield "The responses were fitted to the training and fossil samples together."
-    else:
-        sites = f"about {spec.field.region_sites}"
-        if spec.sites.rule == "likeness":
-            sites = f"up to {sum(region_counts(spec)):,}"
-        regions = f", in overlapping regions of {sites} sites,"
-        carried = (
-            "their errors on held-out sites were" if spec.is_blend else "their uncertainty was"
-        )
-        yield (
-            "The responses were learnt from the training set alone"
-            f"{regions if run.is_regional else ''} and {carried} carried forward."
-        )
-    if spec.lake_error.enabled:
-        yield "Each lake had a persistent calibration error."
-    if responses.held_out and spec.is_blend:
-        yield (
-            "Its size, and a correction of the models' slope, were measured on training sites held "
-            "out in five folds, and its growth with novelty by holding out whole kinds of "
-            f"assemblage. We took {spec.lake_error.lasting:.0%} of its variance to be constant."
-        )
-    elif responses.held_out:
-        yield (
-            "Its size, and a correction of each response model's slope and spread, were measured "
-            "on training sites held out in five folds."
-        )
-
-
 def _process(run: Run) -> Iterator[str]:
-    process = run.problem.parts()[0].process
-    assert process
-    yield process.describe()
-    if run.field:
-        yield (
-            f"What the cores shared was cut down to its {run.field.group.sizes['term']:,} greatest "
-            "terms in space and time. Its strength varied by place, and cores that disagreed with "
-            "their neighbours were given less weight."
-        )
+    yield from run.histories.describe()
     if run.spec.time.age_uncertainty and any(map(has_age_error, run.data.cores)):
         yield (
             "Age uncertainty was carried into the intervals; the assemblages did not inform the "
@@ -142,14 +85,7 @@ def _sampling(run: Run) -> Iterator[str]:
     by_pymc = "sampled_by" in run.tree.attrs
     if added := run.tree.attrs.get("added_terms"):
         yield f"We added terms to the model in PyMC ({added})."
-    if by_pymc:
-        how = "PyMC's pm.sample"
-    elif run.field:
-        how = "independent draws, given hyperparameters estimated by composite likelihood"
-    elif sampling["sampler"] == "compound" and "tree_depth" in run.tree["sample_stats"]:
-        how = "Gibbs, Metropolis and No-U-Turn steps"
-    else:
-        how = _SAMPLERS[sampling["sampler"]]
+    how = "PyMC's pm.sample" if by_pymc else run.histories.sampler
     seed = "" if by_pymc else f" (seed {sampling['seed']})"
     yield (
         f"We kept {sampling['draws']:,} draws from each of {sampling['chains']} chains of {how}"

@@ -12,11 +12,11 @@ import numpy as np
 
 from pollenclim import plots
 from pollenclim.analysis.answers.questions import Period, reaches
-from pollenclim.analysis.answers.variables import separation
+from pollenclim.analysis.answers.variables import any_separation
 from pollenclim.analysis.checks.records import against_pollen
 from pollenclim.analysis.run import Run
-from pollenclim.analysis.summaries.members import disagreements
-from pollenclim.analysis.summaries.tables import MANY_CORES, by_core
+from pollenclim.analysis.summaries.disagreement import disagreements
+from pollenclim.analysis.summaries.width import width_lines
 from pollenclim.arrays import spaced
 from pollenclim.classical.tuning import TITLES
 from pollenclim.data.variables import in_sentence, title
@@ -26,7 +26,7 @@ from pollenclim.plots.histories import plot_modes
 from pollenclim.report import conclusions, references
 from pollenclim.report.curves import curve_data
 from pollenclim.report.methods import methods_paragraph
-from pollenclim.report.width import width_lines
+from pollenclim.result.tables import MANY_CORES, by_core
 
 _SHOWN_CORES = 8  # that are drawn, among many
 _MOST_PREDICTED = 10_000  # samples, beyond which the predictive check is left out
@@ -59,10 +59,10 @@ def _of_pollen(run: Run) -> dict[str, Callable[[], Any]]:
         "analogues": partial(plots.plot_analogues, run),
         "traces": partial(plots.plot_traces, run),
     }
-    if not run.is_regional:
+    if run.has_responses:
         figures["responses"] = partial(plots.plot_responses, run, 8)
-    if not run.is_regional and len(run.data.ages) <= _MOST_PREDICTED:
-        figures["predictive"] = partial(plots.plot_predictive, run, 8, 30)
+        if len(run.data.ages) <= _MOST_PREDICTED:
+            figures["predictive"] = partial(plots.plot_predictive, run, 8, 30)
     for k, one in enumerate(run.each):
         if "member" in one.posterior:
             figures[f"members{k}"] = partial(plots.plot_members, one, _shown(run))
@@ -112,7 +112,7 @@ def render(
     if not run.has_pollen:
         return environment.get_template("records_alone.html.j2").render(common)
     script = (folder / "curves.js").read_text(encoding="utf-8")
-    shown = _shown(run)
+    shown, apart = _shown(run), any_separation(run)
     return environment.get_template("report.html.j2").render(
         common,
         many=len(run.data.cores) > MANY_CORES,
@@ -122,7 +122,7 @@ def render(
         reference=reference and sorted(reference),
         widths=[width_lines(one) for one in run.each],
         cores=[_cores(one) for one in run.each],
-        separation=separation(run).to_dict("records") if run.training.others else [],
+        separation=[] if apart is None else apart.to_dict("records"),
         disagreements=[
             disagreements(one.table[one.table["core"].isin(shown)], one.members, one.training)
             for one in run.each

@@ -13,6 +13,7 @@ from pollenclim.data.dataset import Dataset
 from pollenclim.data.proxies import Record
 from pollenclim.data.records import Core, TrainingSet
 from pollenclim.data.variables import Variable
+from pollenclim.result.labelled import labels
 
 _LEVEL = "level"
 _CORE_ARRAYS = {
@@ -21,21 +22,12 @@ _CORE_ARRAYS = {
     "depths": (_LEVEL,),
     "place": ("lat_lon",),
     "age_sd": (_LEVEL,),
-    "age_ensemble": ("member", _LEVEL),
+    "age_ensemble": ("member", _LEVEL),  # the stored name of the axis of age models
 }
 _ABOUT = ("modern", "modern_error", "elevation", "credit")
 _RECORD_ARRAYS = ("ages", "values", "place", "error", "dating_error")
 _ABOUT_RECORD = ("name", "proxy", "variable", "unit", "elevation", "credit")
 _TRAINING_ARRAYS = {"counts": (SITE, TAXON), "climate": (SITE,), "places": (SITE, "lat_lon")}
-
-
-def labels(names: Any) -> Array:
-    """Return names as a coordinate that netCDF stores as text of any length."""
-    return np.array(list(names), dtype=object)
-
-
-def variable_labels(training: TrainingSet) -> Array:
-    return labels(variable.name for variable in training.variables)
 
 
 def _group(record: Any, arrays: dict[str, Any], attrs: dict[str, Any]) -> xr.Dataset:

@@ -4,14 +4,17 @@ import json
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
+import numpy as np
 import xarray as xr
 
+from pollenclim import arrays as dim
 from pollenclim.errors import PollenclimError
 from pollenclim.io.raw.files import damaged
-from pollenclim.model.problem import Problem
+from pollenclim.result.inputs import input_groups
+from pollenclim.result.labelled import Groups, labels
 from pollenclim.sampling.schedule import Schedule
+from pollenclim.study import Study
 
 # A run takes the first version that can hold it. The second is for several variables and for a
 # low-rank field, and the third for records of other proxies.
@@ -20,17 +23,36 @@ POSTERIOR = "posterior.nc"
 _PACKAGES = ("pollenclim", "pymc", "pytensor", "arviz-stats", "numba", "numpy", "scipy", "xarray")
 
 
-def root_attributes(kind: str, problem: Problem, schedule: Schedule) -> dict[str, Any]:
-    newer = problem.is_low_rank or bool(problem.dataset.training.others)
-    return {
+def with_observations(groups: Groups, study: Study, samples: xr.Dataset) -> Groups:
+    """Add the table of samples, and the observations if the draws are stored."""
+    training, posterior = study.dataset.training, groups["posterior"]
+    posterior[dim.AGE].attrs = {"long_name": "age in calendar years before 1950"}
+    if "temperature" in posterior and study.dataset.cores:
+        names, units, _ = zip(*training.variables, strict=True)
+        posterior["temperature"].attrs = {"long_name": ", ".join(names), "units": ", ".join(units)}
+        observed = {"counts": ((dim.SAMPLE, dim.TAXON), study.fossils.counts)}
+        groups["observed_data"] = xr.Dataset(observed, {dim.TAXON: labels(training.taxa)})
+    groups["constant_data"] = samples
+    numbers = {dim.SAMPLE: np.arange(samples.sizes[dim.SAMPLE])}
+    groups = {n: g.assign_coords(numbers) if dim.SAMPLE in g.dims else g for n, g in groups.items()}
+    return groups
+
+
+def stored_tree(kind: str, study: Study, schedule: Schedule, groups: Groups) -> xr.DataTree:
+    """Add the inputs and the settings to the groups of a "reconstruction" or a "calibration"."""
+    low_rank = "field" in groups
+    newer = low_rank or len(study.frame) > 1
+    attrs = {
         "kind": kind,
-        "format_version": FORMAT_VERSIONS[2 if problem.dataset.records else newer],
-        "specification": problem.spec.to_toml(),
+        "format_version": FORMAT_VERSIONS[2 if study.dataset.records else newer],
+        "specification": study.spec.to_toml(),
         "seed": schedule.seed,
         "knows_gaps": 1,  # earlier releases held no ages within a hiatus
         "sampling": json.dumps({k: v for k, v in asdict(schedule).items() if v is not None}),
         "versions": json.dumps({name: version(name) for name in _PACKAGES}),
     }
+    groups = groups | input_groups(study.dataset, packed=low_rank)
+    return xr.DataTree.from_dict(groups | {"/": xr.Dataset(attrs=attrs)})
 
 
 def write_tree(tree: xr.DataTree, path: Path) -> None:

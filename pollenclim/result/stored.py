@@ -1,24 +1,33 @@
 """What runs and calibrations have in common: a DataTree that holds everything."""
 
 import json
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
-import numpy as np
+import pandas as pd
 import xarray as xr
 
-from pollenclim.arrays import AGE, COMPONENT, CORE, VARIABLE, Array, Values
+from pollenclim.arrays import CORE, VARIABLE, Array, Values
+from pollenclim.calibration.responses import ResponseModel, as_responses
 from pollenclim.data.dataset import Dataset
 from pollenclim.data.records import TrainingSet
 from pollenclim.errors import PollenclimError, listing
 from pollenclim.model.frame import Frame
-from pollenclim.model.presets import spec_from_toml
-from pollenclim.model.problem import Problem
-from pollenclim.model.spec import Spec
-from pollenclim.result.draws import flat
 from pollenclim.result.inputs import dataset_of, training_of
-from pollenclim.result.low_rank import Histories
+from pollenclim.result.labelled import flat
+from pollenclim.sampling.convergence import Diagnostics
+from pollenclim.sampling.schedule import Schedule
+from pollenclim.settings.presets import spec_from_toml
+from pollenclim.settings.spec import Spec
+from pollenclim.study import Study
+
+NEEDS_POLLEN = "This needs pollen, and the run has records alone. Add --cores."
+KEEPS_NO_CALIBRATION = (
+    "This run was calibrated by region, and keeps no responses. To look into a core's taxa, run it "
+    "alone with --core."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,7 +43,7 @@ class Stored:
 
     def of(self, variable: str | None) -> Self:
         """Return the result for one of its variables. One of several must be told which."""
-        if variable is None and self.training.others:
+        if variable is None and len(self.variables) > 1:
             raise PollenclimError(
                 f"This run has {listing(self.variables)}. Choose with --variable."
             )
@@ -50,7 +59,7 @@ class Stored:
     @property
     def each(self) -> list[Self]:
         """The result for each variable in turn."""
-        return self._views if self.training.others else [self]
+        return self._views if len(self.variables) > 1 else [self]
 
     @property
     def whole(self) -> Self:
@@ -61,21 +70,27 @@ class Stored:
         several = self.variable and VARIABLE in group.dims
         return group.sel({VARIABLE: self.variable}, drop=True) if several else group
 
+    def stacked(self, tables: Iterable[Any]) -> Any:
+        """Join a table of each variable. With several, a column `variable` tells them apart."""
+        tables = list(tables)
+        if len(tables) == 1 or tables[0] is None:
+            return tables[0]
+        named = [t.assign(**{VARIABLE: n}) for n, t in zip(self.variables, tables, strict=True)]
+        return pd.concat(named, ignore_index=True)
+
     @property
     def posterior(self) -> xr.Dataset:
-        posterior = self.tree["posterior"].to_dataset()
-        if "temperature" not in posterior and self.field:
-            posterior["temperature"] = self.field.temperature()
-        return self.chosen(posterior)
+        return self.chosen(self.tree["posterior"].to_dataset())
 
-    @cached_property
-    def field(self) -> Histories | None:
-        """The low-rank field of a run with many cores."""
-        if self.variable or "field" not in self.tree.children:
-            return self.whole.field if self.variable else None
-        ages = self.tree["posterior"][AGE].to_numpy()
-        seed = int(self.tree.attrs["seed"])
-        return Histories(self.spec, self.frame, self.tree["field"].to_dataset(), ages, seed)
+    @property
+    def schedule(self) -> Schedule:
+        return Schedule(**json.loads(self.tree.attrs["sampling"]))
+
+    @property
+    def classical(self) -> dict[str, Any]:
+        """The settings that cross-validation chose for each classical method, if not by region."""
+        settings = json.loads(self.tree.attrs["classical"])
+        return settings[self.variables[0]] if len(self.whole.variables) > 1 else settings
 
     @cached_property
     def spec(self) -> Spec:
@@ -111,25 +126,16 @@ class Stored:
         """The inputs after taxa were matched, with the `notes` on what was read and left out."""
         if self.variable:
             return self.whole.data.each[self.number]
-        return dataset_of(self.tree, self.training)
+        return self.study.dataset
 
     @cached_property
-    def problem(self) -> Problem:
+    def study(self) -> Study:
+        """The settings and data of all the variables, as the stages of a run take them."""
         if self.variable:
-            return self.whole.problem
+            return self.whole.study
         earlier = "knows_gaps" not in self.tree.attrs
-        return Problem(
-            self.spec.replace(time={"fill_gaps": False}) if earlier else self.spec, self.data
-        )
-
-    @property
-    def places(self) -> Array:
-        """Each core's latitude and longitude, or NaN."""
-        if self.field:
-            return self.field.group["places"].to_numpy()
-        return np.array(
-            [[np.nan] * 2 if core.place is None else core.place for core in self.data.cores]
-        )
+        spec = self.spec.replace(time={"fill_gaps": False}) if earlier else self.spec
+        return Study(spec, dataset_of(self.tree, self.training), self.frame)
 
     @property
     def has_pollen(self) -> bool:
@@ -139,53 +145,37 @@ class Stored:
 
     def require_pollen(self) -> None:
         if not self.has_pollen:
-            raise PollenclimError("This needs pollen, and the run has records alone. Add --cores.")
+            raise PollenclimError(NEEDS_POLLEN)
 
     @property
-    def has_field(self) -> bool:
-        """Whether the run says anything of places that have no core."""
-        if self.field:
-            return True
-        process = self.problem.parts()[0].process
-        return bool(process and process.space) and self.spec.time.walk != "none"
+    def keeps_calibration(self) -> bool:
+        """Whether it holds a calibrator's draws. A run that has one for each region does not."""
+        return "field" not in self.tree.children or "calibration_draw" in self.tree["sample_stats"]
 
     @property
-    def is_regional(self) -> bool:
-        """Whether each region had a calibration of its own."""
-        by_region = "calibration_draw" not in self.tree["sample_stats"]
-        return bool(self.field) and self.has_pollen and by_region
+    def has_responses(self) -> bool:
+        """Whether it can say how each taxon responds to climate."""
+        return self.keeps_calibration and issubclass(self.study.calibrator_kind, ResponseModel)
+
+    @property
+    def responses(self) -> ResponseModel:
+        self._require_calibration()
+        return as_responses(self.study.calibrator)
 
     def response_draws(self, core: str | None = None) -> Values:
-        """Return the responses' draws: those of one core, where each has its own."""
-        self.require_pollen()
-        if self.is_regional:
-            raise PollenclimError(
-                "This run was calibrated by region, and keeps no responses. To look into a core's "
-                "taxa, run it alone with --core."
-            )
+        """Return the calibrator's draws: those of one core, where each has its own."""
+        self._require_calibration()
         posterior = self.tree["posterior"].to_dataset()
-        held = [posterior[name] for name in self.problem.responses.stored if name in posterior]
+        held = [posterior[name] for name in self.study.calibrator.stored if name in posterior]
         return {str(v.name): flat(v.sel({CORE: core}) if CORE in v.dims else v) for v in held}
 
-    def process_draws(self, component: int = 0) -> Values:
-        """Return the draws of one component's process, on the model's scale."""
-        posterior = self.whole.posterior
-        process = self.problem.parts()[0].process
-        assert process
-        posterior = posterior.isel({COMPONENT: component}, missing_dims="ignore")
-        draws = {name: flat(posterior[name]) for name in process.parameters}
-        if "at_records" in self.tree.children:
-            for name, more in self.tree["at_records"].data_vars.items():
-                draws[str(name)] = np.concatenate([draws[str(name)], flat(more)], axis=1)
-        x = draws["temperature"].reshape(
-            len(draws["temperature"]), -1, *draws["temperature"].shape[-2:]
-        )
-        return draws | {
-            "temperature": self.frame.components(x.transpose(0, 2, 3, 1))[..., component]
-        }
+    def _require_calibration(self) -> None:
+        self.require_pollen()
+        if not self.keeps_calibration:
+            raise PollenclimError(KEEPS_NO_CALIBRATION)
 
     @property
-    def diagnostics(self) -> dict[str, Any]:
+    def diagnostics(self) -> Diagnostics:
         """What diagnostics.json holds: `converged`, `max_rhat`, `warnings` and the rest."""
         return json.loads(self.tree.attrs["diagnostics"])
 

@@ -10,7 +10,7 @@ from pytensor.gradient import NullTypeGradError
 from pytensor.graph.traversal import ancestors
 
 from pollenclim.arrays import Array, Values
-from pollenclim.model.processes.base import Process
+from pollenclim.process.base import Process
 
 _MOST_RANK = 300  # directions in which the added terms' curvature is probed
 _STEP = 1e-4  # of the training set's standard deviation

@@ -6,9 +6,9 @@ import numpy as np
 
 from pollenclim.arrays import Values
 from pollenclim.errors import PollenclimError
-from pollenclim.model.declare import Part
+from pollenclim.sampling.declare import Declared
 from pollenclim.sampling.steps.base import Context, Step
-from pollenclim.sampling.steps.members import MemberMove
+from pollenclim.sampling.steps.moves import SubmodelMove
 from pollenclim.sampling.target import Target
 
 _POINTS = 3  # at which the two densities are compared
@@ -17,17 +17,17 @@ _ABSOLUTE = 1e-3  # by which their log densities may differ
 _RELATIVE = 1e-9  # of the log density's size, that is allowed besides for rounding
 
 
-def check_agreement(context: Context, part: Part) -> None:
+def check_agreement(context: Context, part: Declared) -> None:
     """Stop unless the two log densities differ by one constant, at some scattered points."""
     model = context.model
-    target = Target(part.problem)
+    target = Target(part.posterior)
     rng = np.random.default_rng(0)
-    steps: Sequence[Step] = MemberMove.made(Context(model, target, context.point_names, 0))
+    steps: Sequence[Step] = SubmodelMove.made(Context(model, target, context.point_names, 0))
 
     def fast(values: Values) -> float:
         logp = target.log_posterior(values) - target.density.log_jacobian(values)
-        member_moves = [(s.move.log_density, s) for s in steps if isinstance(s, MemberMove)]
-        return logp + sum(term(values, step) for term, step in member_moves if term)
+        move_terms = [(s.move.log_density, s) for s in steps if isinstance(s, SubmodelMove)]
+        return logp + sum(term(values, step) for term, step in move_terms if term)
 
     points = [
         {
@@ -62,5 +62,5 @@ def check_same_density(ours: Sequence[float], theirs: Sequence[float]) -> None:
 def _disagreement(how: str) -> PollenclimError:
     return PollenclimError(
         f"The PyMC model is not the one that the fast steps sample: {how}. Change a prior through "
-        "the specification, or change the member's declaration and its fast density together."
+        "the specification, or change the class's declaration and its fast density together."
     )

@@ -3,22 +3,18 @@
 import threading
 import time
 from copy import deepcopy
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pymc as pm
 from threadpoolctl import threadpool_limits
 
-from pollenclim.arrays import Values
-from pollenclim.model.declare import declare
-from pollenclim.model.responses.base import IN_SAMPLE
+from pollenclim.arrays import Values, stacked
 from pollenclim.sampling.agreement import check_agreement
-from pollenclim.sampling.compound import context_of, steps_of
+from pollenclim.sampling.compound import COMPOUND, context_of, steps_of
+from pollenclim.sampling.declare import declare
 from pollenclim.sampling.job import ChainState, Job, Piece
 from pollenclim.sampling.pointwise import pointwise
 from pollenclim.sampling.steps.base import Context, Stats
-from pollenclim.sampling.steps.paper import paper_start
 from pollenclim.sampling.target import Target
 
 _built = threading.local()
@@ -65,34 +61,20 @@ def transition(
 
 def kept(target: Target, values: Values, rng: np.random.Generator) -> Values:
     """Return what is stored of a draw: the variables on their own scales, at the reported ages."""
-    process, responses = target.process, target.problem.responses
+    posterior = target.posterior
     draw = target.natural({name: v for name, v in values.items() if name not in target.latent})
-    if process:
-        for name in process.by_age:
-            draw[name] = draw[name][:, process.chronology.reported].astype(np.float32)
+    if target.process:
         rows = pointwise(target, values) | {"apparent": target.apparent(values).astype(np.float32)}
-        draw |= {name: v[: len(target.problem.fossils)] for name, v in rows.items()}
-    elif (name := IN_SAMPLE if responses.held_out else "lake_error_sd") in responses.stored:
-        draw[name] = draw[name] if name in draw else responses.lake_error(draw, rng)
-    return draw
-
-
-def stacked(rows: list[Any]) -> Values:
-    return {name: np.array([row[name] for row in rows]) for name in (rows[0] if rows else ())}
+        draw = target.process.reported(draw) | {n: v[: posterior.samples] for n, v in rows.items()}
+    return draw | posterior.derived(draw, rng)
 
 
 def sampler(job: Job) -> tuple[Context, pm.CompoundStep]:
     if getattr(_built, "key", None) != job.key:
-        problem = job.problem
-        if job.schedule.sampler == "paper":
-            problem = replace(
-                problem, spec=problem.spec.replace(counts={"probabilities": "explicit"})
-            )
-        model = declare(problem)
-        schedule = job.schedule
+        model, schedule = declare([job.posterior]), job.schedule
         context = context_of(model, model.pollenclim[0], schedule.adapt, schedule.target_accept)
-        _built.sampler = context, pm.CompoundStep(steps_of(context, job.schedule.sampler))
-        _built.key = job.key
+        steps = steps_of(context, job.recipe.steps if job.recipe else COMPOUND)
+        _built.sampler, _built.key = (context, pm.CompoundStep(steps)), job.key
     return _built.sampler
 
 
@@ -102,7 +84,7 @@ def _first_state(target: Target, job: Job, chain: int, rng: np.random.Generator)
         values = job.starts[chain]
         memory["settled"] = {"start": np.asarray(True)}
     else:
-        values = paper_start(target, rng) if schedule.sampler == "paper" else target.start(rng)
+        values = job.recipe.start(target, rng) if job.recipe else target.start(rng)
     # Chain c keeps the calibration's chain c, so that R-hat sees any gap between those too.
     placed = {
         name: np.asarray((chain * size // schedule.chains - schedule.tune - 1) % size)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pollenclim.arrays import Values
+from pollenclim.arrays import Values, prefixed
 from pollenclim.errors import PollenclimError
 from pollenclim.io.output.writing import new_file
 from pollenclim.io.raw.files import damaged
@@ -80,7 +80,7 @@ class Checkpoints:
         state = piece.state
         groups = {"draws": piece.draws, "stats": piece.stats, "values": state.values}
         groups |= {f"memory.{name}": values for name, values in state.memory.items()}
-        arrays = {f"{g}:{name}": v for g, values in groups.items() for name, v in values.items()}
+        arrays = {n: v for group in groups.items() for n, v in prefixed(*group).items()}
         arrays["chain:generator"] = np.array(json.dumps(state.generator))
         self.write(f"{chain}-{state.iteration:09d}", arrays)
 

@@ -1,5 +1,6 @@
 """The step methods, joined into a compound step that `pm.sample` accepts."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import pymc as pm
@@ -7,20 +8,17 @@ import pymc as pm
 from pollenclim.arguments import checked
 from pollenclim.errors import PollenclimError
 from pollenclim.model.compat import list_observed_once
-from pollenclim.model.declare import Part
 from pollenclim.sampling.additions import Additions
 from pollenclim.sampling.agreement import check_agreement
+from pollenclim.sampling.declare import Declared
 from pollenclim.sampling.schedule import check_acceptance
 from pollenclim.sampling.steps.base import Context, Step
 from pollenclim.sampling.steps.cut import Cut
-from pollenclim.sampling.steps.order import AFTER_THE_CUT, AS_IN_THE_PAPER
+from pollenclim.sampling.steps.order import AFTER_THE_CUT
 from pollenclim.sampling.steps.proxy import ExtendedCut
 from pollenclim.sampling.target import Target
 
-_ORDER: dict[str, tuple[type[Step], ...]] = {
-    "compound": (Cut, ExtendedCut, *AFTER_THE_CUT),
-    "paper": AS_IN_THE_PAPER,
-}
+COMPOUND: tuple[type[Step], ...] = (Cut, ExtendedCut, *AFTER_THE_CUT)
 
 
 @checked
@@ -63,40 +61,36 @@ def compound_step(
     list_observed_once(model)
     added = [term for term in (*model.basic_RVs, *model.potentials) if term.name not in covered]
     for part in parts:
-        problem, context = part.problem, context_of(model, part, tune, target_accept)
-        if problem.process and not (problem.spec.responses.feedback or problem.evidence):
-            raise PollenclimError(
-                "This model learns its responses from the training set alone. Run calibrate() and "
-                "pass the result to build_model in place of the training set."
-            )
-        if added and problem.spec.counts.probabilities == "explicit":
+        part.posterior.check_sampled()
+        context = context_of(model, part, tune, target_accept)
+        if added and part.posterior.spec.counts.probabilities == "explicit":
             raise PollenclimError(
                 "The compound step cannot sample an extended model with explicit probabilities. "
                 "Integrate them out, or use pm.sample()'s own step methods."
             )
         check_agreement(context, part)
         if added and (additions := Additions(model, added, context.point_names)).touched:
-            context = replace(context, target=Target(problem, additions))
+            context = replace(context, target=Target(part.posterior, additions))
             steps += _spare_steps(context, additions)
-        steps += steps_of(context, "compound")
+        steps += steps_of(context, COMPOUND)
     return pm.CompoundStep(steps)
 
 
 def context_of(
-    model: pm.Model, part: Part, adapt: int, target_accept: float | None = None
+    model: pm.Model, part: Declared, adapt: int, target_accept: float | None = None
 ) -> Context:
     """Link one part of a model to its fast densities."""
     names = {
-        variable.name.removeprefix(part.prefix): model.rvs_to_values[variable].name
+        variable.name.removeprefix(part.posterior.prefix): model.rvs_to_values[variable].name
         for variable in model.free_RVs
         if variable.name in part.variables
     }
-    return Context(model, Target(part.problem), names, adapt, target_accept)
+    return Context(model, Target(part.posterior), names, adapt, target_accept)
 
 
-def steps_of(context: Context, sampler: str) -> list[Step]:
-    """Return the sampler's steps that have work to do here."""
-    return [step for kind in _ORDER[sampler] for step in kind.made(context)]
+def steps_of(context: Context, kinds: Sequence[type[Step]]) -> list[Step]:
+    """Return those steps that have work to do here."""
+    return [step for kind in kinds for step in kind.made(context)]
 
 
 def _spare_steps(context: Context, additions: Additions) -> list[pm.Slice]:

@@ -1,23 +1,38 @@
 """What is sent to a worker, and what comes back. None of it needs PyMC."""
 
 import uuid
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from pollenclim.arrays import Array, Values
-from pollenclim.model.problem import Problem
+import numpy as np
+
+from pollenclim.arrays import Values
+from pollenclim.sampling.posterior import Posterior
 from pollenclim.sampling.schedule import Schedule
+from pollenclim.sampling.target import Target
+
+if TYPE_CHECKING:
+    from pollenclim.sampling.steps.base import Step
+
+
+class Recipe(NamedTuple):
+    """Another sampler's step methods, and how it draws a chain's start."""
+
+    steps: "tuple[type[Step], ...]"
+    start: Callable[[Target, np.random.Generator], Values]
 
 
 @dataclass(frozen=True)
 class Job:
     """A posterior and how to sample it. Jobs that share a seed differ in `stream`."""
 
-    problem: Problem
+    posterior: Posterior
     schedule: Schedule
     stream: int = 0
     starts: tuple[Values, ...] = ()  # one for each chain, where a search has chosen them
     checked: bool = True  # against its PyMC declaration. Of many alike, the first is enough
+    recipe: Recipe | None = None  # in place of the compound step's
     key: str = field(default_factory=lambda: uuid.uuid4().hex)
 
 
@@ -43,5 +58,4 @@ class Trace(NamedTuple):
 
     draws: Values
     stats: Values
-    held_out: Array | None = None  # what a calibration predicts of sites it has not seen
     ends: tuple[Values, ...] = ()  # where each chain stopped

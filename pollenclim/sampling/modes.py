@@ -11,6 +11,7 @@ import numpy as np
 
 from pollenclim.arrays import Array, Values
 
+FINALISTS = 2  # scouts that run on for longer
 _APART = 0.2  # the RMS gap between some core's histories in two modes, in training sds
 _SURE = 1.5  # and in those histories' own sds
 

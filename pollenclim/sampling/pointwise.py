@@ -8,8 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from pollenclim.arrays import Array, Values
-from pollenclim.numerics import curves
+from pollenclim.numerics.curves import Curves
 from pollenclim.numerics.lines import log_integrals
+from pollenclim.numerics.parabolas import Parabolas
 from pollenclim.numerics.walk import log_kernel
 from pollenclim.sampling.target import Target
 
@@ -17,7 +18,7 @@ from pollenclim.sampling.target import Target
 def pointwise(target: Target, values: Values) -> Values:
     """Return `log_likelihood`, and for a cut `log_predictive`, given only the other data."""
     apparent = target.apparent(values)
-    table = _curves(target, values, apparent)
+    table = target.posterior.curves(target.natural(values), apparent)
     moved, centre, precision = along_lines(target, values)
     result = {"log_likelihood": _conditional(table, apparent, moved, centre, precision)}
     if target.cut_sizes:
@@ -35,9 +36,9 @@ def pointwise(target: Target, values: Values) -> Values:
 def along_lines(target: Target, values: Values) -> tuple[sparse.csr_array, Array, Array]:
     """Return the samples that each line moves, and the prior mean and precision of its shift."""
     walk, core = target.walk(values), target.process.dataset.core_index
-    member = int(values.get("age_draw", 0))
+    age_model = int(values.get("age_draw", 0))
     assert walk
-    lines, steps, anchors, moved = target.cached("lines", member, lambda: _lines(target, values))
+    lines, steps, anchors, moved = target.cached("lines", age_model, lambda: _lines(target, values))
     if len(walk.kept):
         precision = (steps @ walk.firmness) * walk.departure.diagonal()[core]
     else:
@@ -47,19 +48,16 @@ def along_lines(target: Target, values: Values) -> tuple[sparse.csr_array, Array
 
 
 def _conditional(
-    table: curves.Curves, start: Array, moved: sparse.csr_array, centre: Array, precision: Array
+    table: Curves | Parabolas,
+    start: Array,
+    moved: sparse.csr_array,
+    centre: Array,
+    precision: Array,
 ) -> Array:
+    if isinstance(table, Parabolas):
+        return table.log_integrals(start, moved, centre, precision)
     pattern = moved.indptr.astype(np.int64), moved.indices.astype(np.int64), moved.data
     return log_integrals(table, start, *pattern, centre, precision)
-
-
-def _curves(target: Target, values: Values, apparent: Array) -> curves.Curves:
-    problem, scale = target.problem, target.process.scale
-    if problem.evidence:
-        return problem.evidence.curves(int(values["calibration_draw"]))
-    margin = 2.5 * scale.sd
-    nodes = np.linspace(apparent.min() - margin, apparent.max() + margin, len(scale.nodes))
-    return problem.responses.curves(target.natural(values), problem.fossils, nodes)
 
 
 def _lines(

@@ -4,10 +4,11 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from pollenclim.arrays import Values
-from pollenclim.model.declare import Part, declare
-from pollenclim.sampling.chain import kept, stacked
+from pollenclim.arrays import Values, stacked
+from pollenclim.sampling.chain import kept
+from pollenclim.sampling.declare import declare
 from pollenclim.sampling.job import Job, Trace
+from pollenclim.sampling.posterior import Posterior
 from pollenclim.sampling.steps.held import HELD, HeldDraws
 from pollenclim.sampling.target import Target
 from pollenclim.sampling.workers import local_workers
@@ -22,8 +23,8 @@ _STATS = (
 
 def sample_stock(job: Job, progress: bool, parallel: bool) -> Trace:
     schedule = job.schedule
-    model = declare(job.problem)
-    target = Target(job.problem)
+    model = declare([job.posterior])
+    target = Target(job.posterior)
     rng = np.random.default_rng([schedule.seed, job.stream])
     starts = job.starts or [target.start(rng) for _ in range(schedule.chains)]
     wanted, steps = np.arange(schedule.draws), []
@@ -53,15 +54,15 @@ def sample_stock(job: Job, progress: bool, parallel: bool) -> Trace:
     )
     if posterior.sizes["chain"] < schedule.chains:
         raise KeyboardInterrupt  # PyMC swallows it, and returns what it has
-    return trace_of(model.pollenclim[0], posterior, stats, rng)
+    return trace_of(job.posterior, posterior, stats, rng)
 
 
 def trace_of(
-    part: Part, posterior: xr.Dataset, stats: xr.Dataset, rng: np.random.Generator
+    part: Posterior, posterior: xr.Dataset, stats: xr.Dataset, rng: np.random.Generator
 ) -> Trace:
     """Return what a run keeps of one part of a model, given `pm.sample`'s draws of it."""
-    target = Target(part.problem)
-    names = [*(n for member in part.problem.members for n in member.parameters), *target.cut_sizes]
+    target = Target(part)
+    names = [*target.parameters, *target.cut_sizes]
     held = {n: posterior[part.prefix + n].to_numpy() for n in names if n != "log_weight"}
 
     def chain(c: int) -> Values:

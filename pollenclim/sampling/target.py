@@ -1,4 +1,4 @@
-"""The posterior of one problem in NumPy and Numba, shared by the steps that sample it."""
+"""A posterior in NumPy and Numba, shared by the steps that sample it."""
 
 import math
 from collections.abc import Callable
@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from pollenclim.arrays import Array, Values
-from pollenclim.model.density import Density
-from pollenclim.model.problem import Problem
 from pollenclim.numerics.gaussian import Gaussian, Surrogate, approximate
 from pollenclim.numerics.walk import Walk, log_kernel, log_normaliser
+from pollenclim.sampling.posterior import Posterior
 
 if TYPE_CHECKING:
     from pollenclim.sampling.additions import Additions
@@ -26,27 +25,24 @@ class Target:
     else needs saving to resume it.
     """
 
-    def __init__(self, problem: Problem, additions: "Additions | None" = None) -> None:
-        self.problem, self.additions = problem, additions
-        self.density: Density = problem.evidence or problem.responses.density()
-        self.process: Any = problem.process  # None in a calibration
+    def __init__(self, posterior: Posterior, additions: "Additions | None" = None) -> None:
+        self.posterior, self.additions = posterior, additions
+        self.density, self.cut_sizes = posterior.density(), posterior.cut_sizes
+        self.process: Any = posterior.process  # None in a calibration
         self.state_names = self.process.state_names if self.process else []
         self.hyperparameters = self.process.hyperparameters if self.process else []
-        listed = [item for member in problem.members for item in member.parameters.items()]
-        self.latent = {name for name, parameter in listed if parameter.role == "latent"}
-        self.cut_sizes = {"calibration_draw": problem.evidence.size} if problem.evidence else {}
-        if self.process and self.process.age_models > 1:
-            self.cut_sizes["age_draw"] = self.process.age_models
+        self.parameters = {n: p for one in posterior.submodels for n, p in one.parameters.items()}
+        self.latent = {name for name, p in self.parameters.items() if p.role == "latent"}
         # Whether the state is Gaussian, given the hyperparameters and the cut's draw.
-        self.exact = problem.is_gaussian and additions is None
+        self.exact = posterior.is_gaussian and additions is None
         self.restore({})
 
     @property
     def settling_moves(self) -> int:
         """Metropolis moves after each cut. More samples make κ's posterior narrower to find."""
         slow = {*self.hyperparameters} - {*self.process.quick}
-        effort = self.problem.spec.responses.settling * len(slow)
-        return math.ceil(effort * (4 + 0.4 * math.sqrt(len(self.problem.fossils))))
+        effort = self.posterior.spec.responses.settling * len(slow)
+        return math.ceil(effort * (4 + 0.4 * math.sqrt(self.posterior.samples)))
 
     def restore(self, memory: dict[str, Values]) -> None:
         self.memory, self._cache = memory, dict[str, tuple[Any, Any]]()
@@ -62,19 +58,21 @@ class Target:
             self._cache.pop(name, None)
 
     def natural(self, values: Values) -> Values:
-        for member in self.problem.members:
-            values = member.natural(values)
+        for submodel in self.posterior.submodels:
+            values = submodel.natural(values)
         return values
 
     def unconstrained(self, natural: Values) -> Values:
-        for member in self.problem.members:
-            natural = member.unconstrained(natural)
+        for submodel in self.posterior.submodels:
+            natural = submodel.unconstrained(natural)
         return natural
 
     def start(self, rng: np.random.Generator, spread: float = _LEVEL_SPREAD) -> Values:
         """Draw dispersed values, with each core's history flat at a level of its own."""
         start = {
-            name: v for member in self.problem.members for name, v in member.start(rng).items()
+            name: v
+            for submodel in self.posterior.submodels
+            for name, v in submodel.start(rng).items()
         }
         start |= {name: np.asarray(rng.integers(size)) for name, size in self.cut_sizes.items()}
         if process := self.process:

@@ -9,10 +9,10 @@ import pytest
 from scipy import stats
 
 import pollenclim
-from pollenclim.analysis.summaries import bands
 from pollenclim.analysis.summaries.width import error_sizes
 from pollenclim.analysis.validation.skill import drawn_scores, normal_scores
 from pollenclim.analysis.validation.strung import strung_cores
+from pollenclim.result import bands
 from tests.support import HERE, QUICK, TINY_FLAGS, cli
 
 

@@ -27,17 +27,17 @@ def assert_matches_refit(elpd, terms):
     assert error / mean < 0.1
 
 
-def test_runs_of_different_observations_are_refused(small, calibration, run, paper_run):
+def test_runs_of_different_observations_are_refused(small, calibration, robust_run, paper_run):
     with pytest.raises(pollenclim.PollenclimError, match=r"raw counts.*scaled to 100.*validate"):
-        pollenclim.compare([run, paper_run])
+        pollenclim.compare([robust_run, paper_run])
     fewer = pollenclim.reconstruct(
         small.training, small.cores, model="robust", taxa={"Taxon 9": ""}, **TINY
     )
     with pytest.raises(pollenclim.PollenclimError, match="different taxa"):
-        pollenclim.compare([run, fewer])
+        pollenclim.compare([robust_run, fewer])
 
 
-@pytest.mark.longest
+@pytest.mark.slow
 def test_a_stiffer_prior_gives_a_larger_kappa_and_moves_the_mean(paper_run):
     found = (
         pollenclim.sensitivity(paper_run, (1, 1000), **HERE)

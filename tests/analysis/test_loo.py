@@ -7,8 +7,6 @@ from scipy import stats
 from scipy.special import logsumexp, softmax
 
 import pollenclim
-from pollenclim.analysis.checks.left_out import scores
-from pollenclim.api.refits import refitted_score
 from pollenclim.api.setup import prepare
 from tests import dense
 from tests.support import HERE, QUICK
@@ -34,7 +32,7 @@ def dense_refits(calibration, cores, variant, prior_draws=400):
     if variant == "independent":
         each = (dense_refits(calibration, [core], "spatially-independent") for core in cores)
         return np.concatenate(list(each))
-    data, rng = (problem := prepare(calibration, cores)).dataset, np.random.default_rng(0)
+    data, rng = (plan := prepare(calibration, cores)).dataset, np.random.default_rng(0)
     mean, sd = data.training.climate.mean(), data.training.climate.std()
     t, same = data.ages, data.core_index[:, None] == data.core_index
     km = dense.kilometres(np.array([core.place for core in cores])[data.core_index])
@@ -53,7 +51,7 @@ def dense_refits(calibration, cores, variant, prior_draws=400):
         back = lasts - 0.99 * np.exp(-(t[:, None] + t) / 3000)
         priors.append(prior + joint * (0.4 * sd * np.exp(0.7 * z[2])) ** 2 * among * back)
     drift = lasts * (0.55 * matern(3000) + 0.45 * same if joint else same)
-    evidence, found = problem.reader.read(range(30)).squeeze("component"), []
+    evidence, found = plan.evidence.reader.read(range(30)).squeeze("component"), []
     for centre, variance, lake in zip(
         *(evidence[n].data for n in ("centre", "variance", "lake_sd")), strict=True
     ):
@@ -113,13 +111,13 @@ def test_left_out_predictions_are_as_often_above_the_estimates_as_their_spread_s
     assert stats.kstest(pit, "uniform").pvalue > 0.01
 
 
-@pytest.mark.longest
+@pytest.mark.slow
 def test_a_refit_takes_the_place_of_an_unreliable_score():
     data = pollenclim.simulate(7, sites=40, taxa=6, cores=2, samples=6, span=600, responses="paper")
     options = {"model": "paper", "chains": 2, "tune": 80, "draws": 300, **HERE}
     run = pollenclim.reconstruct(data.training, data.cores, **options)
-    sampled = -logsumexp(-scores(run).log_likelihood[:, 3], b=1 / 600)
-    refitted = refitted_score(run, 3, "serial")
+    sampled = -logsumexp(-run.histories.scores.log_likelihood[:, 3], b=1 / 600)
+    refitted = run.histories.refitted_scores([3], "serial")[3]
     assert refitted == pytest.approx(sampled, abs=0.4)
     tree = run.tree.copy(deep=True)
     heavy = stats.pareto(0.5).rvs((2, 300), random_state=1)

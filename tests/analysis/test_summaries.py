@@ -6,11 +6,11 @@ from arviz_stats.base import array_stats
 from scipy import stats
 
 import pollenclim
-from pollenclim.analysis.checks.convergence import convergence, rhat_and_ess
-from pollenclim.analysis.summaries import bands
 from pollenclim.analysis.validation import skill as scores
 from pollenclim.analysis.validation.splits import Scheme, splits
-from pollenclim.members import Parameter
+from pollenclim.extend import Parameter
+from pollenclim.result import bands
+from pollenclim.sampling.convergence import convergence, rhat_and_ess
 from pollenclim.sampling.workers import workers
 from tests import dense
 
@@ -34,9 +34,7 @@ def verdict(draws, divergences=0, cut_short=0, **loose):
     counts = {"diverging": divergences, "reached_max_treedepth": cut_short}
     sample_stats = xr.Dataset({n: ("draw", np.arange(50) < k) for n, k in counts.items()})
     with workers("serial") as executor:
-        return convergence(
-            {"posterior": posterior, "sample_stats": sample_stats}, parameters, executor
-        )
+        return convergence(posterior, sample_stats, parameters, executor)
 
 
 def test_rhat_and_ess_are_arvizs_defaults():

@@ -10,12 +10,14 @@ import xarray as xr
 
 import pollenclim
 from pollenclim import ask
-from pollenclim.api import many_cores
 from pollenclim.api.setup import prepare
+from pollenclim.calibration.errors.separate import SeparateCorrection
+from pollenclim.data import nearby
 from pollenclim.data.variables import Variable
-from pollenclim.model.lasting import HeldOutCorrection
-from pollenclim.sampling import cost
-from pollenclim.sampling.continent import evidence
+from pollenclim.engines import cost
+from pollenclim.engines.low_rank import engine
+from pollenclim.evidence import calibrated
+from pollenclim.evidence.pooling import pool_region
 from tests import worlds
 from tests.support import HERE, LOOPBACK, cli, write_inputs
 
@@ -42,8 +44,8 @@ def regional(world, tmp_path_factory):
     bad = replace(first, counts=coldest, modern={"temperature": 20.0})
     folder = tmp_path_factory.mktemp("regional") / "run"
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(cost, "_MOST_DRAW_BYTES", 0)
-        patch.setattr(evidence.nearby, "REGION_KM", 1100)
+        patch.setattr(engine, "_MOST_DRAW_BYTES", 0)
+        patch.setattr(nearby, "REGION_KM", 1100)
         pollenclim.reconstruct(training, [bad, *cores], model=REGIONAL, **OPTIONS).save(folder)
     return folder
 
@@ -82,10 +84,10 @@ def test_only_the_bad_core_has_a_local_scale(regional):
 def test_a_draw_that_says_little_does_not_move_the_pooled_centre(world, monkeypatch):
     """Half of the draws say 15 ± 1, and the others −45 ± 20: a plain mean would be −15."""
     saved = pollenclim.calibrate(world[0], model="smooth", **OPTIONS | {"draws": 24})
-    problem, ones = prepare(saved, world[1][:1]), np.ones(15)
+    plan, ones = prepare(saved, world[1][:1]), np.ones(15)
     sure, vague = ((c * ones, v * ones, ones, 0 * ones, ones) for c, v in ((15, 1), (-45, 400)))
-    monkeypatch.setattr(HeldOutCorrection, "corrected", lambda _, k, *__: vague if k % 2 else sure)
-    pool, prior = evidence.pooled(problem, 1, 0), problem.responses.scale.sd**2
+    monkeypatch.setattr(SeparateCorrection, "corrected", lambda _, k, *__: vague if k % 2 else sure)
+    pool, prior = pool_region(plan.study, plan.evidence.reader), plan.study.calibrator.scale.sd**2
     exact = np.mean([15 / (1 + prior), -45 / (400 + prior)])  # the draws' pull on a lone sample
     np.testing.assert_allclose(pool["centre"] / (pool["variance"] + prior), exact, rtol=1e-4)
     assert pool["centre"].min() > 13
@@ -93,13 +95,13 @@ def test_a_draw_that_says_little_does_not_move_the_pooled_centre(world, monkeypa
 
 def test_a_large_run_stores_no_cores_draws_and_makes_them_again(regional):
     run = pollenclim.load(regional)
-    assert run.is_regional and run.tree.attrs["format_version"] == 2
+    assert not run.keeps_calibration and run.tree.attrs["format_version"] == 2
     assert "temperature" not in run.tree["posterior"]
     draws = run.posterior["temperature"].sel(core="Core 3")
     stored = pd.read_csv(regional / "reconstruction.csv").query("core == 'Core 3'")
     np.testing.assert_allclose(draws.to_numpy().mean(axis=(0, 1)), stored["mean"], rtol=1e-5)
     assert ask.mean(run, (5000, 6000))["core"].size == 31
-    assert "data" not in vars(run)
+    assert not {"data", "study"} & {*vars(run)}
     assert np.array_equal(run.data.cores[3].ages, run.samples.query("core == 'Core 3'")["age"])
     with pytest.raises(pollenclim.PollenclimError, match="run it alone"):
         pollenclim.taxon_influence(run)
@@ -118,11 +120,24 @@ def test_a_box_is_the_area_weighted_mean_of_the_map(many):
     assert period["change"].item() == pytest.approx(np.average(slices, weights=[1, 2, 1]), abs=1e-4)
 
 
+def test_the_defaults_regional_fits_follow_the_truth_as_one_calibration_does(world, monkeypatch):
+    monkeypatch.setattr(nearby, "REGION_KM", 1100)
+    spec = pollenclim.read_spec().replace(field={"coefficients": 300})
+    divided = spec.replace(field={"region_sites": REGIONAL.field.region_sites})
+    assert len(prepare(*world[:2], divided).evidence.regions) > 2
+    runs = [pollenclim.reconstruct(*world[:2], model=one, **OPTIONS) for one in (spec, divided)]
+    assert [run.keeps_calibration for run in runs] == [True, False]
+    (whole, _), (by_region, inside) = (worlds.errors_of_change(run, world[3][:30]) for run in runs)
+    assert np.sqrt(np.mean(by_region**2)) < 1.2 * np.sqrt(np.mean(whole**2))
+    assert np.sqrt(np.mean(by_region**2)) < 0.6 * np.sqrt(np.mean(world[3] ** 2))
+    assert inside.mean() > 0.88
+
+
 def test_regions_blend_without_seams(world):
     """Along a line of cores 11 km apart, no region's weight ever jumps."""
     line = [replace(world[1][0], name=str(k), place=[42 + k / 10, 10]) for k in range(220)]
     weights = np.zeros((220, 30))
-    for k, region in enumerate(evidence.regions(prepare(world[0], line, REGIONAL))):
+    for k, region in enumerate(prepare(world[0], line, REGIONAL).evidence.regions):
         weights[region.cores, k] = region.weights
     np.testing.assert_allclose(weights.sum(axis=1), 1)
     assert k > 2 and np.abs(np.diff(weights, axis=0)).max() < 0.06
@@ -157,7 +172,7 @@ def test_uncertain_ages_widen_the_low_rank_bands_where_change_is_fast(world, man
 
 @pytest.mark.slow
 def test_several_variables_go_through_regions_and_the_report(world, tmp_path, monkeypatch):
-    monkeypatch.setattr(evidence.nearby, "REGION_KM", 1500)
+    monkeypatch.setattr(nearby, "REGION_KM", 1500)
     training, cores = world[0], world[1][:13]
     rain = np.exp(8 - training.climate / 10 + np.random.default_rng(0).normal(0, 0.2, 250))
     both = training.with_variables(*training.variables, Variable("precipitation", "mm", rain))
@@ -179,17 +194,17 @@ def test_several_variables_go_through_regions_and_the_report(world, tmp_path, mo
 def test_a_run_resumes_from_the_tasks_that_were_done(world, many, tmp_path, monkeypatch):
     options = OPTIONS | {"model": SPEC, "checkpoints": tmp_path / "partial"}
     with monkeypatch.context() as patch:
-        patch.setattr(many_cores, "summarised", lambda *_: 1 / 0)
+        patch.setattr(engine, "summary_groups", lambda *_: 1 / 0)
         with pytest.raises(ZeroDivisionError):
             pollenclim.reconstruct(*world[:2], **options)
-    for name in ("pooled", "fitted"):
-        monkeypatch.setattr(many_cores, name, lambda *_: 1 / 0)
+    for module, name in ((calibrated, "_pool"), (engine, "fit_member")):
+        monkeypatch.setattr(module, name, lambda *_: 1 / 0)
     xr.testing.assert_equal(
         pollenclim.reconstruct(*world[:2], resume=True, **options).posterior, many.posterior
     )
 
 
-@pytest.mark.longest
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_field(world, many):
     distributed = pytest.importorskip("distributed", reason="needs the dask extra")
     with distributed.LocalCluster(n_workers=1, **LOOPBACK) as cluster:

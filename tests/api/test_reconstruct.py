@@ -8,15 +8,16 @@ import pytest
 import xarray as xr
 
 import pollenclim
-from pollenclim.analysis.summaries.tables import histories
+from pollenclim.result.tables import histories
 from tests.support import HERE, QUICK, ROOT, TINY, assert_same_posterior
 
 ROBUST = pollenclim.read_spec("robust")
 
 
-@pytest.mark.longest
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    ("preset", "responses"), [("robust",) * 2, ("paper",) * 2, ("consensus", "skewed")]
+    ("preset", "responses"),
+    [("blend", "skewed"), ("robust",) * 2, ("paper",) * 2, ("consensus", "skewed")],
 )
 def test_the_truth_is_recovered(preset, responses):
     data = pollenclim.simulate(8, sites=80, taxa=20, samples=30, responses=responses)
@@ -49,7 +50,7 @@ def test_the_band_holds_95_percent_of_whole_curves_that_did_not_make_it(small, c
         assert hdi.all(axis=1).mean() < 0.8
 
 
-@pytest.mark.longest
+@pytest.mark.slow
 def test_fahrenheit_gives_the_same_answer(small, run):
     training = replace(small.training, climate=1.8 * small.training.climate + 32)
     cores = [
@@ -91,7 +92,7 @@ def test_poor_analogues_are_counted_by_sample_on_a_coarse_grid(small, calibratio
     assert "in A (70%)" in pollenclim.reconstruct(calibration, core, model=model, **TINY).verdict
 
 
-@pytest.mark.longest
+@pytest.mark.slow
 def test_the_lake_error_is_measured():
     data = pollenclim.simulate(
         9, sites=150, taxa=20, cores=1, samples=1, lake_error=1.0, grains=1000
@@ -102,12 +103,12 @@ def test_the_lake_error_is_measured():
 
 
 @pytest.mark.slow
-def test_a_saved_calibration_gives_the_same_draws(small, calibration, run, tmp_path):
+def test_a_saved_calibration_gives_the_same_draws(small, calibration, robust_run, tmp_path):
     calibration.save(tmp_path / "c.nc")
     for training in (pollenclim.load(tmp_path / "c.nc"), small.training):
         xr.testing.assert_equal(
             pollenclim.reconstruct(training, small.cores, model="robust", **QUICK).posterior,
-            run.posterior,
+            robust_run.posterior,
         )
     with pytest.raises(pollenclim.PollenclimError, match=r"other settings of responses\.axes"):
         pollenclim.reconstruct(
@@ -115,10 +116,10 @@ def test_a_saved_calibration_gives_the_same_draws(small, calibration, run, tmp_p
         )
 
 
-def test_a_zero_width_ensemble_gives_the_fixed_age_result(small, calibration, run):
+def test_a_zero_width_ensemble_gives_the_fixed_age_result(small, run):
     cores = [replace(core, age_ensemble=np.tile(core.ages, (5, 1))) for core in small.cores]
     xr.testing.assert_equal(
-        pollenclim.reconstruct(calibration, cores, **QUICK).posterior, run.posterior
+        pollenclim.reconstruct(small.training, cores, **QUICK).posterior, run.posterior
     )
 
 
@@ -160,7 +161,7 @@ def test_each_departure_works_on_its_own(name, small):
     assert np.corrcoef(rows["mean"], small.truth_at("Flarken", rows["age"]))[0, 1] > 0.8
 
 
-@pytest.mark.longest
+@pytest.mark.slow
 @pytest.mark.parametrize("variant", ["spatiotemporal", "independent"])
 @pytest.mark.parametrize("model", ["consensus", "paper"])
 def test_arviz_works_on_a_stored_run(small, model, variant, tmp_path):
@@ -228,7 +229,7 @@ def test_a_newer_or_foreign_file_is_refused(run, tmp_path):
             pollenclim.load(tmp_path / f"{name}.nc")
 
 
-@pytest.mark.longest
+@pytest.mark.slow
 def test_nothing_about_a_held_out_site_reaches_its_prediction(small):
     def predicted(training):
         found = pollenclim.validate(training, folds=2, **TINY).predictions

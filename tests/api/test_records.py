@@ -12,7 +12,7 @@ import pytest
 
 import pollenclim
 from pollenclim import ask
-from pollenclim.api import with_records
+from pollenclim.engines.low_rank import engine
 from tests import worlds
 from tests.support import HERE, TINY_FLAGS, cli, write_inputs
 
@@ -102,7 +102,7 @@ def test_one_core_takes_the_exact_form_and_gains_a_field(world, tmp_path):
     run = run_of(world, world[2][:2], cores=1)
     run.save(tmp_path / "run")
     run = pollenclim.load(tmp_path / "run")
-    assert run.field is None and run.tree.attrs["format_version"] == 3
+    assert "field" not in run.tree.children and run.tree.attrs["format_version"] == 3
     assert list(run.posterior["core"]) == ["Core 0"] and len(run.samples) == 15
     assert np.array_equal(run.data.records[1].place, world[2][1].place)
     there = ask.field(run, *world[2][0].place[:, None], [6000])["change"].item()
@@ -181,9 +181,9 @@ def test_a_run_carries_on_from_its_weighed_records(world, joined, tmp_path, monk
         return pollenclim.reconstruct(world[0], world[1], records=records, **settings)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(with_records, "coefficients", stopped)
+        patch.setattr(engine, "coefficients", stopped)
         again(world[2][:12])
     with pytest.raises(pollenclim.PollenclimError, match="cannot be resumed"):
         again(world[2][1:13], resume=True)
-    monkeypatch.setattr(with_records, "weighed", stopped)
+    monkeypatch.setattr(engine, "fit_record_errors", stopped)
     pd.testing.assert_frame_equal(again(world[2][:12], resume=True).table, joined.table)

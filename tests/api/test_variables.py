@@ -11,8 +11,8 @@ import xarray as xr
 import pollenclim
 from pollenclim import ask
 from pollenclim.api.setup import prepare
+from pollenclim.calibration.base import one_draw
 from pollenclim.data.variables import Variable
-from pollenclim.model.responses.base import one_draw
 from pollenclim.numerics.curves import without_prior
 from pollenclim.sampling import runner
 from tests import worlds
@@ -60,14 +60,13 @@ def test_a_variable_that_the_taxa_ignore_is_said_to_follow():
 
 def test_a_components_curve_is_the_integral_over_a_fine_grid(seasons):
     saved = pollenclim.calibrate(seasons[0], model="smooth", **TINY)
-    problem, draw = prepare(saved, seasons[1]), one_draw(saved.response_draws(), 0)
+    study, draw = prepare(saved, seasons[1]).study, one_draw(saved.response_draws(), 0)
     grid = np.stack(np.meshgrid(*[np.linspace(-7, 7, 141)] * 2), axis=-1).reshape(-1, 2)
     logs = (
-        problem.responses.log_likelihood(draw, problem.fossils, grid).T
-        - (grid**2).sum(axis=1) / 4.5
+        study.calibrator.log_likelihood(draw, study.fossils, grid).T - (grid**2).sum(axis=1) / 4.5
     )
     mass = np.exp(logs - logs.max(axis=1, keepdims=True))
-    centre, variance = problem.responses.readings(draw, problem.fossils)
+    centre, variance = study.calibrator.readings(draw, study.fossils)
     np.testing.assert_allclose(
         (centre * 2.25 / (2.25 + variance)).T,
         mass @ grid / mass.sum(axis=1, keepdims=True),
@@ -82,8 +81,8 @@ def test_a_posterior_that_is_far_and_wide_gives_no_wild_centre():
 
 def test_a_modern_value_that_is_known_stays_where_another_is_not(seasons):
     core = replace(seasons[1], modern={NAMES[0]: 18.0})
-    problem = prepare(seasons[0], core)
-    today = problem.frame.variables(np.array([one.modern[0] for one in problem.modelled.each]))
+    study = prepare(seasons[0], core).study
+    today = study.frame.variables(np.array([one.modern[0] for one in study.modelled.each]))
     slope, level = np.polyfit(*seasons[0].climates.T, 1)
     np.testing.assert_allclose(today, [18, level + 18 * slope])
 
@@ -173,7 +172,7 @@ def test_precipitation_alone_stays_positive(small):
     logs = np.log(run.posterior["temperature"] / 10).mean(("chain", "draw"))
     assert abs(logs - same.posterior["temperature"].mean(("chain", "draw"))).mean() < 0.25
     assert ask.field(run, [59], [25], [6000])["change"].attrs["units"] == "%"
-    assert not prepare(training, cores, "robust").frame.floor.any()
+    assert not prepare(training, cores, "robust").study.frame.floor.any()
 
 
 @pytest.mark.parametrize(
@@ -199,7 +198,7 @@ def test_files_of_format_version_2_open_whole(name, tmp_path):
     folder = ROOT / "tests" / "fixtures" / "v2"
     run, stored = pollenclim.load(folder / f"{name}.nc"), pd.read_csv(folder / f"{name}.csv")
     pd.testing.assert_frame_equal(run.table[stored.columns], stored, check_dtype=False, rtol=1e-5)
-    if run.field:
+    if "field" in run.tree.children:
         drawn = run.posterior["temperature"].to_numpy().mean(axis=(0, 1)).ravel()
     else:
         saved = pollenclim.load(folder / "calibration.nc")

@@ -10,6 +10,7 @@ import pollenclim
 from pollenclim.analysis.validation.splits import Scheme, inner_splits
 from pollenclim.api.setup import prepare
 from pollenclim.classical import tuning
+from pollenclim.engines.counts.posterior import JointPosterior
 from pollenclim.sampling.job import Job
 from pollenclim.sampling.schedule import plan
 from pollenclim.sampling.scout import scout
@@ -38,12 +39,12 @@ def test_a_calibration_from_before_tails_were_checked_is_checked_again():
 @pytest.mark.parametrize("variant", ["independent", "spatiotemporal"])
 def test_the_age_errors_of_two_cores_are_independent(small, calibration, variant):
     cores = [replace(core, age_sd=np.full(20, 100.0)) for core in small.cores[:2]]
-    parts = prepare(calibration, cores, variant=variant).parts()
+    parts = prepare(calibration, cores, variant=variant).engine.parts
     ages = np.hstack([part.process.chronology.sample_ages for part in parts])
     assert abs(np.corrcoef(ages.T)[:20, 20:]).max() < 0.15
 
 
-@pytest.mark.longest
+@pytest.mark.slow
 def test_the_papers_score_says_that_it_is_of_a_cut(small, tmp_path):
     found = pollenclim.validate(small.training, folds=2, **TINY)
     found.save(tmp_path / "skill")
@@ -96,7 +97,7 @@ def either_end():
     return training, replace(core, taxa=taxa, counts=counts)
 
 
-@pytest.mark.longest
+@pytest.mark.slow
 def test_every_seed_samples_the_greatest_mode_and_reports_the_others(either_end, tmp_path):
     options = {"model": "paper", "chains": 2, "draws": 100, "tune": 320, **HERE}
     runs = [pollenclim.reconstruct(*either_end, seed=seed, **options) for seed in (1, 2, 3)]
@@ -127,8 +128,12 @@ def test_a_modes_mass_is_the_marginal_likelihood_where_that_is_known():
     lam = 20 * np.exp(-(((optimum - x[:, None]) / 3) ** 2))
     for counts, sd in ((training.counts[[0]], 1.0), (training.counts[[7]], 4.0)):
         core = pollenclim.Core("A", [0], training.taxa, counts, modern={"temperature": 3.0})
-        problem = prepare(training, core, spec.replace(time={"walk": "none", "modern_sd": sd}))
-        found.append(scout(Job(problem, plan("compound", 1, None, None, 1)), 0).log_mass)
+        (part,) = prepare(
+            training, core, spec.replace(time={"walk": "none", "modern_sd": sd})
+        ).engine.parts
+        found.append(
+            scout(Job(JointPosterior(part), plan("compound", 1, None, None, 1)), 0).log_mass
+        )
         terms = np.exp([dense.dirichlet_multinomial(counts[0], row) for row in lam])
         exact.append(np.log(terms @ stats.norm(3, sd).pdf(x)))
     assert abs(exact[0] - exact[1]) > 1

@@ -14,10 +14,10 @@ from scipy import stats
 
 import pollenclim
 from pollenclim import ask
-from pollenclim.analysis.posed import at_every_age, draws_of_parts, posed
-from pollenclim.model import priors
+from pollenclim.engines.declared import at_every_age
 from pollenclim.model.ops import CountLikelihood
-from pollenclim.model.presets import spec_from_toml
+from pollenclim.settings import priors
+from pollenclim.settings.presets import spec_from_toml
 from tests import dense
 from tests.support import HERE, ROOT, TINY, assert_same_posterior
 
@@ -68,9 +68,9 @@ def test_ages_that_were_not_reported_are_drawn_as_the_sampler_would(data, defaul
     options = SHORT | {"draws": 300}
     coarse = pollenclim.reconstruct(default, data.cores, step=4000, **options)
     whole = pollenclim.reconstruct(default, data.cores, **options, seed=2).posterior["temperature"]
-    (part,) = draws_of_parts(coarse, posed(coarse))
+    (part,) = coarse.histories.part_draws()
     filled = at_every_age(part, np.random.default_rng(0))["temperature"]
-    at_samples = filled[..., np.isin(part.problem.process.ages, whole["age"])]
+    at_samples = filled[..., np.isin(part.posterior.process.ages, whole["age"])]
     assert_same_posterior(at_samples.reshape(whole.shape), whole)
 
 

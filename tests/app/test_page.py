@@ -164,7 +164,7 @@ def test_without_flask_the_command_says_how_to_get_it(monkeypatch, capsys):
     assert cli("app") == 2 and "[app]" in capsys.readouterr().err
 
 
-@pytest.mark.longest
+@pytest.mark.slow
 def test_a_stopped_run_resumes_to_the_draws_of_its_command_and_its_python(ready, monkeypatch):
     ready.post("/links", name="Betulla", accept="Betula")
     ready.post("/cores/0", column="<script>", role="note")

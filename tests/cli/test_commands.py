@@ -82,7 +82,7 @@ def test_the_demo_is_labelled_as_simulated(tmp_path):
     assert {"Simulated data", "Truth"} <= texts(pollenclim.load(tmp_path / "demo").plot())
 
 
-@pytest.mark.longest
+@pytest.mark.slow
 def test_calibrate_validate_and_compare(inputs, tmp_path):
     assert cli("calibrate", *inputs[:2], "--out", tmp_path / "c.nc", *TINY_FLAGS) == 0
     for variant in ("independent", "spatiotemporal"):

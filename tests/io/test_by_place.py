@@ -11,9 +11,9 @@ import rdata
 import pollenclim
 from pollenclim.api.setup import prepare
 from pollenclim.data import nearby
-from pollenclim.io.online import smpds
-from pollenclim.model.sites import by_climate
 from pollenclim.numerics.spatial import great_circle
+from pollenclim.sources import smpds
+from pollenclim.sources.sites import by_climate
 from tests.support import TINY, TINY_FLAGS, cli
 
 TAXA = ["Pinus", "Pinus (diploxylon)", "Betula", "Quercus", "Poaceae", "Picea", "Lycopodium"]

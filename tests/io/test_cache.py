@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import pollenclim
-from pollenclim.api import calibration
+from pollenclim.calibration import fit
 from pollenclim.io.online import cache
 from tests.support import ROOT, TINY
 
@@ -83,8 +83,8 @@ def test_the_cache_does_not_grow_without_end(square):
 
 def test_a_second_run_takes_its_calibration_from_the_cache(small, monkeypatch):
     first = pollenclim.reconstruct(small.training, small.cores[0], **TINY)
-    made, calibrate = [], calibration.run_calibration
-    monkeypatch.setattr(calibration, "run_calibration", lambda *a: made.append(1) or calibrate(*a))
+    made, calibrate = [], fit.fit_calibration
+    monkeypatch.setattr(fit, "fit_calibration", lambda *a: made.append(1) or calibrate(*a))
     second = pollenclim.reconstruct(small.training, small.cores[0], **TINY)
     assert second.posterior.equals(first.posterior) and second.verdict == first.verdict and not made
 

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import pollenclim
-from pollenclim.data.chronology import age_members
+from pollenclim.data.chronology import age_models
 
 DEPTHS = np.arange(0.0, 101, 10)
 AGES = np.random.default_rng(0).gamma(20, 25, (30, 11)).cumsum(axis=1).round(1)
@@ -82,7 +82,7 @@ def test_bounds_give_ordered_members_with_correlated_errors():
     table = pd.DataFrame(
         {"age": ages, "age min": ages - 196, "age max": ages + 196, "A": 5, "B": 7}
     )
-    members = age_members(*pollenclim.read_cores(table), 2000, np.random.default_rng(1))
+    members = age_models(*pollenclim.read_cores(table), 2000, np.random.default_rng(1))
     assert (np.diff(members, axis=1) >= 0).all()
     assert (members - ages).std() == pytest.approx(100, rel=0.05)
     assert np.corrcoef(members[:, 10], members[:, 20])[0, 1] == pytest.approx(np.exp(-1), abs=0.08)

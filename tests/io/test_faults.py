@@ -113,7 +113,7 @@ def test_a_taxon_that_the_training_set_lacks_is_left_out_with_its_share(core, mo
     assert "25% of its grains" in data.warnings[0]
 
 
-@pytest.mark.longest
+@pytest.mark.slow
 def test_a_taxon_at_one_site_gives_finite_predictions_under_loo(modern):
     training = modern(
         MODERN.replace("\n", ",0\n").replace("Fraxinus,0", "Fraxinus,Tilia") + "g,66,26,7,0,0,0,9\n"
@@ -290,7 +290,7 @@ def test_several_chains_run_in_fresh_interpreters(core, modern):
     assert run.posterior.sizes["chain"] == 3
 
 
-@pytest.mark.longest
+@pytest.mark.slow
 def test_h_block_with_no_distance_is_leave_one_out(modern):
     training = modern(MODERN + "g,65,25,6,31,40,33\n")
     loo, block = (
@@ -336,7 +336,7 @@ def test_a_modern_value_outside_the_training_range_is_a_warning(core, modern, to
     assert all(word in warning for word, warning in zip(words, warnings, strict=True))
 
 
-@pytest.mark.longest
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["consensus", "paper"])
 def test_one_site_without_coordinates_does_not_cost_the_others_theirs(small, tmp_path, model):
     table = small.training.to_frame()

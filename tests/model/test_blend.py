@@ -9,15 +9,15 @@ from scipy import stats
 
 import pollenclim
 from pollenclim.api.setup import prepare
+from pollenclim.calibration.blend import ignored_taxa
+from pollenclim.calibration.errors.measuring import drawn_novelty_sd
 from pollenclim.classical import fit_wapls
 from pollenclim.classical.local import local_wapls
 from pollenclim.data.records import shares
-from pollenclim.model.lake_error import drawn_novelty_sd
-from pollenclim.model.members import Scale
-from pollenclim.model.processes.base import Process
-from pollenclim.model.responses.blend import ignored_taxa
+from pollenclim.model.submodel import Scale
+from pollenclim.process.base import Process
 from pollenclim.sampling.target import Target
-from tests.support import HERE, QUICK, ROOT, TINY, assert_mean, with_draws
+from tests.support import HERE, QUICK, ROOT, TINY, assert_mean, second_stage, with_draws
 
 DEFAULT = pollenclim.read_spec()
 
@@ -36,13 +36,13 @@ def test_local_wapls_is_wapls_on_each_samples_likest_sites(small):
         assert estimate == pytest.approx(fit.predict([sample])[0], abs=1e-3)
 
 
-def dense_lake(problem, evidence, ages, smoothness):
+def dense_lake(plan, evidence, ages, smoothness):
     """Return the covariance of one core's history, that of its centres, and the two together."""
-    lake, at = problem.spec.lake_error, evidence["age"].to_numpy()
+    lake, at = plan.study.spec.lake_error, evidence["age"].to_numpy()
 
     def history(a, b):
         walk = np.minimum.outer(a, b) / smoothness
-        return (problem.spec.time.modern_sd * problem.dataset.training.climate.std()) ** 2 + walk
+        return (plan.study.spec.time.modern_sd * plan.dataset.training.climate.std()) ** 2 + walk
 
     drift = np.exp(-np.abs(at[:, None] - at) / lake.persistence)
     errors = evidence["lake_sd"][0].item() ** 2 * (lake.lasting + (1 - lake.lasting) * drift)
@@ -54,13 +54,13 @@ def test_a_lake_with_a_lasting_bias_has_the_dense_posterior(small, learnt):
     """One draw of the cut, with κ integrated on a grid."""
     core = replace(small.cores[0], ages=np.linspace(200, 9700, 20), age_sd=None)
     one = with_draws(learnt, [0])
-    problem, today = prepare(one, core), core.modern["temperature"]
+    plan, today = prepare(one, core), core.modern["temperature"]
     evidence = pollenclim.read_evidence(one, core).squeeze()
     run = pollenclim.reconstruct(one, core, chains=2, tune=50, draws=600, **HERE)
     ages, gap = run.posterior["age"].to_numpy(), evidence["centre"].to_numpy() - today
-    prior, scores, means, squares = problem.process.prior("smoothness"), [], [], []
+    prior, scores, means, squares = plan.engine.parts[0].process.prior("smoothness"), [], [], []
     for smoothness in prior.median * np.exp(np.linspace(-7, 7, 141)):
-        own, seen, both = dense_lake(problem, evidence, ages, smoothness)
+        own, seen, both = dense_lake(plan, evidence, ages, smoothness)
         hyperprior = stats.norm.logpdf(np.log(smoothness / prior.median), 0, prior.sigma)
         scores.append(stats.multivariate_normal.logpdf(gap, cov=seen) + hyperprior)
         means.append(both @ np.linalg.solve(seen, gap))
@@ -73,7 +73,7 @@ def test_a_lake_with_a_lasting_bias_has_the_dense_posterior(small, learnt):
 
 def test_the_bordered_factor_is_that_of_the_dense_precision(small, learnt):
     cores = [replace(core, ages=np.arange(20) * 500.0, age_sd=None) for core in small.cores[:2]]
-    target = Target(prepare(learnt, cores))
+    target = Target(second_stage(prepare(learnt, cores)))
     values = target.start(rng := np.random.default_rng(0))
     gaussian, seen = target.gaussian(values), target.surrogate(values).observation
     basis, factor = np.eye(seen.size), gaussian.factor
@@ -195,9 +195,9 @@ def test_every_check_of_a_run_works_with_the_default(small):
 def test_programs_that_were_written_for_the_earlier_default_still_run(small, learnt):
     saved = pollenclim.load(ROOT / "tests" / "fixtures" / "v1-consensus" / "calibration.nc")
     core = pollenclim.Core("a", [0.0, 500], saved.training.taxa, saved.training.counts[:2])
-    problem = prepare(saved, core, DEFAULT.replace(time={"step": 100}))
-    assert problem.spec == pollenclim.read_spec("consensus").replace(time={"step": 100})
-    assert "runs in place of the default" in " ".join(problem.dataset.notes)
+    plan = prepare(saved, core, DEFAULT.replace(time={"step": 100}))
+    assert plan.study.spec == pollenclim.read_spec("consensus").replace(time={"step": 100})
+    assert "runs in place of the default" in " ".join(plan.dataset.notes)
 
     run = pollenclim.reconstruct(learnt, small.cores[0], model="robust", **TINY)
     assert "optimum" in run.posterior and "calibrated afresh" in " ".join(run.data.notes)

@@ -9,12 +9,13 @@ import pytest
 from scipy import stats
 
 import pollenclim
+from pollenclim.analysis.summaries.disagreement import disagreements
 from pollenclim.api.setup import prepare
+from pollenclim.calibration import fit
+from pollenclim.calibration.errors.measuring import drawn_errors, novelty
+from pollenclim.calibration.errors.separate import Lasting
 from pollenclim.data.records import shares
-from pollenclim.model.lake_error import drawn_errors, novelty
-from pollenclim.model.lasting import Lasting
-from pollenclim.model.responses.base import Assemblages
-from pollenclim.sampling.runner import Runner
+from pollenclim.model.assemblages import Assemblages
 from tests.support import HERE, QUICK, ROOT, TINY, assert_mean, cli, write_inputs
 
 
@@ -29,7 +30,7 @@ def mixed(small, mixture):
 
 
 def test_the_conjugate_draws_are_those_of_a_dense_gaussian_process(small):
-    model = prepare(small.training, (), "smooth").responses
+    model = prepare(small.training, (), "smooth").study.calibrator
     (move,), turn = model.moves(), SimpleNamespace(rng=np.random.default_rng(0))
     draws = [model.natural(move.update({}, turn)) for _ in range(3000)]
     x = model.scale.grid(0.2, 7)[:, None]
@@ -54,8 +55,8 @@ def test_the_conjugate_draws_are_those_of_a_dense_gaussian_process(small):
 
 @pytest.mark.parametrize("name", ["smooth", "local"])
 def test_a_samples_curve_is_the_density_that_pymc_holds(small, name):
-    problem = prepare(small.training, small.cores[:1], name)
-    model, rng = problem.responses, np.random.default_rng(1)
+    study = prepare(small.training, small.cores[:1], name).study
+    model, rng = study.calibrator, np.random.default_rng(1)
     draw, declared = (
         model.start(rng),
         pollenclim.build_model(small.training, small.cores[:1], model=name),
@@ -70,7 +71,7 @@ def test_a_samples_curve_is_the_density_that_pymc_holds(small, name):
             "lake_error": 0 * point["lake_error"],
         }
         rows.append(logp(point | flat)[0][50:])
-    fast = model.log_likelihood(draw, problem.fossils, x[:, None])
+    fast = model.log_likelihood(draw, study.fossils, x[:, None])
     np.testing.assert_allclose(fast[1] - fast[0], rows[1] - rows[0], rtol=1e-8)
 
 
@@ -85,7 +86,7 @@ def test_errors_are_recovered_from_simulated_held_out_sites():
     assert lower[0] > 0.4 and upper[2] < 0.92
 
 
-@pytest.mark.longest
+@pytest.mark.slow
 def test_the_lake_error_comes_from_sites_that_the_fit_has_not_seen():
     """With many taxa and no signal, a fit explains its own sites well, and others not at all."""
     rng = np.random.default_rng(3)
@@ -133,9 +134,7 @@ def test_each_draw_takes_one_member_and_their_gap_stays_in_the_bands(small, mixt
     np.testing.assert_allclose(between, means.var(axis=1, ddof=0), rtol=0.01)
     assert (run.table["hdi_upper"] > means["smooth"].to_numpy()).all()
     assert (run.table["hdi_lower"] < means["robust"].to_numpy()).all()
-    (said,) = pollenclim.analysis.summaries.members.disagreements(
-        run.table, run.members, small.training
-    )
+    (said,) = disagreements(run.table, run.members, small.training)
     assert "They disagree: at 0 to 9,900 BP smooth has" in said
 
 
@@ -165,7 +164,7 @@ def test_a_small_count_says_less(small, mixture, name):
     assert few.table["sd"][0] > 1.3 * many.table["sd"][0]
 
 
-@pytest.mark.longest
+@pytest.mark.slow
 def test_a_consensus_run_has_all_that_a_robust_one_has(small, mixture, mixed, run, tmp_path):
     assert set(run.posterior) < set(mixed.posterior)
     assert [*run.table, "disagreement"] == list(mixed.table)
@@ -186,7 +185,7 @@ def test_a_consensus_run_has_all_that_a_robust_one_has(small, mixture, mixed, ru
     assert "members are usually within" in (tmp_path / "run" / "report.html").read_text("utf-8")
 
 
-@pytest.mark.longest
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [
@@ -205,7 +204,7 @@ def test_edits_of_the_default_still_run_with_uncertain_ages(small, change):
     assert np.corrcoef(rows["mean"], small.truth_at("Flarken", rows["age"]))[0, 1] > 0.85
 
 
-@pytest.mark.longest
+@pytest.mark.slow
 def test_another_proxy_updates_the_mixture_as_reweighting_does(small, mixture):
     core = small.cores[0]
     plain = pollenclim.reconstruct(mixture, core, **QUICK | {"draws": 1500}).posterior
@@ -220,15 +219,20 @@ def test_another_proxy_updates_the_mixture_as_reweighting_does(small, mixture):
 
 
 def test_either_kind_of_calibration_serves_a_program_written_for_robust(
-    small, mixture, calibration, run
+    small, mixture, calibration, robust_run
 ):
     served = pollenclim.reconstruct(mixture, small.cores, model="robust", **QUICK)
-    assert set(served.posterior) == set(run.posterior)
+    assert set(served.posterior) == set(robust_run.posterior)
     assert (
-        np.sqrt(np.mean(((served.table["mean"] - run.table["mean"]) / run.table["sd"]) ** 2)) < 0.2
+        np.sqrt(
+            np.mean(
+                ((served.table["mean"] - robust_run.table["mean"]) / robust_run.table["sd"]) ** 2
+            )
+        )
+        < 0.2
     )
     old = pollenclim.reconstruct(calibration, small.cores, model=pollenclim.read_spec(), **QUICK)
-    assert old.spec == run.spec and old.posterior.equals(run.posterior)
+    assert old.spec == robust_run.spec and old.posterior.equals(robust_run.posterior)
     assert "holds only the robust model" in " ".join(old.data.notes)
     assert (
         pollenclim.read_spec(ROOT / "tests" / "fixtures" / "v1" / "model.toml").preset == "robust"
@@ -238,7 +242,7 @@ def test_either_kind_of_calibration_serves_a_program_written_for_robust(
 def test_a_stored_consensus_keeps_its_meaning():
     """These curves were worked out when the file was made. It must never be made again."""
     folder = ROOT / "tests" / "fixtures" / "v1-consensus"
-    model = (saved := pollenclim.load(folder / "calibration.nc")).problem.responses
+    model = (saved := pollenclim.load(folder / "calibration.nc")).responses
     draws, samples = (
         saved.response_draws(),
         Assemblages.of(saved.data.training.counts[:2], saved.spec),
@@ -273,18 +277,18 @@ def test_the_extremes_and_a_second_table_are_scored(small, tmp_path):
     assert cli("validate", *flags, *test, "--scheme", "block", "--out", tmp_path / "both") == 2
 
 
-@pytest.mark.longest
+@pytest.mark.slow
 @pytest.mark.parametrize(("draws", "thins"), [(None, [3, 3, 15]), (20, [3])])
 def test_a_calibration_that_fails_runs_longer_unless_its_length_was_given(
     small, monkeypatch, draws, thins
 ):
-    seen, sampled = [], Runner.calibration
+    seen, sampled = [], fit.sample_calibration
 
-    def cut_short(runner, job):
-        seen.append(job.schedule.thin)
-        return sampled(runner, replace(job, schedule=replace(job.schedule, draws=6, thin=1)))
+    def cut_short(calibrator, frame, schedule, *rest):
+        seen.append(schedule.thin)
+        return sampled(calibrator, frame, replace(schedule, draws=6, thin=1), *rest)
 
-    monkeypatch.setattr(Runner, "calibration", cut_short)
+    monkeypatch.setattr(fit, "sample_calibration", cut_short)
     found = pollenclim.calibrate(
         small.training, model="consensus", chains=2, tune=4, draws=draws, **HERE
     )

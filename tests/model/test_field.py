@@ -8,11 +8,12 @@ from scipy import linalg, stats
 
 import pollenclim
 from pollenclim.api.setup import prepare
-from pollenclim.model.processes.low_rank import Layout, Readings, Terms
+from pollenclim.engines.low_rank import coefficients
+from pollenclim.engines.low_rank.stored import MemberFit
+from pollenclim.engines.low_rank.terms import Layout, Terms
+from pollenclim.evidence.pooling import Readings
 from pollenclim.numerics import kalman
 from pollenclim.numerics.walk import log_kernel, precision_band
-from pollenclim.result.low_rank import Fit
-from pollenclim.sampling.continent import coefficients
 from tests import dense
 from tests.support import QUICK, assert_mean
 
@@ -25,7 +26,7 @@ def process(request):
     """The lakes' errors are each one's alone and revert, or partly last and are partly shared."""
     spec = SMOOTH.replace(lake_error=dict(zip(("lasting", "shared"), request.param, strict=True)))
     data = pollenclim.simulate(2, sites=20, taxa=5, cores=3, samples=5, span=3000)
-    return prepare(data.training, data.cores, spec).process
+    return prepare(data.training, data.cores, spec).engine.parts[0].process
 
 
 def dense_field(process):
@@ -101,7 +102,7 @@ def low_rank(process, count):
 def test_with_every_term_the_low_rank_draws_are_the_exact_posterior(process):
     (terms, readings), rng = low_rank(process, 1000), np.random.default_rng(3)
     mixing = rng.standard_normal((6000, 4))
-    fit = Fit(terms, readings, None, coefficients.drawn(terms, readings, mixing, rng), mixing)
+    fit = MemberFit(terms, readings, None, coefficients.drawn(terms, readings, mixing, rng), mixing)
     draws = np.hstack([fit.core(c, rng)[0] for c in range(3)])
     (rows, noise), prior = observed(process), dense_field(process)[0]
     _, mean, covariance = dense.conditional(

@@ -9,13 +9,14 @@ from scipy import linalg
 import pollenclim
 from pollenclim.api.setup import prepare
 from pollenclim.data.proxies import windowed
-from pollenclim.model.processes.low_rank import Layout, Readings
-from pollenclim.model.record_evidence import RecordErrors
-from pollenclim.result.low_rank import Fit
-from pollenclim.sampling.continent import records as low_rank
+from pollenclim.engines.low_rank import records as low_rank
+from pollenclim.engines.low_rank.stored import MemberFit
+from pollenclim.engines.low_rank.terms import Layout
+from pollenclim.evidence.pooling import Readings
+from pollenclim.evidence.records import RecordErrors, RecordEvidence
 from pollenclim.sampling.target import Target
 from tests import dense
-from tests.support import TINY, assert_mean
+from tests.support import TINY, assert_mean, second_stage
 
 V = {"smoothness": 900.0, "departure_sd": 0.8, "range": 300.0, "local_share": 0.3}
 SPEC = pollenclim.read_spec("blend").replace(time={"resolution": 500})
@@ -29,11 +30,11 @@ ANOMALY = np.concatenate([record.values - record.values.mean() for record in REC
 
 
 @pytest.fixture(scope="module")
-def problem():
+def plan():
     data = pollenclim.simulate(2, sites=30, taxa=5, cores=2, samples=5, span=3000)
     cores = [replace(core, ages=AGES[[0, 2, 3, 4, 6]]) for core in data.cores]
     calibration = pollenclim.calibrate(data.training, **TINY)
-    return replace(prepare(calibration, cores, SPEC, records=RECORDS), record_errors=ERRORS)
+    return prepare(calibration, cores, SPEC, records=RECORDS)
 
 
 def matern(places, reach):
@@ -41,9 +42,9 @@ def matern(places, reach):
     return (1 + scaled) * np.exp(-scaled)
 
 
-def dense_model(problem, lake_sd, variance):
+def dense_model(plan, lake_sd, variance):
     """Return the prior of x by site and age, the rows that read it, and the errors' covariance."""
-    cores, sd = problem.dataset.cores, problem.dataset.training.climate.std()
+    cores, sd = plan.dataset.cores, plan.dataset.training.climate.std()
     places, t = np.array([site.place for site in (*cores, *RECORDS)]), AGES
     back = np.exp(-abs(t[:, None] - t) / 3000) - 0.99 * np.exp(-(t[:, None] + t) / 3000)
     prior = np.kron(np.diag(np.square([0.05 * sd] * 2 + [1.5 * sd] * 2)), np.ones((7, 7)))
@@ -62,15 +63,15 @@ def dense_model(problem, lake_sd, variance):
     return prior, np.eye(28)[7 * site + (ages // 500).astype(int)], errors
 
 
-def dense_posterior(problem, centre, lake_sd, variance):
-    prior, rows, errors = dense_model(problem, lake_sd, variance)
-    today = np.repeat([*problem.dataset.modern, 0, 0], 7)
+def dense_posterior(plan, centre, lake_sd, variance):
+    prior, rows, errors = dense_model(plan, lake_sd, variance)
+    today = np.repeat([*plan.dataset.modern, 0, 0], 7)
     _, mean, covariance = dense.conditional(today, prior, rows, errors, np.append(centre, ANOMALY))
     return mean[:14], covariance[:14, :14]
 
 
-def test_the_exact_form_is_the_dense_posterior(problem):
-    target, read = Target(problem), problem.reader.read([3]).squeeze()
+def test_the_exact_form_is_the_dense_posterior(plan):
+    target, read = Target(second_stage(plan, ERRORS)), plan.evidence.reader.read([3]).squeeze()
     values = target.start(np.random.default_rng(0)) | target.unconstrained(V)
     gaussian = target.gaussian(values | {"calibration_draw": np.asarray(3)})
 
@@ -80,32 +81,34 @@ def test_the_exact_form_is_the_dense_posterior(problem):
     found = at_cores(np.zeros(len(gaussian.mean)))
     root = np.array([at_cores(unit) - found for unit in np.eye(len(gaussian.mean))])
     evidence = (read[name].to_numpy() for name in ("centre", "lake_sd", "variance"))
-    mean, covariance = dense_posterior(problem, *evidence)
+    mean, covariance = dense_posterior(plan, *evidence)
     np.testing.assert_allclose(found, mean, atol=1e-6)
     np.testing.assert_allclose(root.T @ root, covariance, atol=1e-6)
 
 
 @pytest.fixture(scope="module")
-def joint(problem):
-    layout, rng = Layout.of(problem.process), np.random.default_rng(2)
+def joint(plan):
+    layout, rng = Layout.of(plan.engine.parts[0].process), np.random.default_rng(2)
     pollen = Readings(rng.normal(6, 1, 10), np.full(10, 0.2), np.zeros((1, 10)), np.full(2, 0.5))
     v = V | {"strength": np.zeros(4), "local_scale": np.ones(4), "lake_sd": 0.5 * layout.is_lake}
-    return low_rank.joint([layout], [v | layout.basis(v)], [pollen], problem.records)
+    return low_rank.joint([layout], [v | layout.basis(v)], [pollen], RecordEvidence(plan.study))
 
 
-def test_the_low_rank_form_draws_from_the_dense_posterior(problem, joint):
+def test_the_low_rank_form_draws_from_the_dense_posterior(plan, joint):
     (terms,), (pollen,), rng = joint.terms, joint.pollen, np.random.default_rng(3)
     mixing = np.zeros((20_000, 1))
     drawn = low_rank.coefficients(joint, ERRORS, mixing, rng)["coefficient"][0]
-    draws = np.hstack([Fit(terms, pollen, None, drawn, mixing).core(c, rng)[0] for c in range(2)])
-    mean, covariance = dense_posterior(problem, pollen.centre[:10], np.full(10, 0.5), [0.2] * 10)
+    draws = np.hstack(
+        [MemberFit(terms, pollen, None, drawn, mixing).core(c, rng)[0] for c in range(2)]
+    )
+    mean, covariance = dense_posterior(plan, pollen.centre[:10], np.full(10, 0.5), [0.2] * 10)
     assert_mean([draws], mean)
     np.testing.assert_allclose(np.cov(draws.T), covariance, atol=0.04 * covariance.max())
 
 
-def test_a_record_is_predicted_as_a_dense_fit_without_it_would(problem, joint):
-    prior, rows, errors = dense_model(problem, np.full(10, 0.5), [0.2] * 10)
-    today = np.repeat([*problem.dataset.modern, 0, 0], 7)
+def test_a_record_is_predicted_as_a_dense_fit_without_it_would(plan, joint):
+    prior, rows, errors = dense_model(plan, np.full(10, 0.5), [0.2] * 10)
+    today = np.repeat([*plan.dataset.modern, 0, 0], 7)
     values = np.append(joint.pollen[0].centre[:10], ANOMALY)
     for errors_given, seen in ((ERRORS, slice(15)), (None, slice(10))):
         given = rows[seen], errors[seen, seen], values[seen]
@@ -116,23 +119,23 @@ def test_a_record_is_predicted_as_a_dense_fit_without_it_would(problem, joint):
         np.testing.assert_allclose(found.covariance, expected, atol=1e-3)
 
 
-def test_a_record_of_one_variable_updates_every_component_as_dense_algebra_does(problem, joint):
+def test_a_record_of_one_variable_updates_every_component_as_dense_algebra_does(plan, joint):
     """Two components with one prior and the same pollen, of which the records see 0.8 and −0.5."""
-    records = type(problem.records)(problem.spec, problem.dataset, problem.frame)
+    records = RecordEvidence(plan.study)
     records.weights = np.array([[0.8, -0.5]] * 2)
     both = low_rank.Joint(joint.terms * 2, joint.pollen * 2, records)
     precision, pull = both.equations(ERRORS)
     found = linalg.solve(precision, pull[:, 0], lower=True, assume_a="pos").reshape(2, -1)
 
-    prior, rows, errors = dense_model(problem, np.full(10, 0.5), [0.2] * 10)
+    prior, rows, errors = dense_model(plan, np.full(10, 0.5), [0.2] * 10)
     seen = np.vstack([np.kron(np.eye(2), rows[:10]), np.kron([0.8, -0.5], rows[10:])])
     noise = linalg.block_diag(errors[:10, :10], errors[:10, :10], errors[10:, 10:])
     values = np.concatenate([joint.pollen[0].centre[:10]] * 2 + [ANOMALY])
-    today = np.tile(np.repeat([*problem.dataset.modern, 0, 0], 7), 2)
+    today = np.tile(np.repeat([*plan.dataset.modern, 0, 0], 7), 2)
     mean = dense.conditional(today, np.kron(np.eye(2), prior), seen, noise, values)[1]
     for k in range(2):
         mixing = np.zeros((4000, 1))
-        fit = Fit(joint.terms[0], joint.pollen[0], None, np.tile(found[k], (4000, 1)), mixing)
+        fit = MemberFit(joint.terms[0], joint.pollen[0], None, np.tile(found[k], (4000, 1)), mixing)
         assert_mean([fit.core(0, np.random.default_rng(k))[0]], mean[28 * k : 28 * k + 7])
 
 

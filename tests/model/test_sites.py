@@ -1,7 +1,7 @@
 import numpy as np
 
-from pollenclim.model.sites import LIKEST, NEAREST, by_likeness
-from pollenclim.model.spec import Sites
+from pollenclim.settings.spec import Sites
+from pollenclim.sources.sites import LIKEST, NEAREST, by_likeness
 
 
 def test_a_core_with_steppe_in_it_finds_far_steppe_within_reach():

@@ -2,7 +2,7 @@ import pydantic
 import pytest
 
 import pollenclim
-from pollenclim.model.processes.kronecker import smoothness_prior
+from pollenclim.process.kronecker import smoothness_prior
 from tests.support import ROOT
 
 

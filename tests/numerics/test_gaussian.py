@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import sparse, stats
 from scipy.linalg import block_diag
+from scipy.special import logsumexp
 
 from pollenclim.numerics import banded, kalman, nuts, spatial
 from pollenclim.numerics.metric import Blocks, JointMetric, schur_complement
 from pollenclim.numerics.observation import Observation
+from pollenclim.numerics.parabolas import Parabolas
 from pollenclim.numerics.walk import Walk, log_kernel, precision_band
 from tests import dense
 from tests.support import assert_mean
@@ -130,3 +132,18 @@ def test_estimated_gls_recovers_a_simulated_field():
     assert sill + nugget == pytest.approx(0.5, rel=0.25)
     assert 60 < reach < 240
     assert trend[1] == pytest.approx(-0.7, abs=0.05)
+
+
+def test_the_line_integrals_of_parabolas_are_those_of_quadrature():
+    rng = np.random.default_rng(0)
+    centre, start, mean, height = rng.normal(size=(4, 3))
+    variance, precision = rng.uniform(0.3, 2, (2, 3))
+    moved = np.array([[1, 0.4, 0], [0, 1, 0], [0.7, 0.2, 1]])
+    found = Parabolas(centre, variance, height).log_integrals(
+        start, sparse.csr_array(moved), mean, precision
+    )
+    t = np.linspace(-12, 12, 4001)[:, None]
+    for s, rates in enumerate(moved):
+        terms = height - (start + rates * t - centre) ** 2 / (2 * variance)
+        whole = terms.sum(axis=1) - precision[s] * (t[:, 0] - mean[s]) ** 2 / 2
+        assert found[s] == pytest.approx(logsumexp(whole) - logsumexp(whole - terms[:, s]))

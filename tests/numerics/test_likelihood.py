@@ -77,8 +77,7 @@ def test_curves_match_integration_over_the_axis_scores():
 def test_a_parabola_is_kept_exactly_even_beyond_its_table():
     nodes, x = np.linspace(-5, 5, 11), np.array([-30.0, -4.6, 0.3, 4.9, 17.0])
     table = curves.Curves(-5.0, 1.0, np.tile(-((nodes - 1) ** 2)[:, None], 5))
-    for shaped in (table, curves.bell_shaped(table, 0.0, 4.0)):
-        value, slope = curves.interpolate(shaped, x)
+    for value, slope in (curves.interpolate(table, x), curves.bell_shaped(table, 0.0, 4.0).at(x)):
         np.testing.assert_allclose([value, slope], [-((x - 1) ** 2), -2 * (x - 1)], rtol=1e-4)
 
 

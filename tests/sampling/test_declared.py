@@ -14,7 +14,7 @@ from pollenclim.model import scope
 from pollenclim.numerics import nuts
 from pollenclim.numerics.metric import Blocks
 from tests import dense
-from tests.support import TINY, assert_mean, mean_and_error, with_draws
+from tests.support import TINY, assert_mean, mean_and_error, second_stage, with_draws
 
 SHORT = {"chains": 1, "progressbar": False, "compute_convergence_checks": False, "random_seed": 1}
 
@@ -51,7 +51,7 @@ def two_draws(small, calibration):
     tree["posterior"]["optimum"].to_numpy()[0, 1] += 1.0
     saved, core = pollenclim.Calibration(tree), replace(small.cores[0], modern={})
     spec = saved.spec.replace(time={"smoothness": {"sigma": 1e-3}})
-    evidence, s = prepare(saved, core, spec).evidence, small.training.climate.std()
+    evidence, s = second_stage(prepare(saved, core, spec)).likelihood, small.training.climate.std()
     ages = np.append(0.0, core.ages)
     lag = np.abs(ages[:, None] - ages)
     sigma = linalg.block_diag(
@@ -59,10 +59,9 @@ def two_draws(small, calibration):
     )
     mu, members = np.repeat([small.training.climate.mean(), 0], len(ages)), []
     for number, tau in enumerate(evidence.correction.lake_sds[:, 0]):
-        curves = evidence.curves(number)
-        a, b, _ = np.polyfit(curves.first + curves.spacing * np.arange(25), curves.table, 2)
+        centre, variance, _ = evidence.curves(number)
         rows = np.kron([1, tau], np.eye(len(ages))[1:])
-        members.append(dense.conditional(mu, sigma, rows, np.diag(-0.5 / a), -0.5 * b / a)[1:])
+        members.append(dense.conditional(mu, sigma, rows, np.diag(variance), centre)[1:])
     return saved, core, spec, members
 
 

@@ -105,7 +105,7 @@ def test_temperatures_and_kappa_match_quadrature(case):
     assert_mean(np.log(draws["smoothness"]), weight @ np.log(kappa))
 
 
-@pytest.mark.longest
+@pytest.mark.slow
 @pytest.mark.parametrize("error", [1.0, 0.01])
 def test_an_added_reading_of_a_periods_mean_matches_quadrature(case, error):
     data, ages, seen, mu, y = case
@@ -124,7 +124,7 @@ def test_an_added_reading_of_a_periods_mean_matches_quadrature(case, error):
     assert mean_and_error(draws["temperature"])[1].max() < 0.1
 
 
-@pytest.mark.longest
+@pytest.mark.slow
 def test_the_lattice_alone_weighs_two_modes_rightly(case):
     """Each sample fits x and −x, with a gulf between that no local move crosses."""
     data = case[0]
@@ -186,7 +186,7 @@ def test_the_spatial_hyperparameters_and_trend_match_importance_sampling(case):
     assert_mean(draws["trend"], weight @ trends)
 
 
-@pytest.mark.longest
+@pytest.mark.slow
 def test_heavy_tails_match_importance_sampling(case):
     data, ages, seen, mu, y = case
     time = {"walk": "brownian", "present": ages[0], "heavy_tails": True, "epoch": 200}

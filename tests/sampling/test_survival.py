@@ -16,7 +16,8 @@ import pytest
 import xarray as xr
 
 import pollenclim
-from pollenclim.sampling import cost, runner
+from pollenclim.engines import cost
+from pollenclim.sampling import runner
 from pollenclim.sampling.workers import workers
 from tests.support import HERE, LOOPBACK, TINY, TINY_FLAGS, cli
 
@@ -31,7 +32,7 @@ def assert_same_draws(one, other):
 
 
 @pytest.mark.parametrize(
-    "model", ["blend", pytest.param("consensus", marks=pytest.mark.longest), "paper"]
+    "model", ["blend", pytest.param("consensus", marks=pytest.mark.slow), "paper"]
 )
 def test_the_seed_alone_decides_the_draws(small, model, monkeypatch, tmp_path_factory):
     def sampled(**options):
@@ -49,7 +50,7 @@ def test_the_seed_alone_decides_the_draws(small, model, monkeypatch, tmp_path_fa
     assert_same_draws(whole, sampled())
 
 
-@pytest.mark.longest
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_draws_when_it_loses_a_worker(small, monkeypatch):
     distributed = pytest.importorskip("distributed", reason="needs the dask extra")
     options = {"model": "paper", "chains": 3, "tune": 80, "draws": 120, "progress": False}
@@ -79,7 +80,7 @@ def test_a_cluster_gives_the_same_draws_when_it_loses_a_worker(small, monkeypatc
     assert_same_draws(here, there)
 
 
-@pytest.mark.longest
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_folds_and_age_models(small, calibration):
     distributed = pytest.importorskip("distributed", reason="needs the dask extra")
     cores = [replace(core, age_sd=np.full(len(core.ages), 200.0)) for core in small.cores]
@@ -118,7 +119,7 @@ def started(*arguments, **options):
 
 
 @posix
-@pytest.mark.parametrize("stop", [pytest.param("SIGINT", marks=pytest.mark.longest), "SIGKILL"])
+@pytest.mark.parametrize("stop", [pytest.param("SIGINT", marks=pytest.mark.slow), "SIGKILL"])
 def test_a_stopped_run_resumes_to_the_same_draws(stop, inputs, tmp_path, capsys):
     out, unfinished = tmp_path / "run", tmp_path / "run.partial"
     command = ("reconstruct", *inputs, "--out", out, *LONG)
@@ -152,7 +153,7 @@ def test_a_stopped_run_resumes_to_the_same_draws(stop, inputs, tmp_path, capsys)
     assert_same_draws(pollenclim.load(out), pollenclim.load(tmp_path / "whole"))
 
 
-@pytest.mark.longest
+@pytest.mark.slow
 @posix
 def test_a_full_disk_harms_no_earlier_run(inputs, tmp_path):
     import resource

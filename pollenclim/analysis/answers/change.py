@@ -11,12 +11,12 @@ from pollenclim.analysis.answers.questions import (
     reaches,
     sampled_spans,
 )
-from pollenclim.analysis.summaries.bands import curve_summary
-from pollenclim.analysis.summaries.tables import histories
+from pollenclim.analysis.run import Run
 from pollenclim.arguments import checked
 from pollenclim.arrays import CORE
 from pollenclim.errors import PollenclimError, suggestion
-from pollenclim.result.stored import Stored
+from pollenclim.result.bands import curve_summary, smooth_hdi
+from pollenclim.result.tables import histories
 
 _USUAL_YEARS = 1000.0  # the length of the period, if none is named
 _MOST_OF_SPAN = 0.25  # of a short core, that such a period may take
@@ -24,7 +24,7 @@ _MOST_OF_SPAN = 0.25  # of a short core, that such a period may take
 
 @checked
 def change(
-    run: Stored,
+    run: Run,
     reference: Period | None = None,
     cores: Sequence[str] | None = None,
     *,
@@ -67,7 +67,7 @@ def change(
         young, old = sorted(reference or _youngest_years(*spans[name]))
         if reference is None or reaches(ages, reference):
             anomaly = draws - period_mean(ages, draws, (young, old))[:, None]
-            columns = {"core": name, "age": ages, **curve_summary(anomaly, smooth=True)}
+            columns = {"core": name, "age": ages, **curve_summary(anomaly, interval=smooth_hdi)}
             tables.append(pd.DataFrame(columns | {"reference_young": young, "reference_old": old}))
     if not tables:
         raise beyond(posterior["age"].to_numpy(), young, old)

@@ -7,12 +7,12 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
-from pollenclim.analysis.answers.elsewhere import changes, period_weights
 from pollenclim.analysis.answers.questions import Period
+from pollenclim.analysis.run import Run
 from pollenclim.arguments import checked
 from pollenclim.arrays import Array
+from pollenclim.data.chronology import period_weights
 from pollenclim.errors import PollenclimError
-from pollenclim.result.stored import Stored
 
 FORMAT_VERSION = 1
 _LEAST_INFORMATION = 0.25
@@ -23,7 +23,7 @@ _UNITS = {"°C": "K", "°F": "degR", "": "1"}  # of a difference, as UDUNITS spe
 
 @checked
 def field(
-    run: Stored,
+    run: Run,
     lat: ArrayLike,
     lon: ArrayLike,
     ages: ArrayLike = (),
@@ -96,12 +96,12 @@ def differences(pairs: Sequence[tuple[Period, Period]], held: Array) -> tuple[Ar
     return np.concatenate(knots), times
 
 
-def change_moments(run: Stored, places: Array, ages: Array, times: Array) -> Array:
+def change_moments(run: Run, places: Array, ages: Array, times: Array) -> Array:
     """Return the mean, the variance and the prior variance, by place and time."""
     weights = run.mixing
     total = np.zeros((3, len(places), times.shape[1]))
     count = 0
-    for components in changes(run, places, ages, times):
+    for components in run.histories.at_places(places, ages, times):
         mean = np.tensordot(weights, [component.mean for component in components], 1)
         total[:2] += mean.sum(axis=0), np.square(mean).sum(axis=0)
         for weight, (_, left, prior, in_time) in zip(weights, components, strict=True):
@@ -111,7 +111,7 @@ def change_moments(run: Stored, places: Array, ages: Array, times: Array) -> Arr
     return np.array([first, np.maximum(second - first**2, 0.0), prior])
 
 
-def _check(run: Stored, lat: Array, lon: Array, ages: Array, held: Array) -> None:
+def _check(run: Run, lat: Array, lon: Array, ages: Array, held: Array) -> None:
     if not 0 < lat.size * lon.size * ages.size <= _MOST_CELLS:
         raise PollenclimError(f"The grid must have 1 to {_MOST_CELLS:,} cells. Change its spacing.")
     if not ((np.abs(lat) <= 90).all() and (np.abs(lon) <= 360).all()):
@@ -123,7 +123,7 @@ def _check(run: Stored, lat: Array, lon: Array, ages: Array, held: Array) -> Non
 
 
 def _described(
-    run: Stored, fields: dict[str, Array], coords: dict[str, Array], base: Period
+    run: Run, fields: dict[str, Array], coords: dict[str, Array], base: Period
 ) -> xr.Dataset:
     training = run.training
     shape = [len(values) for values in coords.values()]

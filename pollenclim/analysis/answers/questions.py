@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pollenclim.analysis.answers.elsewhere import changes, interpolation, period_weights
-from pollenclim.analysis.summaries.bands import curve_summary, summary
-from pollenclim.analysis.summaries.tables import histories
+from pollenclim.analysis.run import Run
 from pollenclim.arguments import checked
 from pollenclim.arrays import Array
+from pollenclim.data.chronology import interpolation, period_weights
 from pollenclim.errors import PollenclimError
-from pollenclim.result.stored import Stored
+from pollenclim.result.bands import curve_summary, interval_of, summary
+from pollenclim.result.tables import histories
 
 Period = tuple[float, float]
 Box = tuple[float, float, float, float]  # south, north, west, east
@@ -22,7 +22,7 @@ _LONGEST_STEP = 10  # times the usual one between samples
 REGION = "(regional mean)"
 
 
-def series(run: Stored) -> Iterator[tuple[str, Array, Array]]:
+def series(run: Run) -> Iterator[tuple[str, Array, Array]]:
     """Yield each core's ages and draws, then their mean over the span that they share."""
     ages, total, count = run.posterior["age"].to_numpy(), np.zeros(()), 0
     shared = np.ones(len(ages), dtype=bool)
@@ -36,7 +36,7 @@ def series(run: Stored) -> Iterator[tuple[str, Array, Array]]:
         yield REGION, ages[shared], total[:, shared] / count
 
 
-def sampled_spans(run: Stored) -> dict[str, Period]:
+def sampled_spans(run: Run) -> dict[str, Period]:
     """Return the youngest and oldest sample of each core, and of the whole run."""
     samples = run.tree["constant_data"]
     ages = pd.Series(samples["age"].to_numpy())
@@ -46,7 +46,7 @@ def sampled_spans(run: Stored) -> dict[str, Period]:
     return spans | {REGION: (ages.min(), ages.max())}
 
 
-def _within(run: Stored, *periods: Period) -> Iterator[tuple[str, Array, Array, bool]]:
+def _within(run: Run, *periods: Period) -> Iterator[tuple[str, Array, Array, bool]]:
     """Yield the series that reach the periods, and whether their own samples do."""
     ages = run.posterior["age"].to_numpy()
     slack, samples = _slack(ages), run.tree["constant_data"]
@@ -110,7 +110,7 @@ def _periods(first: Any, second: Any) -> tuple[Period, Period | None]:
 
 @checked
 def mean(
-    run: Stored,
+    run: Run,
     period: Period | float,
     reference: Period | float | None = None,
     *,
@@ -153,9 +153,7 @@ def mean(
 
 
 @checked
-def colder(
-    run: Stored, period: Period, than: Period, *, variable: str | None = None
-) -> pd.DataFrame:
+def colder(run: Run, period: Period, than: Period, *, variable: str | None = None) -> pd.DataFrame:
     """Ask whether one period was colder than another.
 
     Parameters
@@ -193,7 +191,7 @@ def colder(
 
 @checked
 def maximum(
-    run: Stored,
+    run: Run,
     window: float = 1000.0,
     reference: Period | None = None,
     *,
@@ -247,7 +245,7 @@ def maximum(
 
 @checked
 def regional(
-    run: Stored,
+    run: Run,
     reference: Period | None = None,
     *,
     box: Box | None = None,
@@ -303,7 +301,7 @@ def regional(
     return pd.DataFrame(
         {
             "age": ages,
-            **curve_summary(draws, run.is_logged and not (box or reference), run.spec.is_blend),
+            **curve_summary(draws, run.is_logged and not (box or reference), interval_of(run.spec)),
             "cores_sampled": sampled,
         }
     )
@@ -313,7 +311,7 @@ def _width(box: Box) -> float:
     return box[3] - box[2] + 360 * (box[3] < box[2])
 
 
-def _over_area(run: Stored, box: Box) -> tuple[Array, Array]:
+def _over_area(run: Run, box: Box) -> tuple[Array, Array]:
     """Return the ages, and draws of the change since the present, averaged over a box."""
     if not (-90 <= box[0] < box[1] <= 90 and 0 < _width(box) <= 360):
         raise PollenclimError("A box is its south, north, west and east edges, in that order.")
@@ -325,7 +323,7 @@ def _over_area(run: Stored, box: Box) -> tuple[Array, Array]:
     rng = np.random.default_rng(0)
     draws = []
     times = np.eye(len(ages)) - interpolation(ages, np.array([run.spec.time.present]))
-    for components in changes(run, places, ages, times, area / area.sum()):
+    for components in run.histories.at_places(places, ages, times, area / area.sum()):
         each = []
         for mean, left, _, in_time in components:
             covariance = np.tensordot(np.maximum(left[0], 0), in_time, 1)

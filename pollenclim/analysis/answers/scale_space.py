@@ -3,14 +3,14 @@
 import numpy as np
 import xarray as xr
 
-from pollenclim.analysis.answers.elsewhere import interpolation
 from pollenclim.analysis.answers.questions import REGION, sampled_spans, series
-from pollenclim.analysis.summaries.bands import PROBABILITY
+from pollenclim.analysis.run import Run
 from pollenclim.arguments import checked
 from pollenclim.arrays import Array
+from pollenclim.data.chronology import interpolation
 from pollenclim.errors import PollenclimError
-from pollenclim.result.inputs import labels
-from pollenclim.result.stored import Stored
+from pollenclim.result.bands import PROBABILITY
+from pollenclim.result.labelled import labels
 
 _AGES = 240  # across a map of scale space
 _SCALES = 12  # widths of the smoother
@@ -26,7 +26,7 @@ def _slopes(ages: Array, inside: Array, scale: float) -> Array:
 
 @checked
 def scale_space(
-    run: Stored, probability: float = PROBABILITY, *, variable: str | None = None
+    run: Run, probability: float = PROBABILITY, *, variable: str | None = None
 ) -> xr.Dataset:
     """Say when, and on which time scales, the climate credibly warmed or cooled.
 

@@ -8,7 +8,7 @@ from pollenclim.arguments import checked
 from pollenclim.arrays import AGE, CORE, VARIABLE, Array, spaced
 from pollenclim.data.variables import in_sentence, title
 from pollenclim.errors import PollenclimError
-from pollenclim.result.draws import flat
+from pollenclim.result.labelled import flat
 
 _LEAST_OWN = 0.1  # held-out R², given the others, below which a variable only follows them
 _MOST_CORES = 20  # over which the posterior correlation is averaged
@@ -88,9 +88,18 @@ def separation(run: Run) -> pd.DataFrame:
     return table.join(pd.DataFrame(covariance / np.outer(sd, sd), columns=columns))
 
 
+def any_separation(run: Run) -> pd.DataFrame | None:
+    """Return the `separation`, if the run has variables to tell apart."""
+    return separation(run) if "held_out" in run.tree.children else None
+
+
 def followers(run: Run) -> list[str]:
     """Warn of each variable that the pollen cannot tell from the others."""
-    rows = _skill(run).query("follows != ''").to_dict("records") if run.training.others else []
+    rows = (
+        _skill(run).query("follows != ''").to_dict("records")
+        if "held_out" in run.tree.children
+        else []
+    )
     return [
         f"{title(row['variable'])} only follows the other variables, chiefly "
         f"{in_sentence(row['follows'])}, "

@@ -3,14 +3,15 @@
 import numpy as np
 import pandas as pd
 
+from pollenclim.analysis.run import Run
 from pollenclim.arguments import checked
 from pollenclim.arrays import Array, Values
-from pollenclim.model.responses.base import Assemblages, some_draws
-from pollenclim.result.stored import Stored
+from pollenclim.calibration.base import some_draws
+from pollenclim.model.assemblages import Assemblages
 
 
 @checked
-def taxon_influence(run: Stored, draws: int = 10, *, variable: str | None = None) -> pd.DataFrame:
+def taxon_influence(run: Run, draws: int = 10, *, variable: str | None = None) -> pd.DataFrame:
     """Leave each taxon out of the fossil counts, and say how far the samples' estimates move.
 
     Parameters
@@ -36,7 +37,7 @@ def taxon_influence(run: Stored, draws: int = 10, *, variable: str | None = None
     """
     run = run.of(variable)
     run.require_pollen()
-    model, data, rows = run.problem.responses, run.data, []
+    model, data, rows = run.study.calibrator, run.data, []
 
     def estimates(draws: list[Values], samples: Assemblages) -> Array:
         mean, sd = np.transpose([scale.unknown for scale in model.scales])[..., None]
@@ -45,7 +46,7 @@ def taxon_influence(run: Stored, draws: int = 10, *, variable: str | None = None
         return run.frame.variables(climate.mean(axis=0).T)[:, run.number]
 
     for c, name in enumerate(data.names):
-        fossils = run.problem.fossils[data.core_index == c]
+        fossils = run.study.fossils[data.core_index == c]
         held = some_draws(run.response_draws(name), draws)
         whole, counts = estimates(held, fossils), fossils.counts
         for j in np.flatnonzero(fossils.included.any(axis=0)):

@@ -9,12 +9,12 @@ import pandas as pd
 from pollenclim.analysis.answers.field import change_moments, differences
 from pollenclim.analysis.answers.questions import Period, period_mean, reaches
 from pollenclim.analysis.run import Run
-from pollenclim.analysis.summaries.tables import histories
 from pollenclim.arrays import Array
 from pollenclim.data.chronology import regular_ages, round_step
 from pollenclim.data.proxies import Record
 from pollenclim.errors import PollenclimError, listing, short
 from pollenclim.numerics.spatial import great_circle
+from pollenclim.result.tables import histories
 
 ALL = "(all records)"
 _PERIODS = 6  # at least, into which a run's ages are divided where none are named

@@ -1,60 +1,41 @@
-"""How large each kind of error is in a run of the default model."""
+"""Where the width of a run's bands comes from."""
 
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 
 from pollenclim.analysis.run import Run
-from pollenclim.analysis.summaries.tables import by_core
-from pollenclim.arrays import Array, spaced
+from pollenclim.arrays import Array
+from pollenclim.calibration.errors.base import ErrorSizes
 from pollenclim.data.chronology import has_age_error
-from pollenclim.model.blend_error import BlendCorrection
-from pollenclim.model.problem import Problem
-
-_DRAWS = 24  # of the calibration, over which the errors are averaged
+from pollenclim.errors import short
+from pollenclim.result.tables import by_core
 
 
-class Errors(NamedTuple):
-    """Standard deviations for the median sample. In logarithms, if the variable is modelled so."""
+def width_lines(run: Run) -> list[str]:
+    """Return a line for each source, for a run of one variable or `run.of(variable)`."""
 
-    noise: float  # of counting, and of all else that the next sample does not repeat
-    lake: float
-    novelty: float  # its root mean square, since most samples may have none
-    disagreement: float
-    ages: float | None  # None where the ages are taken as exact
-    beyond_measured: float | None  # the share of samples more novel than the held-out sites were
+    def size(sd: float) -> str:
+        if run.is_logged:
+            return f"± {short(100 * sd, 2)}%"
+        return f"± {short(sd, 2)} {run.training.unit}".rstrip()
+
+    return run.histories.evidence.errors.width_lines(partial(error_sizes, run), size)
 
 
-def error_sizes(run: Run) -> Errors:
-    """Return those of a run of one variable, or of `run.of(variable)`.
-
-    A low-rank field keeps novelty only together with the slope's and the ages' uncertainty.
-    Its `novelty` holds all three, and its `beyond_measured` is None.
-    """
-    beyond = None
-    if run.field:
-        group = run.field.group
-        noise = group["variance"].mean("member").to_numpy()
-        lake = (group["error_sd"] ** 2).mean("member").to_numpy()
-        novelty = np.square(group["spread"].to_numpy()).sum(axis=2).mean(axis=1)
-    else:
-        reader = Problem(run.spec, run.whole.data, run.response_draws()).reader
-        evidence = reader.read(spaced(reader.size, _DRAWS))
-        noise = evidence["variance"].mean("draw").to_numpy()
-        lake = (evidence["lake_sd"] ** 2).mean("draw").to_numpy()
-        novelty = (evidence["drawn_error"] ** 2).mean("draw").to_numpy()
-        if isinstance(correction := reader.corrections[0], BlendCorrection):
-            beyond = float(np.mean(correction.novelty > reader.draws["novelty_reach"][0]))
-    weights = run.mixing**2
-    rows = run.table[run.table["has_sample"]]
+def error_sizes(run: Run) -> ErrorSizes:
+    noise, lake, novelty, of_samples = run.histories.error_variances()
+    reach = float(np.min(run.posterior.get("novelty_reach", 0.0)))
+    weights, rows = run.mixing**2, run.table[run.table["has_sample"]]
     sd = rows["sd"] / rows["mean"] if run.is_logged else rows["sd"]
-    return Errors(
+    return ErrorSizes(
         float(np.sqrt(np.median(weights @ noise))),
         float(np.sqrt(np.median(weights @ lake))),
         float(np.sqrt(np.mean(weights @ novelty))),
         float(np.median(sd * np.sqrt(rows["disagreement"]))),
         _of_ages(run),
-        beyond,
+        None if of_samples is None else float(np.mean(of_samples > reach)),
+        reach,
     )
 
 

@@ -1,28 +1,31 @@
 """Fitting one method to one split, and predicting what was held out."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.special import softmax
 
-from pollenclim.analysis.checks.convergence import rhat_and_ess
 from pollenclim.analysis.validation.skill import gridded_scores, normal_scores
 from pollenclim.analysis.validation.splits import Scheme, inner_splits
 from pollenclim.arrays import COMPONENT, SAMPLE, Array
+from pollenclim.calibration.errors.base import Lakes
+from pollenclim.calibration.fit import sample_calibration
 from pollenclim.classical.tuning import estimate
 from pollenclim.data.dataset import Dataset, assemble, attach
 from pollenclim.data.records import Core, TrainingSet
-from pollenclim.model.correction import Lakes
-from pollenclim.model.evidence import DRAW, Reader
-from pollenclim.model.problem import Problem
-from pollenclim.model.spec import Spec
+from pollenclim.engines.exact.likelihood import likelihood_of
+from pollenclim.evidence.calibrated import Calibrated
+from pollenclim.evidence.reader import DRAW, Reader
+from pollenclim.model.frame import Frame
 from pollenclim.numerics.curves import on_grid
-from pollenclim.sampling.job import Job
+from pollenclim.numerics.parabolas import Parabolas
+from pollenclim.sampling.convergence import rhat_and_ess
 from pollenclim.sampling.runner import Runner
 from pollenclim.sampling.schedule import Schedule
-from pollenclim.sampling.workers import SERIAL, workers
+from pollenclim.sampling.workers import InProcess
+from pollenclim.settings.spec import Spec
+from pollenclim.study import Study
 
 _GRID = 600  # points at which a posterior is scored
 _REACH = 4  # sds of a lake's prior that they span, either way
@@ -77,36 +80,31 @@ def predict(method: str | Spec, fold: Fold, schedule: Schedule) -> Prediction:
 def _bayesian(
     spec: Spec, dataset: Dataset, truths: Array, schedule: Schedule, stream: int
 ) -> Prediction:
-    # Held-out samples are no core: there is no list of its taxa, nor a modern value.
-    curves = "exact" if spec.responses.feedback else spec.responses.curves
-    spec = spec.replace(
-        counts={"taxa": "all", "probabilities": "integrated"},
-        responses={"curves": curves, "optimum_centre": "weighted-average"},
+    study = Study.of(spec.for_lone_samples(), dataset)
+    calibration, _ = sample_calibration(
+        study.calibrator, study.frame, schedule, Runner(InProcess()), stream
     )
-    job = Job(Problem(spec, dataset.only([])), schedule, stream)
-    with workers(SERIAL) as here:
-        chains, stats, *_ = Runner(here).calibration(job)
-    responses = {name: np.concatenate(values) for name, values in chains.items()}
-    problem = replace(job.problem, dataset=dataset, calibration=responses)
-    assert problem.evidence
-    posteriors = _from_curves if problem.evidence.is_tabulated else _from_evidence
-    grids, masses, means = posteriors(problem)
-    grids = problem.frame.unlogged(grids.reshape(_GRID, -1)).T
+    reader = Calibrated(study, calibration).reader
+    is_gaussian = reader.held_out and study.spec.responses.curves == "gaussian"
+    grids, masses, means = (
+        _from_evidence(reader, study.frame) if is_gaussian else _from_curves(reader)
+    )
+    grids = study.frame.unlogged(grids.reshape(_GRID, -1)).T
     scores = list(map(gridded_scores, grids, masses.reshape(len(grids), -1, _GRID), truths))
     rhat = rhat_and_ess(means.reshape(schedule.chains, schedule.draws, -1))[0].max()
-    return Prediction(scores, float(rhat), int(np.sum(stats.get("diverging", 0))))
+    return Prediction(scores, float(rhat), int(np.sum(calibration.stats.get("diverging", 0))))
 
 
-def _from_evidence(problem: Problem) -> tuple[Array, Array, Array]:
+def _from_evidence(reader: Reader, frame: Frame) -> tuple[Array, Array, Array]:
     """Return a grid of each variable, the samples' posterior mass on it, and each draw's means.
 
     The samples are taken as separate lakes, each with its own error and no modern value. Under one
     draw, the posterior of each component is normal.
     """
-    frame, count = problem.frame, len(problem.fossils)
-    lakes = Lakes(np.arange(count), np.zeros(count), np.zeros((len(frame.mean), count)))
-    reader = Reader(problem.responses, problem.reader.draws, problem.fossils, lakes)
-    prior_mean, prior_sd = np.transpose([scale.unknown for scale in reader.responses.scales])
+    count = len(reader.samples)
+    lakes = Lakes(np.arange(count), np.zeros(count), np.zeros((len(frame), count)))
+    reader = Reader(reader.calibrator, reader.draws, reader.samples, lakes)
+    prior_mean, prior_sd = np.transpose([scale.unknown for scale in reader.calibrator.scales])
     middle = frame.mean + prior_mean @ frame.mixing
     spread = np.sqrt(prior_sd**2 @ frame.mixing**2)
     grid = middle + np.outer(np.linspace(-_REACH, _REACH, _GRID), spread)
@@ -122,16 +120,21 @@ def _from_evidence(problem: Problem) -> tuple[Array, Array, Array]:
     return grid, np.asarray(mass) / len(means), means
 
 
-def _from_curves(problem: Problem) -> tuple[Array, Array, Array]:
+def _from_curves(reader: Reader) -> tuple[Array, Array, Array]:
     """Return the same for one variable, where the evidence keeps the shape of its curves."""
-    evidence, scale = problem.evidence, problem.responses.scale
-    assert evidence
+    evidence, scale = likelihood_of(reader), reader.calibrator.scale
     grid = np.linspace(scale.nodes[0], scale.nodes[-1], _GRID)
     mean, sd = scale.unknown
     prior = np.exp(-0.5 * ((grid - mean) / sd) ** 2)
-    total, means = np.zeros((len(evidence.samples), _GRID)), []
+    total, means = np.zeros((len(reader.samples), _GRID)), []
     for number, lake_sd in enumerate(evidence.correction.lake_sds[:, 0]):
-        mass = softmax(on_grid(evidence.curves(number), grid), axis=1)
+        curves = evidence.curves(number)
+        logs = (
+            curves.at(grid[:, None])[0].T
+            if isinstance(curves, Parabolas)
+            else on_grid(curves, grid)
+        )
+        mass = softmax(logs, axis=1)
         if lake_sd:
             mass = gaussian_filter1d(mass, lake_sd / (grid[1] - grid[0]))
         mass *= prior

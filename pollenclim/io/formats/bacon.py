@@ -26,7 +26,7 @@ def run_file(path: Path) -> Path | None:
 
 
 def read(path: Path) -> tuple[Array, Array]:
-    """Return the depths of the sections' edges in cm, and their ages, member by depth."""
+    """Return the depths of the sections' edges in cm, and their ages, age model by depth."""
     description = path.with_suffix(".bacon")
     if not description.is_file():
         raise PollenclimError(

@@ -100,7 +100,7 @@ def _citation(publication: dict[str, Any]) -> str:
 def read_ensemble(
     content: bytes, source: str, wanted: str | None
 ) -> tuple[Array, float | None, Array, str]:
-    """Return depths, the centimetres in their unit if known, ages by member, and their unit."""
+    """Return depths, the centimetres in their unit if known, age models, and their unit."""
     archive = open_zip(content, source)
     with damaged(source, "LiPD archive"):
         tables = _ensembles(json.loads(_member(archive, ".jsonld")))

@@ -36,7 +36,8 @@ def read(text: str, source: str, options: Options) -> Profile:
     file = described(text, source)
     table = wide_table(file.sheet, plain.is_key, options)
     profile = plain.read(
-        replace(table, marked=sum(map(headers.is_counted, table.header)) > 1), options
+        plain.one_site(replace(table, marked=sum(map(headers.is_counted, table.header)) > 1)),
+        options,
     )
     place = profile.place if file.place is None else file.place
     return replace(

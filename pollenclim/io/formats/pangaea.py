@@ -37,7 +37,7 @@ def read(text: str, source: str, options: Options) -> tuple[Profile, ...]:
         return (_placed(plain.read(table, options), description),)
     profiles = []
     for name, rows in several[1].items():
-        profile = plain.read(table.select(rows), options)
+        profile = plain.read(plain.one_site(table.select(rows)), options)
         event = re.search(rf"^(?:Event\(s\):)?\t{re.escape(name)}(?![\w-]).*", description, re.M)
         profiles.append(_placed(replace(profile, name=name), event[0] if event else ""))
     profiles[0].notes += table.notes

@@ -26,17 +26,22 @@ def is_key(cell: str) -> bool:
     return hinted or headers.role(cell) in ("age", "depth")
 
 
-def read(table: Table, options: Options) -> Profile:
-    if all(map(str.isdecimal, (name[:1] for name in table.header[1:]))):
-        raise PollenclimError(
-            f"{table.source} has numbers where the names should be ({listing(table.header, 4)}). "
-            "Add a header with 'age' and the taxa."
-        )
+def one_site(table: Table) -> Table:
+    """Return a table that holds one core, and refuse one of several sites."""
     if several := sites_of(table):
         raise PollenclimError(
             f"{table.source} holds several sites in its column '{table.header[several[0]]}' "
             f"({listing(list(several[1]))}), where one core is needed. Give the file itself to "
             "--cores, split it, or --ignore that column."
+        )
+    return table
+
+
+def read(table: Table, options: Options) -> Profile:
+    if all(map(str.isdecimal, (name[:1] for name in table.header[1:]))):
+        raise PollenclimError(
+            f"{table.source} has numbers where the names should be ({listing(table.header, 4)}). "
+            "Add a header with 'age' and the taxa."
         )
     profile = dated(table)
     for c in table.columns("temperature", "climate"):

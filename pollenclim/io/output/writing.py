@@ -1,6 +1,7 @@
 """Writing files and folders, so that nothing is lost or half written."""
 
 import os
+import re
 import secrets
 import shutil
 from collections.abc import Iterator
@@ -102,3 +103,8 @@ def _swap(new: Path, path: Path, earlier: Path) -> None:
         if item.name not in ours and not (path / item.name).exists():
             item.replace(path / item.name)
     shutil.rmtree(earlier, ignore_errors=True)
+
+
+def is_reserved(name: str) -> bool:
+    """Say whether Windows keeps a file's name for a device, whatever follows its first dot."""
+    return bool(re.fullmatch(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", name, re.IGNORECASE))

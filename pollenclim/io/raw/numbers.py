@@ -8,6 +8,7 @@ from itertools import filterfalse
 import numpy as np
 
 from pollenclim.arrays import Array
+from pollenclim.numerics.spatial import wrapped
 
 MISSING = {"", "na", "n/a", "n.a.", "nan", "null", "none", "-", "--", "#n/a", "?", "–", "—"}
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
@@ -133,4 +134,4 @@ def parse_angle(cell: str, limit: int) -> float:
     if side.upper() not in sides or max(minutes, seconds) >= 60 or not abs(value) <= limit:
         raise ValueError(cure)
     value = -abs(value) if side.upper() == sides[1] else value
-    return round((value + 180) % 360 - 180, 10) if abs(value) > 180 else value
+    return wrapped(value)

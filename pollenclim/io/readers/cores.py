@@ -167,7 +167,8 @@ def _in_file(source: Any, options: Options, sheet: str | None, problems: Problem
             return [_Entry(path.stem, table)]
         table.decided[table.header[column]] = Decision("core", "it tells the cores apart")
         return [
-            _Entry(name, table.select(rows), notes=table.notes) for name, rows in groups.items()
+            _Entry(name, plain.one_site(table.select(rows)), notes=table.notes)
+            for name, rows in groups.items()
         ]
     return [_Entry(path.stem, opened)]
 

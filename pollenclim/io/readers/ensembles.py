@@ -115,7 +115,7 @@ def _is_summary(table: Table) -> bool:
 
 
 def read_ensemble(source: Path, profile: Profile, options: Options) -> Array:
-    """Return ages in years BP, member by sample."""
+    """Return ages in years BP, age model by sample."""
     path, sheet = locate(source)
     name = str(path)
     depths: Array | None
@@ -172,7 +172,7 @@ def _from_table(sheet: Sheet) -> tuple[Array | None, float | None, Array, str]:
 
 
 def _oriented(values: Array, header: list[str], corner: str) -> tuple[Array | None, Array]:
-    """Return any depths, and the ages member by level. Ages rise with depth, not with member."""
+    """Return any depths, and a row of ages for each age model. Ages rise along a row."""
     in_header = [
         re.fullmatch(r"(?:depth|pos|position|x|d)[ _.]?(\d+\.?\d*)", h, re.I) for h in header
     ]

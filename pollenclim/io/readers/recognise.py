@@ -76,7 +76,7 @@ def profile_of(opened: Opened, options: Options) -> Profile:
     def read(sheet: Sheet) -> Profile:
         if neotoma_csv.header_row(sheet) is not None:
             return neotoma_csv.read(sheet, options)
-        return plain.read(wide_table(sheet, plain.is_key, options), options)
+        return plain.read(plain.one_site(wide_table(sheet, plain.is_key, options)), options)
 
     if isinstance(opened, list):
         return only_sheet(opened, read, _looks_counted)

@@ -15,8 +15,8 @@ from pollenclim.io.raw.files import decode, read_bytes
 from pollenclim.io.raw.options import Source, sheets_of
 from pollenclim.io.tables import headers
 from pollenclim.io.tables.table import find_table
-from pollenclim.model.presets import DEFAULT, PRESETS, spec_from_toml
-from pollenclim.model.spec import Spec
+from pollenclim.settings.presets import DEFAULT, PRESETS, spec_from_toml
+from pollenclim.settings.spec import Spec
 
 Model = Spec | str | PathLike[str]
 Taxa: TypeAlias = Source | Mapping[str, str] | None

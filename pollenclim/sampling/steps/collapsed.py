@@ -59,8 +59,8 @@ class CollapsedMetropolis(Step):
         return changes | state, {"hyper_acceptance": acceptance}
 
     def _readings(self, values: Values) -> kalman.Readings:
-        seen, linear, curvature = self.target.surrogate(values)
-        order = np.argsort(seen.column, kind="stable")
-        node, core = np.divmod(seen.column[order], self.target.process.cores + seen.gap)
-        variance = 1 / curvature[order]
-        return kalman.Readings(node, core, linear[order] * variance, variance)
+        centre, variance = self.target.density.moments(values)
+        column = self.target.process.observation(values).column
+        order = np.argsort(column, kind="stable")
+        node, core = np.divmod(column[order], self.target.process.width)
+        return kalman.Readings(node, core, centre[order], variance[order])

@@ -26,10 +26,12 @@ class Cut(Step):
 
     def _resumed(self, values: Values, changes: Values) -> Values:
         """Members differ far more than draws do, so each carries on from where it last was."""
-        evidence, memory = self.target.problem.evidence, self.target.memory
-        if not (evidence and "member" in evidence.reader.draws):
+        memory, (old, new) = (
+            self.target.memory,
+            map(self.target.posterior.member, (values, changes)),
+        )
+        if old == new:
             return {}
-        old, new = (evidence.reader.member_of[v["calibration_draw"]] for v in (values, changes))
         unneeded = self.target.state_names if self.target.exact else ()
         memory[f"member {old}"] = {name: v for name, v in values.items() if name not in unneeded}
         return memory.get(f"member {new}", {})

@@ -5,8 +5,7 @@ from pollenclim.sampling.steps.collapsed import CollapsedMetropolis
 from pollenclim.sampling.steps.hamiltonian import LaplaceNUTS
 from pollenclim.sampling.steps.hyperparameters import CarriedMetropolis
 from pollenclim.sampling.steps.lattice import LatticeGibbs
-from pollenclim.sampling.steps.members import ConjugateMove, MemberMove
-from pollenclim.sampling.steps.paper import OneAtATime
+from pollenclim.sampling.steps.moves import SubmodelMove
 from pollenclim.sampling.steps.unobserved import UnobservedGibbs
 
 # These follow the step that draws from a cut's calibration, where there is one.
@@ -16,7 +15,5 @@ AFTER_THE_CUT: tuple[type[Step], ...] = (
     LaplaceNUTS,
     LatticeGibbs,
     UnobservedGibbs,
-    MemberMove,
+    SubmodelMove,
 )
-# The weights' total is not in the paper's model, and its sweeps see only their shares.
-AS_IN_THE_PAPER: tuple[type[Step], ...] = (OneAtATime, UnobservedGibbs, ConjugateMove)

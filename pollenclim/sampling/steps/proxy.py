@@ -30,11 +30,11 @@ class ExtendedCut(Step):
     def updated(cls, target: Target) -> Sequence[str]:
         if not (target.additions and target.cut_sizes):
             return ()
-        return [*target.cut_sizes, *(n for m in target.problem.members for n in m.parameters)]
+        return [*target.cut_sizes, *target.parameters]
 
     @cached_property
     def _plain(self) -> list[Step]:
-        context = replace(self.context, target=Target(self.target.problem))
+        context = replace(self.context, target=Target(self.target.posterior))
         kinds: tuple[type[Step], ...] = (Cut, *AFTER_THE_CUT)
         return [step for kind in kinds for step in kind.made(context)]
 

@@ -19,7 +19,7 @@ class UnobservedGibbs(Step):
     @classmethod
     def updated(cls, target: Target) -> Sequence[str]:
         # In the second stage of a cut, NUTS alone already gives independent draws of them.
-        return target.state_names if target.problem.evidence is None else ()
+        return () if "calibration_draw" in target.cut_sizes else target.state_names
 
     def update(self, values: Values) -> tuple[Values, Stats]:
         target = self.target

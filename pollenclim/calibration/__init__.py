@@ -1,0 +1,1 @@
+"""Calibrators: how assemblages are read as climate, and how that is learnt."""

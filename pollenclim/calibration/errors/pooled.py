@@ -1,0 +1,244 @@
+"""The default's errors, which are measured on its members' mean and shared down a core.
+
+Neighbourhoods of sites are held out to measure the usual error. Whole kinds of assemblage are held
+out to measure how it grows with novelty, since only those are really new to the other sites. They
+also count towards the usual error, as much as one more fold would: the past is never quite usual.
+
+That gives the τ, s, b and a of `measuring.py`. For a sample whose
+members have the mean variance v, and whose novelty is n, the estimate is stretched by 1 / b and
+
+    familiar error   e = τ² + a v / b²          novel error   s² n
+
+Modern sites cannot say how much of that the next sample of the same lake would repeat. So:
+
+- The lake's error takes `blend.lake_share` of the core's median e, and of half its mean s² n. The
+  process splits it into a lasting bias and a part that drifts.
+- What is each sample's alone, such as counting, is measured by how neighbouring samples differ.
+- The other half of the novel error is drawn, as a smooth function of the assemblage. Like
+  assemblages then err alike in every core, and no number of them averages it away.
+
+A sample that stands alone, as in validation, takes the same path, and gets e + s² n in all.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from pollenclim.arrays import Array
+from pollenclim.calibration.base import HELD_OUT, one_draw
+from pollenclim.calibration.blend import Blend
+from pollenclim.calibration.errors.base import Correction, ErrorModel, ErrorSizes, Measured, Reading
+from pollenclim.calibration.errors.measuring import (
+    OF_A_MEAN,
+    assemblage_places,
+    drawn_errors,
+    drawn_novelty_sd,
+    estimates,
+    folds_by_place,
+    named_errors,
+    novelty,
+    random_field,
+    sites_in,
+)
+from pollenclim.calibration.view import kinds
+from pollenclim.data.dataset import FEWEST_SITES
+from pollenclim.data.records import shares
+from pollenclim.model.assemblages import Assemblages
+from pollenclim.settings.spec import Spec
+
+_PRIOR_PAIRS = 2  # of neighbours, that the share which the lake leaves is worth
+_OF_THE_LAKE = 0.5  # the share of the novel error that is a lake's own, like its familiar error
+_LEAST_NOISE = 0.05  # of a sample's error
+_MOST_NOISE = 2.0  # since one member can be noisier than the mean of them all
+_REACH = 0.95  # the quantile of the held-out sites' novelty, up to which its error is measured
+_LEAST_REACH = 0.02  # of that novelty, below which they have measured nothing
+
+
+class PooledCorrection(Correction):
+    calibrator: Blend
+
+    @cached_property
+    def _variance(self) -> Array:
+        """v. It is the same under every draw."""
+        return (
+            self.calibrator.member_estimates(self.samples).variance[:, self.component].mean(axis=0)
+        )
+
+    @cached_property
+    def _shares(self) -> Array:
+        return shares(self.calibrator.drop_ignored_taxa(self.samples).counts)
+
+    @cached_property
+    def novelty(self) -> Array:
+        return novelty(self._shares, self.calibrator.seen_shares)
+
+    @cached_property
+    def _places(self) -> Array:
+        """Those of the samples that have any novelty."""
+        return assemblage_places(self._shares[self.novelty > 0], self.calibrator.seen_shares)
+
+    @cached_property
+    def _neighbours(self) -> tuple[Array, Array]:
+        """The younger and the older sample of each pair of neighbours."""
+        cores = self.lakes.in_order()
+        return np.concatenate([r[:-1] for r in cores]), np.concatenate([r[1:] for r in cores])
+
+    @property
+    def _lake_share(self) -> float:
+        spec = self.calibrator.spec
+        return spec.blend.lake_share if spec.lake_error.enabled else 0.0
+
+    @cached_property
+    def lake_sds(self) -> Array:
+        cores, draws = self.lakes.in_order(), {n: v[:, None] for n, v in self.draws.items()}
+        usual = _familiar(draws, np.array([np.median(self._variance[rows]) for rows in cores]))
+        novel = draws["novelty_error_sd"] ** 2 * [self.novelty[rows].mean() for rows in cores]
+        return np.sqrt(self._lake_share * (usual + _OF_THE_LAKE * novel))
+
+    def corrected(self, number: int, centre: Array, variance: Array) -> Reading:
+        draw, mean = one_draw(self.draws, number), self.scale.mean
+        centre = mean + (centre - mean) / draw["error_slope"]
+        familiar = _familiar(draw, self._variance)
+        novel = draw["novelty_error_sd"] ** 2 * self.novelty
+        noise = self._noise_share(centre, familiar)
+        field = np.zeros(len(centre))
+        field[self.novelty > 0] = random_field(self._places, int(draw["error_seed"]))
+        drawn = np.sqrt(np.maximum(1 - noise, 0) * (1 - _OF_THE_LAKE) * novel) * field
+        lake_sd = self.lake_sds[number, self.lakes.core]
+        total = familiar + novel
+        return Reading(centre + drawn, noise * total, lake_sd, drawn, total)
+
+    def _noise_share(self, centre: Array, variance: Array) -> Array:
+        """Return, for each sample, the share of its variance by which its core's samples differ."""
+        (young, old), core, cores = self._neighbours, self.lakes.core, self.lakes.today.shape[1]
+        steps = (centre[old] - centre[young]) ** 2 / (variance[old] + variance[young])
+        total = np.bincount(core[old], steps, cores) + _PRIOR_PAIRS * (1 - self._lake_share)
+        pairs = np.bincount(core[old], minlength=cores) + _PRIOR_PAIRS
+        return np.clip(total / pairs, _LEAST_NOISE, _MOST_NOISE)[core]
+
+
+def _familiar(draw: dict[str, Array], variance: Array) -> Array:
+    stretched = draw["error_widening"] * variance / draw["error_slope"] ** 2
+    return draw["lake_error_sd"] ** 2 + stretched
+
+
+class PooledErrors(ErrorModel):
+    """The members need no chains to be fitted, so each fold is quick."""
+
+    calibrator: Blend
+    correction = PooledCorrection
+    width_preface = (
+        "Each size is one standard deviation, for a usual sample. The bands are what is left of "
+        "these errors once the samples, the modern values and any neighbouring cores have been "
+        "weighed together."
+    )
+
+    @cached_property
+    def _by_place(self) -> list[Array]:
+        return folds_by_place(self.calibrator.training)
+
+    @cached_property
+    def folds(self) -> list[Array]:
+        """The neighbourhoods, and then the kinds."""
+        if not self._by_place:
+            return []
+        kind = kinds(np.sqrt(self.calibrator.seen_shares), self.spec.blend.kinds)
+        return self._by_place + [
+            out
+            for out in (kind == k for k in np.unique(kind))
+            if (~out).sum() >= FEWEST_SITES and np.ptp(self.calibrator.climate[~out], axis=0).all()
+        ]
+
+    def held_out(self, out: Array, seed: int) -> Array:
+        """Return the members' mean centre and variance, and the novelty, by component and site."""
+        training = self.calibrator.training
+        with threadpool_limits(1):
+            model = Blend(self.spec, training.subset(~out))
+            model.use_scales_of(self.calibrator)
+            samples = Assemblages.of(training.counts[out], self.spec)
+            centre, variance = np.mean(model.member_estimates(samples), axis=1)
+            novel = novelty(shares(model.drop_ignored_taxa(samples).counts), model.seen_shares)
+        return np.array([centre, variance, np.broadcast_to(novel, centre.shape)])
+
+    def measured(
+        self, found: Sequence[Array], member: Array, seed: int, rng: np.random.Generator
+    ) -> Measured:
+        def joined(some: slice) -> tuple[Array, Array]:
+            return sites_in(self.folds[some]), np.concatenate(found[some], axis=2)
+
+        rng = np.random.default_rng([seed, 0, 0, 0, 3])
+        climate, size, first_kind = self.calibrator.climate, len(member), len(self._by_place)
+        sites, usual = joined(slice(first_kind))
+        novel_sites, novel = joined(slice(first_kind if len(found) > first_kind else 0, None))
+        both = np.concatenate([usual, novel[..., ::first_kind]], axis=2)
+        both_sites = np.concatenate([sites, novel_sites[::first_kind]])
+        predicted, components = np.full(climate.shape, np.nan), []
+        for k, scale in enumerate(self.calibrator.scales):
+            errors = drawn_errors(both[:, [k]], climate[both_sites, k], scale, size, rng, OF_A_MEAN)
+            errors[HELD_OUT.index("novelty_error_sd")] = drawn_novelty_sd(
+                novel[:, k], climate[novel_sites, k], scale, errors, rng
+            )
+            predicted[sites, k] = estimates(scale, usual[:, [k]], errors)
+            components.append(errors)
+        draws = named_errors(components) | {"error_seed": rng.integers(2**31, size=size)}
+        draws["novelty_reach"] = np.full(size, np.quantile(novel[-1, 0], _REACH))
+        return Measured(draws, predicted)
+
+    def describe(self) -> Iterator[str]:
+        yield from super().describe()
+        yield (
+            "Its size, and a correction of the models' slope, were measured on training sites held "
+            "out in five folds, and its growth with novelty by holding out whole kinds of "
+            f"assemblage. We took {self.spec.lake_error.lasting:.0%} of its variance to be "
+            "constant."
+        )
+
+    def width_lines(
+        self, measure: Callable[[], ErrorSizes], size: Callable[[float], str]
+    ) -> list[str]:
+        return _width_lines(self.spec, measure(), size)
+
+
+def _width_lines(spec: Spec, sizes: ErrorSizes, size: Callable[[float], str]) -> list[str]:
+    lake = spec.lake_error
+    of_novelty = f"Novelty: {size(sizes.novelty)}, for assemblages unlike any today."
+    if sizes.beyond_measured is None:
+        of_novelty += (
+            " That includes the uncertainty of the slope and of any ages. Its growth with "
+            "novelty was measured by holding out whole kinds of assemblage, and is extrapolated "
+            "for samples that are more novel than those were."
+        )
+    elif sizes.novelty_reach < _LEAST_REACH:
+        of_novelty += (
+            " No held-out training site was novel, so this size is a prior, not a measurement."
+        )
+    else:
+        of_novelty += " It was measured by holding out whole kinds of assemblage."
+        if sizes.beyond_measured:
+            of_novelty += (
+                f" For the {sizes.beyond_measured:.0%} of samples that are more novel than those "
+                "were, it is extrapolated."
+            )
+    return [
+        f"Counting, and other noise in one sample: {size(sizes.noise)}. It was measured by how "
+        "neighbouring samples differ, and many samples average it away.",
+        f"The lake: {size(sizes.lake)}, measured on held-out training sites. Of that, "
+        f"{size(sizes.lake * math.sqrt(lake.lasting))} is a constant bias, which today's climate "
+        f"at the lake identifies and which cancels in a change. The other "
+        f"{size(sizes.lake * math.sqrt(1 - lake.lasting))} drifts, and does not cancel.",
+        of_novelty,
+        f"The models' disagreement: {size(sizes.disagreement)}. More samples would not lessen it.",
+        "The ages: taken as exact, so they add nothing."
+        if sizes.ages is None
+        else f"The ages: about {size(sizes.ages)}, most of it where the climate changes fast.",
+        "Modern sites cannot show how an error lasts, so these are assumed: the lake's "
+        f"samples share {spec.blend.lake_share:.0%} of their error's variance, "
+        f"{lake.lasting:.0%} of that is constant, and the rest drifts over about "
+        f"{lake.persistence:,.0f} years. Among cores that are fitted together, {lake.shared:.0%} "
+        f"of the drift is common to lakes within some {lake.shared_range:,.0f} km. A modern value "
+        f"is taken to be good to {spec.time.modern_sd:g} of the training set's sd, beyond any "
+        "error stated for it.",
+    ]

@@ -1,0 +1,1 @@
+"""Engines: how a climate process is sampled, given the evidence."""

@@ -1,0 +1,1 @@
+"""The exact engine: the whole process, under each draw of the calibration."""

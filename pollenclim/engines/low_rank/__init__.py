@@ -1,0 +1,1 @@
+"""The engine for many cores: the field's hyperparameters, then its coefficients."""

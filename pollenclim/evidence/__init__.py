@@ -1,0 +1,1 @@
+"""What the fossil samples, and records of other proxies, say of climate."""

@@ -1,1 +1,0 @@
-"""How taxa follow climate."""

@@ -1,0 +1,1 @@
+"""Training sets that are chosen by place, from public databases."""
