@@ -10,12 +10,14 @@ from example import against_published
 import pollenclim
 from pollenclim.api.setup import prepare
 from pollenclim.data import nearby
+from pollenclim.data.names import outside_sum
 from pollenclim.data.records import shares
 from pollenclim.model.assemblages import Assemblages
 from pollenclim.numerics.curves import moments
 from pollenclim.numerics.spatial import great_circle
 from pollenclim.sources import sites as site_rule
-from pollenclim.sources import smpds
+from pollenclim.sources.database import SOURCES, database, is_possible, pooled_columns
+from pollenclim.sources.vocabulary import vocabulary
 
 EUROPE = DATA / "sets" / "europe"
 TOPS = 60
@@ -50,11 +52,18 @@ def _quick(training, counts):
 
 def rule():
     """Predict lakes around the world, and for each a colder lake that stands for its past."""
-    data, rows = smpds.database(), []
-    sites = data.sites
-    places = data.sites[["latitude", "longitude"]].to_numpy()
+    data, types, rows = database(SOURCES), vocabulary().types, []
+    of_kinds = np.array([types[kind] for kind in data.taxa])
+    land = np.array([name for name in np.unique(of_kinds) if not outside_sum(name)])
+    counts = pooled_columns(data.counts, of_kinds, land)
+    whole = ((data.sites["damaged"] == "") & (data.sites["twin"] < 0)).to_numpy() & (
+        counts.sum(axis=1) >= 50
+    )
+    sites, counts = data.sites[whole].reset_index(drop=True), counts[whole]
+    sites["lake"] = sites["kind"] == "lake"
+    places = sites[["lat", "lon"]].to_numpy()
     lakes = sites[sites["lake"]].sample(frac=1, random_state=0)
-    lakes = lakes[~(lakes[["latitude", "longitude"]] // 5).duplicated()].index[:90]
+    lakes = lakes[~(lakes[["lat", "lon"]] // 5).duplicated()].index[:90]
     mat, warmest, lake = (sites[name].to_numpy() for name in ("mat", "mtwa", "lake"))
     for count, ends, favour in (
         (600, 1 / 6, 1),
@@ -75,7 +84,7 @@ def rule():
                 ).rows
             ]
             if len(own) >= 60:
-                y = data.counts[[*own, *pair]].toarray()
+                y = counts[[*own, *pair]].toarray()
                 y = 300 * shares(y[:, (y[:-2] > 0).sum(axis=0) >= 0.01 * len(own)] + 1e-300)
                 y[y < 1e-9] = 0
                 training = pollenclim.TrainingSet(own, range(y.shape[1]), y[:-2], warmest[own])
@@ -97,8 +106,9 @@ def rule():
 
 def today():
     """Estimate the climate at 300 of the database's own sites, from sites over 50 km away."""
-    sites, rows = smpds.database().sites, []
-    places = sites[["latitude", "longitude"]].to_numpy()
+    sites, rows = SOURCES[0].samples().sites, []
+    sites = sites[is_possible(sites)].reset_index(drop=True)
+    places = sites[["lat", "lon"]].to_numpy()
     values = sites[["mat"]].to_numpy()
     for k in sites.sample(300, random_state=1).index:
         far = great_circle(places, places[[k]])[:, 0] > 50

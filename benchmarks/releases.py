@@ -16,6 +16,7 @@ import pollenclim
 from pollenclim.classical.tuning import estimate
 
 RELEASE = "f6b4dbb"
+PARSED = ("smpds/parsed", "smpds/joined", "smpds/names")
 FLARKEN = ("--cores", NORDIC / "unharmonised" / "Flarken.csv", "--place", 58.56, 13.67)
 EUROPE = (
     *("--modern", DATA / "sets" / "empd2.csv", "--variable", "july_temperature"),
@@ -55,7 +56,7 @@ def check():
     rows = []
     for name, source in sources().items():
         timed(source, "check", *FLARKEN)
-        forget("smpds/parsed")
+        forget(*PARSED)
         first, *later = (timed(source, "check", *FLARKEN) for _ in range(6))
         median = sorted(later, key=lambda cost: cost["seconds"])[2]
         rows += [{"code": name, "step": "nothing parsed", **first}]
@@ -68,7 +69,7 @@ def flarken():
     rows = []
     for name, source in sources().items():
         reconstructed(source, "warm-up", *FLARKEN, "--chains", 2, "--tune", 4, "--draws", 8)
-        forget("smpds/parsed", "calibrations")
+        forget(*PARSED, "calibrations")
         for step in ("first reconstruct", "second reconstruct"):
             cost = reconstructed(source, f"flarken-{name}", *FLARKEN)
             rows.append({"code": name, "step": step, **cost})
@@ -76,6 +77,13 @@ def flarken():
     data, start = pollenclim.load(OUT / "flarken-present").data, time.monotonic()
     estimate("wapls", data.training.counts, data.training.climate, data.counts, seed=1)
     print(f"WA-PLS, tuned and with its bootstrap: {time.monotonic() - start:.2f} seconds")
+
+
+def held_out():
+    for name, source in sources().items():
+        print(name, flush=True)
+        env = {"PYTHONPATH": str(source), "POLLENCLIM_CACHE": str(OUT / "cache")}
+        measured(sys.executable, ROOT / "benchmarks" / "held_out_sites.py", env=env)
 
 
 def example():
@@ -93,4 +101,4 @@ def europe():
 
 
 if __name__ == "__main__":
-    main(check, flarken, example, europe)
+    main(check, flarken, held_out, example, europe)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from pollenclim.api.sources import Cores, Variables, as_cores, as_training
+from pollenclim.api.sources import Cores, Limits, Variables, as_cores, as_training, with_limits
 from pollenclim.arguments import checked
 from pollenclim.calibration.fit import CalibrationDraws, fit_calibration
 from pollenclim.data.dataset import assemble
@@ -75,6 +75,7 @@ def calibrate(
     variable: Variables = None,
     model: Model = DEFAULT,
     taxa: Taxa = None,
+    sites: Limits = None,
     sampler: str = "compound",
     chains: int = 4,
     tune: int | None = None,
@@ -88,7 +89,7 @@ def calibrate(
 
     Parameters
     ----------
-    training, variable, model, taxa
+    training, variable, model, taxa, sites
         As in `reconstruct`.
     cores
         Any that are given decide which taxa are pooled. With no training set, their places choose
@@ -107,7 +108,7 @@ def calibrate(
     >>> learnt = pollenclim.calibrate("modern.csv", model="smooth", scheduler="serial")
     >>> learnt.save("calibration.nc")
     """
-    spec = read_spec(model)
+    spec = with_limits(read_spec(model), sites)
     if spec.responses.feedback or sampler == "paper":
         raise PollenclimError(
             "In this model the fossil samples help to fit the responses, so there is no "
@@ -115,7 +116,11 @@ def calibrate(
         )
     cores = as_cores(cores)
     dataset = assemble(
-        as_training(training, cores, variable, spec=spec), cores, read_taxa(taxa), neotoma_names
+        as_training(training, cores, variable, spec=spec),
+        cores,
+        read_taxa(taxa),
+        neotoma_names,
+        spec.sites.pollen_sum,
     )
     check_variables(spec, dataset.training)
     study, start = Study.of(spec, dataset.only([])), time.monotonic()

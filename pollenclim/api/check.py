@@ -1,7 +1,7 @@
 """What a run would use, without sampling."""
 
 from pollenclim.api.setup import Training, prepare
-from pollenclim.api.sources import Cores, Records, Variables
+from pollenclim.api.sources import Cores, Limits, Records, Variables
 from pollenclim.arguments import checked
 from pollenclim.data.dataset import Dataset
 from pollenclim.io.readers.settings import Model, Taxa
@@ -16,12 +16,13 @@ def check(
     variable: Variables = None,
     model: Model | None = None,
     taxa: Taxa = None,
+    sites: Limits = None,
 ) -> Dataset:
     """Read and match the inputs as `reconstruct` would, and stop before sampling.
 
     Parameters
     ----------
-    training, cores, records, variable, model, taxa
+    training, cores, records, variable, model, taxa, sites
         As in `reconstruct`.
 
     Returns
@@ -37,4 +38,4 @@ def check(
     >>> pollenclim.check(data.training, data.cores).lost_taxa.empty
     True
     """
-    return prepare(training, cores, model, None, None, taxa, variable, records).dataset
+    return prepare(training, cores, model, None, None, taxa, variable, records, sites).dataset

@@ -7,7 +7,7 @@ from os import PathLike
 from pollenclim.analysis.checks.cautions import cautions
 from pollenclim.api.reconstruction import Reconstruction, as_reconstruction
 from pollenclim.api.setup import Training, prepare
-from pollenclim.api.sources import Cores, Records, Variables
+from pollenclim.api.sources import Cores, Limits, Records, Variables
 from pollenclim.arguments import checked
 from pollenclim.engines.base import Fit, Sampling
 from pollenclim.engines.choose import Plan, checked_schedule
@@ -35,6 +35,7 @@ def reconstruct(
     variant: str | None = None,
     step: float | None = None,
     taxa: Taxa = None,
+    sites: Limits = None,
     sampler: str = "compound",
     chains: int = 4,
     tune: int | None = None,
@@ -53,7 +54,7 @@ def reconstruct(
     ----------
     training
         A `TrainingSet`, anything that `read_training` takes, or a `Calibration`. With None,
-        sites are chosen from SMPDSv2 by the cores' places.
+        sites are chosen from the public sources by the cores' places.
     cores
         Cores, or anything that `read_cores` takes.
     records
@@ -69,6 +70,11 @@ def reconstruct(
         Report every so many years, and not at the samples' ages.
     taxa
         A table or dictionary from source names to taxa, which wins over the built-in synonyms.
+    sites
+        Limits on the training sites, as in a model file's table `[sites]`. Its keys are `box`
+        (south, north, west, east), `radius` in km, `climate` (a range for each variable named),
+        `elevation`, `kinds`, `sources`, `flora` and `pollen_sum`: for example,
+        `{"radius": 1500, "kinds": ["lake"], "climate": {"temperature": (-5, 12)}}`.
     sampler
         "compound", "nuts" (PyMC's own, as a cross-check) or "paper".
     chains, tune, draws, seed
@@ -102,7 +108,9 @@ def reconstruct(
     running = scheduler, progress, checkpoints, resume, target_accept, start
     options = Options(sampler, chains, tune, draws, seed, *running)
     plan = plan_to_run(
-        lambda model: prepare(training, cores, model, variant, step, taxa, variable, records),
+        lambda model: prepare(
+            training, cores, model, variant, step, taxa, variable, records, sites
+        ),
         model,
         options,
     )

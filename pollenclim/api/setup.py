@@ -7,6 +7,7 @@ import pandas as pd
 from pollenclim.api.calibration import Calibration, saved_draws
 from pollenclim.api.sources import (
     Cores,
+    Limits,
     Records,
     Variables,
     as_cores,
@@ -14,6 +15,7 @@ from pollenclim.api.sources import (
     as_training,
     check_same_variables,
     names_of,
+    with_limits,
     with_today,
 )
 from pollenclim.calibration.reuse import reuse_calibration
@@ -39,10 +41,11 @@ def prepare(
     taxa: Taxa = None,
     variable: Variables = None,
     records: Records = (),
+    sites: Limits = None,
 ) -> Plan:
     """Read, match and check everything. The dataset's notes then say all that was decided."""
     usual = training.spec if isinstance(training, Calibration) else DEFAULT
-    spec = read_spec(usual if model is None else model)
+    spec = with_limits(read_spec(usual if model is None else model), sites)
     cores, records = as_cores(cores), as_records(records)
     changes: dict[str, Any] = {} if variant is None else {"variant": variant}
     spec = spec.replace(**changes, time={} if step is None else {"step": step})
@@ -57,10 +60,20 @@ def prepare(
     if isinstance(training, Calibration):
         known = training.training
         check_same_variables(known, variable, "The calibration")
-        dataset = attach(training.data, with_today(known, cores), read_taxa(taxa), neotoma_names)
+        dataset = attach(
+            training.data,
+            with_today(known, cores),
+            read_taxa(taxa),
+            neotoma_names,
+            spec.sites.pollen_sum,
+        )
         spec, draws, notes = reuse_calibration(spec, training.spec, known, saved_draws(training))
         return plan_run(spec, dataset, records, draws, notes)
     known = as_training(training, cores, variable, spec=spec)
     return plan_run(
-        spec, assemble(known, with_today(known, cores), read_taxa(taxa), neotoma_names), records
+        spec,
+        assemble(
+            known, with_today(known, cores), read_taxa(taxa), neotoma_names, spec.sites.pollen_sum
+        ),
+        records,
     )

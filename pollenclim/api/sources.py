@@ -1,7 +1,7 @@
 """From what a user passes to a training set and cores."""
 
 from collections.abc import Mapping, Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,20 +17,27 @@ from pollenclim.io.readers.proxies import read_records
 from pollenclim.io.readers.training import read_training, with_units
 from pollenclim.settings.presets import DEFAULT, PRESETS
 from pollenclim.settings.spec import Spec
-from pollenclim.sources.by_place import places_of, training_for, with_modern_values
+from pollenclim.sources.by_place import training_for
+from pollenclim.sources.limits import limited
+from pollenclim.sources.today import places_of, with_modern_values
 
 Cores: TypeAlias = Sequence[Core] | Core | Source | Mapping[str, Source]
 Records: TypeAlias = Sequence[Record] | Record | Source | Sequence[Source]
+Limits: TypeAlias = Mapping[str, Any] | None
 Variables: TypeAlias = str | Sequence[str] | None
 
 
 @checked
 def fetch_training(
-    place: ArrayLike, *, variable: Variables = None, count_size: float = USUAL_COUNT
+    place: ArrayLike,
+    *,
+    variable: Variables = None,
+    count_size: float = USUAL_COUNT,
+    sites: Limits = None,
 ) -> TrainingSet:
-    """Choose modern samples from SMPDSv2 for a latitude and longitude, or for several.
+    """Choose modern samples from the public sources for a latitude and longitude, or for several.
 
-    The database is downloaded once. The result's `notes` say what was chosen, and its `credits`
+    Each source is downloaded once. The result's `notes` say what was chosen, and its `credits`
     who made the samples. It knows no fossils, so it adds colder and warmer sites to the nearest.
     `reconstruct`, given no training set, adds those that are most like the cores' samples.
 
@@ -43,11 +50,13 @@ def fetch_training(
         temperature.
     count_size
         The grains assumed in a sample that is given in percentages.
+    sites
+        Limits on the sites, as in `reconstruct`.
 
     Returns
     -------
     TrainingSet
-        The chosen sites.
+        The chosen sites. Where they are too few for a run, the notes say so.
 
     Examples
     --------
@@ -60,7 +69,12 @@ def fetch_training(
         raise PollenclimError(
             f"{places.squeeze()} is no latitude and longitude. Give them in that order."
         )
-    return training_for(places, names_of(variable), count_size=count_size)
+    rule = with_limits(PRESETS[DEFAULT], sites).sites
+    return training_for(places, names_of(variable), (), count_size, rule=rule, for_a_run=False)
+
+
+def with_limits(spec: Spec, sites: Limits) -> Spec:
+    return spec.replace(sites=dict(sites)) if sites else spec
 
 
 def names_of(variable: Variables) -> list[str]:
@@ -94,9 +108,10 @@ def as_training(
             places_of(cores), names_of(variable), cores, count_size, rule=spec.sites
         )
     if not isinstance(training, TrainingSet):
-        return read_training(training, variable=variable)
-    check_same_variables(training, variable, "The training set")
-    return training
+        training = read_training(training, variable=variable)
+    else:
+        check_same_variables(training, variable, "The training set")
+    return limited(training, cores, spec.sites)
 
 
 def check_same_variables(training: TrainingSet, variable: Variables, owner: str) -> None:
@@ -106,7 +121,7 @@ def check_same_variables(training: TrainingSet, variable: Variables, owner: str)
 
 
 def with_today(training: TrainingSet, cores: Sequence[Core]) -> Sequence[Core]:
-    """With a training set from SMPDSv2, estimate any modern value that a placed core lacks."""
+    """With sites that were chosen by place, estimate any modern value that a placed core lacks."""
     if not training.names:
         return cores
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from concurrent.futures import as_completed
 from dataclasses import dataclass
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -15,7 +16,15 @@ from pollenclim.analysis.validation.folds import Prediction, predict
 from pollenclim.analysis.validation.skill import skill
 from pollenclim.analysis.validation.splits import Scheme
 from pollenclim.api import known_cores
-from pollenclim.api.sources import Cores, Variables, as_cores, as_training, names_of
+from pollenclim.api.sources import (
+    Cores,
+    Limits,
+    Variables,
+    as_cores,
+    as_training,
+    names_of,
+    with_limits,
+)
 from pollenclim.arguments import checked
 from pollenclim.classical.tuning import METHODS
 from pollenclim.data.dataset import assemble
@@ -23,11 +32,11 @@ from pollenclim.data.records import TrainingSet
 from pollenclim.engines.choose import check_variables
 from pollenclim.errors import PollenclimError, suggestion
 from pollenclim.io.output.export import write_csv
+from pollenclim.io.output.progress import progress_bar
 from pollenclim.io.output.writing import new_folder
 from pollenclim.io.raw.options import Source
 from pollenclim.io.readers.settings import Model, Taxa, read_spec, read_taxa
 from pollenclim.sampling.options import Options
-from pollenclim.sampling.progress import progress_bar
 from pollenclim.sampling.schedule import DEFAULT_SEED, plan
 from pollenclim.sampling.workers import LOCAL, workers
 from pollenclim.settings.plugins import plugin
@@ -88,6 +97,7 @@ def validate(
     distance: float = 50.0,
     top_age: float = 150.0,
     taxa: Taxa = None,
+    sites: Limits = None,
     chains: int = 2,
     tune: int | None = None,
     draws: int | None = None,
@@ -107,7 +117,7 @@ def validate(
         `distance` km. "core-tops" predicts the modern value of each of the `cores` from its
         youngest sample, if that is no older than `top_age`. "extremes" holds out the fifth of the
         sites at each end of the gradient, in turn, which stands for a past unlike today.
-        With no training set, each core top has sites of its own from SMPDSv2, at least
+        With no training set, each core top has sites of its own by place, at least
         `distance` km away. "histories" strings held-out sites into cores of known history, and
         scores `reconstruct` down them; by default with the default model alone.
     test
@@ -116,7 +126,7 @@ def validate(
         Presets, model files or specifications.
     folds, blocks, distance, top_age, cores
         See `scheme`.
-    training, variable, taxa, chains, tune, draws, seed, scheduler, progress
+    training, variable, taxa, sites, chains, tune, draws, seed, scheduler, progress
         As in `reconstruct`.
 
     Returns
@@ -137,9 +147,10 @@ def validate(
         raise PollenclimError("A test table takes the place of a scheme. Give only one of them.")
     cores, links = as_cores(cores), read_taxa(taxa)
     models = [models] if isinstance(models, str | PathLike | Spec) else models
-    first = read_spec(models[0] if models else DEFAULT)  # which says how sites are chosen
+    first = with_limits(read_spec(models[0] if models else DEFAULT), sites)  # it chooses the sites
+    matched = partial(assemble, cores=cores, taxa=links, groups=first.sites.pollen_sum)
     if scheme == known_cores.SCHEME:
-        data = assemble(as_training(training, cores, variable, spec=first), cores, links)
+        data = matched(as_training(training, cores, variable, spec=first))
         methods = _methods(models[:1] if models is USUAL else models, data.training)
         options = Options("compound", chains, tune, draws, seed, scheduler, progress)
         table, faults = known_cores.predicted_histories(data.training, methods, options)
@@ -152,13 +163,15 @@ def validate(
         known = as_training(training, cores, variable, spec=first)
         if test is not None:
             names = None if isinstance(test, TrainingSet) else [v.name for v in known.variables]
-            trial = trials.of_table(known, as_training(test, (), names), cores, links)
+            trial = trials.of_table(
+                known, as_training(test, (), names), cores, links, first.sites.pollen_sum
+            )
             scheme = "test"
         elif scheme == "core-tops":
-            trial = trials.of_core_tops(assemble(known, cores, links), top_age)
+            trial = trials.of_core_tops(matched(known), top_age)
         else:
             how = Scheme(scheme, folds, blocks, distance)
-            trial = trials.of_splits(assemble(known, cores, links), how)
+            trial = trials.of_splits(matched(known), how)
     parts, notes = trial.folds, list(dict.fromkeys(trial.notes))
     methods = _methods(models, whole := parts[0][1].training)
     notes += [
@@ -176,13 +189,13 @@ def validate(
         results = {name: [future.result() for future in sent] for name, sent in futures.items()}
     tables = [
         pd.DataFrame(
-            {"method": name, "scheme": scheme, "fold": fold.number + 1, "site": sites}
+            {"method": name, "scheme": scheme, "fold": fold.number + 1, "site": held_out}
             | {"observed": fold.truth[:, k], **found.scores[k], "note": _note(methods[name])}
             | ({"variable": variable.name} if len(whole.variables) > 1 else {})
         )
         for k, variable in enumerate(whole.variables)
         for name, outcomes in results.items()
-        for (sites, fold), found in zip(parts, outcomes, strict=True)
+        for (held_out, fold), found in zip(parts, outcomes, strict=True)
     ]
     warnings = (*trial.warnings, *filter(None, map(_warning, results, results.values())))
     return Validation(

@@ -18,8 +18,8 @@ import psutil
 
 from pollenclim.app.choices import FILES, Choices
 from pollenclim.app.draft import Draft
+from pollenclim.io.output.progress import PROGRESS_FILE, Stage, read_stage
 from pollenclim.io.output.writing import new_file
-from pollenclim.sampling.progress import PROGRESS_FILE, Stage, read_stage
 
 State = Literal["running", "finished", "stopped", "failed", "interrupted"]
 _SECONDS_TO_END = 10  # that a killed run is waited for

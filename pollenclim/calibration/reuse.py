@@ -73,6 +73,8 @@ def _check_same_responses(spec: Spec, calibrated: Spec, training: TrainingSet) -
         changed.append("lake_error.measured")
     if (Frame.of(spec, training).floor != Frame.of(calibrated, training).floor).any():
         changed.append("scale")
+    if spec.sites.limits and spec.sites.limits != calibrated.sites.limits:
+        changed.append("sites")
     if changed:
         raise PollenclimError(
             f"The calibration was made with other settings of {listing(changed)}. Leave out "

@@ -6,16 +6,19 @@ import numpy as np
 import pandas as pd
 
 from pollenclim.analysis.elicitation import elicit_smoothness
+from pollenclim.api.sources import with_limits
+from pollenclim.cli.flags import site_limits
 from pollenclim.cli.inputs import by_place, cores_from, reading_options, single_core
 from pollenclim.cli.messages import emit, say
 from pollenclim.data.names import look_up
 from pollenclim.io.online import fetch
 from pollenclim.io.output.export import csv_text, write_csv
+from pollenclim.io.output.progress import progress_bar
 from pollenclim.io.output.writing import check_destination, new_folder
 from pollenclim.io.readers.cores import tidy
 from pollenclim.io.readers.series import read_series
 from pollenclim.io.readers.settings import read_spec
-from pollenclim.sampling.progress import progress_bar
+from pollenclim.settings.presets import DEFAULT
 
 _FETCHED = ["temperature", "warmest_month", "coldest_month", "precipitation"]
 
@@ -48,7 +51,8 @@ def fetch_modern(flags: Namespace) -> None:
     cores = cores_from(flags) if flags.cores else ()
     cores = (single_core(cores, flags, []),) if cores and flags.place else cores
     flags.variable = flags.variable or _FETCHED
-    training = by_place(flags, cores)
+    spec = with_limits(read_spec(flags.model or DEFAULT), site_limits(flags))
+    training = by_place(flags, cores, spec, for_a_run=False)
     names = [item for item in training.names.items() if item[1] in (*training.taxa, "")]
     if cores:
         names = [

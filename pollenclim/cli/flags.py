@@ -46,3 +46,51 @@ def add_running(parser: Parser) -> Any:
     )
     group.add_argument("--quiet", action="store_true", help="no progress bar and no notes")
     return group
+
+
+def add_site_limits(parser: Parser) -> None:
+    """Each flag is kept under "sites_" and its name in a model file's table `[sites]`."""
+    group = parser.add_argument_group("limits on the training sites")
+
+    def add(flag: str, setting: str, words: str, **settings: Any) -> None:
+        group.add_argument(flag, dest=f"sites_{setting}", help=words, **settings)
+
+    kinds, groups = (
+        ("lake", "peat", "moss", "soil", "trap", "other"),
+        ("land", "sedges", "aquatics", "spores"),
+    )
+    pair, several = {"nargs": 2, "metavar": ("LOW", "HIGH")}, {"nargs": "+", "action": "extend"}
+    add("--sites-box", "box", "south, north, west and east", nargs=4, metavar="EDGE", type=number)
+    add("--sites-radius", "radius", "from the nearest core", metavar="KM", type=number)
+    add(
+        "--sites-climate",
+        "climate",
+        "a variable's range; repeatable",
+        nargs=3,
+        metavar=("NAME", "LOW", "HIGH"),
+        action="append",
+    )
+    add("--sites-elevation", "elevation", "in metres", type=number, **pair)
+    add("--sites-kind", "kinds", ", ".join(kinds), choices=kinds, metavar="KIND", **several)
+    add("--sites-source", "sources", "such as EMPDv2 or Whitmore", metavar="NAME", **several)
+    add(
+        "--sites-flora",
+        "flora",
+        "seek similar sites in the core's realm, or in any",
+        choices=("realm", "any"),
+    )
+    add(
+        "--pollen-sum",
+        "pollen_sum",
+        f"its groups: {', '.join(groups)}",
+        choices=groups,
+        metavar="GROUP",
+        **several,
+    )
+
+
+def site_limits(flags: argparse.Namespace) -> dict[str, Any]:
+    given = {name: value for name, value in vars(flags).items() if value is not None}
+    return {
+        name.removeprefix("sites_"): v for name, v in given.items() if name.startswith("sites_")
+    }

@@ -9,8 +9,13 @@ import numpy as np
 from pollenclim.api.calibration import Calibration
 from pollenclim.api.reconstruction import load
 from pollenclim.api.setup import prepare
-from pollenclim.api.sources import as_training, check_same_variables, fetch_training
+from pollenclim.api.sources import (
+    check_same_variables,
+    names_of,
+    with_limits,
+)
 from pollenclim.arrays import Array
+from pollenclim.cli.flags import site_limits
 from pollenclim.data.names import spelling
 from pollenclim.data.proxies import Record
 from pollenclim.data.records import Core, TrainingSet
@@ -23,8 +28,10 @@ from pollenclim.io.readers.proxies import read_records
 from pollenclim.io.readers.settings import Model, read_spec, read_taxa
 from pollenclim.io.readers.training import training_set_of, with_units
 from pollenclim.io.tables.roles import check_roles_used, parse_roles
-from pollenclim.settings.presets import DEFAULT, PRESETS
+from pollenclim.settings.presets import DEFAULT
 from pollenclim.settings.spec import Spec
+from pollenclim.sources.by_place import training_for
+from pollenclim.sources.today import places_of
 
 
 @dataclass
@@ -72,7 +79,7 @@ def read_inputs(flags: Namespace, model: Model | None) -> Inputs:
         taxa = read_taxa(flags.taxa)
     with problems.gather():
         usual = training.spec if isinstance(training, Calibration) else DEFAULT
-        spec = _with_flags(read_spec(model or usual), vars(flags))
+        spec = with_limits(_with_flags(read_spec(model or usual), vars(flags)), site_limits(flags))
     problems.raise_any()
     known = training.training if isinstance(training, Calibration) else training
     tables: list[Core | TrainingSet] = [*cores, *filter(None, [known])]
@@ -92,11 +99,11 @@ def read_inputs(flags: Namespace, model: Model | None) -> Inputs:
 
 
 def by_place(
-    flags: Namespace, cores: tuple[Core, ...], spec: Spec = PRESETS[DEFAULT]
+    flags: Namespace, cores: tuple[Core, ...], spec: Spec, for_a_run: bool = True
 ) -> TrainingSet:
-    if flags.place and not cores:
-        return fetch_training(_place(flags), variable=flags.variable, count_size=flags.count_size)
-    return as_training(None, cores, flags.variable, flags.count_size, spec)
+    places = _place(flags)[None] if flags.place and not cores else places_of(cores)
+    variables = names_of(flags.variable)
+    return training_for(places, variables, cores, flags.count_size, 0.0, spec.sites, for_a_run)
 
 
 def _training(flags: Namespace) -> TrainingSet | Calibration | None:

@@ -4,7 +4,15 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from pollenclim.cli.flags import Parser, add_out, add_reference, add_running, command, number
+from pollenclim.cli.flags import (
+    Parser,
+    add_out,
+    add_reference,
+    add_running,
+    add_site_limits,
+    command,
+    number,
+)
 from pollenclim.cli.result_flags import add_result_commands
 from pollenclim.data.columns import ROLES
 
@@ -89,6 +97,7 @@ def _inputs(parser: Parser, records: bool = False) -> None:
     add(
         "--elevation", metavar="METRES", type=number, help="a single core's, to estimate that value"
     )
+    add_site_limits(parser)
 
 
 def _model(parser: Parser) -> None:
@@ -210,13 +219,15 @@ def _file_commands(commands: Any) -> None:
             "--refresh", action="store_true", help="ask Neotoma again, and not the cache"
         )
     parser = command(
-        source, "modern", "files.fetch_modern", "A training set for a place, from SMPDSv2."
+        source, "modern", "files.fetch_modern", "A training set for a place, from public data."
     )
     parser.add_argument("--place", nargs=2, metavar=("LAT", "LON"))
     parser.add_argument("--cores", metavar="FILE", help="cores whose places and names to suit")
     parser.add_argument(
         "--variable", metavar="NAME", action="append", help="a column to give; repeatable"
     )
+    parser.add_argument("--model", metavar="M", help="a preset or file, for its table [sites]")
+    add_site_limits(parser)
     _reading(parser)
     add_out(parser)
 

@@ -11,6 +11,7 @@ from pollenclim.analysis.answers.questions import Period, beyond, reaches
 from pollenclim.api.calibration import Calibration
 from pollenclim.api.reconstruct import run_plan
 from pollenclim.api.reconstruction import Reconstruction
+from pollenclim.cli.flags import site_limits
 from pollenclim.cli.inputs import read_inputs
 from pollenclim.cli.messages import condensed, names_in, say
 from pollenclim.engines.choose import Plan
@@ -97,7 +98,7 @@ def calibrate(flags: Namespace) -> None:
 
 def validate(flags: Namespace) -> None:
     check_destination(flags.out, flags.force)
-    inputs = read_inputs(flags, None)
+    inputs = read_inputs(flags, flags.model[0] if flags.model else None)
     assert not isinstance(inputs.training, Calibration)
     options = {
         name: getattr(flags, name) for name in ("scheme", "folds", "blocks", "distance", "top_age")
@@ -111,6 +112,7 @@ def validate(flags: Namespace) -> None:
         variable=None if flags.modern else flags.variable,
         cores=inputs.cores,
         taxa=inputs.taxa,
+        sites=site_limits(flags),
         **options,
         **_sampling(flags),
     )

@@ -12,7 +12,7 @@ from pollenclim.arrays import Array
 from pollenclim.data import remarks
 from pollenclim.data import taxa as matching
 from pollenclim.data.authority import Authority
-from pollenclim.data.names import lineage, look_up, outside_sum, spelling
+from pollenclim.data.names import group_of, lineage, look_up, outside_sum, spelling
 from pollenclim.data.proxies import Record
 from pollenclim.data.records import Core, TrainingSet
 from pollenclim.data.sharing import Sharer
@@ -143,13 +143,24 @@ def assemble(
     cores: Sequence[Core] = (),
     taxa: Mapping[str, str] | None = None,
     names: Names = None,
+    groups: Sequence[str] = (),
 ) -> Dataset:
-    """Match the taxa of a training set and cores, and say what was left out."""
+    """Match the taxa of a training set and cores, and say what was left out.
+
+    Any `groups` are the only ones in the pollen sum.
+    """
     kept = matching.match_training(training.taxa, _read_names(training, cores, taxa), taxa or {})
     for name in set(training.taxa) - set(_present(training)):
         kept[name] = matching.Match("", "only zeros")
+    kept |= _outside(groups, training.taxa)
     known = {name: match.taxon for name, match in kept.items()}
-    return _assembled(training, kept, known, cores, taxa or {}, names)
+    dataset = _assembled(training, kept, known, cores, taxa or {}, names, groups)
+    return replace(dataset, warnings=(*remarks.damaged_counts(training), *dataset.warnings))
+
+
+def _outside(groups: Sequence[str], names: Iterable[str]) -> dict[str, matching.Match]:
+    outside = (name for name in names if groups and group_of(name) not in groups)
+    return {n: matching.Match("", f"{matching.OUTSIDE_SUM}: {group_of(n)}") for n in outside}
 
 
 def attach(
@@ -157,6 +168,7 @@ def attach(
     cores: Sequence[Core],
     taxa: Mapping[str, str] | None = None,
     names: Names = None,
+    groups: Sequence[str] = (),
 ) -> Dataset:
     """Match cores to a training set whose taxa are fixed, under their source names too."""
     training = replace(calibrated.training, notes=calibrated.notes)
@@ -164,7 +176,7 @@ def attach(
     kept = {name: matching.Match(name, matching.BY_NAME) for name in training.taxa}
     rows = table[table["in"] == _TRAINING]
     known = dict(zip(rows["source_name"], rows["harmonised_name"], strict=True))
-    dataset = _assembled(training, kept, known, cores, taxa or {}, names)
+    dataset = _assembled(training, kept, known, cores, taxa or {}, names, groups)
     wanted = matching.match_training(training.taxa, _read_names(training, cores, taxa), taxa or {})
     if fixed := [name for name, match in wanted.items() if match.taxon != name]:
         warning = (
@@ -182,6 +194,7 @@ def _assembled(
     cores: Sequence[Core],
     links: Mapping[str, str],
     neotoma: Names,
+    groups: Sequence[str],
 ) -> Dataset:
     """`kept` says what becomes of each training taxon, and `known` what a source name means."""
     matched, notes = _matched_training(training, kept)
@@ -192,7 +205,7 @@ def _assembled(
         if name in listed
         else matching.match_fossil(name, known, matched.taxa, links)
         for name in names
-    }
+    } | _outside(groups, names)
     lost = [
         name
         for name, match in by_name.items()
@@ -237,9 +250,9 @@ def _assembled(
         parts = [(core.counts[:, core.taxa.index(name)], shared[name]) for name in shared]
         counts = sharer.shared(counts, parts)
         for name, members in shared.items():
-            found[name] = matching.Match(
-                " + ".join(matched.taxa[j] for j in members), matching.SHARED
-            )
+            among = tuple(matched.taxa[j] for j in members)
+            reason = found[name].reason if found[name].members else matching.SHARED
+            found[name] = matching.Match(matching.SHARED_MARK.join(among), reason, among)
         matched_cores.append(replace(core, taxa=matched.taxa, counts=counts))
         rows += _table_rows(core.name, core, found)
         if not counts.any():
@@ -252,7 +265,9 @@ def _assembled(
         warnings += [*core.warnings, *remarks.large_loss(core, found)]
     if problems:
         raise PollenclimError(*problems)
-    table = pd.DataFrame(rows, columns=["source_name", "harmonised_name", "reason", "in", "share"])
+    table = pd.DataFrame(
+        rows, columns=["source_name", "harmonised_name", "reason", "in", "share", "largest_share"]
+    )
     grains = tuple(core.counts.sum(axis=1) for core in cores)
     dataset = Dataset(matched, tuple(matched_cores), grains, table, tuple(notes))
     for one in dataset.each:
@@ -274,7 +289,15 @@ def _read_names(
 ) -> list[list[str]]:
     names = list(map(_present, cores))
     listed = _listed(training, {name for core in names for name in core}, links or {})
-    return [list(filter(None, (listed.get(name, name) for name in core))) for core in names]
+    return [
+        [
+            kind
+            for name in core
+            for kind in listed.get(name, name).split(matching.SHARED_MARK)
+            if kind
+        ]
+        for core in names
+    ]
 
 
 def _present(record: TrainingSet | Core) -> list[str]:
@@ -297,7 +320,7 @@ def _matched_training(
 ) -> tuple[TrainingSet, list[str]]:
     taxa = tuple(dict.fromkeys(match.taxon for match in kept.values() if match.taxon))
     matched = replace(training, taxa=taxa, counts=_pooled(training, kept, taxa))
-    notes = [*training.notes, *remarks.training_notes(kept, taxa)]
+    notes = [*training.notes, *remarks.training_notes(training, kept, taxa)]
     barren = matched.counts.sum(axis=1) == 0
     if barren.any():
         notes.append(
@@ -314,7 +337,11 @@ def _matched_training(
 
 def _table_rows(
     owner: str, record: TrainingSet | Core, matches: Mapping[str, matching.Match]
-) -> list[tuple[str, str, str, str, float]]:
+) -> list[tuple[str, str, str, str, float, float]]:
     shares = record.counts.sum(axis=0) / max(record.counts.sum(), 1e-300)
-    named = zip(record.taxa, shares, strict=True)
-    return [(name, *matches[name][:2], owner, share) for name, share in named if name in matches]
+    named = zip(record.taxa, shares, remarks.largest_shares(record), strict=True)
+    return [
+        (name, *matches[name][:2], owner, share, most)
+        for name, share, most in named
+        if name in matches
+    ]

@@ -15,6 +15,8 @@ _HABITS = {
     "evergreen": r"evergr\w*|ever|perennifoli\w*|sempervi\w*|immergr\w*|sclerophyll\w*",
     "deciduous": r"decid\w*|caducifoli\w*|caduc\w*|sommergr\w*|laubwerfend\w*",
 }
+LAND, SEDGES = "land", "sedges"
+GROUPS = (LAND, SEDGES, "aquatics", "spores")  # of which a pollen sum is made
 _SPORES = re.compile(
     r"(hdv|npp|tipo)[ _.-]*\d.*|.*\b(spores?|esporas?|sporen|monolet\w*|trilet\w*)\b.*"
 )
@@ -78,10 +80,13 @@ def lineage(name: str) -> tuple[str, ...]:
     line, synonyms = [bare(name)], _table("synonyms")
     if found := re.fullmatch(r"([^()]+) \(([^()]+)\)", line[0]):  # as in "Birch (Betula)"
         line = [found[2]] if _is_listed(found[2]) and not _is_listed(found[1].split()[0]) else line
+    line = ["batrachium"] if "batrachium" in line[0] else line  # a subgenus, spelt in many ways
     while True:
         turned = "/".join(line[-1].split("/")[::-1])
         line[-1] = synonyms.get(line[-1]) or synonyms.get(turned, line[-1])
         broader = _table("groups").get(line[-1]) or _genus(line[-1])
+        if line[-1] in (outside := _table("outside_sum")) and broader not in outside:
+            broader = None  # an aquatic never joins a land genus or family
         if broader is None or broader in line:
             return tuple(line)
         line.append(broader)
@@ -121,6 +126,8 @@ def look_up(name: str, table: Mapping[str, str]) -> str | None:
     if current.endswith(("(evergreen)", "(deciduous)")):  # which some tables lose in one spelling
         forms.insert(0, current.replace("(", "").replace(")", ""))
     found = next((table[form] for form in forms if form in table), None)
+    if found and outside_sum(name) and not outside_sum(found):
+        return ""
     # A table may drop a name such as Corylus/Myrica, which is a synonym of one that it has.
     return (table.get(current) or found) if found == "" and current != bare(name) else found
 
@@ -134,7 +141,15 @@ def outside_sum(name: str) -> str | None:
     """Return "spores" or "aquatics" for such a type."""
     kinds = _table("outside_sum")
     listed = next((kinds[step] for step in lineage(name) if step in kinds), None)
+    if not listed and len(pieces := parts(name)) > 1 and all(map(outside_sum, pieces)):
+        listed = outside_sum(pieces[0])
     return listed or ("spores" if _SPORES.fullmatch(spelling(name)) else None)
+
+
+@cache
+def group_of(name: str) -> str:
+    """Return which of `GROUPS` a name is in."""
+    return outside_sum(name) or (SEDGES if "cyperaceae" in lineage(name) else LAND)
 
 
 def always_counted(name: str) -> bool:

@@ -1,19 +1,54 @@
 """What a user is told of the matching: all that was renamed, shared out or left out."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from pollenclim.arrays import Array
 from pollenclim.data.names import outside_sum
 from pollenclim.data.records import Core, TrainingSet
-from pollenclim.data.taxa import BY_NAME, OUTSIDE_SUM, SHARED, Match
+from pollenclim.data.taxa import BY_NAME, OUTSIDE_SUM, Match
 from pollenclim.errors import listing
 
 _LARGE_LOSS = 0.1  # the share of a core's grains whose loss gets a warning
+_COMMON = 20  # samples that hold a taxon, none with over one grain: chance very seldom gives that
+_NOTABLE = 0.05  # the share of a sample from which a renaming's size is given
 
 
-def training_notes(kept: Mapping[str, Match], taxa: Sequence[str]) -> Iterator[str]:
+def always_one(most: Array, holding: Array, samples: int) -> Array:
+    """Say which taxa are common and never more than 1, given each one's `most` grains.
+
+    That is what is left of a column that a program has read as true or false.
+    """
+    return np.asarray((most == 1) & (holding >= min(_COMMON, 0.75 * samples)))
+
+
+def damaged_counts(training: TrainingSet) -> Iterator[str]:
+    counts = training.counts
+    ones = always_one(counts.max(axis=0, initial=0), (counts == 1).sum(axis=0), len(counts))
+    if ones.any() and not training.names:  # the sources of a set by place have been searched
+        yield (
+            f"Training set: {listing(list(np.array(training.taxa)[ones]))} is common, and is never "
+            "more than 1. A program may have read such a column as true or false. "
+            "Check it against the original counts."
+        )
+
+
+def largest_shares(record: TrainingSet | Core) -> Array:
+    """Return each name's largest share of any sample."""
+    totals = np.maximum(record.counts.sum(axis=1, keepdims=True), 1e-300)
+    return np.asarray((record.counts / totals).max(axis=0, initial=0))
+
+
+def _greatest_first(record: TrainingSet | Core, names: Iterable[str]) -> dict[str, float]:
+    largest = dict(zip(record.taxa, largest_shares(record), strict=True))
+    return {name: largest[name] for name in sorted(names, key=lambda name: -largest[name])}
+
+
+def training_notes(
+    training: TrainingSet, kept: Mapping[str, Match], taxa: Sequence[str]
+) -> Iterator[str]:
+    kept = {name: kept[name] for name in _greatest_first(training, kept)}
     for reason in dict.fromkeys(match.reason for match in kept.values()):
         changed = {n: m.taxon for n, m in kept.items() if m.reason == reason and m.taxon != n}
         if gone := [name for name, taxon in changed.items() if not taxon]:
@@ -29,14 +64,17 @@ def training_notes(kept: Mapping[str, Match], taxa: Sequence[str]) -> Iterator[s
 
 def core_notes(core: Core, counts: Array, found: Mapping[str, Match]) -> Iterator[str]:
     """`counts` are what is left of the core's after matching."""
-    abundance = dict(zip(core.taxa, core.counts.sum(axis=0), strict=True))
-    names = sorted(found, key=lambda name: -abundance[name])
-    if shared := [name for name in names if found[name].reason == SHARED]:
+    names = _greatest_first(core, found)
+    if shared := [name for name in names if found[name].members]:
         yield f"{core.name}: shared {listing(shared)} among the narrower training taxa."
     renamed = [name for name in names if found[name].taxon not in ("", name)]
-    if synonyms := [name for name in renamed if found[name].reason not in (BY_NAME, SHARED)]:
+    if synonyms := [
+        name for name in renamed if found[name].reason != BY_NAME and name not in shared
+    ]:
         pairs = [f"{name} as {found[name].taxon}" for name in synonyms]
-        yield f"{core.name}: read {listing(pairs)}."
+        most = names[synonyms[0]]
+        size = f" {synonyms[0]} is up to {most:.0%} of a sample." if most >= _NOTABLE else ""
+        yield f"{core.name}: read {listing(pairs)}.{size}"
     outside = [name for name in names if found[name].reason.startswith(OUTSIDE_SUM)]
     if outside:
         yield f"{core.name}: left out {listing(outside)}, which are {OUTSIDE_SUM}."

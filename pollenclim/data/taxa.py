@@ -22,6 +22,8 @@ BY_DATABASE = "the database's own table"
 BY_SYNONYM = "built-in synonym (model-labelled)"
 POOLED = "pooled to match a core (model-labelled)"
 SHARED = "a broad name, shared among its members (model-labelled)"
+SPLIT = "shared among the kinds that the training set tells apart"
+SHARED_MARK = " + "  # between the taxa among which a name is shared
 BY_NEOTOMA = "taken up to a broader taxon, by Neotoma's table"
 BY_PARTS = "one of the taxa in its name (model-labelled)"
 OUTSIDE_SUM = "outside the pollen sum"
@@ -47,13 +49,16 @@ def match_training(
     set's, it may not tell some taxa apart. If no core does, those are pooled.
     """
     links = {spelling(source): taxon.strip() for source, taxon in links.items()}
-    cores = [[links.get(spelling(name), name) for name in core] for core in cores]
+    cores = [
+        [kind for name in core for kind in links.get(spelling(name), name).split(SHARED_MARK)]
+        for core in cores
+    ]
     counted = {outside_sum(name) for core in cores for name in core}
     matches: dict[str, Match] = {}
     first: dict[str, str] = {}
     for name in names:
         kind = outside_sum(name)
-        if spelling(name) in links:
+        if SHARED_MARK not in links.get(spelling(name), SHARED_MARK):
             taxon, reason = links[spelling(name)], BY_USER
         elif cores and kind and kind not in counted:
             taxon, reason = "", f"no core counts {kind}"
@@ -125,6 +130,8 @@ def match_fossil(
     known |= {spelling(taxon): taxon for taxon in taxa}
     for source, wanted in links.items():
         if spelling(source) == spelling(name):
+            if split := _match_split(wanted, taxa):
+                return split
             taxon = known.get(spelling(wanted), "")
             if taxon in taxa or not wanted.strip():
                 return Match(taxon, BY_USER)
@@ -164,7 +171,8 @@ def match_further(
 
     def taxon_of(level: str) -> str:
         found = [t for t in taxa if lineage(t)[0] == lineage(level)[0]]
-        return next((t for t in (*found, look_up(level, table)) if t in taxa), "") or ""
+        listed = look_up(level, table) or ""
+        return next(iter(found), listed if listed in taxa or _match_split(listed, taxa) else "")
 
     def broadened(level: str) -> str:
         levels = [*lineage(level), *(authority.broader(level) if authority else ())]
@@ -173,10 +181,11 @@ def match_further(
     pieces = parts(name)
     members = tuple(dict.fromkeys(filter(None, map(taxon_of, pieces)))) if pieces[1:] else ()
     if not members and (taxon := broadened(name)):
-        return Match(taxon, BY_NEOTOMA if authority else BY_SYNONYM)
+        return _match_split(taxon, taxa) or Match(taxon, BY_NEOTOMA if authority else BY_SYNONYM)
     members = members or tuple(dict.fromkeys(filter(None, map(broadened, pieces))))
+    members = tuple(kind for member in members for kind in member.split(SHARED_MARK))
     if len(members) > 1:
-        return Match(" + ".join(members), SHARED, members)
+        return Match(SHARED_MARK.join(members), SHARED, members)
     return Match(members[0], BY_PARTS) if members else match
 
 
@@ -192,8 +201,13 @@ def match_listed(taxon: str, training: Mapping[str, str], taxa: Sequence[str]) -
     """Find among `taxa` what the training set's database calls a name."""
     if not taxon:
         return Match("", f"{OUTSIDE_SUM} of the database")
-    found = match_fossil(taxon, training, taxa, {})
+    found = _match_split(taxon, taxa) or match_fossil(taxon, training, taxa, {})
     return found._replace(reason=BY_DATABASE) if found.reason == BY_NAME else found
+
+
+def _match_split(wanted: str, taxa: Sequence[str]) -> Match | None:
+    kinds = tuple(wanted.split(SHARED_MARK))
+    return Match(wanted, SPLIT, kinds) if len(kinds) > 1 and {*kinds} <= {*taxa} else None
 
 
 def _candidates(name: str, taxa: Sequence[str]) -> list[str]:

@@ -8,6 +8,7 @@ from scipy.linalg import cho_factor, cho_solve, lapack
 
 from pollenclim.arrays import Array
 
+Box = tuple[float, float, float, float]  # south, north, west, east
 EARTH_RADIUS_KM = 6371.0
 _VARIOGRAM_BINS = 15
 _GLS_ROUNDS = 5  # of fitting the trend and the covariance in turn
@@ -38,6 +39,16 @@ def matern(distance: Any, reach: Any, math: Any = np) -> Any:
 def chord(a: Array, b: Array) -> Array:
     """Return straight distances in km, under which a smooth correlation is valid on the globe."""
     return 2 * EARTH_RADIUS_KM * np.sin(great_circle(a, b) / (2 * EARTH_RADIUS_KM))
+
+
+def box_width(box: Box) -> float:
+    """Return its degrees of longitude. It may lie across the date line."""
+    return box[3] - box[2] + 360 * (box[3] < box[2])
+
+
+def in_box(places: Array, box: Box) -> Array:
+    between = (box[0] <= places[:, 0]) & (places[:, 0] <= box[1])
+    return between & ((places[:, 1] - box[2]) % 360 <= box_width(box))
 
 
 def wrapped(longitude: float) -> float:

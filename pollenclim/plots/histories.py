@@ -11,12 +11,13 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from pollenclim.analysis.answers.change import change
-from pollenclim.analysis.answers.questions import Box, Period
+from pollenclim.analysis.answers.questions import Period
 from pollenclim.analysis.checks.predictive import prior_draws
 from pollenclim.analysis.run import Run
 from pollenclim.data.units import conversion
 from pollenclim.data.variables import in_sentence
 from pollenclim.errors import PollenclimError, listing, suggestion
+from pollenclim.numerics.spatial import Box
 from pollenclim.plots import style
 from pollenclim.plots.style import AGE_LABEL, finish, panels, plain, title
 from pollenclim.result.tables import by_core, sampled_rows

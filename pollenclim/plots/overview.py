@@ -6,11 +6,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pollenclim.analysis.answers.field import field
-from pollenclim.analysis.answers.questions import Box, regional
+from pollenclim.analysis.answers.questions import regional
 from pollenclim.analysis.run import Run
 from pollenclim.arrays import Array
 from pollenclim.data.chronology import round_step
-from pollenclim.numerics.spatial import neighbourhoods, unwrapped
+from pollenclim.numerics.spatial import Box, neighbourhoods, unwrapped
 from pollenclim.plots import style
 from pollenclim.plots.histories import box_words, draw_bands, plot_reconstruction
 from pollenclim.plots.maps import change_label, draw_field

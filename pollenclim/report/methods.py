@@ -7,6 +7,8 @@ from pollenclim.analysis.run import Run
 from pollenclim.data.chronology import has_age_error
 from pollenclim.data.variables import in_sentence
 from pollenclim.engines.choose import is_edited
+from pollenclim.sources.database import SOURCES
+from pollenclim.sources.limits import limits_note
 from pollenclim.sources.sites import LIKEST
 
 
@@ -59,8 +61,14 @@ def _data(run: Run) -> Iterator[str]:
     if training.names:
         used += ", chosen by place"
         used += " and by likeness to the fossil samples" if LIKEST in training.reasons else ""
-        used += " from SMPDSv2 (Villegas-Diaz & Harrison 2022)"
+        used += " from " + " and ".join(
+            dict.fromkeys(s.citation for s in SOURCES if s.credit in training.credits)
+        )
     yield f"{used}."
+    if limits := limits_note(spec.sites):
+        yield limits.replace("Training set: the sites are", "The sites were")
+    if spec.sites.pollen_sum:
+        yield f"The pollen sum was of these groups: {', '.join(spec.sites.pollen_sum)}."
     if estimated := sum(bool(core.modern_error) for core in data.cores):
         which = f"{estimated} of the cores" if several else "the core"
         yield (

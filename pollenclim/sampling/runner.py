@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from pollenclim.arrays import Values
+from pollenclim.io.output.progress import progress_bar
 from pollenclim.sampling.checkpoints import Checkpoints
 from pollenclim.sampling.job import Job, Piece, Trace
-from pollenclim.sampling.progress import progress_bar
 from pollenclim.sampling.workers import InProcess
 
 # A piece lasts longer as its chain goes on, so that long runs write few checkpoints.

@@ -7,8 +7,16 @@ of it, and their defaults give that version's model.
 import math
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 import tomli_w
-from pydantic import AfterValidator, Field, ValidationError, ValidationInfo, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from pollenclim.errors import PollenclimError, suggestion
 from pollenclim.settings.plugins import DEFINED, Plugin, plugin_names
@@ -34,6 +42,7 @@ FARMING = (
 )  # crops, and weeds of fields and pasture. The list is model-labelled
 MIXED = ("unimodal", "smooth", "local")
 AUTO = "auto"  # the engine that suits the run
+_SITE_LIMITS = {"flora", "box", "radius", "climate", "elevation", "kinds", "sources", "pollen_sum"}
 _MIXTURES = ("consensus", "blend")
 Blended = Literal["smooth", "local", "wapls"]
 Share = Annotated[float, Field(ge=0, lt=1)]
@@ -121,6 +130,39 @@ class Sites(Settings):
     likest: Annotated[int, Field(ge=0)] = 600
     per_sample: Annotated[int, Field(ge=1)] = 60  # likest sites, for which a fossil sample votes
     reach: Positive = 6000.0  # km, within which the likest are sought
+    flora: Literal["realm", "any"] = "realm"  # whether they must be of the place's floristic realm
+    box: tuple[float, float, float, float] | None = None  # south, north, west, east
+    radius: Positive | None = None  # km from the nearest core
+    climate: tuple[tuple[str, float, float], ...] = ()  # a variable, its lowest and its highest
+    elevation: tuple[float, float] | None = None  # metres
+    kinds: tuple[Literal["lake", "peat", "moss", "soil", "trap", "other"], ...] = ()
+    sources: tuple[str, ...] = ()
+    pollen_sum: tuple[Literal["land", "sedges", "aquatics", "spores"], ...] = ()
+
+    @field_validator("climate", "kinds", "sources", "pollen_sum", mode="before")
+    @classmethod
+    def _as_list(cls, given: Any) -> Any:
+        """Take one name for a list of one, and a table of ranges for a list of them."""
+        if isinstance(given, dict):
+            return [(name, *np.atleast_1d(ends).tolist()) for name, ends in given.items()]
+        return [given] if isinstance(given, str) else given
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.box and not -90 <= self.box[0] < self.box[1] <= 90:
+            raise ValueError("box is the south, north, west and east edges, in that order")
+        lowest, highest = self.elevation or (0.0, 1.0)
+        for name, low, high in (*self.climate, ("elevation", lowest, highest)):
+            if low >= high:
+                raise ValueError(f"the range of {name} is its lowest value, and then its highest")
+        if self.pollen_sum and "land" not in self.pollen_sum:
+            raise ValueError("pollen_sum needs 'land', and then any of sedges, aquatics and spores")
+        return self
+
+    @property
+    def limits(self) -> dict[str, Any]:
+        """Those of the settings from `flora` on that have been changed."""
+        return self.model_dump(include=_SITE_LIMITS, exclude_defaults=True)
 
 
 class LakeError(Settings):
@@ -315,12 +357,14 @@ class Spec(Settings):
             raise PollenclimError(*_problems(error)) from None
 
     def to_toml(self) -> str:
-        """Return the text of a model file that holds every setting.
+        """Return the text of a model file that holds every setting but unused limits.
 
         Other models leave out the default's settings unless they change them. So their files and
         their checkpoints' fingerprints are those of earlier releases.
         """
         settings = self.model_dump(mode="json")
+        for name in _SITE_LIMITS - self.sites.limits.keys():
+            del settings["sites"][name]
         if self.engine == AUTO:
             del settings["engine"]
         if self.time.fill_gaps:

@@ -7,7 +7,7 @@ import numpy as np
 from pollenclim.arrays import Array, spaced
 from pollenclim.classical.analogues import nearest_sites
 from pollenclim.data.nearby import CELL_DEGREES, REACH_KM, REGION_KM
-from pollenclim.numerics.spatial import great_circle
+from pollenclim.numerics.spatial import Box, great_circle, in_box
 from pollenclim.settings.spec import Sites, Spec
 
 NEAREST = "nearest"  # this and the next three say why a site was chosen
@@ -19,6 +19,19 @@ _UNLIKE = 2.0  # how many times further a sample of another kind counts as
 _ENDS = 1 / 6  # the share of the sites that are chosen for being colder, and as many for warmer
 _USUAL = 0.1  # of the nearest sites at each end, beyond which a climate is colder or warmer
 _MOST_VOTERS = 600  # fossil samples, evenly spread, whose likest sites are sought
+_BORDER_KM = 1500.0  # within which a site serves a place, even from the next realm
+# Floristic realms, drawn as boxes: the first that holds a place is its realm. They follow the usual
+# biogeographic realms roughly, and are model-labelled. All the rest is the Palaearctic.
+_REALMS: tuple[tuple[str, Box], ...] = (
+    ("Nearctic", (23.5, 90, -169, -26)),
+    ("Nearctic", (68, 90, -26, -10)),
+    ("Oceanian", (-50, 23.5, -180, -120)),
+    ("Neotropical", (-90, 23.5, -120, -26)),
+    ("Afrotropical", (-90, 20, -26, 64)),
+    ("Australasian", (-90, -10, 64, 180)),
+    ("Australasian", (-10, 5, 128, 180)),
+    ("Indomalayan", (-10, 26, 64, 180)),
+)
 
 
 class Choice(NamedTuple):
@@ -67,11 +80,14 @@ def by_likeness(
 ) -> Choice:
     """Choose the nearest sites, and then those that are most often among the fossils' likest.
 
-    So a core that reaches the ice age finds cold steppe, however far that is today. `modern` and
+    So a core that reaches the ice age finds cold steppe, however far that is today. A genus means
+    other species on another continent, so the search keeps to the place's own realm. `modern` and
     `fossil` hold the square roots of shares. Taxa that the fossils lack may be left out of both.
     """
     near = _nearest_first(place, places, alike)[: settings.nearest]
-    pool = np.flatnonzero(great_circle(places, place[None])[:, 0] <= settings.reach)
+    away = great_circle(places, place[None])[:, 0]
+    of_flora = (realms(places) == realms(place[None])) | (away <= _BORDER_KM)
+    pool = np.flatnonzero((away <= settings.reach) & (of_flora | (settings.flora == "any")))
     if not len(pool):
         return Choice.of({NEAREST: near})
     voters = fossil[spaced(len(fossil), _MOST_VOTERS)].astype(np.float32)
@@ -80,6 +96,12 @@ def by_likeness(
     votes[near] = 0
     ranked = np.argsort(-votes, kind="stable")[: settings.likest]
     return Choice.of({NEAREST: near, LIKEST: ranked[votes[ranked] > 0]})
+
+
+def realms(places: Array) -> Array:
+    """Return the name of each place's floristic realm."""
+    names, boxes = zip(*_REALMS, strict=True)
+    return np.select([in_box(places, box) for box in boxes], names, "Palaearctic")
 
 
 def _nearest_first(place: Array, places: Array, alike: Array | None) -> Array:

@@ -1,163 +1,140 @@
-"""SMPDSv2, the SPECIAL Modern Pollen Data Set: modern samples from around the world."""
+"""SMPDSv2, the SPECIAL Modern Pollen Data Set: modern samples from around the world.
+
+Its R files hold a 1 in place of many counts of three collections. The workbooks from which two of
+those were made have the true counts. `database.py` finds the rest of the damage.
+"""
 
 import io
-import json
-import sys
-from dataclasses import dataclass
-from functools import lru_cache
+from collections.abc import Mapping
 from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
+import openpyxl
 import pandas as pd
 from scipy import sparse
 
-from pollenclim.arrays import Array, Values
-from pollenclim.data.names import outside_sum, spelling
-from pollenclim.errors import PollenclimError
+from pollenclim.arrays import Array
 from pollenclim.io.formats import r_data
-from pollenclim.io.online import cache
-from pollenclim.io.online.downloads import download
-from pollenclim.io.online.services import SMPDS_COMMIT, address
-from pollenclim.io.raw.files import decode, read_bytes
+from pollenclim.io.online.services import SMPDS_COMMIT
+from pollenclim.io.raw.files import read_bytes
+from pollenclim.numerics.spatial import Box
+from pollenclim.sources.base import CLIMATE, Samples, Source
 
-CREDIT = (
-    "Villegas-Diaz, R. & Harrison, S. P. (2022). The SPECIAL Modern Pollen Data Set for Climate "
-    "Reconstructions, version 2 (SMPDSv2). University of Reading. doi:10.17864/1947.000389"
-)
-FILES = {
+_SITES = {
     "data/climate.rda": "1e4955643c17904f0085301e61bd37c2a85e273d7bc6f636a819da8ef5fee203",
     "data/entity.rda": "58ff2053573bcfad905d5a0b9e5c686278fa8a38684ff104b3da96d1d3391dff",
-    "data/pollen_count.rda": "ae443c72d5d1316b88fe55a0af6038f35bd0f3b70b8360731430a77e62605101",
-    "data/taxon_name.rda": "dba4670236005bf50cb4110bd84082aad5faa449a3ca9ecdb48768113099f05a",
-    "data-raw/smpdsv2_pollen_amalgamations.csv": (
-        "d0b8059ffc68c63283c8950eb8759fcde12725917551300580e06fa2e9cdd796"
-    ),
-    "inst/extdata/all_taxa.csv": "de47881de8fab3847b5f52c473aa30131ffad2efd709f134a53b2f47ebeeab5e",
 }
-_AMALGAMATED = 2  # the broadest of the three levels of names
-_FEWEST_GRAINS = 50  # in a sample that is used
+_EMPD = "data-raw/GLOBAL/EMPDv2_only_SPH_clean_no dups.xlsx"
+_FIRST_VERSION = "data-raw/GLOBAL/A_SMPDSv1_Iberia and EMBSECBIO cleanup done.xlsx"
+_NARROWEST = 0  # of the three levels of names
 _MOST_PERCENT = 200  # a fractional sample that sums to less is in percentages
-_JORDAN_RIFT = (29.0, 33.5), (34.5, 36.5)  # latitudes and longitudes
-_DEAD_SEA_METRES = -440.0  # just below the lowest dry land on Earth
-_LOWEST_METRES = -160.0  # of dry land anywhere else
-_HOTTEST = 35.0  # °C, the highest annual mean on Earth
+_NEW_BATCH = 50  # a step in the samples' numbers, beyond which they came from another file
 _NOT_LAND = "marine|coastal|mangrove|cave|archaeological|midden|glaci|dust flux"
-_LAKE = "lake|lacustrine|artificial water"
-_WORDS = ["entity_name", "source", "publication"]  # the columns that are kept of each site
-_NUMBERS = ["latitude", "longitude", "elevation", "mat", "mtwa", "mtco", "map", "gdd0", "mi"]
+# The first that a sample's description matches is its kind.
+_KINDS = {
+    "": _NOT_LAND,
+    "lake": "lake|lacustrine|artificial water",
+    "trap": "trap",
+    "moss": "moss",
+    "peat": "bog|fen|swamp|marsh|peat",
+    "soil": "soil|litter",
+}
 
 
-@dataclass(frozen=True, eq=False)
-class Database:
-    """The usable samples. `sites` has their places, climates, kinds and sources."""
-
-    sites: pd.DataFrame
-    taxa: np.ndarray
-    counts: sparse.csr_array
-    names: dict[str, str]  # from a source's spelling to its taxon, or to "" if it is not counted
-
-
-def database() -> Database:
-    """Download the files once, saying so first, and read them."""
-    folder = cache.folder("SMPDS")
-    if not all((folder / name).is_file() for name in FILES):
-        print(f"Downloading SMPDSv2 (3 MB, once) from {address('SMPDS')}", file=sys.stderr)
-    try:
-        paths = tuple(download("SMPDS", name, checksum) for name, checksum in FILES.items())
-    except PollenclimError as error:
-        raise PollenclimError(
-            f"{error} To work offline, copy {', '.join(FILES)} from commit {SMPDS_COMMIT} of "
-            "github.com/special-uor/smpds to the same paths in that folder. Or give your own "
-            "training set with --modern."
-        ) from None
-    return _read(paths)
-
-
-@lru_cache(maxsize=1)
-def _read(paths: tuple[Path, ...]) -> Database:
-    """R's files take ten seconds to parse, so what they hold is kept in the cache."""
-    held = cache.remembered("SMPDS/parsed", FILES.items(), lambda: _as_arrays(_parsed(paths)))
-    text = json.loads(held["text"].tobytes())
-    numbers = {name: held[name] for name in text["numbers"]}
-    counts = held["grains"], held["columns"], held["rows"]
-    sites = pd.DataFrame(numbers | text["words"])
-    counts = sparse.csr_array(counts, (len(sites), len(text["taxa"])))
-    return Database(sites, np.array(text["taxa"]), counts, text["names"])
-
-
-def _as_arrays(data: Database) -> Values:
-    words = data.sites[_WORDS].astype(object)
-    numbers = {name: data.sites[name].to_numpy(float) for name in _NUMBERS if name in data.sites}
-    numbers |= {name: data.sites[name].to_numpy(bool) for name in ("percent", "lake")}
-    numbers["ID_SAMPLE"] = data.sites["ID_SAMPLE"].to_numpy(int)
-    text = {
-        "numbers": list(numbers),
-        "words": words.where(words.notna(), None).to_dict("list"),
-        "taxa": data.taxa.tolist(),
-        "names": data.names,
-    }
-    return numbers | {
-        "text": np.frombuffer(json.dumps(text).encode(), np.uint8),
-        "grains": data.counts.data,
-        "columns": data.counts.indices,
-        "rows": data.counts.indptr,
+class Smpds(Source):
+    title = database = "SMPDSv2"
+    extent: ClassVar[tuple[Box, ...]] = ((-90, 90, -180, 180),)
+    credit = (
+        "Villegas-Diaz, R. & Harrison, S. P. (2022). The SPECIAL Modern Pollen Data Set for "
+        "Climate Reconstructions, version 2 (SMPDSv2). University of Reading. "
+        "doi:10.17864/1947.000389"
+    )
+    citation = "SMPDSv2 (Villegas-Diaz & Harrison 2022)"
+    climate = "CRU's means for 1961-1990, adjusted to each site's elevation"
+    service, origin = "SMPDS", f"commit {SMPDS_COMMIT} of github.com/special-uor/smpds"
+    files = _SITES | {
+        "data/pollen_count.rda": "ae443c72d5d1316b88fe55a0af6038f35bd0f3b70b8360731430a77e62605101",
+        "data/taxon_name.rda": "dba4670236005bf50cb4110bd84082aad5faa449a3ca9ecdb48768113099f05a",
+        "data-raw/smpdsv2_pollen_amalgamations.csv": (
+            "d0b8059ffc68c63283c8950eb8759fcde12725917551300580e06fa2e9cdd796"
+        ),
+        "inst/extdata/all_taxa.csv": (
+            "de47881de8fab3847b5f52c473aa30131ffad2efd709f134a53b2f47ebeeab5e"
+        ),
     }
 
-
-def _parsed(paths: tuple[Path, ...]) -> Database:
-    climate, entity, grains, taxa = (
-        r_data.frames(read_bytes(path), str(path))[path.stem] for path in paths[:4]
-    )
-    amalgamations, cleaning = (
-        pd.read_csv(io.StringIO(decode(read_bytes(path), str(path))[0]), keep_default_na=False)
-        for path in paths[4:]
-    )
-    sites, grains = entity.merge(climate, on="ID_SAMPLE"), grains.dropna()
-    grains = grains[grains["amalgamation_level"] == _AMALGAMATED]
-    row = pd.Index(sites["ID_SAMPLE"]).get_indexer(grains["ID_SAMPLE"])
-    column = pd.Index(taxa["ID_TAXON"]).get_indexer(grains["ID_TAXON"])
-    names = taxa["taxon_name"].to_numpy(str)
-    counts = sparse.csr_array(
-        (grains["count"].to_numpy(float), (row, column)), (len(sites), len(names))
-    )
-
-    total = counts.sum(axis=1)
-    fractional = np.bincount(row, grains["count"] % 1, len(sites)) > 0
-    percent = (fractional & (total < _MOST_PERCENT)) | (np.abs(total - 100) <= 1)
-    land = np.array([not outside_sum(name) for name in names])
-    counts, names = counts[:, land], names[land]
-    kind = sites["site_type"].fillna("") + " " + sites["entity_type"].fillna("")
-    sites = sites.assign(percent=percent, lake=kind.str.contains(_LAKE).to_numpy(bool))
-    total = counts.sum(axis=1)
-    # Samples that have the same shares give the same sum under any weights.
-    mark = counts @ np.random.default_rng(0).random(len(names)) / np.maximum(total, 1e-300)
-    usable = (total >= np.where(percent, 1e-9, _FEWEST_GRAINS)) & sites["mat"].notna().to_numpy()
-    usable &= _is_possible(sites)
-    usable &= ~kind.str.contains(_NOT_LAND).to_numpy(bool)
-    usable &= ~pd.Series(np.where(usable, mark.round(9), np.nan)).duplicated().to_numpy()
-    table = _names(amalgamations, cleaning)
-    return Database(sites[usable].reset_index(drop=True), names, counts[usable], table)
+    def read(self, paths: Mapping[str, Path]) -> Samples:
+        entities = _entities(paths)
+        grains, taxa = (
+            _frame(paths[f"data/{name}.rda"]) for name in ("pollen_count", "taxon_name")
+        )
+        grains = grains[grains["amalgamation_level"] == _NARROWEST].dropna()
+        row = pd.Index(entities["ID_SAMPLE"]).get_indexer(grains["ID_SAMPLE"])
+        column = pd.Index(taxa["ID_TAXON"]).get_indexer(grains["ID_TAXON"])
+        shape = len(entities), len(taxa)
+        counts = sparse.csr_array((grains["count"].to_numpy(float), (row, column)), shape)
+        return _samples(entities, taxa["taxon_name"].to_numpy(str), counts)
 
 
-def _is_possible(sites: pd.DataFrame) -> Array:
-    """A few sites lie far below the sea, and their climates were worked out from that depth."""
-    lat, lon = sites["latitude"].astype(float), sites["longitude"].astype(float)
-    in_rift = lat.between(*_JORDAN_RIFT[0]) & lon.between(*_JORDAN_RIFT[1])
-    lowest = np.where(in_rift, _DEAD_SEA_METRES, _LOWEST_METRES)
-    elevation, warmth = (
-        sites[name].to_numpy(float, na_value=np.nan) for name in ("elevation", "mat")
-    )
-    return np.asarray(~(elevation < lowest) & ~(warmth > _HOTTEST))
-
-
-def _names(amalgamations: pd.DataFrame, cleaning: pd.DataFrame) -> dict[str, str]:
-    """Follow the database's experts from a source's name to a clean one, and on to its taxon."""
-    table = {
-        spelling(name): "" if outside_sum(taxon) else taxon
-        for level in ("intermediate", "clean", "amalgamated")
-        for name, taxon in zip(amalgamations[level], amalgamations["amalgamated"], strict=True)
+class SmpdsWorkbooks(Smpds):
+    title = "SMPDSv2's workbooks"
+    collections = ("EMPDv2", "SMPDSv1")
+    # Eurasia and the north of Africa, Chukotka, and Greenland.
+    extent = ((10, 90, -26, 180), (60, 90, -180, -169), (59, 90, -60, -26))
+    files = _SITES | {
+        _EMPD: "0b297ae961028bd1c7fb18216c62ad11af315097c45f8b1db39aa23670de1de1",
+        _FIRST_VERSION: "419ba59c1807782a62b78e90a9fa9a679da79dd3be36048b3d94b8ba008c1497",
     }
-    for name, clean, action in cleaning[["taxon_name", "clean_name", "action"]].to_numpy():
-        if action == "delete" or spelling(clean) in table:
-            table.setdefault(spelling(name), "" if action == "delete" else table[spelling(clean)])
-    return table
+
+    def read(self, paths: Mapping[str, Path]) -> Samples:
+        """A workbook's rows are in the order of its collection's samples."""
+        entities = _entities(paths)
+        names, counts = zip(
+            *(_workbook(paths[name]) for name in (_EMPD, _FIRST_VERSION)), strict=True
+        )
+        entities = pd.concat([entities[entities["source"] == name] for name in self.collections])
+        return _samples(entities, np.concatenate(names), sparse.block_diag(counts, format="csr"))
+
+
+def _frame(path: Path) -> pd.DataFrame:
+    return r_data.frames(read_bytes(path), str(path))[path.stem]
+
+
+def _entities(paths: Mapping[str, Path]) -> pd.DataFrame:
+    climate, entity = (_frame(paths[name]) for name in _SITES)
+    return entity.merge(climate, on="ID_SAMPLE").sort_values("ID_SAMPLE")
+
+
+def _workbook(path: Path) -> tuple[list[str], sparse.csr_array]:
+    """Return the taxa and the counts. The second sheet may have a cleaner name for each taxon."""
+    book = openpyxl.load_workbook(io.BytesIO(read_bytes(path)), read_only=True, data_only=True)
+    rows, names = (sheet.iter_rows(values_only=True) for sheet in book.worksheets)
+    header = next(rows)
+    first = header.index("DOI") + 1
+    clean = {row[0]: row[1] for row in names} if next(names)[1] == "CLEAN" else {}
+    cells = [(r, c, n) for r, row in enumerate(rows) for c, n in enumerate(row[first:]) if n]
+    row, column, grains = np.transpose(cells)
+    shape = book.worksheets[0].max_row - 1, len(header) - first
+    counts = sparse.csr_array((grains, (row.astype(int), column.astype(int))), shape)
+    return [clean.get(name, name) for name in header[first:]], counts
+
+
+def _samples(entities: pd.DataFrame, taxa: Array, counts: sparse.csr_array) -> Samples:
+    total, number = counts.sum(axis=1), entities["ID_SAMPLE"].astype(int)
+    fractional = (counts != counts.rint()).sum(axis=1) > 0
+    described = entities["site_type"].fillna("") + " " + entities["entity_type"].fillna("")
+    is_kind = [described.str.contains(words).to_numpy(bool) for words in _KINDS.values()]
+    sites = {
+        "name": entities["entity_name"].astype(str) + " (SMPDS " + number.astype(str) + ")",
+        "collection": entities["source"].astype(str),
+        "batch": (number.groupby(entities["source"]).diff() > _NEW_BATCH)
+        .groupby(entities["source"])
+        .cumsum(),
+        "works": entities["publication"].fillna("").astype(str),
+        "kind": np.select(is_kind, list(_KINDS), "other"),
+        "is_share": (fractional & (total < _MOST_PERCENT)) | (np.abs(total - 100) <= 1),
+    }
+    numbers = entities.rename(columns={"latitude": "lat", "longitude": "lon"})
+    numbers = numbers.reindex(columns=["lat", "lon", "elevation", *CLIMATE]).astype(float)
+    return Samples(numbers.assign(**sites).reset_index(drop=True), taxa, counts)

@@ -12,11 +12,11 @@ from pollenclim.arguments import checked
 from pollenclim.arrays import Array
 from pollenclim.data.chronology import interpolation, period_weights
 from pollenclim.errors import PollenclimError
+from pollenclim.numerics.spatial import Box, box_width, in_box
 from pollenclim.result.bands import curve_summary, interval_of, summary
 from pollenclim.result.tables import histories
 
 Period = tuple[float, float]
-Box = tuple[float, float, float, float]  # south, north, west, east
 _BOX_CELLS = 20  # along each side
 _LONGEST_STEP = 10  # times the usual one between samples
 REGION = "(regional mean)"
@@ -285,9 +285,7 @@ def regional(
             raise PollenclimError("The cores share no ages. Run them with a joint variant.")
     else:
         ages, draws = _over_area(run, box)
-        places = run.places
-        inside = (box[0] <= places[:, 0]) & (places[:, 0] <= box[1])
-        inside &= (places[:, 1] - box[2]) % 360 <= _width(box)
+        inside = in_box(run.places, box)
         spans = [span for span, is_inside in zip(spans, inside, strict=True) if is_inside]
     if reference:
         if not reaches(ages, reference):
@@ -307,16 +305,12 @@ def regional(
     )
 
 
-def _width(box: Box) -> float:
-    return box[3] - box[2] + 360 * (box[3] < box[2])
-
-
 def _over_area(run: Run, box: Box) -> tuple[Array, Array]:
     """Return the ages, and draws of the change since the present, averaged over a box."""
-    if not (-90 <= box[0] < box[1] <= 90 and 0 < _width(box) <= 360):
+    if not (-90 <= box[0] < box[1] <= 90 and 0 < box_width(box) <= 360):
         raise PollenclimError("A box is its south, north, west and east edges, in that order.")
     middles = (np.arange(_BOX_CELLS) + 0.5) / _BOX_CELLS
-    lat, lon = np.meshgrid(box[0] + (box[1] - box[0]) * middles, box[2] + _width(box) * middles)
+    lat, lon = np.meshgrid(box[0] + (box[1] - box[0]) * middles, box[2] + box_width(box) * middles)
     places = np.column_stack([lat.ravel(), lon.ravel()])
     area = np.cos(np.radians(lat.ravel()))
     ages = run.posterior["age"].to_numpy()

@@ -12,7 +12,8 @@ from pollenclim.data.dataset import Dataset, assemble, modern_value
 from pollenclim.data.records import Core, TrainingSet
 from pollenclim.errors import PollenclimError, listing
 from pollenclim.settings.spec import Sites
-from pollenclim.sources.by_place import places_of, training_for
+from pollenclim.sources.by_place import training_for
+from pollenclim.sources.today import places_of
 
 
 class Trial(NamedTuple):
@@ -41,12 +42,16 @@ def of_splits(dataset: Dataset, scheme: Scheme) -> Trial:
 
 
 def of_table(
-    training: TrainingSet, test: TrainingSet, cores: Sequence[Core], taxa: Mapping[str, str]
+    training: TrainingSet,
+    test: TrainingSet,
+    cores: Sequence[Core],
+    taxa: Mapping[str, str],
+    groups: Sequence[str],
 ) -> Trial:
     as_core = Core(
         "Test sites", np.arange(len(test.sites)), test.taxa, test.counts, notes=test.notes
     )
-    dataset = assemble(training, [as_core, *cores], taxa)
+    dataset = assemble(training, [as_core, *cores], taxa, groups=groups)
     fold = Fold(dataset.training, dataset.cores[0].counts, test.climates, 0)
     notes = list(dataset.notes)
     if twice := [site for site in test.sites if site in dataset.training.sites]:
@@ -73,7 +78,7 @@ def of_places(
     top_age: float,
     rule: Sites,
 ) -> Trial:
-    """Each core top has sites of its own from SMPDSv2."""
+    """Each core top has sites of its own, chosen by place."""
     tops, notes = _young(cores, variables or ["temperature"], top_age)
     folds = []
     for k, core in enumerate(tops):
@@ -82,7 +87,9 @@ def of_places(
         bare = replace(fold.training, names={}, credits=())
         folds.append((name, fold._replace(training=bare, number=k)))
     return Trial(
-        folds, [f"Each core has its own sites from SMPDSv2, over {gap:g} km away.", *notes], ()
+        folds,
+        [f"Each core has its own sites, chosen by place and over {gap:g} km away.", *notes],
+        (),
     )
 
 

@@ -11,9 +11,9 @@ import pandas as pd
 from pollenclim.arrays import Array
 from pollenclim.engines.counts.posterior import JointPosterior
 from pollenclim.engines.parts import Part
+from pollenclim.io.output.progress import progress_bar
 from pollenclim.sampling.job import Job, Trace
 from pollenclim.sampling.modes import FINALISTS, Mode, distinct, started, with_chosen
-from pollenclim.sampling.progress import progress_bar
 from pollenclim.sampling.runner import Runner
 from pollenclim.sampling.schedule import Schedule
 

@@ -77,14 +77,15 @@ def read_taxa(source: Taxa) -> dict[str, str]:
 
 
 def taxa_sheet(table: pd.DataFrame) -> pd.DataFrame:
-    """Return the matches with one row for each name, as `read_taxa` reads them."""
+    """Return a row for each name, the greatest first, as `read_taxa` reads them."""
     names = table["harmonised_name"].mask(table["reason"] == SHARED, table["source_name"])
-    table = table.assign(harmonised_name=names)
+    largest = table.get("largest_share", table["share"])  # earlier releases stored only the mean
+    table = table.assign(harmonised_name=names, largest_share=largest)
     rows = table.groupby(table["source_name"].map(spelling), sort=False).agg(
         source_name=("source_name", "first"),
         harmonised_name=("harmonised_name", "first"),
         reason=("reason", "first"),
-        largest_share=("share", "max"),
+        largest_share=("largest_share", "max"),
         found_in=("in", "; ".join),
     )
-    return rows.reset_index(drop=True)
+    return rows.sort_values("largest_share", ascending=False, kind="stable", ignore_index=True)
