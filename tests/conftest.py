@@ -26,7 +26,7 @@ def _not_the_users_cache(tmp_path_factory):
 @pytest.fixture(autouse=True)
 def _no_public_service(monkeypatch, tmp_path_factory):
     """Only `server` gives an address that can be asked. No test sees another's cache."""
-    for service in ("EMPD", "SMPDS", "NEOTOMA", "NAMES"):
+    for service in ("EMPD", "SMPDS", "WHITMORE", "NEOTOMA", "NAMES"):
         monkeypatch.setenv(f"POLLENCLIM_{service}_URL", "nowhere://")
     monkeypatch.setenv("POLLENCLIM_CACHE", str(tmp_path_factory.mktemp("cache")))
 

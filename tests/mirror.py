@@ -4,6 +4,7 @@ import threading
 from collections import Counter
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from types import SimpleNamespace
+from urllib.parse import unquote
 
 import pooch.core
 import pytest
@@ -15,6 +16,7 @@ FOLDERS = {
     "names": "names/ropensci-neotoma/{}",
     "empd": "empd2/{}",
     "smpds": "smpds/{}",
+    "whitmore": "whitmore/{}",
     "neotoma": "formats/neotoma_api_{}.json",
 }
 
@@ -31,7 +33,7 @@ def server(monkeypatch, tmp_path):
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
             state.asked[self.path] += 1
-            service, _, name = self.path[1:].partition("/")
+            service, _, name = unquote(self.path[1:]).partition("/")
             path = DATA / (FOLDERS[service].format(name))
             content = state.replies.get(self.path) or (path.is_file() and path.read_bytes())
             state.failures -= 1

@@ -19,13 +19,22 @@ from pollenclim.settings.spec import Sites
 from pollenclim.sources.base import Samples, Source
 from pollenclim.sources.database import SOURCES, database, names_any, pooled_columns, sources_for
 from pollenclim.sources.limits import limits_note, within_limits
-from pollenclim.sources.sites import COLDER, LIKEST, NEAREST, WARMER, by_climate, by_likeness
+from pollenclim.sources.sites import (
+    COLDER,
+    LIKEST,
+    NEAREST,
+    WARMER,
+    by_climate,
+    by_likeness,
+    of_flora,
+)
 from pollenclim.sources.splits import pool_kinds
 from pollenclim.sources.today import UNITS, climate_columns
 from pollenclim.sources.vocabulary import Vocabulary, is_part, vocabulary
 
 SITES = 600  # that the rule by climate chooses for a place
 _FEWEST_SITES = 60  # with which a run goes ahead
+_ENOUGH_NATIVE = 200  # sites within reach, with which even the nearest keep to the place's flora
 _FURTHEST_KM = 500.0  # that the nearest site may be from a core
 _FEWEST_GRAINS = 50  # in a sample that is used
 _RAREST = 0.01  # the share of the sites at which a taxon must occur
@@ -162,6 +171,8 @@ def _chosen(
     for k, centre in enumerate(centres):
         away = great_circle(every, centre[None])[:, 0]
         rows = np.flatnonzero(usable & (away >= gap))
+        native = rows[of_flora(centre, every[rows], rule)]
+        rows = native if np.sum(away[native] <= nearby.REACH_KM) >= _ENOUGH_NATIVE else rows
         lakes, climate = (
             data.sites["kind"].to_numpy()[rows] == "lake",
             data.sites["mat"].to_numpy()[rows],
@@ -219,7 +230,9 @@ def _counts(
     table, notes = pd.DataFrame(counts[:, present].toarray(), columns=kinds[present]), []
     if is_share.any():
         table.loc[is_share] = count_size * shares(table[is_share].to_numpy())
-        notes.append(f"{is_share.sum()} samples are percentages, taken as {count_size:g} grains.")
+        notes.append(
+            f"percentages are taken as {count_size:g} grains, in {is_share.sum()} of the samples."
+        )
     # With no core to ask, the sites themselves say which parts of a genus are usually told apart.
     stand_in = table[[kind for kind in table if is_part(kind) or names.types[kind] == kind]]
     fossil = pd.concat([one.sum() for one in fossils or [stand_in]]).groupby(level=0).sum()

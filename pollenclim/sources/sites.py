@@ -86,8 +86,7 @@ def by_likeness(
     """
     near = _nearest_first(place, places, alike)[: settings.nearest]
     away = great_circle(places, place[None])[:, 0]
-    of_flora = (realms(places) == realms(place[None])) | (away <= _BORDER_KM)
-    pool = np.flatnonzero((away <= settings.reach) & (of_flora | (settings.flora == "any")))
+    pool = np.flatnonzero((away <= settings.reach) & of_flora(place, places, settings))
     if not len(pool):
         return Choice.of({NEAREST: near})
     voters = fossil[spaced(len(fossil), _MOST_VOTERS)].astype(np.float32)
@@ -98,10 +97,13 @@ def by_likeness(
     return Choice.of({NEAREST: near, LIKEST: ranked[votes[ranked] > 0]})
 
 
-def realms(places: Array) -> Array:
-    """Return the name of each place's floristic realm."""
+def of_flora(place: Array, places: Array, settings: Sites) -> Array:
+    """Say which `places` are in the realm of `place`, or just beyond its border."""
     names, boxes = zip(*_REALMS, strict=True)
-    return np.select([in_box(places, box) for box in boxes], names, "Palaearctic")
+    every = np.vstack([place, places])
+    realms = np.select([in_box(every, box) for box in boxes], names, "Palaearctic")
+    is_close = great_circle(places, place[None])[:, 0] <= _BORDER_KM
+    return np.asarray((realms[1:] == realms[0]) | is_close | (settings.flora == "any"))
 
 
 def _nearest_first(place: Array, places: Array, alike: Array | None) -> Array:

@@ -51,7 +51,7 @@ class Smpds(Source):
         "doi:10.17864/1947.000389"
     )
     citation = "SMPDSv2 (Villegas-Diaz & Harrison 2022)"
-    climate = "CRU's means for 1961-1990, adjusted to each site's elevation"
+    climate = "CRU TS 4.04's means for 1961-1990, adjusted to each site's elevation"
     service, origin = "SMPDS", f"commit {SMPDS_COMMIT} of github.com/special-uor/smpds"
     files = _SITES | {
         "data/pollen_count.rda": "ae443c72d5d1316b88fe55a0af6038f35bd0f3b70b8360731430a77e62605101",

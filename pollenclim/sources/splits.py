@@ -19,6 +19,7 @@ _FEWEST_SITES = 40  # among the nearest, that tell the kinds apart
 _FEWEST_WITH_KIND = 10  # of those, that have each kind
 _LEAST_NAMED = 0.5  # of the cores' grains of a type, that must be counted under its kinds
 _LEAST_CORRELATION = 0.3  # between a kind's share of its type and some climate variable
+_SURE_GRAINS = 30  # of a type. With fewer, a site's shares are mostly chance, and count for less
 
 
 def pool_kinds(
@@ -72,7 +73,9 @@ def _kept_apart(pooled: str, fossil: pd.Series, near: pd.DataFrame, climate: Arr
     tells_apart = (2 * near[kinds].sum(axis=1) > near.sum(axis=1)).to_numpy()
     if tells_apart.sum() < _FEWEST_SITES:
         return []
-    split = shares(near[kinds].to_numpy()[tells_apart])
+    grains = near[kinds].to_numpy()[tells_apart]
+    weights = np.minimum(grains.sum(axis=1), _SURE_GRAINS)
+    cov = np.cov(shares(grains).T, climate[tells_apart].T, aweights=weights)
     with np.errstate(invalid="ignore"):  # a share that never varies has no correlation
-        together = np.corrcoef(split.T, climate[tells_apart].T)[: len(kinds), len(kinds) :]
+        together = (cov / np.sqrt(np.outer(*[np.diag(cov)] * 2)))[: len(kinds), len(kinds) :]
     return kinds if (np.abs(together) >= _LEAST_CORRELATION).any() else []

@@ -51,13 +51,13 @@ def test_the_band_holds_95_percent_of_whole_curves_that_did_not_make_it(small, c
 
 
 @pytest.mark.slow
-def test_fahrenheit_gives_the_same_answer(small, run):
+def test_fahrenheit_gives_the_same_answer(small, robust_run):
     training = replace(small.training, climate=1.8 * small.training.climate + 32)
     cores = [
         replace(c, modern={"temperature": 1.8 * c.modern["temperature"] + 32}) for c in small.cores
     ]
     found = pollenclim.reconstruct(training, cores, model="robust", **QUICK).posterior
-    assert_same_posterior((found["temperature"] - 32) / 1.8, run.posterior["temperature"])
+    assert_same_posterior((found["temperature"] - 32) / 1.8, robust_run.posterior["temperature"])
 
 
 def test_the_brownian_prior_does_not_depend_on_the_grid(small, calibration):

@@ -113,12 +113,12 @@ def test_several_variables_resume(seasons, tmp_path, monkeypatch):
     options = TINY | {"model": "smooth"}
     whole, advance, calls = (
         pollenclim.reconstruct(*seasons, **options),
-        runner._advance,
+        runner.in_worker,
         iter(range(45)),
     )
     monkeypatch.setattr(runner, "_LONGEST_SECONDS", 0.0)
     with monkeypatch.context() as patch, pytest.raises(StopIteration):
-        patch.setattr(runner, "_advance", lambda *job: (next(calls), advance(*job))[1])
+        patch.setattr(runner, "in_worker", lambda *job: (next(calls), advance(*job))[1])
         pollenclim.reconstruct(*seasons, checkpoints=tmp_path / "partial", **options)
     resumed = pollenclim.reconstruct(
         *seasons, checkpoints=tmp_path / "partial", resume=True, **options

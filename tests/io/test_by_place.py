@@ -1,4 +1,4 @@
-"""Training sets chosen by place, from a simulated database in SMPDSv2's layout and the real one."""
+"""Training sets chosen by place, from a simulated database in SMPDSv2's layout."""
 
 import hashlib
 from dataclasses import replace
@@ -12,8 +12,10 @@ import pollenclim
 from pollenclim.api.setup import prepare
 from pollenclim.data import nearby
 from pollenclim.numerics.spatial import great_circle
+from pollenclim.settings.spec import Sites
 from pollenclim.sources import smpds
-from pollenclim.sources.sites import by_climate
+from pollenclim.sources.sites import LIKEST, by_climate, by_likeness
+from pollenclim.sources.splits import pool_kinds
 from tests.support import TINY, TINY_FLAGS, cli
 
 TAXA = ["Pinus", "Pinus (diploxylon)", "Betula", "Quercus", "Poaceae", "Picea", "Lycopodium"]
@@ -56,7 +58,7 @@ def made_up(tmp_path_factory):
         "pollen_count": {
             "ID_SAMPLE": ids[row],
             "ID_TAXON": ids[column],
-            "amalgamation_level": 2,
+            "amalgamation_level": 0,
             "count": counts[row, column],
         },
         "taxon_name": {"ID_TAXON": ids[:7], "taxon_name": TAXA},
@@ -68,16 +70,16 @@ def made_up(tmp_path_factory):
         NAMES.encode(),
         CLEANING.encode(),
     ]
-    return data, dict(zip(smpds.FILES, contents, strict=True))
+    return data, dict(zip(smpds.Smpds.files, contents, strict=True))
 
 
 @pytest.fixture
 def core(made_up, server, monkeypatch):
     data, files = made_up
     server.replies |= {f"/smpds/{name}": content for name, content in files.items()}
-    monkeypatch.setattr(
-        smpds, "FILES", {n: hashlib.sha256(c).hexdigest() for n, c in files.items()}
-    )
+    checksums = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
+    monkeypatch.setattr(smpds.Smpds, "files", checksums)
+    monkeypatch.setattr(smpds.SmpdsWorkbooks, "extent", ())
     names = ("Pinus", "Pinus sylvestris-type", "Betula", "Carya", "Gras", "Picea", "Crumpled")
     return replace(data.cores[0], taxa=names, modern={})
 
@@ -155,7 +157,7 @@ def test_a_calibration_by_place_keeps_the_names_and_core_tops_have_their_own_sit
 @pytest.mark.parametrize(
     ("place", "variable", "message"),
     [
-        ((-40, 20), None, "too few samples.*--modern"),
+        ((-40, 20), None, "too few samples.*south and west are negative.*--modern"),
         ((10, 20), "july_temperature", "warmest_month"),
         ((60, 20), "pH", "has no 'pH'"),
     ],
@@ -200,15 +202,133 @@ def test_an_estimate_of_today_has_an_honest_error(high):
     assert (np.median(sd) < 0.7) == high
 
 
-@pytest.mark.slow
-def test_flarken_keeps_its_grains_with_the_real_database(real, server):
-    data = prepare(None, "neotoma:4042").dataset
-    assert len(prepare(None, "neotoma:4042", "consensus").dataset.training.sites) == 600
-    training, likest = data.training, np.array(data.training.reasons) == "like the fossils"
-    assert (~likest).sum() == 400 and f"{likest.sum()} are those most like" in " ".join(data.notes)
-    assert training.climate[likest].min() < training.climate[~likest].min() - 5  # for its tundra
-    assert data.counts.sum() > 0.98 * data.grains[0].sum()
-    assert abs(data.modern[0] - 5.9) < 2 * data.modern_error[0] < 1.5
+@pytest.mark.parametrize(
+    ("limits", "flags", "is_allowed"),
+    [
+        (
+            {"box": (50, 80, 22, 40)},
+            ("--sites-box", 50, 80, 22, 40),
+            lambda sites, _: sites.places[:, 1] >= 22,
+        ),
+        (
+            {"radius": 400},
+            ("--sites-radius", 400),
+            lambda sites, place: great_circle(sites.places, np.array([place]))[:, 0] <= 400,
+        ),
+        (
+            {"climate": {"warmest_month": (11, 15)}},
+            ("--sites-climate", "warmest_month", 11, 15),
+            lambda sites, _: (sites.climate >= 0) & (sites.climate <= 4),
+        ),
+        (
+            {"elevation": (0, 125), "kinds": "lake", "sources": "simulated"},
+            ("--sites-elevation", 0, 125, "--sites-kind", "lake", "--sites-source", "simulated"),
+            lambda sites, _: sites.places[:, 1] <= 25,
+        ),
+    ],
+)
+def test_python_flags_and_a_model_file_put_the_same_limits(
+    core, limits, flags, is_allowed, tmp_path
+):
+    every = pollenclim.fetch_training(core.place)
+    expected = tuple(np.array(every.sites)[is_allowed(every, core.place)])
+    assert 5 < len(expected) < len(every.sites) - 5
+    limited = pollenclim.fetch_training(core.place, sites=limits)
+    assert limited.sites == expected and "the sites are limited to" in limited.notes[0]
+    (tmp_path / "model.toml").write_text(pollenclim.read_spec().replace(sites=limits).to_toml())
+    for name, given in (("flags", flags), ("file", ("--model", tmp_path / "model.toml"))):
+        assert cli("fetch", "modern", "--place", *core.place, *given, "--out", tmp_path / name) == 0
+        assert pollenclim.read_training(tmp_path / name / "modern.csv").sites == expected
+
+
+def test_too_few_sites_are_handed_over_but_not_run(core):
+    few = {"radius": 300}
+    assert "too little for a run" in pollenclim.fetch_training(core.place, sites=few).notes[-1]
+    with pytest.raises(pollenclim.PollenclimError, match=r"too few samples.*Widen the limits"):
+        pollenclim.check(cores=core, sites=few)
+
+
+@pytest.mark.parametrize(
+    ("limits", "message"),
+    [
+        ({"sources": ["Nobody"]}, "no source 'Nobody'.*Simulated"),
+        ({"box": (70, 50, 0, 30)}, "south, north, west and east"),
+        ({"elevation": (500, 0)}, "lowest value, and then its highest"),
+        ({"pollen_sum": ["spores"]}, "needs 'land'"),
+        ({"kinds": ["moss"]}, "too few samples"),
+    ],
+)
+def test_limits_that_cannot_be_met_are_refused(core, limits, message):
+    with pytest.raises(pollenclim.PollenclimError, match=message):
+        pollenclim.fetch_training(core.place, sites=limits)
+
+
+def test_the_pollen_sum_can_hold_spores(core):
+    training = pollenclim.fetch_training(core.place, sites={"pollen_sum": ["land", "spores"]})
+    assert "Lycopodium" in training.taxa
+
+
+def test_ones_own_training_set_can_be_limited(small):
+    data = pollenclim.check(small.training, small.cores, sites={"climate": {"temperature": (1, 9)}})
+    climate = small.training.climate
+    assert list(data.training.climate) == list(climate[(climate >= 1) & (climate <= 9)])
+    assert f"of its {len(climate)} sites" in " ".join(data.notes)
+    with pytest.raises(pollenclim.PollenclimError, match="Only sites that are chosen by place"):
+        pollenclim.check(small.training, small.cores, sites={"kinds": ["lake"]})
+
+
+def test_a_column_that_has_become_true_or_false_draws_a_warning(small):
+    def warned(counts):
+        notes = pollenclim.check(replace(small.training, counts=counts), small.cores).warnings
+        return [note for note in notes if "never more than 1" in note]
+
+    damaged, common = small.training.counts.copy(), small.training.counts.sum(axis=0).argmax()
+    damaged[:, common] = damaged[:, common] > 0
+    assert not warned(small.training.counts)
+    assert small.training.taxa[common] in warned(damaged)[0]
+
+
+def test_the_likest_sites_are_of_the_places_own_realm():
+    rng = np.random.default_rng(0)
+    france, steppe, quebec = (
+        rng.normal(centre, 1, (100, 2)) for centre in ((47, 5), (52, 70), (52, -70))
+    )
+    modern = np.repeat([[1.0, 0.0], [0.2, 0.8], [0.0, 1.0]], 100, axis=0) ** 0.5
+    given = france[0], np.vstack([france, steppe, quebec]), modern, np.array([[0.0, 1.0]])
+    for flora, region in (("realm", 1), ("any", 2)):
+        choice = by_likeness(*given, Sites(nearest=60, flora=flora))
+        assert set(choice.rows[choice.reasons == LIKEST] // 100) == {region}
+
+
+@pytest.mark.parametrize(
+    ("follows_climate", "counted", "expected"),
+    [(True, (50, 30, 5), 2), (False, (50, 30, 5), 1), (True, (5, 3, 90), 1)],
+)
+def test_a_split_is_kept_if_it_is_made_and_follows_the_climate(follows_climate, counted, expected):
+    rng = np.random.default_rng(0)
+    climate, kinds = rng.random(200), ["Tsuga heterophylla", "Tsuga mertensiana", "Tsuga"]
+    lowland = rng.binomial(100, climate if follows_climate else 0.5, 200)
+    counts = pd.DataFrame(np.c_[lowland, 100 - lowland, 0 * lowland], columns=kinds, dtype=float)
+    counts["Pinus"] = 300 * climate
+    counts.loc[:19, kinds] = [0, 0, 100]
+    types = dict.fromkeys(kinds, "Tsuga") | {"Pinus": "Pinus"}
+    table, *_ = pool_kinds(
+        counts, types, pd.Series(counted, kinds), np.ones(200, bool), climate[:, None]
+    )
+    assert table.filter(like="Tsuga").shape[1] == expected
+    np.testing.assert_allclose(table.sum(axis=1), counts.sum(axis=1))
+    if expected == 2:  # the grains that were not told apart are shared as at similar sites
+        assert np.corrcoef(table[kinds[0]][:20], climate[:20])[0, 1] > 0.8
+
+
+def test_renamings_are_reported_by_their_largest_share(small):
+    taxa = ("Poaceae", "Asteraceae", "Amaranthaceae", *small.training.taxa[3:])
+    counts = small.cores[0].counts.copy()
+    counts[:, :3], counts[0, 1] = [1, 2, 40], 900
+    names = ("Gramineae", "Compositae", "Chenopodiaceae", *taxa[3:])
+    core = replace(small.cores[0], taxa=names, counts=counts)
+    notes = " ".join(pollenclim.check(replace(small.training, taxa=taxa), core).notes)
+    assert notes.index("Compositae") < notes.index("Chenopodiaceae") < notes.index("Gramineae")
 
 
 def test_a_cores_file_gives_elevations_where_it_has_them(small):

@@ -165,7 +165,8 @@ def test_a_small_count_says_less(small, mixture, name):
 
 
 @pytest.mark.slow
-def test_a_consensus_run_has_all_that_a_robust_one_has(small, mixture, mixed, run, tmp_path):
+def test_a_consensus_run_has_all_that_a_robust_one_has(small, mixture, mixed, robust_run, tmp_path):
+    run = robust_run
     assert set(run.posterior) < set(mixed.posterior)
     assert [*run.table, "disagreement"] == list(mixed.table)
     np.testing.assert_allclose(mixed.probabilities(9).sum("taxon"), 1, rtol=1e-5)

@@ -11,7 +11,7 @@ from scipy.special import softmax
 import pollenclim
 from pollenclim.model.density import Density
 from pollenclim.sampling.additions import Additions
-from pollenclim.sampling.compound import context_of, steps_of
+from pollenclim.sampling.compound import COMPOUND, context_of, steps_of
 from pollenclim.sampling.steps.lattice import LatticeGibbs
 from tests import dense
 from tests.support import assert_mean, mean_and_error
@@ -56,7 +56,7 @@ def chain(model, evidence, names, length, seed=0):
     context.target.density = evidence
     if "reading" in model.named_vars:
         context.target.additions = Additions(model, [model["reading"]], context.point_names)
-    steps = [s for s in steps_of(context, "compound") if s.name != "optimum_metropolis"]
+    steps = [s for s in steps_of(context, COMPOUND) if s.name != "optimum_metropolis"]
     step, rng = pm.CompoundStep(steps), np.random.default_rng(seed)
     point, draws = context.point(context.target.start(rng)), []
     for iteration in range(300 + length):

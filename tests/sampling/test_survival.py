@@ -64,7 +64,7 @@ def test_a_cluster_gives_the_same_draws_when_it_loses_a_worker(small, monkeypatc
                 for nanny in cluster.workers.values():
                     state = cluster.scheduler.workers.get(nanny.worker_address)
                     if state and any(
-                        "_advance" in str(task.key) for task in list(state.processing)
+                        "in_worker" in str(task.key) for task in list(state.processing)
                     ):
                         killed.append(nanny.pid)
                         return psutil.Process(nanny.pid).kill()
