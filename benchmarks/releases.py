@@ -10,6 +10,7 @@ import sys
 import tarfile
 import time
 
+import pandas as pd
 from common import DATA, EXAMPLE, MODERN, NORDIC, OUT, ROOT, main, measured, show
 
 import pollenclim
@@ -52,16 +53,16 @@ def compared(rows):
 
 
 def check():
-    """One call of each first downloads the data. The usual time is the median of five."""
+    """One call of each downloads the data. They then take turns, and each time is a median."""
     rows = []
-    for name, source in sources().items():
+    for source in sources().values():
         timed(source, "check", *FLARKEN)
+    for _ in range(3):
         forget(*PARSED)
-        first, *later = (timed(source, "check", *FLARKEN) for _ in range(6))
-        median = sorted(later, key=lambda cost: cost["seconds"])[2]
-        rows += [{"code": name, "step": "nothing parsed", **first}]
-        rows += [{"code": name, "step": "check", **median}]
-    compared(rows)
+        for step in ("nothing parsed", *["check"] * 5):
+            for name, source in sources().items():
+                rows.append({"code": name, "step": step, **timed(source, "check", *FLARKEN)})
+    compared(pd.DataFrame(rows).groupby(["code", "step"]).median().reset_index().to_dict("records"))
 
 
 def flarken():

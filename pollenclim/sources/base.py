@@ -1,5 +1,6 @@
 """The interface of a source of modern samples. Each is listed in `database.py`."""
 
+import gc
 import io
 import json
 import sys
@@ -96,10 +97,16 @@ class Source:
 
     def samples(self) -> Samples:
         """The files take seconds to parse, so what they hold is kept in the cache."""
-        kind, key = f"{self.service}/parsed", self.files.items()
-        return Samples.unpacked(
-            cache.remembered(kind, key, lambda: self.read(self.paths()).packed())
-        )
+
+        def parsed() -> Values:
+            gc.disable()  # it would search the parsers' many small objects again and again
+            try:
+                return self.read(self.paths()).packed()
+            finally:
+                gc.enable()
+
+        kind = f"{self.service}/parsed"
+        return Samples.unpacked(cache.remembered(kind, self.files.items(), parsed))
 
 
 def read_csv(path: Path, **options: Any) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from pollenclim.arrays import Array
 from pollenclim.data import nearby
-from pollenclim.data.names import LAND, SEDGES, group_of
+from pollenclim.data.names import LAND, SEDGES
 from pollenclim.data.records import Core, TrainingSet, shares
 from pollenclim.data.variables import Variable
 from pollenclim.errors import PollenclimError, listing
@@ -65,7 +65,7 @@ def training_for(
     columns, notes = climate_columns(variables, places)
     sources, groups = sources_for(places, rule), rule.pollen_sum or _USUAL_SUM
     data, names = database(sources), vocabulary()
-    in_sum = {kind for kind in names.types if group_of(kind) in groups}
+    in_sum = {kind for kind, group in names.groups.items() if group in groups}
     is_counted = np.isin(data.taxa, list(in_sum))
     data = Samples(data.sites, data.taxa[is_counted], data.counts[:, is_counted])
     usable, left_out = _usable(data, places, list(columns.values()), rule)

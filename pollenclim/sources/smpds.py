@@ -6,11 +6,11 @@ those were made have the true counts. `database.py` finds the rest of the damage
 
 import io
 from collections.abc import Mapping
+from itertools import compress
 from pathlib import Path
 from typing import ClassVar
 
 import numpy as np
-import openpyxl
 import pandas as pd
 from scipy import sparse
 
@@ -21,10 +21,6 @@ from pollenclim.io.raw.files import read_bytes
 from pollenclim.numerics.spatial import Box
 from pollenclim.sources.base import CLIMATE, Samples, Source
 
-_SITES = {
-    "data/climate.rda": "1e4955643c17904f0085301e61bd37c2a85e273d7bc6f636a819da8ef5fee203",
-    "data/entity.rda": "58ff2053573bcfad905d5a0b9e5c686278fa8a38684ff104b3da96d1d3391dff",
-}
 _EMPD = "data-raw/GLOBAL/EMPDv2_only_SPH_clean_no dups.xlsx"
 _FIRST_VERSION = "data-raw/GLOBAL/A_SMPDSv1_Iberia and EMBSECBIO cleanup done.xlsx"
 _NARROWEST = 0  # of the three levels of names
@@ -53,7 +49,9 @@ class Smpds(Source):
     citation = "SMPDSv2 (Villegas-Diaz & Harrison 2022)"
     climate = "CRU TS 4.04's means for 1961-1990, adjusted to each site's elevation"
     service, origin = "SMPDS", f"commit {SMPDS_COMMIT} of github.com/special-uor/smpds"
-    files = _SITES | {
+    files: ClassVar[dict[str, str]] = {
+        "data/climate.rda": "1e4955643c17904f0085301e61bd37c2a85e273d7bc6f636a819da8ef5fee203",
+        "data/entity.rda": "58ff2053573bcfad905d5a0b9e5c686278fa8a38684ff104b3da96d1d3391dff",
         "data/pollen_count.rda": "ae443c72d5d1316b88fe55a0af6038f35bd0f3b70b8360731430a77e62605101",
         "data/taxon_name.rda": "dba4670236005bf50cb4110bd84082aad5faa449a3ca9ecdb48768113099f05a",
         "data-raw/smpdsv2_pollen_amalgamations.csv": (
@@ -65,16 +63,14 @@ class Smpds(Source):
     }
 
     def read(self, paths: Mapping[str, Path]) -> Samples:
-        entities = _entities(paths)
-        grains, taxa = (
-            _frame(paths[f"data/{name}.rda"]) for name in ("pollen_count", "taxon_name")
-        )
+        climate, entity, grains, taxa = map(_frame, list(paths.values())[:4])
+        entities = entity.merge(climate, on="ID_SAMPLE").sort_values("ID_SAMPLE")
         grains = grains[grains["amalgamation_level"] == _NARROWEST].dropna()
         row = pd.Index(entities["ID_SAMPLE"]).get_indexer(grains["ID_SAMPLE"])
         column = pd.Index(taxa["ID_TAXON"]).get_indexer(grains["ID_TAXON"])
         shape = len(entities), len(taxa)
         counts = sparse.csr_array((grains["count"].to_numpy(float), (row, column)), shape)
-        return _samples(entities, taxa["taxon_name"].to_numpy(str), counts)
+        return _samples(_sites(entities), taxa["taxon_name"].to_numpy(str), counts)
 
 
 class SmpdsWorkbooks(Smpds):
@@ -82,47 +78,51 @@ class SmpdsWorkbooks(Smpds):
     collections = ("EMPDv2", "SMPDSv1")
     # Eurasia and the north of Africa, Chukotka, and Greenland.
     extent = ((10, 90, -26, 180), (60, 90, -180, -169), (59, 90, -60, -26))
-    files = _SITES | {
+    files: ClassVar[dict[str, str]] = {
         _EMPD: "0b297ae961028bd1c7fb18216c62ad11af315097c45f8b1db39aa23670de1de1",
         _FIRST_VERSION: "419ba59c1807782a62b78e90a9fa9a679da79dd3be36048b3d94b8ba008c1497",
     }
 
     def read(self, paths: Mapping[str, Path]) -> Samples:
         """A workbook's rows are in the order of its collection's samples."""
-        entities = _entities(paths)
-        names, counts = zip(
-            *(_workbook(paths[name]) for name in (_EMPD, _FIRST_VERSION)), strict=True
-        )
-        entities = pd.concat([entities[entities["source"] == name] for name in self.collections])
-        return _samples(entities, np.concatenate(names), sparse.block_diag(counts, format="csr"))
+        names, counts = zip(*map(_workbook, paths.values()), strict=True)
+        every = Smpds().samples().sites
+        sites = pd.concat([every[every["collection"] == name] for name in self.collections])
+        return _samples(sites, np.concatenate(names), sparse.block_diag(counts, format="csr"))
 
 
 def _frame(path: Path) -> pd.DataFrame:
     return r_data.frames(read_bytes(path), str(path))[path.stem]
 
 
-def _entities(paths: Mapping[str, Path]) -> pd.DataFrame:
-    climate, entity = (_frame(paths[name]) for name in _SITES)
-    return entity.merge(climate, on="ID_SAMPLE").sort_values("ID_SAMPLE")
-
-
 def _workbook(path: Path) -> tuple[list[str], sparse.csr_array]:
     """Return the taxa and the counts. The second sheet may have a cleaner name for each taxon."""
+    import openpyxl
+
     book = openpyxl.load_workbook(io.BytesIO(read_bytes(path)), read_only=True, data_only=True)
     rows, names = (sheet.iter_rows(values_only=True) for sheet in book.worksheets)
     header = next(rows)
     first = header.index("DOI") + 1
     clean = {row[0]: row[1] for row in names} if next(names)[1] == "CLEAN" else {}
-    cells = [(r, c, n) for r, row in enumerate(rows) for c, n in enumerate(row[first:]) if n]
+    cells = [
+        (r, c - first, row[c])
+        for r, row in enumerate(rows)
+        for c in compress(range(first, len(header)), row[first:])
+    ]
     row, column, grains = np.transpose(cells)
     shape = book.worksheets[0].max_row - 1, len(header) - first
     counts = sparse.csr_array((grains, (row.astype(int), column.astype(int))), shape)
     return [clean.get(name, name) for name in header[first:]], counts
 
 
-def _samples(entities: pd.DataFrame, taxa: Array, counts: sparse.csr_array) -> Samples:
-    total, number = counts.sum(axis=1), entities["ID_SAMPLE"].astype(int)
-    fractional = (counts != counts.rint()).sum(axis=1) > 0
+def _samples(sites: pd.DataFrame, taxa: Array, counts: sparse.csr_array) -> Samples:
+    total, fractional = counts.sum(axis=1), (counts != counts.rint()).sum(axis=1) > 0
+    is_share = (fractional & (total < _MOST_PERCENT)) | (np.abs(total - 100) <= 1)
+    return Samples(sites.assign(is_share=is_share).reset_index(drop=True), taxa, counts)
+
+
+def _sites(entities: pd.DataFrame) -> pd.DataFrame:
+    number = entities["ID_SAMPLE"].astype(int)
     described = entities["site_type"].fillna("") + " " + entities["entity_type"].fillna("")
     is_kind = [described.str.contains(words).to_numpy(bool) for words in _KINDS.values()]
     sites = {
@@ -133,8 +133,7 @@ def _samples(entities: pd.DataFrame, taxa: Array, counts: sparse.csr_array) -> S
         .cumsum(),
         "works": entities["publication"].fillna("").astype(str),
         "kind": np.select(is_kind, list(_KINDS), "other"),
-        "is_share": (fractional & (total < _MOST_PERCENT)) | (np.abs(total - 100) <= 1),
     }
     numbers = entities.rename(columns={"latitude": "lat", "longitude": "lon"})
     numbers = numbers.reindex(columns=["lat", "lon", "elevation", *CLIMATE]).astype(float)
-    return Samples(numbers.assign(**sites).reset_index(drop=True), taxa, counts)
+    return numbers.assign(**sites)

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from pollenclim.arrays import Values
-from pollenclim.data.names import lineage, look_up, outside_sum, spelling
+from pollenclim.data.names import group_of, lineage, look_up, outside_sum, spelling
 from pollenclim.io.online import cache
 from pollenclim.sources.base import read_csv
 from pollenclim.sources.smpds import Smpds
@@ -41,6 +41,7 @@ _ALSO = {
 class Vocabulary(NamedTuple):
     kinds: dict[str, str]  # of each `spelling`; empty for a name that is never counted
     types: dict[str, str]  # of each kind
+    groups: dict[str, str]  # of each kind, from which a pollen sum is made
 
     def kind_of(self, name: str) -> str | None:
         """Return that of a name, or else of its genus. It is None if neither is known."""
@@ -75,7 +76,7 @@ def _followed(amalgamations: pd.DataFrame, cleaning: pd.DataFrame) -> Vocabulary
         if action == "delete" or spelling(clean) in kinds:
             kinds.setdefault(spelling(name), "" if action == "delete" else kinds[spelling(clean)])
     also = {spelling(a): kinds[spelling(b)] for a, b in _ALSO.items() if spelling(b) in kinds}
-    return Vocabulary(also | kinds, types)
+    return Vocabulary(also | kinds, types, {kind: group_of(kind) for kind in types})
 
 
 def _kind_and_type(*names: str) -> tuple[str, str]:

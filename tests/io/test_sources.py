@@ -38,7 +38,7 @@ def grains_of(samples, genus):
 
 def test_each_sample_has_its_workbooks_total(real):
     samples, first = SmpdsWorkbooks().samples(), 0
-    for name in list(SmpdsWorkbooks.files)[-2:]:
+    for name in SmpdsWorkbooks.files:
         sheet = pd.read_excel(real / "smpds" / name)
         rows, first = slice(first, first + len(sheet)), first + len(sheet)
         totals = sheet.loc[:, "DOI":].iloc[:, 1:].sum(axis=1)
