@@ -1,10 +1,8 @@
 """A core and its place alone. POLLENCLIM_SMPDS_URL can name a local copy of the database."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
-from common import DATA, NORDIC, OUT, command, main, show
+from common import NORDIC, OUT, command, main, show
 from example import against_published
 
 import pollenclim
@@ -19,9 +17,6 @@ from pollenclim.sources import sites as site_rule
 from pollenclim.sources.database import SOURCES, database, is_possible, pooled_columns
 from pollenclim.sources.vocabulary import vocabulary
 
-EUROPE = DATA / "sets" / "europe"
-TOPS = 60
-
 
 def flarken():
     core = NORDIC / "unharmonised" / "Flarken.csv"
@@ -30,17 +25,6 @@ def flarken():
     used = np.average(run.samples["share_used"], weights=run.samples["grains"])
     show([cost | {"converged": run.diagnostics["converged"], "used": used}])
     show(against_published(run, "place"))
-
-
-def core_tops():
-    """Evenly spread cores whose modern climate is from within 20 km; no site within 50 km."""
-    near = pd.read_csv(EUROPE / "credits.csv").query("climate_km <= 20")["core"]
-    cores = pollenclim.read_cores(EUROPE / "cores_300.csv")
-    young = [core for core in cores if core.name in set(near) and core.ages.min() <= 150]
-    chosen = [young[k] for k in np.linspace(0, len(young) - 1, TOPS).astype(int)]
-    tops = [replace(core, notes=()) for core in chosen]
-    options = {"scheme": "core-tops", "models": ["consensus"], "tune": 60, "draws": 24}
-    print(pollenclim.validate(cores=tops, variable="july_temperature", progress=False, **options))
 
 
 def _quick(training, counts):
@@ -124,4 +108,4 @@ def today():
 
 
 if __name__ == "__main__":
-    main(flarken, core_tops, rule, today)
+    main(flarken, rule, today)

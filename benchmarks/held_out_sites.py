@@ -14,7 +14,11 @@ from pollenclim.analysis.validation.folds import Fold, predict
 from pollenclim.data.dataset import assemble
 from pollenclim.io.online.names import neotoma_names
 from pollenclim.sampling.schedule import Schedule
-from pollenclim.sources.by_place import training_for
+
+try:
+    from pollenclim.sources.by_place import training_for
+except ImportError:  # where that release has it
+    from pollenclim.io.online.by_place import training_for
 
 LAKES, GAP_KM = 60, 50.0
 WHITMORE = DATA / "whitmore" / "Pollen" / "Whitmore" / "raw"

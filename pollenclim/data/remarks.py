@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import numpy as np
 
 from pollenclim.arrays import Array
-from pollenclim.data.names import outside_sum
+from pollenclim.data.names import outside_sum, spelling
 from pollenclim.data.records import Core, TrainingSet
 from pollenclim.data.taxa import BY_NAME, OUTSIDE_SUM, Match
 from pollenclim.errors import listing
@@ -67,7 +67,7 @@ def core_notes(core: Core, counts: Array, found: Mapping[str, Match]) -> Iterato
     names = _greatest_first(core, found)
     if shared := [name for name in names if found[name].members]:
         yield f"{core.name}: shared {listing(shared)} among the narrower training taxa."
-    renamed = [name for name in names if found[name].taxon not in ("", name)]
+    renamed = [n for n in names if spelling(found[n].taxon) not in ("", spelling(n))]
     if synonyms := [
         name for name in renamed if found[name].reason != BY_NAME and name not in shared
     ]:

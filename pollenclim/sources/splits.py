@@ -18,6 +18,7 @@ from pollenclim.data.taxa import SHARED_MARK
 _FEWEST_SITES = 40  # among the nearest, that tell the kinds apart
 _FEWEST_WITH_KIND = 10  # of those, that have each kind
 _LEAST_NAMED = 0.5  # of the cores' grains of a type, that must be counted under its kinds
+_LEAST_ALONE = 0.95  # if they name only one kind, since the rest may then be all of the others
 _LEAST_CORRELATION = 0.3  # between a kind's share of its type and some climate variable
 _SURE_GRAINS = 30  # of a type. With fewer, a site's shares are mostly chance, and count for less
 
@@ -62,13 +63,11 @@ def _plain_name(pooled: str, counts: pd.DataFrame, types: Mapping[str, str]) -> 
 
 def _kept_apart(pooled: str, fossil: pd.Series, near: pd.DataFrame, climate: Array) -> list[str]:
     """Return the kinds of a type that stay apart, given its grains in the cores and nearby."""
-    at_sites = (near > 0).sum()
-    kinds = [
-        kind
-        for kind in fossil.index
-        if kind.startswith(f"{pooled} ") and at_sites.get(kind, 0) >= _FEWEST_WITH_KIND
-    ]
-    if len(kinds) < 2 or fossil[kinds].sum() < _LEAST_NAMED * fossil.sum():
+    common = near.columns[(near > 0).sum() >= _FEWEST_WITH_KIND]
+    kinds = [kind for kind in common if kind.startswith(f"{pooled} ")]
+    named = fossil[fossil.index.isin(kinds)]
+    least = _LEAST_NAMED if len(named) > 1 else _LEAST_ALONE
+    if len(kinds) < 2 or named.sum() <= least * fossil.sum():
         return []
     tells_apart = (2 * near[kinds].sum(axis=1) > near.sum(axis=1)).to_numpy()
     if tells_apart.sum() < _FEWEST_SITES:

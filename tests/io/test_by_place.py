@@ -302,7 +302,13 @@ def test_the_likest_sites_are_of_the_places_own_realm():
 
 @pytest.mark.parametrize(
     ("follows_climate", "counted", "expected"),
-    [(True, (50, 30, 5), 2), (False, (50, 30, 5), 1), (True, (5, 3, 90), 1)],
+    [
+        (True, (50, 30, 5), 2),
+        (True, (80, 0, 0), 2),
+        (True, (50, 0, 30), 1),
+        (False, (50, 30, 5), 1),
+        (True, (5, 3, 90), 1),
+    ],
 )
 def test_a_split_is_kept_if_it_is_made_and_follows_the_climate(follows_climate, counted, expected):
     rng = np.random.default_rng(0)
@@ -313,7 +319,11 @@ def test_a_split_is_kept_if_it_is_made_and_follows_the_climate(follows_climate, 
     counts.loc[:19, kinds] = [0, 0, 100]
     types = dict.fromkeys(kinds, "Tsuga") | {"Pinus": "Pinus"}
     table, *_ = pool_kinds(
-        counts, types, pd.Series(counted, kinds), np.ones(200, bool), climate[:, None]
+        counts,
+        types,
+        pd.Series(counted, kinds).loc[lambda n: n > 0],
+        np.ones(200, bool),
+        climate[:, None],
     )
     assert table.filter(like="Tsuga").shape[1] == expected
     np.testing.assert_allclose(table.sum(axis=1), counts.sum(axis=1))
