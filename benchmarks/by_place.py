@@ -47,7 +47,7 @@ def rule():
     sites["lake"] = sites["kind"] == "lake"
     places = sites[["lat", "lon"]].to_numpy()
     lakes = sites[sites["lake"]].sample(frac=1, random_state=0)
-    lakes = lakes[~(lakes[["lat", "lon"]] // 5).duplicated()].index[:90]
+    lakes = lakes[~(lakes[["lat", "lon"]] // 3).duplicated()].index[:300]
     mat, warmest, lake = (sites[name].to_numpy() for name in ("mat", "mtwa", "lake"))
     for count, ends, favour in (
         (600, 1 / 6, 1),
