@@ -154,8 +154,7 @@ def assemble(
         kept[name] = matching.Match("", "only zeros")
     kept |= _outside(groups, training.taxa)
     known = {name: match.taxon for name, match in kept.items()}
-    dataset = _assembled(training, kept, known, cores, taxa or {}, names, groups)
-    return replace(dataset, warnings=(*remarks.damaged_counts(training), *dataset.warnings))
+    return _assembled(training, kept, known, cores, taxa or {}, names, groups)
 
 
 def _outside(groups: Sequence[str], names: Iterable[str]) -> dict[str, matching.Match]:
@@ -226,7 +225,7 @@ def _assembled(
         )
 
     rows = _table_rows(_TRAINING, training, kept)
-    warnings: list[str] = []
+    warnings = list(remarks.damaged_counts(training))
     problems, matched_cores = [], []
     if repeated := [name for name, uses in Counter(c.name for c in cores).items() if uses > 1]:
         problems.append(f"Two cores are named {listing(repeated)}. Give each its own name.")

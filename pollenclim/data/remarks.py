@@ -12,6 +12,7 @@ from pollenclim.errors import listing
 
 _LARGE_LOSS = 0.1  # the share of a core's grains whose loss gets a warning
 _COMMON = 20  # samples that hold a taxon, none with over one grain: chance very seldom gives that
+_BEFORE_MENDING = "Training set: the sources within SMPDSv2"  # a note of the releases up to 0.3.0
 _NOTABLE = 0.05  # the share of a sample from which a renaming's size is given
 
 
@@ -24,6 +25,11 @@ def always_one(most: Array, holding: Array, samples: int) -> Array:
 
 
 def damaged_counts(training: TrainingSet) -> Iterator[str]:
+    if any(note.startswith(_BEFORE_MENDING) for note in training.notes):
+        yield (
+            "Training set: it was chosen by place with release 0.3.0 or earlier. In Eurasia, North "
+            "Africa and North America, some of its counts are then damaged. Calibrate again."
+        )
     counts = training.counts
     ones = always_one(counts.max(axis=0, initial=0), (counts == 1).sum(axis=0), len(counts))
     if ones.any() and not training.names:  # the sources of a set by place have been searched

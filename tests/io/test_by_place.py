@@ -288,6 +288,14 @@ def test_a_column_that_has_become_true_or_false_draws_a_warning(small):
     assert small.training.taxa[common] in warned(damaged)[0]
 
 
+def test_a_calibration_by_place_from_an_earlier_release_draws_a_warning(small):
+    earlier = replace(
+        small.training, notes=("Training set: the sources within SMPDSv2 are APD 9.",)
+    )
+    calibration = pollenclim.calibrate(earlier, model="smooth", **TINY)
+    assert "then damaged" in pollenclim.check(calibration, small.cores).warnings[0]
+
+
 def test_the_likest_sites_are_of_the_places_own_realm():
     rng = np.random.default_rng(0)
     france, steppe, quebec = (
