@@ -15,7 +15,7 @@ from tests.support import ROOT
 # A module may import from those before it. One that is not named belongs to its package.
 _LAYERS = """
     moved lazy errors environment arguments arrays numerics data classical settings
-    io.output io.raw.files io.tables.vocabulary io.tables.headers io.formats.r_data io.raw
+    io.output io.raw.files io.tables.headers io.tables.vocabulary io.formats.r_data io.raw
     io.online.services io.online.cache io.online.downloads io.online.names
     io.tables io.formats.variables io.tables.layout io.formats io.online io.readers io sources
     model process sampling
