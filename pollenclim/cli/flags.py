@@ -5,6 +5,8 @@ import math
 from pathlib import Path
 from typing import Any
 
+from pollenclim.data.names import GROUPS
+
 Parser = argparse.ArgumentParser
 
 
@@ -55,10 +57,7 @@ def add_site_limits(parser: Parser) -> None:
     def add(flag: str, setting: str, words: str, **settings: Any) -> None:
         group.add_argument(flag, dest=f"sites_{setting}", help=words, **settings)
 
-    kinds, groups = (
-        ("lake", "peat", "moss", "soil", "trap", "other"),
-        ("land", "sedges", "aquatics", "spores"),
-    )
+    kinds = ("lake", "peat", "moss", "soil", "trap", "other")
     pair, several = {"nargs": 2, "metavar": ("LOW", "HIGH")}, {"nargs": "+", "action": "extend"}
     add("--sites-box", "box", "south, north, west and east", nargs=4, metavar="EDGE", type=number)
     add("--sites-radius", "radius", "from the nearest core", metavar="KM", type=number)
@@ -82,8 +81,8 @@ def add_site_limits(parser: Parser) -> None:
     add(
         "--pollen-sum",
         "pollen_sum",
-        f"its groups: {', '.join(groups)}",
-        choices=groups,
+        f"its groups: {', '.join(GROUPS)}",
+        choices=GROUPS,
         metavar="GROUP",
         **several,
     )

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from pollenclim.arrays import Array
-from pollenclim.data.names import GROUPS, LAND, group_of, outside_sum, spelling
+from pollenclim.data.names import GROUPS, LAND, outside_sum, spelling
 from pollenclim.data.remarks import always_one
 from pollenclim.io.online import cache
 from pollenclim.io.output.progress import progress_bar
@@ -81,7 +81,8 @@ def _joined(sources: Sequence[Source]) -> Samples:
 def _harmonised(source: Source, names: Vocabulary, kinds: Array) -> Samples:
     sites, taxa, counts = source.samples()
     of_names = np.array([names.kind_of(name) or "" for name in taxa])
-    sites = sites.assign(database=source.database, damaged=_damaged(sites, of_names, counts))
+    groups = np.array([names.groups.get(kind, "") for kind in of_names])
+    sites = sites.assign(database=source.database, damaged=_damaged(sites, groups, counts))
     counts = pooled_columns(counts, of_names, kinds)
     elsewhere = [name for other in SOURCES if other is not source for name in other.collections]
     kept = (
@@ -108,14 +109,13 @@ def is_possible(sites: pd.DataFrame) -> Array:
     return np.asarray(~is_sunk & (sites["mat"] <= _HOTTEST) & (sites["kind"] != ""))
 
 
-def _damaged(sites: pd.DataFrame, kinds: Array, counts: sparse.csr_array) -> Array:
+def _damaged(sites: pd.DataFrame, groups: Array, counts: sparse.csr_array) -> Array:
     """Name the groups in which each sample has a count that may have become a 1.
 
     Common names that are never more than 1 show that a batch is damaged. Its rare names that are
     never more than 1 are then suspect too.
     """
     found = np.full(len(sites), "", dtype=object)
-    groups = np.array([group_of(kind) if kind else "" for kind in kinds])
     for rows in sites.groupby(["collection", "batch"]).indices.values():
         most, samples = counts[rows].max(axis=0).toarray(), (counts[rows] > 0).sum(axis=0)
         if always_one(most, samples, len(rows)).sum() >= _FEWEST_DAMAGED:
