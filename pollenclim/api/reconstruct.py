@@ -62,8 +62,8 @@ def reconstruct(
     variable
         A name or several, where the training set is still to be read or chosen.
     model
-        "blend" (the default), "consensus", "robust", "smooth", "local", "paper", "bummer", a model
-        file or a `Spec`.
+        "standard" (the default), "blend", "consensus", "robust", "smooth", "local", "paper",
+        "bummer", a model file or a `Spec`.
     variant
         "spatiotemporal", "spatially-independent" or "independent"; by default the model's.
     step

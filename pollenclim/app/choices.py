@@ -11,6 +11,7 @@ from pollenclim.errors import PollenclimError
 from pollenclim.io.output.export import write_csv
 from pollenclim.io.output.writing import new_file
 from pollenclim.io.raw.options import USUAL_COUNT
+from pollenclim.settings.presets import DEFAULT
 
 FORMAT_VERSION = 1
 FILES = "files"  # the folder of uploads, in the draft and in each run
@@ -55,7 +56,7 @@ class Choices(BaseModel):
     allow_radiocarbon: bool = False
     links: dict[str, str] = {}  # from a core's name for a taxon to the training set's
     refused: list[str] = []  # names whose suggestions were turned down
-    model: str = "blend"
+    model: str = DEFAULT
     is_long: bool = False
 
     @classmethod

@@ -31,7 +31,8 @@ VARIABLES = {
     "mi": "Moisture index",
 }
 MODELS = {
-    "blend": "For the past (recommended)",
+    "standard": "For the past (recommended)",
+    "blend": "The default of release 0.3.0",
     "consensus": "Closest on modern samples (slower)",
     "smooth": "One quick model, for a first look",
 }

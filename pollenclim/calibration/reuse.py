@@ -8,7 +8,7 @@ from pollenclim.data.records import TrainingSet
 from pollenclim.errors import PollenclimError, listing
 from pollenclim.model.frame import Frame
 from pollenclim.settings.plugins import plugin
-from pollenclim.settings.presets import as_earlier_default
+from pollenclim.settings.presets import as_consensus
 from pollenclim.settings.spec import Spec
 
 _SECOND_STAGE_ONLY = {"curves", "settling"}
@@ -24,7 +24,7 @@ def reuse_calibration(
     """
     notes = []
     if spec.is_blend and calibrated.responses.model in _EARLIER:
-        spec = as_earlier_default(spec)
+        spec = as_consensus(spec)
         notes = ["The calibration holds the consensus model, which runs in place of the default."]
     if (spec.responses.model, calibrated.responses.model) == ("consensus", "unimodal"):
         spec = _as_robust(spec, calibrated)
@@ -62,7 +62,7 @@ def _check_same_responses(spec: Spec, calibrated: Spec, training: TrainingSet) -
     def learnt(s: Spec) -> dict[str, Any]:
         responses = s.responses.model_dump(exclude=_SECOND_STAGE_ONLY)
         others = {"counts.total": s.counts.total, "prior_units": s.prior_units, "smooth": s.smooth}
-        blend = s.blend.model_dump(exclude={"lake_share", "contrast_smoothness"})
+        blend = s.blend.model_dump(exclude={"lake_share", "bounded", "contrast_smoothness"})
         others |= {f"blend.{key}": value for key, value in blend.items()}
         return {f"responses.{key}": value for key, value in responses.items()} | others
 

@@ -17,7 +17,9 @@ from pollenclim.cli.result_flags import add_result_commands
 from pollenclim.data.columns import ROLES
 
 _VARIANTS = ("spatiotemporal", "spatially-independent", "independent")
-_MODEL = "blend (the default), consensus, robust, smooth, local, paper, bummer, or a TOML file"
+_MODEL = (
+    "standard (the default), blend, consensus, robust, smooth, local, paper, bummer, or a TOML file"
+)
 
 
 def _reading(parser: Parser) -> Any:
@@ -161,8 +163,8 @@ def _running_commands(commands: Any) -> None:
     parser.add_argument(
         "--model",
         metavar="M",
-        default="blend",
-        help="blend, consensus, robust, smooth, local, or a TOML file",
+        default="standard",
+        help="standard, blend, consensus, robust, smooth, local, or a TOML file",
     )
     _sampling(parser, samplers=("compound", "nuts"))
 
@@ -180,7 +182,7 @@ def _running_commands(commands: Any) -> None:
         "--model",
         metavar="M",
         action="append",
-        help="score this, and not blend, consensus, robust and paper; repeatable",
+        help="score this, and not standard, consensus, robust and paper; repeatable",
     )
     add("--folds", metavar="N", type=int, default=10, help="for kfold (10)")
     add("--blocks", metavar="N", type=int, default=20, help="for block (20)")
@@ -232,7 +234,7 @@ def _file_commands(commands: Any) -> None:
     add_out(parser)
 
     parser = command(commands, "model", "files.model", "Print every setting of a model, to edit.")
-    parser.add_argument("model", nargs="?", default="blend", help=_MODEL)
+    parser.add_argument("model", nargs="?", default="standard", help=_MODEL)
 
     parser = command(
         commands, "elicit", "files.elicit", "Print a prior for κ, from an annual series."

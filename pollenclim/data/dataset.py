@@ -12,6 +12,7 @@ from pollenclim.arrays import Array
 from pollenclim.data import remarks
 from pollenclim.data import taxa as matching
 from pollenclim.data.authority import Authority
+from pollenclim.data.forcing import Forcing
 from pollenclim.data.names import group_of, lineage, look_up, outside_sum, spelling
 from pollenclim.data.proxies import Record
 from pollenclim.data.records import Core, TrainingSet
@@ -37,6 +38,7 @@ class Dataset:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     records: tuple[Record, ...] = ()  # of other proxies, in the run's units and windows of time
+    forcings: tuple[Forcing, ...] = ()  # that climate may follow, on the run's ages
 
     @property
     def site_count(self) -> int:

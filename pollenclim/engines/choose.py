@@ -29,7 +29,7 @@ from pollenclim.sampling.options import Options
 from pollenclim.sampling.schedule import Schedule
 from pollenclim.settings.plugins import plugin
 from pollenclim.settings.presets import PRESETS
-from pollenclim.settings.spec import AUTO, Spec
+from pollenclim.settings.spec import AUTO, FIELDS, Spec
 from pollenclim.study import Study
 
 
@@ -44,7 +44,7 @@ def features_of(spec: Spec, data: Dataset) -> set[Feature]:
         Feature.NO_POLLEN: data.records and not data.cores,
         Feature.ONE_SITE: data.site_count < 2,
         Feature.SEPARATE_CORES: spec.variant != "spatiotemporal",
-        Feature.OTHER_PROCESS: time.walk != "field",
+        Feature.OTHER_PROCESS: time.walk not in FIELDS,
         Feature.HEAVY_TAILS: time.heavy_tails,
         Feature.EXACT_CURVES: spec.responses.curves != "gaussian",
         Feature.EXACT_AGES: time.resolution == "exact",

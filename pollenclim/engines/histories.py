@@ -142,10 +142,10 @@ class Histories:
         to_times = interpolation(self.ages, ages) @ times
         for number in spaced(len(draws["temperature"]), _MAP_DRAWS):
             draw = {name: values[number] for name, values in draws.items()}
-            unseen = np.zeros_like(draw["temperature"])
-            departure = draw.get("departure", unseen)
-            histories, found = (draw["temperature"] - departure, departure, unseen), []
-            for layer, history in zip(process.layers(draw), histories, strict=False):
+            layers, unseen, found = process.layers(draw), np.zeros_like(draw["temperature"]), []
+            histories = [unseen if layer.history is None else layer.history for layer in layers]
+            histories[0] = draw["temperature"] - sum(histories)
+            for layer, history in zip(layers, histories, strict=True):
                 shared, whole = layer.between(apart), layer.between(within)
                 if area is None:
                     whole = whole + layer.nugget

@@ -5,6 +5,7 @@ whatever is newer than the first release counts only where it is used.
 """
 
 from collections.abc import Callable, Iterator
+from itertools import chain
 from pathlib import Path
 
 from pollenclim.engines.choose import Plan
@@ -12,8 +13,8 @@ from pollenclim.engines.counts.starts import starting_histories
 from pollenclim.io.readers.settings import Model
 from pollenclim.sampling.checkpoints import Checkpoints, fingerprint, written_fingerprint
 from pollenclim.sampling.options import Options
-from pollenclim.settings.presets import EARLIER_DEFAULT
-from pollenclim.settings.spec import AUTO
+from pollenclim.settings.presets import EARLIER_DEFAULTS
+from pollenclim.settings.spec import AUTO, FIELDS
 
 _SAMPLERS_OF = "0.1.0"  # the first release whose checkpoints these samplers can carry on
 _OF_TRAINING = ("sites", "taxa", "counts", "climate", "places", "variable", "unit")
@@ -43,10 +44,12 @@ def plan_to_run(
     written = written_fingerprint(Path(options.checkpoints))
     if written in (None, run_fingerprint(plan, options)):
         return plan
-    for earlier in (plan, *([prepare(EARLIER_DEFAULT)] if model is None else [])):
+    is_default = model is None and not plan.dataset.forcings
+    for earlier in chain([plan], map(prepare, EARLIER_DEFAULTS if is_default else ())):
+        if written == run_fingerprint(earlier, options):
+            return earlier
         if written == run_fingerprint(earlier, options, with_gaps=False):
-            has_gaps = written != run_fingerprint(earlier, options)
-            return earlier.with_spec(earlier.study.spec.replace(time={"fill_gaps": not has_gaps}))
+            return earlier.with_spec(earlier.study.spec.replace(time={"fill_gaps": False}))
     return plan
 
 
@@ -73,7 +76,7 @@ def _identity(plan: Plan) -> Iterator[object]:
         or (spec.scale, spec.engine) != ("linear", AUTO)
         or spec.lake_error.lasting
         or spec.lake_error.shared
-        or spec.time.walk == "field"
+        or spec.time.walk in FIELDS
     ):
         yield spec.replace(time={"fill_gaps": True}).to_toml()
     yield from plan.given.draws.values() if plan.given else ()
@@ -85,3 +88,4 @@ def _identity(plan: Plan) -> Iterator[object]:
     yield from (getattr(record, name) for record in data.records for name in _OF_RECORD)
     if data.records:
         yield repr(spec.records)
+    yield from (part for f in data.forcings for part in (f.name, f.ages, f.values))

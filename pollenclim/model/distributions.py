@@ -180,10 +180,3 @@ def observed_counts(
         observed=counts,
         dims=dims,
     )
-
-
-def cut_variable(name: str, size: int) -> Tensor:
-    """Declare the number of a draw that the fossils may not choose. Samplers know it by its tag."""
-    number = pm.DiscreteUniform(name, 0, size - 1)
-    number.tag.cut_size = size
-    return number

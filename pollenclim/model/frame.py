@@ -10,18 +10,26 @@ Stored draws depend on all this, so a change here needs a new name in `Spec.scal
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import permutations
 
 import numpy as np
 
 from pollenclim.arrays import Array
 from pollenclim.data.dataset import Dataset
 from pollenclim.data.records import TrainingSet, shares
-from pollenclim.data.variables import Variable, cannot_be_negative, in_sentence, title
+from pollenclim.data.variables import (
+    Variable,
+    cannot_be_negative,
+    in_sentence,
+    is_temperature,
+    title,
+)
 from pollenclim.errors import PollenclimError, listing
 from pollenclim.settings.spec import Spec
 
 _FLOOR = 0.01  # of the median, to which a value of zero is raised
 _RIDGE = 0.1  # of the assemblages' mean variance
+_NEARLY_ALL = 0.99  # of the sites, since a few may hold an error
 _LEAST_OWN = 1e-4  # the least eigenvalue of the variables' correlations
 
 
@@ -32,6 +40,7 @@ class Frame:
     floor: Array  # above zero for a variable that is taken in logarithms
     mean: Array
     mixing: Array  # component by variable
+    order: tuple[tuple[int, int], ...] = ()  # pairs of variables: the first is never the greater
 
     @classmethod
     def plain(cls, count: int) -> "Frame":
@@ -54,7 +63,8 @@ class Frame:
             gram + _RIDGE * gram.diagonal().mean() * np.eye(len(gram)), cross
         )
         mixing = (root @ np.linalg.eigh(told)[1][:, ::-1]).T
-        return cls(floors, mean, mixing * np.where(mixing[:, :1] < 0, -1, 1))
+        order = _ordered_pairs(training) if spec.blend.bounded else ()
+        return cls(floors, mean, mixing * np.where(mixing[:, :1] < 0, -1, 1), order)
 
     def __len__(self) -> int:
         """Return the number of variables, which is that of the components."""
@@ -70,7 +80,11 @@ class Frame:
         return (self.logged(values) - self.mean) @ np.linalg.inv(self.mixing)
 
     def variables(self, components: Array) -> Array:
-        return self.unlogged((components @ self.mixing + self.mean).astype(components.dtype))
+        """Two values that are out of `order`, as a winter above its summer, change places."""
+        values = self.unlogged((components @ self.mixing + self.mean).astype(components.dtype))
+        for pair in self.order * (len(self) - 1):
+            values[..., pair] = np.sort(values[..., pair])
+        return values
 
     def modelled(self, dataset: Dataset, unknown_sd: float) -> Dataset:
         """Return the data with components in place of the variables."""
@@ -112,6 +126,9 @@ class Frame:
                 "So that their errors were uncorrelated, the variables were modelled as their "
                 "canonical variates against the assemblages."
             )
+        for low, high in self.order:
+            first, second = (in_sentence(training.variables[k].name) for k in (low, high))
+            yield f"Where a draw put {first} above {second}, the two values were exchanged."
 
     def notes(self, training: TrainingSet) -> list[str]:
         notes = []
@@ -121,6 +138,16 @@ class Frame:
                 raised = f", with {low} training values raised to {floor:.3g}" if low else ""
                 notes.append(f"{title(name)} is modelled in logarithms, to stay positive{raised}.")
         return notes
+
+
+def _ordered_pairs(training: TrainingSet) -> tuple[tuple[int, int], ...]:
+    """Return the pairs of temperatures that keep one order at the training sites."""
+    found = [(k, v) for k, v in enumerate(training.variables) if is_temperature(v.name)]
+    return tuple(
+        (low, high)
+        for (low, cold), (high, warm) in permutations(found, 2)
+        if cold.unit == warm.unit and np.mean(cold.values < warm.values) >= _NEARLY_ALL
+    )
 
 
 def _floor(spec: Spec, variable: Variable) -> float:

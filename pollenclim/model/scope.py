@@ -3,9 +3,10 @@
 Only the workers need PyMC, so it is imported where something is declared.
 """
 
+from collections.abc import Container
 from typing import Any
 
-from pollenclim.arrays import TAXON, Dims, Tensor
+from pollenclim.arrays import TAXON, Dims, Tensor, Values
 from pollenclim.lazy import pm
 from pollenclim.model.submodel import Submodel
 from pollenclim.settings.pymc_priors import declared
@@ -14,8 +15,8 @@ from pollenclim.settings.pymc_priors import declared
 class Scope:
     """Gives names their prefix, where one model holds a posterior for each core."""
 
-    def __init__(self, prefix: str = "") -> None:
-        self.prefix, self.coords = prefix, dict[str, Any]()
+    def __init__(self, prefix: str = "", given: Values | None = None) -> None:
+        self.prefix, self.coords, self.given = prefix, dict[str, Any](), given or {}
 
     def name(self, name: str) -> str:
         return self.prefix + name
@@ -32,11 +33,22 @@ class Scope:
         named.tag.untraced = True
         return named
 
-    def priors(self, submodel: Submodel) -> dict[str, Tensor]:
+    def cut_variable(self, name: str, size: int) -> Tensor:
+        """Declare the number of a draw that the fossils may not choose, unless it is `given`.
+
+        Samplers know it by its tag.
+        """
+        if name in self.given:
+            return int(self.given[name])
+        number = pm.DiscreteUniform(self.name(name), 0, size - 1)
+        number.tag.cut_size = size
+        return number
+
+    def priors(self, submodel: Submodel, but: Container[str] = ()) -> dict[str, Tensor]:
         """Declare those of a submodel's parameters that have a prior."""
         self.coords |= submodel.coords
         return {
             name: declared(self.name(name), parameter.prior, self.dims(*parameter.dims) or None)
             for name, parameter in submodel.parameters.items()
-            if parameter.prior is not None
+            if parameter.prior is not None and name not in but
         }

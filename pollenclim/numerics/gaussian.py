@@ -49,7 +49,7 @@ def approximate(walk: Any, surrogate: Surrogate) -> Gaussian:
     observation.add_to(band, surrogate.curvature)
     factor: Any = banded.factorise(band)
     if observation.lasting:
-        factor = _bordered(factor, observation, surrogate.curvature)
+        factor = _bordered(factor, observation, surrogate.curvature, walk.biases)
     pull = log_kernel(walk, np.zeros(observation.size))[1] + observation.spread(surrogate.linear)
     return Gaussian(factor.solve(pull), factor)
 
@@ -104,13 +104,15 @@ class _Bordered(NamedTuple):
         return observation.variance(self.base.covariance()) + moved
 
 
-def _bordered(base: banded.Factor, observation: Observation, curvature: Array) -> _Bordered:
+def _bordered(
+    base: banded.Factor, observation: Observation, curvature: Array, prior: Array
+) -> _Bordered:
     size = len(base.band)
     biases = np.arange(size, observation.size)
     pull = curvature * observation.bias_sd
     columns = np.transpose([observation.spread(pull * (observation.bias == b)) for b in biases])
     gain = np.transpose([base.solve(column) for column in columns[:size].T.copy()])
-    root = np.linalg.cholesky(np.eye(len(biases)) + columns[size:] - columns[:size].T @ gain)
+    root = np.linalg.cholesky(np.diag(prior) + columns[size:] - columns[:size].T @ gain)
     return _Bordered(base, gain, root, np.linalg.inv(root))
 
 

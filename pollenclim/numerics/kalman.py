@@ -43,12 +43,14 @@ def log_marginal(
     cores = len(mean)
     size = 2 * cores if len(decay) else cores
     m, p, gain = np.zeros(size), np.zeros((size, size)), np.empty(size)
+    diffuse = _DIFFUSE * np.abs(anchor).max()
     for a in range(cores):
-        p[a, a] = _DIFFUSE * np.abs(anchor).max()
+        p[a, a] = diffuse
         for b in range(size - cores):
             p[cores + a, cores + b] = first[a, b]
     both = 1.0 if len(decay) else 0.0
-    logp, r, waited, kept = 0.0, 0, 0.0, 1.0
+    logp = 0.5 * cores * np.log(diffuse)  # so that the wide start leaves no mark on the density
+    r, waited, kept = 0, 0.0, 1.0
     for t in range(len(anchored)):
         if t:
             waited += variance[t - 1]

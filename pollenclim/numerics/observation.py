@@ -1,6 +1,7 @@
 """The sparse matrix A that reads x + τ z at the fossil samples, from a state."""
 
 import math
+from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,8 @@ class Observation(NamedTuple):
     variance is `lasting`, the state ends with a bias for each lake, and
 
         z = √ρ · bias + √(1 − ρ) · the error that varies
+
+    Any error that lakes have in common lies `common_gap` after x, and is read as a part of it.
     """
 
     column: Array
@@ -23,10 +26,15 @@ class Observation(NamedTuple):
     error_sd: float | Array = 0.0  # τ, for all samples or for each
     lasting: float = 0.0
     bias: Array = np.zeros(0, int)  # the place in the state of each sample's bias, if it has one
+    common_gap: int = 0
+    in_lake: Array = np.zeros(0)  # 1 for each sample that has the common error, and else 0
 
     @property
-    def _varying_sd(self) -> float | Array:
-        return self.error_sd * math.sqrt(1 - self.lasting)
+    def taps(self) -> list[tuple[int, float | Array]]:
+        """How far after its x each sample reads the band, in order, and with what weight."""
+        varying_sd = self.error_sd * math.sqrt(1 - self.lasting)
+        later = (self.common_gap, self.in_lake), (self.gap, varying_sd)
+        return [(0, 1.0), *(tap for tap in later if tap[0])]
 
     @property
     def bias_sd(self) -> Array:
@@ -35,6 +43,8 @@ class Observation(NamedTuple):
     def parts(self, state: Array) -> tuple[Array, Array]:
         """Return x and z."""
         x, z = state[self.column], state[self.gap :][self.column]
+        if self.common_gap:
+            x += self.in_lake * state[self.common_gap :][self.column]
         if self.lasting:
             z = math.sqrt(self.lasting) * state[self.bias] + math.sqrt(1 - self.lasting) * z
         return x, z
@@ -46,23 +56,26 @@ class Observation(NamedTuple):
 
     def spread(self, values: Array) -> Array:
         """Return Aᵀ values."""
-        total: Array = np.bincount(self.column, values, self.size)
-        if self.gap:
-            total += np.bincount(self.column + self.gap, self._varying_sd * values, self.size)
+        total = np.zeros(self.size)
+        for gap, weight in self.taps:
+            total += np.bincount(self.column + gap, weight * values, self.size)
         if self.lasting:
             total += np.bincount(self.bias, self.bias_sd * values, self.size)
         return total
 
+    def _pairs(self) -> list[tuple[Array, int, float | Array]]:
+        """Return the rows and the diagonal in the band of each pair of taps, and its weight."""
+        pairs = combinations_with_replacement(self.taps, 2)
+        return [(self.column + a, b - a, v * w) for (a, v), (b, w) in pairs]
+
     def add_to(self, band: Array, precision: Array) -> None:
         """Add Aᵀ diag(precision) A to a band, which holds all of the state but the biases."""
-        band[:, 0] += np.bincount(self.column, precision, len(band))
-        if self.gap:
-            sd = self._varying_sd
-            band[:, self.gap] += np.bincount(self.column, sd * precision, len(band))
-            band[:, 0] += np.bincount(self.column + self.gap, sd**2 * precision, len(band))
+        for rows, diagonal, weight in self._pairs():
+            band[:, diagonal] += np.bincount(rows, weight * precision, len(band))
 
     def variance(self, covariance: Array) -> Array:
         """Return the diagonal of A covariance Aᵀ, given the band of all but the biases."""
-        of_x, of_z = covariance[self.column, 0], covariance[self.column + self.gap, 0]
-        sd = self._varying_sd
-        return of_x + sd * (2 * covariance[self.column, self.gap] + sd * of_z)
+        total = np.zeros(len(self.column))
+        for rows, diagonal, weight in self._pairs():
+            total += (2 if diagonal else 1) * weight * covariance[rows, diagonal]
+        return total

@@ -1,9 +1,9 @@
 """The Gaussian prior of past temperatures and lake errors, without its Kronecker product.
 
-A state is an array of ages by columns: a column for each core's temperature x, then for its
-departure d if the process has one, then for its standardised error if lakes have errors. What walks
-is x − d. Flattened, its precision is a band. It may be followed by a standard normal bias for each
-lake, which is no part of the band.
+A state is an array of ages by columns: a column for each core's temperature x, then for each of its
+departures d, then for its standardised error if lakes have errors. What walks is x less its `course`
+and its departures, each with its sign. Flattened, its precision is a band. It may be followed by a
+bias for each lake, which is no part of the band.
 """
 
 from typing import NamedTuple
@@ -24,33 +24,40 @@ class Walk(NamedTuple):
     step: Array
     decay: Array  # correlation of a lake's error with its value one age before; or empty
     errors: Array = np.zeros((0, 0))  # the precision of those at one age; empty if independent
-    # d_t ~ N(kept_t · d_{t−1}, (firmness_t · departure)⁻¹); or all empty
+    # d_t ~ N(kept_t · d_{t−1}, (firmness_t · departure)⁻¹), for all departures together; or empty
     kept: Array = np.zeros(0)
     firmness: Array = np.zeros(0)
     departure: Array = np.zeros((0, 0))
-    biases: int = 0  # how many end the state
+    signs: Array = np.ones(1)  # with which each departure is a part of x
+    biases: Array = np.zeros(0)  # the precisions of those that end the state
+    course: Array = np.zeros(0)  # that is added to the mean at each age; or empty
 
 
 def log_normaliser(walk: Walk) -> float:
-    """Return half the log determinant of the temperatures' precision."""
-    weight = walk.weight[walk.weight > 0]
+    """Return half the log determinant of the state's precision."""
+    weight, cores = walk.weight[walk.weight > 0], len(walk.mean)
     anchors = walk.anchored.sum() * np.linalg.slogdet(walk.anchor)[1]
-    steps = len(weight) * np.linalg.slogdet(walk.step)[1] + len(walk.mean) * np.log(weight).sum()
+    steps = len(weight) * np.linalg.slogdet(walk.step)[1] + cores * np.log(weight).sum()
     departures = len(walk.kept) * np.linalg.slogdet(walk.departure)[1]
-    return 0.5 * float(anchors + steps + departures)
+    departures += len(walk.departure) * np.log(walk.firmness).sum()
+    errors = len(walk.decay) * np.linalg.slogdet(walk.errors)[1]
+    errors += np.log(walk.biases).sum() - cores * np.log1p(-(walk.decay**2)).sum()
+    return 0.5 * float(anchors + steps + departures + errors)
 
 
 @compiled
 def log_kernel(walk: Walk, state: Array) -> tuple[float, Array]:
     """Return the exponent of the density and its gradient, for a flattened state."""
     ages, cores = len(walk.anchored), len(walk.mean)
-    bias = state[len(state) - walk.biases :]
-    x = state[: len(state) - walk.biases].copy().reshape(ages, -1)
+    bias, departures = state[len(state) - len(walk.biases) :], len(walk.departure)
+    x = state[: len(state) - len(bias)].copy().reshape(ages, -1)
     errors = walk.errors if len(walk.errors) else np.eye(cores)
-    gradient, change, value = np.zeros(x.shape), np.empty(cores), 0.0
+    gradient, change, value = np.zeros(x.shape), np.empty(cores + departures), 0.0
     for t in range(len(walk.kept)):
-        for a in range(cores):
-            x[t, a] -= x[t, cores + a]
+        for a in range(departures):
+            x[t, a % cores] -= walk.signs[a // cores] * x[t, cores + a]
+    for t in range(len(walk.course)):
+        x[t, :cores] -= walk.course[t]
     for t in range(ages):
         for a in range(cores if walk.anchored[t] else 0):
             for b in range(cores):
@@ -70,13 +77,13 @@ def log_kernel(walk: Walk, state: Array) -> tuple[float, Array]:
             value -= 0.5 * pull * change[a]
     for t in range(len(walk.kept)):
         before = max(t - 1, 0)
-        for a in range(cores):
+        for a in range(departures):
             change[a] = x[t, cores + a] - walk.kept[t] * x[before, cores + a]
-        for a in range(cores):
+        for a in range(departures):
             pull = 0.0
-            for b in range(cores):
+            for b in range(departures):
                 pull += walk.firmness[t] * walk.departure[a, b] * change[b]
-            gradient[t, cores + a] -= pull + gradient[t, a]
+            gradient[t, cores + a] -= pull + walk.signs[a // cores] * gradient[t, a % cores]
             gradient[before, cores + a] += walk.kept[t] * pull
             value -= 0.5 * pull * change[a]
     for t in range(len(walk.decay)):
@@ -92,21 +99,22 @@ def log_kernel(walk: Walk, state: Array) -> tuple[float, Array]:
             gradient[t, first + a] -= precision * shock
             gradient[before, first + a] += decay * precision * shock
             value -= 0.5 * precision * shock * change[a]
-    return value - 0.5 * np.sum(bias * bias), np.concatenate((gradient.reshape(-1), -bias))
+    slope = -walk.biases * bias
+    return value + 0.5 * np.sum(bias * slope), np.concatenate((gradient.reshape(-1), slope))
 
 
 @compiled
 def precision_band(walk: Walk) -> Array:
     """Return the precision, as a band."""
     ages, cores = len(walk.anchored), len(walk.mean)
-    walking = 2 * cores if len(walk.kept) else cores
+    walking, signs = cores + len(walk.departure), np.append(-1.0, walk.signs)
     columns = walking + (cores if len(walk.decay) else 0)
     band = np.zeros((ages * columns, columns + walking))
     errors = walk.errors if len(walk.errors) else np.eye(cores)
     anchor, step, on_diagonal = np.zeros((3, walking, walking))
     for a in range(walking):
         for b in range(walking):
-            sign = 1.0 if a // cores == b // cores else -1.0
+            sign = signs[a // cores] * signs[b // cores]
             anchor[a, b] = sign * walk.anchor[a % cores, b % cores]
             step[a, b] = sign * walk.step[a % cores, b % cores]
             on_diagonal[a, b] = walk.departure[a - cores, b - cores] if min(a, b) >= cores else 0.0

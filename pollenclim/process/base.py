@@ -1,17 +1,18 @@
 """The interface of a climate process. It knows ages, places and modern values, and no taxa.
 
 A process hands over the matrices of a Gaussian walk, and one set of samplers serves them all. Its
-*state* is the climate x, any departures d and the lakes' standardised errors z, age by age, and
+*state* is the climate x, any parts of it that revert, and the lakes' standardised errors z, age by age, and
 then any lasting bias of each lake.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.special import expit
 
 from pollenclim.arrays import AGE, CORE, Array, Tensor, Values
 from pollenclim.data.chronology import Chronology
@@ -29,6 +30,8 @@ from pollenclim.process.timeline import choose_chronology
 from pollenclim.settings.priors import Normal
 from pollenclim.settings.spec import LakeError, Spec
 
+_BESIDE = ("departure", "common_error")  # the parts of climate that do not walk
+
 
 class Layer(NamedTuple):
     """A part of past change whose covariance is one in space times one in time."""
@@ -36,6 +39,7 @@ class Layer(NamedTuple):
     between: Callable[[Array], Array]  # two places, by their distance
     nugget: float  # what a place shares with no other
     in_time: Callable[[Array], Array]  # among some ages
+    history: Array | None = None  # by core and age, in one draw. The first layer has what is left
 
 
 def drift_correlation(apart: Array, is_lake: Array, settings: LakeError) -> Array:
@@ -57,6 +61,8 @@ class Process(Submodel):
     setting = "walk"
     elastic: ClassVar[bool] = True  # tied to the present, with a prior that suits any grid
     quick: ClassVar[tuple[str, ...]] = ()  # hyperparameters that settle with the others' moves
+    renewed: Sequence[str] = ()  # those that the data say little of, whose priors are proposals
+    takes_forcing: ClassVar[bool] = False
     space: Space | None = None  # how other places follow the cores, where they do
 
     def __init__(self, spec: Spec, dataset: Dataset) -> None:
@@ -64,6 +70,7 @@ class Process(Submodel):
         self.lakes = len(dataset.cores)  # the first of its `cores`. The rest stand for records
         dataset = dataset.as_sites
         self.dataset, self.cores = dataset, len(dataset.cores)
+        self.is_lake = np.arange(self.cores) < self.lakes
         self.chronology, self._notes = self.chosen_chronology()
         self.ages = self.chronology.nodes
         self.coords = {CORE: dataset.names, AGE: self.ages}
@@ -78,7 +85,7 @@ class Process(Submodel):
         ]
         self.parameters["temperature"] = Parameter(None, (CORE, AGE))
         self.departs = "departure" in self.parameters
-        self.state_names = ["temperature", "departure"] if self.departs else ["temperature"]
+        self.state_names = [n for n in ("temperature", *_BESIDE) if n in self.parameters]
         self.decay = np.zeros(0)
         if spec.lake_error.enabled:  # Corr(z(t), z(t′)) = exp(−|t − t′| / persistence)
             self.parameters["lake_error"] = Parameter(None, (CORE, AGE), "loose")
@@ -103,6 +110,23 @@ class Process(Submodel):
     def covariances(self, v: Values) -> tuple[Array, Array, Array]:
         """Return A, w and C, where x ~ N(mean, A) at the anchored age and step t is N(0, w_t C)."""
         raise NotImplementedError
+
+    def given_errors(self, lake_sd: Array) -> "Process":
+        """Return it with any priors that depend on the size of each lake's error, τ."""
+        return self
+
+    def forcing_at(self, ages: Array) -> Array:
+        """Return the forcings, by age and series, if it `takes_forcing`."""
+        raise NotImplementedError
+
+    def course(self, v: Values) -> Array:
+        """Return what is added to the mean at each age."""
+        return np.zeros(len(self.ages))
+
+    def error_covariances(self, v: Values, lake_sd: Array) -> tuple[Array, Array]:
+        """Return those among the lakes of their biases, and of the errors that drift."""
+        errors = (1 - self.lasting) * np.outer(lake_sd, lake_sd) * self.drift_correlation
+        return self.lasting * np.diag(lake_sd**2), errors
 
     def reverting(self, v: Values, errors: Array) -> tuple[Array, Array, Array]:
         """Return the decay, first covariance and settled covariance of all that reverts."""
@@ -137,7 +161,7 @@ class Process(Submodel):
         if not self.space:
             return np.eye(self.cores)
         apart = chord(self.space.places, self.space.places)
-        return drift_correlation(apart, np.arange(self.cores) < self.lakes, self.spec.lake_error)
+        return drift_correlation(apart, self.is_lake, self.spec.lake_error)
 
     @cached_property
     def _drift_precision(self) -> Array:
@@ -160,29 +184,45 @@ class Process(Submodel):
         """Say how the process is set up, or refuse data that it cannot take."""
         return list(self._notes)
 
-    def declare_at_samples(self, scope: Scope) -> tuple[Tensor, Tensor]:
-        """Declare the process, and return x and z at each fossil sample's age."""
+    @property
+    def shocks(self) -> dict[str, str]:
+        """The standard normal variables that PyMC holds in place of the state's, if it has any."""
+        return {}
+
+    def from_shocks(self, v: Values) -> Values:
+        """Return the state that those give."""
+        return {}
+
+    def to_shocks(self, v: Values) -> Values:
+        """Return those that give the state."""
+        return {}
+
+    def declare_state(self, scope: Scope) -> dict[str, Tensor]:
+        """Declare the process, and return its state by name."""
         v = scope.priors(self)
-        x = self.declare(scope, v)
-        core = self.dataset.core_index
+        v["temperature"] = self.declare(scope, v)
+        name, dims, decay = scope.name("lake_error"), scope.dims(CORE, AGE), self.decay
+        if len(decay) and self.space and self.spec.lake_error.shared:
+            among = self.drift_correlation
+            v["lake_error"] = distributions.reverting(name, decay, 1 - decay**2, among, dims)
+        elif len(decay):
+            v["lake_error"] = distributions.persistent_error(name, decay, dims)
+        return v
+
+    def declare_at_samples(self, scope: Scope) -> tuple[Tensor, Tensor]:
+        """Declare the process, and return x, with any common error, and z at each sample's age."""
+        state, core = self.declare_state(scope), self.dataset.core_index
         node = np.array([self.chronology.locate(m) for m in range(self.age_models)])
-        number = (
-            distributions.cut_variable(scope.name("age_draw"), len(node)) if len(node) > 1 else 0
-        )
+        number = scope.cut_variable("age_draw", len(node)) if len(node) > 1 else 0
         at = core, pt.as_tensor(node)[number]
-        if not len(self.decay):
-            return x[at], pt.zeros(len(core))
-        name, dims = scope.name("lake_error"), scope.dims(CORE, AGE)
-        if self.space and self.spec.lake_error.shared:
-            z = distributions.reverting(
-                name, self.decay, 1 - self.decay**2, self.drift_correlation, dims
-            )
-        else:
-            z = distributions.persistent_error(name, self.decay, dims)
+        x = state["temperature"][at]
+        z = state["lake_error"][at] if "lake_error" in state else pt.zeros(len(core))
+        if "common_error" in state:
+            x += self.is_lake[core] * state["common_error"][at]
         if not self.lasting:
-            return x[at], z[at]
-        bias = math.sqrt(self.lasting) * v["lake_bias"][core]
-        return x[at], bias + math.sqrt(1 - self.lasting) * z[at]
+            return x, z
+        bias = math.sqrt(self.lasting) * state["lake_bias"][core]
+        return x, bias + math.sqrt(1 - self.lasting) * z
 
     @property
     def age_models(self) -> int:
@@ -192,18 +232,23 @@ class Process(Submodel):
         """Return the state's prior."""
         anchor, variance, step = self.covariances(v)
         anchor, step = np.linalg.inv([anchor, step])
-        biases = self.cores if self.lasting else 0
+        biases = np.ones(self.cores if self.lasting else 0)
         matrices = anchor, 1 / variance, step, self.decay, self._drift_precision
         return Walk(self.mean, self.anchored, *matrices, biases=biases)
 
+    def log_prior(self, name: str, value: Array) -> float:
+        """Return a hyperparameter's, with its Jacobian, at a value on the unbounded scale."""
+        t, (lower, upper) = float(value), self.bounds.get(name, (-math.inf, math.inf))
+        if lower == -math.inf:
+            return self.prior(name).log_density(t)
+        if upper == math.inf:
+            return self.prior(name).log_density(lower + math.exp(t)) + t
+        jacobian = -abs(t) - 2 * math.log1p(math.exp(-abs(t)))
+        return self.prior(name).log_density(lower + (upper - lower) * expit(t)) + jacobian
+
     def log_hyperprior(self, values: Values, v: Values) -> float:
-        """Return the hyperparameters' log prior and Jacobians, and `log_likelihood`."""
-        logp = 0.0
-        for name in self.hyperparameters:
-            logp += self.prior(name).log_density(float(v[name]))
-            if name in self.bounds:
-                t, capped = float(values[name]), self.bounds[name][1] < math.inf
-                logp += -abs(t) - 2 * math.log1p(math.exp(-abs(t))) if capped else t
+        """Return the hyperparameters' `log_prior`, and `log_likelihood`."""
+        logp = sum(self.log_prior(name, values[name]) for name in self.hyperparameters)
         return logp + self.log_likelihood(v)
 
     def state(self, values: Values) -> Array:
@@ -223,6 +268,9 @@ class Process(Submodel):
         if self._located is None or self._located[0] != age_model:
             self._located = age_model, self.chronology.locate(age_model) * self.width + core
         seen = Observation(self._located[1], self.width - self.cores, size, error_sd)
+        if "common_error" in self.by_age:
+            gap = self.by_age.index("common_error") * self.cores
+            seen = seen._replace(common_gap=gap, in_lake=1.0 * self.is_lake[core])
         if not self.lasting:
             return seen
         return seen._replace(size=size + self.cores, lasting=self.lasting, bias=size + core)

@@ -1,4 +1,4 @@
-"""The default's process: large-scale change is shared, and regional and local departures revert.
+"""The field: large-scale change is shared, and regional and local departures revert.
 
     x_c(t) = x_c(0) + g_c(t) + d_c(t)
     g(t + Δ) − g(t) ~ N(0, Δ / κ · M(r / 2,000 km))                    smoothness κ
@@ -115,11 +115,14 @@ class Field(Brownian):
         departure = self._departure(v)
         return self.kept, errors + FIRST * departure, errors + departure
 
+    def persistence(self, v: Values) -> float:
+        return self.spec.lake_error.persistence
+
     def layers(self, v: Values) -> list[Layer]:
         if not (space := self.space):
             return []
         variance = v["departure_sd"] ** 2
-        persistence = self.spec.lake_error.persistence
+        persistence = self.persistence(v)
 
         def todays(ages: Array) -> Array:
             gone = reverted(ages, self.spec.time.present, persistence)
@@ -131,6 +134,7 @@ class Field(Brownian):
                 partial(space.between, v=v),
                 float(v["local_share"]),
                 lambda ages: variance * reverting_covariance(ages, self.ages[0], persistence),
+                v["departure"],
             ),
             Layer(np.zeros_like, float(v["local_share"]), todays),
         ]

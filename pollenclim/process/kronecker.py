@@ -135,6 +135,10 @@ class Kronecker(Process):
     def log_likelihood(self, v: Values) -> float:
         return self.space.log_likelihood(v) if self.space else 0.0
 
+    def beside_the_walk(self, v: Values) -> Any:
+        """Return all of the climate that does not walk."""
+        return v.get("departure", 0)
+
     def moves(self) -> list[Move]:
         moves = self.space.moves() if self.space else []
         if "volatility" not in self.parameters:
@@ -144,7 +148,7 @@ class Kronecker(Process):
         def draw(values: Values, context: MoveContext) -> Values:
             """An inverse-gamma factor on the variance of steps is inverse-gamma given them."""
             calm = self.walk(self.natural(values | {"volatility": 0 * values["volatility"]}))
-            steps = np.diff(values["temperature"] - values.get("departure", 0), axis=1)
+            steps = np.diff(values["temperature"] - self.beside_the_walk(values), axis=1)
             squares = calm.weight * (steps * (calm.step @ steps)).sum(axis=0)
             shape = prior.shape + 0.5 * len(steps) * np.bincount(self._epoch)
             scale = prior.scale + 0.5 * np.bincount(self._epoch, squares)

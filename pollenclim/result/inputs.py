@@ -10,6 +10,7 @@ import xarray as xr
 
 from pollenclim.arrays import SITE, TAXON, Array
 from pollenclim.data.dataset import Dataset
+from pollenclim.data.forcing import Forcing
 from pollenclim.data.proxies import Record
 from pollenclim.data.records import Core, TrainingSet
 from pollenclim.data.variables import Variable
@@ -57,6 +58,9 @@ def input_groups(dataset: Dataset, packed: bool = False) -> dict[str, xr.Dataset
     if dataset.records:
         records = [vars(record) for record in dataset.records]
         groups["record_inputs"] = _packed(records, _RECORD_ARRAYS, _ABOUT_RECORD)
+    if dataset.forcings:
+        forcings = [vars(forcing) for forcing in dataset.forcings]
+        groups["forcing_inputs"] = _packed(forcings, ("ages", "values"), ("name", "unit"))
     if packed and dataset.cores:
         pairs = zip(dataset.cores, dataset.grains, strict=True)
         cores = [vars(core) | {"grains": grains} for core, grains in pairs]
@@ -129,6 +133,7 @@ def dataset_of(tree: xr.DataTree, training: TrainingSet) -> Dataset:
     ]
     cores += _unpacked(tree.children["cores"]) if "cores" in tree.children else []
     records = _unpacked(tree.children["record_inputs"]) if "record_inputs" in tree.children else ()
+    forcings = tree.children.get("forcing_inputs")
     grains = tuple(core.pop("grains") for core in cores)
     return Dataset(
         training,
@@ -138,4 +143,5 @@ def dataset_of(tree: xr.DataTree, training: TrainingSet) -> Dataset:
         tuple(json.loads(about["notes"])),
         tuple(json.loads(about["warnings"])),
         tuple(Record(**record) for record in records),
+        tuple(Forcing(**one) for one in _unpacked(forcings)) if forcings is not None else (),
     )

@@ -3,6 +3,7 @@
 import json
 from dataclasses import asdict
 from importlib.metadata import version
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -17,8 +18,8 @@ from pollenclim.sampling.schedule import Schedule
 from pollenclim.study import Study
 
 # A run takes the first version that can hold it. The second is for several variables and for a
-# low-rank field, and the third for records of other proxies.
-FORMAT_VERSIONS = (1, 2, 3)
+# low-rank field, the third for records of other proxies, and the fourth for the default's process.
+FORMAT_VERSIONS = (1, 2, 3, 4)
 POSTERIOR = "posterior.nc"
 _PACKAGES = ("pollenclim", "pymc", "pytensor", "arviz-stats", "numba", "numpy", "scipy", "xarray")
 
@@ -41,10 +42,11 @@ def with_observations(groups: Groups, study: Study, samples: xr.Dataset) -> Grou
 def stored_tree(kind: str, study: Study, schedule: Schedule, groups: Groups) -> xr.DataTree:
     """Add the inputs and the settings to the groups of a "reconstruction" or a "calibration"."""
     low_rank = "field" in groups
-    newer = low_rank or len(study.frame) > 1
+    needs = True, low_rank or len(study.frame) > 1, study.dataset.records
+    needs += (study.spec.time.walk == "measured",)
     attrs = {
         "kind": kind,
-        "format_version": FORMAT_VERSIONS[2 if study.dataset.records else newer],
+        "format_version": max(compress(FORMAT_VERSIONS, needs)),
         "specification": study.spec.to_toml(),
         "seed": schedule.seed,
         "knows_gaps": 1,  # earlier releases held no ages within a hiatus

@@ -3,11 +3,14 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pymc as pm
 
 from pollenclim.arrays import Values
 from pollenclim.errors import PollenclimError
-from pollenclim.sampling.declare import Declared
-from pollenclim.sampling.steps.base import Context, Step
+from pollenclim.numerics.walk import log_normaliser
+from pollenclim.sampling.declare import Declared, Link, declare
+from pollenclim.sampling.posterior import Posterior
+from pollenclim.sampling.steps.base import Context
 from pollenclim.sampling.steps.moves import SubmodelMove
 from pollenclim.sampling.target import Target
 
@@ -17,17 +20,24 @@ _ABSOLUTE = 1e-3  # by which their log densities may differ
 _RELATIVE = 1e-9  # of the log density's size, that is allowed besides for rounding
 
 
-def check_agreement(context: Context, part: Declared) -> None:
+def check_posterior(posterior: Posterior) -> None:
+    """Declare a posterior and check it. A cut is checked under the middle one of its draws."""
+    model = declare([posterior.given_draw(posterior.cut_sizes.get("calibration_draw", 0) // 2)])
+    check_agreement(model, model.pollenclim[0])
+
+
+def check_agreement(model: pm.Model, part: Declared) -> None:
     """Stop unless the two log densities differ by one constant, at some scattered points."""
-    model = context.model
-    target = Target(part.posterior)
-    rng = np.random.default_rng(0)
-    steps: Sequence[Step] = SubmodelMove.made(Context(model, target, context.point_names, 0))
+    link, target, rng = Link(model, part), Target(part.posterior), np.random.default_rng(0)
+    steps = SubmodelMove.made(Context(target, 0))
 
     def fast(values: Values) -> float:
         logp = target.log_posterior(values) - target.density.log_jacobian(values)
+        if link.shocks and (walk := target.walk(values)):
+            logp -= log_normaliser(walk)  # the Jacobian, from the state to its shocks
         move_terms = [(s.move.log_density, s) for s in steps if isinstance(s, SubmodelMove)]
-        return logp + sum(term(values, step) for term, step in move_terms if term)
+        logp += sum(term(values, step) for term, step in move_terms if term)
+        return logp - part.posterior.undeclared(values)
 
     points = [
         {
@@ -36,19 +46,18 @@ def check_agreement(context: Context, part: Declared) -> None:
         }
         for start in (target.start(rng) for _ in range(_POINTS))
     ]
-    if points[0].keys() != context.point_names.keys():
-        raise _disagreement(f"only one has {sorted(points[0].keys() ^ context.point_names.keys())}")
+    sampled = {link.shocks.get(name, name) for name in points[0].keys() - part.posterior.given}
+    if unshared := sampled ^ link.point_names.keys():
+        raise _disagreement(f"only one has {sorted(unshared)}")
     terms = [term for term in (*model.basic_RVs, *model.potentials) if term.name in part.variables]
     declared = model.compile_logp(terms, mode="FAST_COMPILE")
-    point_names = context.point_names.values()
+    point_names = link.point_names.values()
     added = {
         v.name: np.zeros([1] * v.ndim, v.dtype)
         for v in model.value_vars
         if v.name not in point_names
     }
-    check_same_density(
-        list(map(fast, points)), [declared(added | context.point(v)) for v in points]
-    )
+    check_same_density(list(map(fast, points)), [declared(added | link.point(v)) for v in points])
 
 
 def check_same_density(ours: Sequence[float], theirs: Sequence[float]) -> None:

@@ -5,16 +5,14 @@ import time
 from copy import deepcopy
 
 import numpy as np
-import pymc as pm
 from threadpoolctl import threadpool_limits
 
 from pollenclim.arrays import Values, stacked
-from pollenclim.sampling.agreement import check_agreement
-from pollenclim.sampling.compound import COMPOUND, context_of, steps_of
-from pollenclim.sampling.declare import declare
 from pollenclim.sampling.job import ChainState, Job, Piece
 from pollenclim.sampling.pointwise import pointwise
-from pollenclim.sampling.steps.base import Context, Stats
+from pollenclim.sampling.steps.base import Context, Step, steps_of, transition
+from pollenclim.sampling.steps.cut import Cut
+from pollenclim.sampling.steps.order import AFTER_THE_CUT
 from pollenclim.sampling.target import Target
 
 _built = threading.local()
@@ -23,40 +21,32 @@ _built = threading.local()
 def advance(job: Job, chain: int, state: ChainState | None, seconds: float = np.inf) -> Piece:
     """Run a chain until it ends or the time is up."""
     with threadpool_limits(1):
-        context, step = sampler(job)
-        target, schedule = context.target, job.schedule
+        (target, steps), schedule = sampler(job), job.schedule
         rng = np.random.default_rng([schedule.seed, job.stream, chain])
         if state is None and chain == 0 and job.checked:
-            check_agreement(context, context.model.pollenclim[0])
+            from pollenclim.sampling.agreement import check_posterior  # which needs PyMC
+
+            check_posterior(job.posterior)
         state = state or _first_state(target, job, chain, rng)
         rng.bit_generator.state = state.generator
         target.restore(deepcopy(state.memory))
-        point, draws, stats = context.point(state.values), [], []
+        values, draws, stats = state.values, [], []
         deadline = time.monotonic() + seconds
         iteration = state.iteration
         diverged = False
         while iteration < schedule.iterations:
-            point, merged = transition(step, point, rng, iteration < schedule.tune)
+            values, merged = transition(steps, values, rng, iteration < schedule.tune)
             iteration += 1
             if iteration > schedule.tune and "diverging" in merged:
                 diverged = merged["diverging"] = bool(diverged or merged["diverging"])
             if schedule.keeps(iteration):
-                draws.append(kept(target, context.values(point), rng))
+                draws.append(kept(target, values, rng))
                 stats.append(merged)
                 diverged = False  # a thinned draw answers for the iterations before it
             if time.monotonic() > deadline and not diverged:
                 break
-    state = ChainState(iteration, context.values(point), target.memory, rng.bit_generator.state)
+    state = ChainState(iteration, values, target.memory, rng.bit_generator.state)
     return Piece(stacked(draws), stacked(stats), state)
-
-
-def transition(
-    step: pm.CompoundStep, point: Values, rng: np.random.Generator, tune: bool
-) -> tuple[Values, Stats]:
-    for method in step.methods:
-        method.rng, method.tune = rng, tune
-    point, stats = step.step(point)
-    return point, {name: value for part in stats for name, value in part.items()}
 
 
 def kept(target: Target, values: Values, rng: np.random.Generator) -> Values:
@@ -69,12 +59,11 @@ def kept(target: Target, values: Values, rng: np.random.Generator) -> Values:
     return draw | posterior.derived(draw, rng)
 
 
-def sampler(job: Job) -> tuple[Context, pm.CompoundStep]:
+def sampler(job: Job) -> tuple[Target, list[Step]]:
     if getattr(_built, "key", None) != job.key:
-        model, schedule = declare([job.posterior]), job.schedule
-        context = context_of(model, model.pollenclim[0], schedule.adapt, schedule.target_accept)
-        steps = steps_of(context, job.recipe.steps if job.recipe else COMPOUND)
-        _built.sampler, _built.key = (context, pm.CompoundStep(steps)), job.key
+        context = Context(Target(job.posterior), job.schedule.adapt, job.schedule.target_accept)
+        steps = steps_of(context, job.recipe.steps if job.recipe else (Cut, *AFTER_THE_CUT))
+        _built.sampler, _built.key = (context.target, steps), job.key
     return _built.sampler
 
 

@@ -39,7 +39,7 @@ def along_lines(target: Target, values: Values) -> tuple[sparse.csr_array, Array
     age_model = int(values.get("age_draw", 0))
     assert walk
     lines, steps, anchors, moved = target.cached("lines", age_model, lambda: _lines(target, values))
-    if len(walk.kept):
+    if target.process.departs:
         precision = (steps @ walk.firmness) * walk.departure.diagonal()[core]
     else:
         precision = (steps @ walk.weight) * walk.step.diagonal()[core]

@@ -1,6 +1,7 @@
 """What the samplers are given: a density that PyMC declares, and its fast form."""
 
 from collections.abc import Sequence
+from copy import copy
 
 import numpy as np
 
@@ -30,6 +31,14 @@ class Posterior:
         self.spec, self.submodels, self.process = spec, submodels, process
         # The variables that number a draw which the fossils may not choose, and their ranges.
         self.cut_sizes: dict[str, int] = {}
+        self.given = Values()  # those numbers, where each is held at one draw
+
+    def given_draw(self, number: int) -> "Posterior":
+        """Return the posterior under one draw of a cut. Any age model has the same number."""
+        held = copy(self)
+        held.given = self.given | {n: np.asarray(number % s) for n, s in self.cut_sizes.items()}
+        held.cut_sizes = {}
+        return held
 
     def declare(self, scope: Scope) -> None:
         """Add its variables to the PyMC model at hand."""
@@ -41,6 +50,10 @@ class Posterior:
     def density(self) -> Density:
         """Return the likelihood that the fast steps follow."""
         raise NotImplementedError
+
+    def undeclared(self, values: Values) -> float:
+        """Return any terms of that density which hold a cut's draw alone, and are not declared."""
+        return 0.0
 
     def curves(self, draw: Values, apparent: Array) -> Curves | Parabolas:
         """Return each sample's log-likelihood as a function of its climate, near `apparent`."""

@@ -8,9 +8,10 @@ from threadpoolctl import threadpool_limits
 
 from pollenclim.arrays import Array, Values
 from pollenclim.numerics.nuts import LogDensity, Metric
-from pollenclim.sampling.chain import sampler, transition
+from pollenclim.sampling.chain import sampler
 from pollenclim.sampling.job import Job
 from pollenclim.sampling.modes import Mode
+from pollenclim.sampling.steps.base import transition
 from pollenclim.sampling.steps.hamiltonian import LaplaceNUTS
 
 _LENGTH = 45  # iterations of a scout
@@ -27,14 +28,14 @@ def _walk(
     job: Job, number: int, length: int, start: Values | None = None, history: Array | None = None
 ) -> Iterator[tuple[int, Values]]:
     """Yield how many iterations are left, and the values, of a chain that is tuning."""
-    (context, step), schedule = sampler(job), job.schedule
+    (target, steps), schedule = sampler(job), job.schedule
     rng = np.random.default_rng([schedule.seed, job.stream, 0, number + 1])
-    context.target.restore({} if history is None else {"given": {"history": np.asarray(True)}})
-    values = start or context.target.start(rng, _LEVEL_SPREADS[number % 3])
-    point = context.point(values if history is None else values | {"temperature": history})
+    target.restore({} if history is None else {"given": {"history": np.asarray(True)}})
+    values = start or target.start(rng, _LEVEL_SPREADS[number % 3])
+    values = values if history is None else values | {"temperature": history}
     for left in reversed(range(min(length, schedule.tune // (1 if start else 4) + 1))):
-        point = transition(step, point, rng, tune=True)[0]
-        yield left, context.values(point)
+        values = transition(steps, values, rng, tune=True)[0]
+        yield left, values
 
 
 def calibration_scout(
@@ -52,7 +53,7 @@ def calibration_scout(
             )
         ][::-1]
         height = np.mean(
-            [sampler(job)[0].target.log_posterior(values) for values in last[: 40 if start else 5]]
+            [sampler(job)[0].log_posterior(values) for values in last[: 40 if start else 5]]
         )
     return float(height), tuple(last[c % len(last)] for c in range(job.schedule.chains))
 
@@ -64,9 +65,8 @@ def scout(job: Job, number: int, start: Values | None = None, history: Array | N
     age, it looks for the mode that is nearest to that.
     """
     with threadpool_limits(1), np.errstate(all="ignore"):
-        (context, step), schedule, masses = sampler(job), job.schedule, []
-        nuts = next(method for method in step.methods if isinstance(method, LaplaceNUTS))
-        target = context.target
+        (target, steps), schedule, masses = sampler(job), job.schedule, []
+        nuts = next(step for step in steps if isinstance(step, LaplaceNUTS))
         for left, values in _walk(job, number, _FINAL_LENGTH if start else _LENGTH, start, history):
             if left < _WEIGHINGS:
                 log_density, position, size = nuts.landscape(values)

@@ -79,7 +79,7 @@ class Target:
             start |= {name: np.zeros(process.shape(name)) for name in self.state_names}
             level = process.mean + rng.normal(0, spread * process.scale.sd, process.cores)
             start["temperature"] += level[:, None]
-        return self.unconstrained(start)
+        return self.unconstrained(start | self.posterior.given)
 
     def state(self, values: Values) -> Array:
         return self.process.state(values) if self.process else np.zeros(0)

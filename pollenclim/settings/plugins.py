@@ -19,6 +19,7 @@ _MODULES = {
     "walk": {
         "brownian": "process.kronecker",
         "field": "process.field",
+        "measured": "process.measured",
         "none": "process.kronecker",
         "paper": "process.kronecker",
     },

@@ -7,8 +7,8 @@ from pollenclim.errors import PollenclimError, suggestion
 from pollenclim.settings.priors import Gamma, LogNormal
 from pollenclim.settings.spec import FORMAT_VERSION, Spec
 
-DEFAULT = "blend"
-EARLIER_DEFAULT = "consensus"
+DEFAULT = "standard"
+EARLIER_DEFAULTS = ("blend", "consensus")  # the latest first
 PRESETS = {
     "paper": Spec(),
     "bummer": Spec().replace(
@@ -56,10 +56,18 @@ PRESETS["blend"] = PRESETS["consensus"].replace(
     lake_error={"lasting": 0.6, "shared": 0.55},
     time={"smoothness": LogNormal(median=40_000, sigma=1), "modern_sd": 0.05},
 )
+# The lake's share, `lasting` and `persistence` are what `benchmarks/drift.py` measures.
+PRESETS["standard"] = PRESETS["blend"].replace(
+    preset="standard",
+    blend={"lake_share": 0.62, "bounded": True},
+    lake_error={"lasting": 0.36, "shared": 0.0, "persistence": 4500},
+    time={"walk": "measured", "smoothness": LogNormal(median=20_000, sigma=1)},
+    field={"departure_sd": LogNormal(median=0.2, sigma=0.7)},
+)
 
 
-def as_earlier_default(spec: Spec) -> Spec:
-    """Return the earlier default, with the changes that `spec` makes to the present one."""
+def as_consensus(spec: Spec) -> Spec:
+    """Return that earlier default, with the changes that `spec` makes to a later one."""
 
     def changes(settings: dict[str, Any], usual: dict[str, Any]) -> dict[str, Any]:
         changed = {name: value for name, value in settings.items() if value != usual[name]}
@@ -68,8 +76,8 @@ def as_earlier_default(spec: Spec) -> Spec:
                 changed[name] = changes(value, usual[name])
         return changed
 
-    made = changes(spec.model_dump(), PRESETS[DEFAULT].model_dump())
-    return PRESETS[EARLIER_DEFAULT].replace(**made)
+    later = PRESETS[DEFAULT if spec.preset == DEFAULT else "blend"]
+    return PRESETS["consensus"].replace(**changes(spec.model_dump(), later.model_dump()))
 
 
 def spec_from_toml(text: str, source: str) -> Spec:

@@ -193,6 +193,12 @@ class Normal(NamedTuple):
     mean: Any = 0.0
     sd: Any = 1.0
 
+    def log_density(self, x: float) -> float:
+        return -0.5 * ((x - self.mean) / self.sd) ** 2
+
+    def draw(self, rng: np.random.Generator) -> float:
+        return rng.normal(self.mean, self.sd)
+
 
 def _family(prior: Any) -> str:
     """A table that names no family is log-normal if it has a median, and else gamma."""

@@ -35,6 +35,8 @@ from pollenclim.settings.pymc_priors import as_prior, is_distribution
 
 FORMAT_VERSION = 1
 Variant = Literal["independent", "spatially-independent", "spatiotemporal"]
+Preset = Literal["paper", "bummer", "robust", "smooth", "local", "consensus", "blend", "standard"]
+FIELDS = ("field", "measured")  # the walks that many cores and records can take
 FARMING = (
     *("Cerealia", "Secale", "Triticum", "Hordeum", "Avena", "Zea", "Fagopyrum", "Linum"),
     *("Cannabis", "Cannabaceae", "Centaurea cyanus", "Plantago", "Plantaginaceae", "Rumex"),
@@ -112,6 +114,8 @@ class BlendSettings(Settings):
     wapls_components: Annotated[int, Field(ge=1, le=10)] = 2
     kinds: Annotated[int, Field(ge=2, le=50)] = 6  # of assemblage, which are held out in turn
     lake_share: Share = 0.8  # of a core's usual error variance, that its samples share
+    # Whether a member is kept from straying beyond the training sites, and variables in order.
+    bounded: bool = False
     # κ of the later components of several variables. They vary little today, but may have once.
     contrast_smoothness: PositivePrior = LogNormal(median=4000, sigma=2)
 
@@ -175,6 +179,16 @@ class LakeError(Settings):
     lasting: Annotated[Share, Field(repr=False)] = 0.0  # of its variance, that never changes
     shared: Annotated[Share, Field(repr=False)] = 0.0  # of the rest, that nearby lakes have too
     shared_range: Annotated[Positive, Field(repr=False)] = 3000.0  # km
+
+
+class Drift(Settings):
+    """What the default's process adds to the field. `docs/model.md` explains each setting."""
+
+    spread: Positive = (
+        0.3  # of the logs of a lake's drift, bias and persistence, about their medians
+    )
+    common: PositivePrior = LogNormal(median=0.45, sigma=0.3)  # over the usual lake's error
+    forcing_sd: Positive = 1.0  # training sds of change, for one sd of a forcing
 
 
 class CoreSmoothness(Settings):
@@ -247,8 +261,8 @@ class Spec(Settings):
         The preset that it started from, and how the cores are linked.
     responses, smooth, blend, counts
         How the taxa respond to climate, and how counts scatter about that.
-    lake_error
-        The errors that a lake's samples share.
+    lake_error, drift
+        The errors that a lake's samples share; and how far the default may learn them.
     time, space, field
         How climate varies through time and among cores.
     sites, records
@@ -265,7 +279,7 @@ class Spec(Settings):
     Uniform(family='uniform', lower=0.1, upper=50.0)
     """
 
-    preset: Literal["paper", "bummer", "robust", "smooth", "local", "consensus", "blend"] = "paper"
+    preset: Preset = "paper"
     variant: Variant = "spatiotemporal"
     prior_units: Literal["data", "training-sd"] = "data"
     scale: Annotated[Literal["linear", "log", "auto"], Field(repr=False)] = "linear"
@@ -275,6 +289,7 @@ class Spec(Settings):
     blend: Annotated[BlendSettings, Field(repr=False)] = BlendSettings()
     sites: Annotated[Sites, Field(repr=False)] = Sites()
     lake_error: LakeError = LakeError()
+    drift: Annotated[Drift, Field(repr=False)] = Drift()
     time: Time = Time()
     space: Space = Space()
     field: Annotated[FieldSettings, Field(repr=False)] = FieldSettings()
@@ -369,7 +384,12 @@ class Spec(Settings):
             del settings["engine"]
         if self.time.fill_gaps:
             del settings["time"]["fill_gaps"]
-        if self.preset != "blend" and not self.is_blend:
+        if self.preset != "standard":
+            if not self.blend.bounded:
+                del settings["blend"]["bounded"]
+            if self.drift == Drift() and self.time.walk != "measured":
+                del settings["drift"]
+        if self.preset not in ("blend", "standard") and not self.is_blend:
             for name, usual in (
                 ("blend", BlendSettings()),
                 ("sites", Sites()),

@@ -17,6 +17,9 @@ Modern sites cannot say how much of that the next sample of the same lake would 
 - The other half of the novel error is drawn, as a smooth function of the assemblage. Like
   assemblages then err alike in every core, and no number of them averages it away.
 
+Beyond the training sites, a member is `bounded` near the members' mean: together they may
+extrapolate, and one that strays much further is held back.
+
 A sample that stands alone, as in validation, takes the same path, and gets e + s² n in all.
 """
 
@@ -53,6 +56,8 @@ _PRIOR_PAIRS = 2  # of neighbours, that the share which the lake leaves is worth
 _OF_THE_LAKE = 0.5  # the share of the novel error that is a lake's own, like its familiar error
 _LEAST_NOISE = 0.05  # of a sample's error
 _MOST_NOISE = 2.0  # since one member can be noisier than the mean of them all
+_SPARSE = 0.01  # the share of the sites at each end, beyond which a member is not trusted alone
+_MOST_STRAY = 0.25  # training sds from the members' mean, that it may lie there
 _REACH = 0.95  # the quantile of the held-out sites' novelty, up to which its error is measured
 _LEAST_REACH = 0.02  # of that novelty, below which they have measured nothing
 
@@ -66,6 +71,14 @@ class PooledCorrection(Correction):
         return (
             self.calibrator.member_estimates(self.samples).variance[:, self.component].mean(axis=0)
         )
+
+    @cached_property
+    def _bounds(self) -> tuple[Array, Array]:
+        """The lowest and highest estimate that one member may give of each sample."""
+        k, stray = self.component, _MOST_STRAY * self.scale.sd
+        low, high = np.quantile(self.calibrator.climate[:, k], [_SPARSE, 1 - _SPARSE])
+        together = self.calibrator.member_estimates(self.samples).centre[:, k].mean(axis=0)
+        return np.minimum(low, together - stray), np.maximum(high, together + stray)
 
     @cached_property
     def _shares(self) -> Array:
@@ -100,6 +113,8 @@ class PooledCorrection(Correction):
 
     def corrected(self, number: int, centre: Array, variance: Array) -> Reading:
         draw, mean = one_draw(self.draws, number), self.scale.mean
+        if self.calibrator.spec.blend.bounded:
+            centre = centre.clip(*self._bounds)
         centre = mean + (centre - mean) / draw["error_slope"]
         familiar = _familiar(draw, self._variance)
         novel = draw["novelty_error_sd"] ** 2 * self.novelty

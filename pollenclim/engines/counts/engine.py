@@ -6,6 +6,7 @@ from pollenclim.engines.base import Engine, Feature, Fit, Sampling
 from pollenclim.engines.counts.histories import CountsHistories
 from pollenclim.engines.counts.posterior import JointPosterior
 from pollenclim.engines.counts.search import mode_table, mode_warnings, sample_from_modes
+from pollenclim.engines.counts.sweeps import AS_IN_THE_PAPER
 from pollenclim.engines.draws import draw_groups
 from pollenclim.engines.parts import parts_of
 from pollenclim.evidence.base import Evidence
@@ -45,8 +46,6 @@ class CountsEngine(Engine):
 
     def _sweep(self, sampling: Sampling) -> list[Trace]:
         """Run the paper's own sampler, which draws each sample's taxon probabilities too."""
-        from pollenclim.engines.counts.sweeps import AS_IN_THE_PAPER  # which needs PyMC
-
         explicit = self.spec.replace(counts={"probabilities": "explicit"})
         parts = parts_of(replace(self.study, spec=explicit), self.process_kind)
         jobs = [

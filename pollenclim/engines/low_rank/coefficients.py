@@ -5,6 +5,7 @@ factorisation then serves every draw, since draws differ only in their centres.
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy.linalg import cho_solve, cholesky, solve_triangular
@@ -12,7 +13,14 @@ from scipy.special import chdtri
 from threadpoolctl import threadpool_limits
 
 from pollenclim.arrays import Array, Values, spaced
-from pollenclim.engines.low_rank.hyperparameters import Priors, estimated, grouped
+from pollenclim.engines.low_rank.hyperparameters import (
+    Priors,
+    are_drawn,
+    counted_once,
+    estimated,
+    named,
+    overlapping,
+)
 from pollenclim.engines.low_rank.terms import Layout, Terms
 from pollenclim.evidence.pooling import Readings
 
@@ -108,7 +116,7 @@ def held_values(layout: Layout, priors: Priors, readings: Readings, seed: Seed) 
         rng = np.random.default_rng(seed)
         wanted = np.ones(len(layout.places))
         v = {"local_scale": wanted, "lake_sd": readings.error_sd * layout.is_lake}
-        groups = grouped(layout, readings, rng)
+        groups = (counted_once if are_drawn(priors) else overlapping)(layout, readings, rng)
         for turn in range(_ROUNDS):
             if turn % 2 == 0:
                 v |= estimated(layout, priors, readings, groups, v)
@@ -118,6 +126,22 @@ def held_values(layout: Layout, priors: Priors, readings: Readings, seed: Seed) 
             v["local_scale"] = np.where(layout.is_lake, scales, 1.0)  # records have `trust.py`
         check_agreement(Terms(layout, v), readings)
     return {name: np.asarray(value) for name, value in v.items()}
+
+
+def under_draw(layout: Layout, priors: Priors, held: Values, normal: Array) -> Values:
+    """Return what `held_values` gave, with the hyperparameters moved by a standard normal draw."""
+    if not normal.size:
+        return held
+    with threadpool_limits(1):
+        v = held | named(priors, held["position"][: len(normal)] + held["root"] @ normal)
+        return {name: np.asarray(value) for name, value in (v | layout.basis(v)).items()}
+
+
+def fit_under_draw(
+    layout: Layout, priors: Priors, held: Values, normal: Array, *given: Any
+) -> Values:
+    """Draw the coefficients under one draw of the hyperparameters."""
+    return with_coefficients(layout, under_draw(layout, priors, held, normal), *given)
 
 
 def with_coefficients(

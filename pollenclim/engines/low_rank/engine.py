@@ -1,6 +1,8 @@
-"""Many cores: estimate the field's hyperparameters and hold them, then draw its coefficients.
+"""Many cores: find the posterior of the field's hyperparameters, then draw its coefficients.
 
-The draws are independent. Each stage is cut into tasks, which are checkpointed.
+A *fit* is the field under one member's evidence and one value of the hyperparameters. The default has
+several fits for each member, and the earlier models one. The draws are independent. Each stage is cut
+into tasks, which are checkpointed.
 """
 
 import math
@@ -23,14 +25,19 @@ from pollenclim.arrays import (
 from pollenclim.calibration.fit import in_rounds
 from pollenclim.engines.base import Engine, Feature, Fit, Sampling
 from pollenclim.engines.cost import COPIES, PROCESS_BYTES, Memory
-from pollenclim.engines.low_rank.coefficients import fit_member, held_values, with_coefficients
+from pollenclim.engines.low_rank.coefficients import (
+    fit_member,
+    fit_under_draw,
+    held_values,
+    under_draw,
+)
 from pollenclim.engines.low_rank.histories import LowRankHistories
-from pollenclim.engines.low_rank.hyperparameters import Priors
+from pollenclim.engines.low_rank.hyperparameters import Priors, are_drawn, balanced_draws
 from pollenclim.engines.low_rank.record_tables import record_groups, table_at_records
 from pollenclim.engines.low_rank.records import coefficients, joint, with_record_rows
 from pollenclim.engines.low_rank.stored import StoredField, field_group
 from pollenclim.engines.low_rank.tables import summary_groups
-from pollenclim.engines.low_rank.terms import HYPERPARAMETERS, CoarseField, Layout
+from pollenclim.engines.low_rank.terms import HYPERPARAMETERS, CoarseField, CoarseMeasured, Layout
 from pollenclim.engines.low_rank.trust import errors_of, fit_record_errors
 from pollenclim.errors import PollenclimError
 from pollenclim.evidence.base import Evidence
@@ -43,9 +50,11 @@ from pollenclim.sampling.convergence import convergence
 from pollenclim.sampling.runner import Runner
 from pollenclim.sampling.schedule import Schedule
 from pollenclim.sampling.workers import local_workers
-from pollenclim.settings.priors import support
+from pollenclim.settings.priors import Beta, Normal, support
 from pollenclim.settings.spec import Spec
 
+_FITS = 12  # at least, where the hyperparameters are drawn
+_MANY_VALUES = 40_000  # cores times ages. Beyond so many, each member has only two fits
 _PER_CORE = 60_000  # values that a worker holds
 _PER_SAMPLE = 8000  # bytes of evidence and tables
 _MOST_DRAW_BYTES = 100e6  # beyond which draws are made again on request
@@ -73,16 +82,32 @@ class LowRankEngine(Engine):
 
     @property
     def process_kind(self) -> type[Process]:
-        return CoarseField
+        return CoarseField if self.spec.time.walk == "field" else CoarseMeasured
 
     @cached_property
     def layouts(self) -> list[Layout]:
         """Each component's."""
         return [Layout.of(part.process) for part in self.parts]
 
-    @cached_property
-    def priors(self) -> list[Priors]:
-        return [{name: part.process.prior(name) for name in HYPERPARAMETERS} for part in self.parts]
+    def priors(self, pollen: Pooled | None = None) -> list[Priors]:
+        """Return each component's. One of them is in proportion to the errors of the `pollen`."""
+        found = []
+        for k, (_, process, *_) in enumerate(self.parts):
+            if pollen and process.lakes:
+                process = process.given_errors(pollen.error_sd[k].mean(axis=0))
+            names = dict.fromkeys([*HYPERPARAMETERS, *process.hyperparameters])
+            found.append({name: process.prior(name) for name in names})
+        return found
+
+    def _normals(self, members: int, schedule: Schedule) -> Array:
+        """Return the draws that move the hyperparameters, by component, member and fit."""
+        priors, layout = self.priors()[0], self.layouts[0]
+        if not are_drawn(priors):
+            return np.zeros((len(self.parts), members, 1, 0))
+        is_large = len(layout.places) * len(layout.ages) > _MANY_VALUES
+        each = 2 if is_large else 2 * math.ceil(_FITS / members / 2)
+        rng = np.random.default_rng([schedule.seed, 0, 0, 0, 4])
+        return np.array([balanced_draws(members, each, len(priors), rng) for _ in self.parts])
 
     def fit(self, evidence: Evidence, sampling: Sampling) -> Fit:
         schedule, runner, study = sampling.schedule, sampling.runner, self.study
@@ -92,23 +117,27 @@ class LowRankEngine(Engine):
             np.random.default_rng([schedule.seed, 0, 0, 0, 2]),
             schedule.chains * schedule.draws,
         )
-        _, count, pool, _ = pollen.spread.shape
-        member = in_rounds(count, total, rng).reshape(schedule.chains, -1)
+        _, members, pool, _ = pollen.spread.shape
+        normals = self._normals(members, schedule)
+        count, member = members * normals.shape[2], in_rounds(members, total, rng)
+        turn = np.arange(total) // members  # of each draw, among its member's
+        fit_of = (member * normals.shape[2] + turn % normals.shape[2]).reshape(schedule.chains, -1)
         mixing = rng.standard_normal((count, math.ceil(total / count), pool), np.float32)
         if study.calibrator_kind.shares_errors or study.dataset.records:
             pollen.error_sd[:] = pollen.error_sd.mean(axis=1, keepdims=True)
         layouts = self.layouts
         if study.dataset.records:
             weights = self.weigh_records(pollen, schedule.seed, runner)
-            fits = self._fits_with_records(pollen, weights, mixing, sampling)
+            fits = self._fits_with_records(pollen, weights, normals, mixing, sampling)
             groups |= record_groups(study, weights)
             layouts, pollen = self._stored_sites(pollen, errors_of(weights))
         else:
-            fits = self._fits(pollen, mixing, sampling)
-        groups["field"] = field_group(layouts, fits, pollen, member, mixing)
-        groups |= self._draw_groups(groups["field"])
-        ages = groups["posterior"][AGE].to_numpy()
+            fits = self._fits(pollen, normals, mixing, sampling)
+        groups["field"] = field_group(layouts, fits, pollen, fit_of, mixing)
+        process = self.parts[0].process
+        ages = process.ages[process.chronology.reported]
         field = StoredField(self.spec, study.frame, groups["field"], ages, schedule.seed)
+        groups |= self._draw_groups(field)
         held = dict.fromkeys(map(str, groups["posterior"]), Parameter(role="chosen"))
         if study.dataset.cores:
             tables, checks = summary_groups(study, field, samples, runner)
@@ -130,60 +159,64 @@ class LowRankEngine(Engine):
         )
         return Fit(groups, diagnostics)
 
-    def _fits(self, pollen: Pooled, mixing: Array, sampling: Sampling) -> list[Values]:
+    def _fits(
+        self, pollen: Pooled, normals: Array, mixing: Array, sampling: Sampling
+    ) -> list[Values]:
         """Fit the field to each member's evidence of each component.
 
-        Members that share their errors can share their hyperparameters too.
+        Members share their hyperparameters if they share their errors, or if those are drawn.
         """
-        seed, tasks = sampling.schedule.seed, sampling.runner.tasks
-        given = list(zip(self.layouts, self.priors, strict=True))
-        title, fitters = "Fitting the field", [partial(fit_member, *pair) for pair in given]
-        if self.study.calibrator_kind.shares_errors:
-            calls = {
-                f"held{k}": partial(
-                    held_values, *pair, pollen.of_all_members(k), [seed, k + 1, len(mixing)]
-                )
-                for k, pair in enumerate(given)
-            }
-            held = zip(self.layouts, tasks(title, calls), strict=True)
-            title, fitters = (
-                "Drawing the field",
-                [partial(with_coefficients, *pair) for pair in held],
-            )
+        seed, tasks, priors = sampling.schedule.seed, sampling.runner.tasks, self.priors(pollen)
+        components, members, each, _ = normals.shape
+        given = list(zip(self.layouts, priors, strict=True))
+        together = self.study.calibrator_kind.shares_errors or are_drawn(priors[0])
         calls = {
-            f"fit{k}_{m}": partial(fitters[k], pollen.of_member(k, m), mixing[m], [seed, k + 1, m])
-            for k, m in np.ndindex(len(fitters), len(mixing))
+            f"held{k}": partial(
+                held_values, *pair, pollen.of_all_members(k), [seed, k + 1, members]
+            )
+            for k, pair in enumerate(given if together else ())
         }
-        return tasks(title, calls)
+        held, calls = tasks("Fitting the field", calls) if together else [], {}
+        for k, f in np.ndindex(components, len(mixing)):
+            fitter = partial(fit_member, *given[k])
+            if together:
+                fitter = partial(fit_under_draw, *given[k], held[k], normals[k, *divmod(f, each)])
+            readings = pollen.of_member(k, f // each)
+            calls[f"fit{k}_{f}"] = partial(fitter, readings, mixing[f], [seed, k + 1, f])
+        return tasks("Drawing the field", calls)
 
     def weigh_records(self, pollen: Pooled, seed: int, runner: Runner) -> Values:
         """Return what `fit_record_errors` does."""
         readings = [pollen.of_all_members(k) for k in range(len(self.layouts))]
-        call = partial(
-            fit_record_errors, self.layouts, self.priors, readings, RecordEvidence(self.study), seed
-        )
+        given = self.layouts, self.priors(pollen), readings, RecordEvidence(self.study)
+        call = partial(fit_record_errors, *given, seed)
         return runner.tasks("Weighing the records", {"records": call})[0]
 
     def _fits_with_records(
-        self, pollen: Pooled, weights: Values, mixing: Array, sampling: Sampling
+        self, pollen: Pooled, weights: Values, normals: Array, mixing: Array, sampling: Sampling
     ) -> list[Values]:
-        """Draw all the components together, under each member."""
+        """Draw all the components together, in each fit."""
         components, records, calls = range(len(self.layouts)), RecordEvidence(self.study), {}
-        held = [unprefixed(str(k), weights) for k in components]
-        for m, mix in enumerate(mixing):
-            both = joint(self.layouts, held, [pollen.of_member(k, m) for k in components], records)
-            calls[f"fit{m}"] = partial(
-                coefficients, both, errors_of(weights), mix, [sampling.schedule.seed, 1, m]
+        given = list(zip(self.layouts, self.priors(pollen), strict=True))
+        held, each = [], normals.shape[2]
+        for f, mix in enumerate(mixing):
+            moves = normals[:, *divmod(f, each)]
+            tops = (unprefixed(str(k), weights) for k in components)
+            held.append([under_draw(*given[k], top, moves[k]) for k, top in enumerate(tops)])
+            readings = [pollen.of_member(k, f // each) for k in components]
+            both = joint(self.layouts, held[f], readings, records)
+            calls[f"fit{f}"] = partial(
+                coefficients, both, errors_of(weights), mix, [sampling.schedule.seed, 1, f]
             )
         drawn = sampling.runner.tasks("Drawing the field", calls)
         stored = slice(len(self._names))
         return [
-            held[k]
+            held[f][k]
             | {
-                "local_scale": held[k]["local_scale"][stored],
-                "coefficient": drawn[m]["coefficient"][k],
+                "local_scale": held[f][k]["local_scale"][stored],
+                "coefficient": drawn[f]["coefficient"][k],
             }
-            for k, m in np.ndindex(len(held), len(mixing))
+            for k, f in np.ndindex(len(components), len(mixing))
         ]
 
     @property
@@ -199,25 +232,23 @@ class LowRankEngine(Engine):
         )
         return self.layouts, Pooled(*(field[None, None] for field in rows))
 
-    def _draw_groups(self, field: xr.Dataset) -> Groups:
-        """Give each draw its member, and that member's hyperparameters."""
-        member, process = field["member_of"], self.parts[0].process
-        coords = numbered(*member.shape)
-        posterior = field[list(HYPERPARAMETERS)].isel(member=member).transpose(*DRAWS, ...)
-        posterior = posterior.assign_coords(
+    def _draw_groups(self, field: StoredField) -> Groups:
+        """Give each draw its member, its fit's hyperparameters and any forcings' coefficients."""
+        coords = numbered(*field.fit_of.shape)
+        posterior = field.hyperparameters().assign_coords(
             coords
-            | {CORE: labels(self._names), AGE: process.ages[process.chronology.reported]}
+            | {CORE: labels(self._names), AGE: field.ages}
             | {VARIABLE: variable_labels(self.study.dataset.training)}
         )
-        if field.sizes["member"] > 1:
-            posterior["member"] = member
+        if field.group.sizes["member"] > 1:
+            posterior["member"] = DRAWS, field.member_of
         return {"posterior": squeezed(posterior), "sample_stats": xr.Dataset(coords=coords)}
 
     def _draws_if_few(self, field: StoredField, groups: Groups) -> Groups:
         """Return the groups that hold every core's draws, if the run is small enough."""
         data = self.study.dataset
         values = len(field.frame) * (len(data.cores) * len(field.ages) + len(data.ages))
-        if 4 * values * field.group["member_of"].size > _MOST_DRAW_BYTES:
+        if 4 * values * field.fit_of.size > _MOST_DRAW_BYTES:
             return {}
         histories, apparent = zip(*map(field.core, range(len(data.cores))), strict=True)
         x = (*DRAWS, VARIABLE, CORE, AGE), np.stack(histories, axis=3)
@@ -228,17 +259,18 @@ class LowRankEngine(Engine):
         }
 
     def notes(self) -> list[str]:
-        for name, prior in self.priors[0].items():
-            if name != "local_share" and support(prior) != (0, np.inf):
+        for name, prior in self.priors()[0].items():
+            if not isinstance(prior, Beta | Normal) and support(prior) != (0, np.inf):
                 raise PollenclimError(
                     f"With so many cores, the prior of {name} must allow every positive value. "
                     "Use a gamma, log-normal or half-normal one."
                 )
+        how = "drawn from an approximation" if are_drawn(self.priors()[0]) else "estimated"
         if self.study.dataset.records or self.spec.engine == self.name:
-            return ["The field has low rank, and its hyperparameters are estimated."]
+            return [f"The field has low rank, and its hyperparameters are {how}."]
         return [
             f"With over {self.spec.field.exact_cores} cores the field has low rank, and its "
-            "hyperparameters are estimated. Raise field.exact_cores for the exact form."
+            f"hyperparameters are {how}. Raise field.exact_cores for the exact form."
         ]
 
     def needed_bytes(self, schedule: Schedule) -> Memory:

@@ -20,10 +20,19 @@ from pollenclim.process.field import JITTER, reverted
 
 
 class LowRankHistories(Histories):
-    diagnostics_note = (
-        "With this many cores the draws are independent, and are checked at 24 ages of each core. "
-        "The field's hyperparameters are estimated and then held, so R-hat says nothing of them."
-    )
+    @property
+    def _are_drawn(self) -> bool:
+        return "fit_of" in self.field.group
+
+    @property
+    def diagnostics_note(self) -> str:  # type: ignore[override]
+        how = "estimated and then held"
+        if self._are_drawn:
+            how = f"drawn {len(self.field.group['mixing'])} times from a normal approximation"
+        return (
+            "With this many cores the draws are independent, and are checked at 24 ages of each "
+            f"core. The field's hyperparameters are {how}, so R-hat says nothing of them."
+        )
 
     @cached_property
     def field(self) -> StoredField:
@@ -51,27 +60,30 @@ class LowRankHistories(Histories):
         self, k: int, places: Array, ages: Array, times: Array, area: Array | None
     ) -> Iterator[Change]:
         spec = self.run.spec
-        gone = reverted(ages, spec.time.present, spec.lake_error.persistence) @ times
         for fit in self.field.fits[k]:
             terms, v = fit.terms, fit.terms.v
+            gone = reverted(ages, spec.time.present, terms.layout.persistence(v)) @ times
             modes = v["modes"].T @ interpolation(terms.layout.ages, ages) @ times
             loadings, strength = terms.loadings(places), terms.strength(places)
             regional = 1 - v["local_share"]
             local = v["local_share"] * v["local_scale"].mean()  # a new place may be odd too
             if area is None:
-                whole = strength[:, None] ** 2 * [1 + JITTER, regional + local]
-                todays = strength[:, None] ** 2 * local
+                square = strength**2
+                whole = terms.whole(square * (1 + JITTER), square * (regional + local), 1 + JITTER)
+                todays = square[:, None] * local
             else:  # local departures average away
                 weight, apart = area * strength, chord(places, places)
                 reaches = spec.field.shared_range, v["range"]
                 far, near = (weight @ matern(apart, reach) @ weight for reach in reaches)
+                common = area @ matern(apart, spec.lake_error.shared_range) @ area
+                whole, todays = terms.whole(far, regional * near, common), np.zeros((1, 1))
                 loadings = area[None] @ loadings
-                whole, todays = np.array([[far, regional * near]]), np.zeros((1, 1))
-            parts = np.vstack([modes[: terms.climate_modes.shape[1]], v["departure_sd"] * gone])
+            used = terms.modes_of("walk", "departure", "common")
+            parts = np.vstack([modes[used], v["departure_sd"] * gone])
             yield Change(
                 _summed(fit.coefficients, loadings, modes[v["mode_of"]].T),
-                np.hstack([terms.left(loadings, whole), todays]),
-                np.hstack([np.repeat(whole, len(terms.layout.ages), axis=1), todays]),
+                np.hstack([terms.left(loadings, whole)[:, used], todays]),
+                np.hstack([whole[:, used], todays]),
                 parts[:, None] * parts[..., None],
             )
 
@@ -112,8 +124,8 @@ class LowRankHistories(Histories):
     @property
     def model(self) -> "pm.Model":
         raise PollenclimError(
-            "This run's field has low rank and held hyperparameters, so no one PyMC model has "
-            "its draws. Raise field.exact_cores, or call build_model for the exact form."
+            "This run's field has low rank, so its draws are not those of one PyMC model. Call "
+            "build_model with draw=0 for the exact form, which takes any number of cores."
         )
 
     def describe(self) -> Iterator[str]:
@@ -126,6 +138,8 @@ class LowRankHistories(Histories):
 
     @property
     def sampler(self) -> str:
+        if self._are_drawn:
+            return "independent draws, with hyperparameters from a Laplace approximation"
         return "independent draws, given hyperparameters estimated by composite likelihood"
 
 

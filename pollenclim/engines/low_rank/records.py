@@ -53,10 +53,10 @@ def with_record_rows(
     )
 
 
-def lasting_covariance(layout: Layout, r: int) -> Array:
+def lasting_covariance(layout: Layout, r: int, v: Values) -> Array:
     """Return that of a record's error that lasts, where its `drift` is 1."""
     lasting, ages = layout.spec.lake_error.lasting, layout.ages[layout.node]
-    return (lasting + layout.drift(ages[layout.rows[layout.lakes + r]])) / (1 - lasting)
+    return lasting / (1 - lasting) + layout.drift(ages[layout.rows[layout.lakes + r]], v)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,13 +87,14 @@ class Joint:
     def _left(self, r: int) -> Array:
         """Return U."""
         site, nodes = self._layout.lakes + r, self._nodes(r)
-        parts = [terms.departure(site, nodes) for terms in self.terms]
+        parts = [terms.departure(site, nodes) + terms.unseen(site, nodes) for terms in self.terms]
         return np.tensordot(self.records.weights[r] ** 2, parts, 1)
 
     def _errors(self, r: int, errors: RecordErrors) -> Array:
         """Return E."""
         variance = self.records.variance(errors)[self.records.rows[r]]
-        return errors.drift[r] ** 2 * lasting_covariance(self._layout, r) + np.diag(variance)
+        lasting = lasting_covariance(self._layout, r, self.terms[0].v)
+        return errors.drift[r] ** 2 * lasting + np.diag(variance)
 
     @cached_property
     def _of_pollen(self) -> tuple[list[Array], Array]:

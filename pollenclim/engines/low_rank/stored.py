@@ -14,11 +14,18 @@ from pollenclim.arrays import Array, Values
 from pollenclim.engines.low_rank.terms import HYPERPARAMETERS, Layout, Terms
 from pollenclim.evidence.pooling import Pooled, Readings
 from pollenclim.model.frame import Frame
+from pollenclim.process.measured import forcing_name
 from pollenclim.settings.plugins import plugin
 from pollenclim.settings.spec import Spec
 
-_FIT = (dim.COMPONENT, "member")
-_OF_FITS = dict.fromkeys(HYPERPARAMETERS, ()) | {
+_HYPERPARAMETERS = (
+    *HYPERPARAMETERS,
+    "persistence",
+    "drift_factor",
+    "bias_factor",
+    "common_error_sd",
+)
+_OF_FITS = dict.fromkeys(_HYPERPARAMETERS, ()) | {
     "coefficient": ("turn", "term"),
     "mode_of": ("term",),
     "function_of": ("term",),
@@ -37,17 +44,24 @@ _OF_READINGS = {
 
 
 def field_group(
-    layouts: list[Layout], fits: list[Values], evidence: Pooled, member: Array, mixing: Array
+    layouts: list[Layout], fits: list[Values], evidence: Pooled, fit_of: Array, mixing: Array
 ) -> xr.Dataset:
-    """`fits` run by component and member. A member's draws are its *turns*."""
+    """`fits` run by component, and then by member. A fit's draws are its *turns*.
+
+    Where each member has one fit, as before format version 4, the fits are stored as the members.
+    """
     shape, first = (len(layouts), len(mixing)), layouts[0]
+    fit = "member" if len(mixing) == evidence.centre.shape[1] else "fit"
     held: dict[str, Any] = {
         name: (
-            (*_FIT, *dims),
-            np.reshape([fit[name] for fit in fits], (*shape, *fits[0][name].shape)),
+            (dim.COMPONENT, fit, *dims),
+            np.reshape([one[name] for one in fits], (*shape, *fits[0][name].shape)),
         )
         for name, dims in _OF_FITS.items()
+        if name in fits[0]
     }
+    if first.forcing is not None:
+        held["forcing"] = (dim.COMPONENT, "node", "series"), [one.forcing for one in layouts]
     held |= {
         n: ((dim.COMPONENT, "member", *dims), getattr(evidence, n))
         for n, dims in _OF_READINGS.items()
@@ -58,13 +72,13 @@ def field_group(
         held
         | {"node_age": ("node", first.ages), "places": ((dim.CORE, "lat_lon"), first.places)}
         | {"core_of": (dim.SAMPLE, first.core), "node_of": (dim.SAMPLE, first.node)}
-        | {"member_of": (dim.DRAWS, member), "mixing": ((*_FIT[1:], "turn", "pool"), mixing)}
+        | {f"{fit}_of": (dim.DRAWS, fit_of), "mixing": ((fit, "turn", "pool"), mixing)}
     )
 
 
 @dataclass(frozen=True, eq=False)
 class MemberFit:
-    """One member's draws of one component."""
+    """One fit's draws of one component."""
 
     terms: Terms
     readings: Readings
@@ -91,6 +105,7 @@ class MemberFit:
         inverse = np.linalg.inv(covariance[np.ix_(nodes, nodes)] + terms.noise(c, self.readings))
         pull = (centres - terms.seen(c, self.coefficients)) @ inverse
         left = covariance - covariance[:, nodes] @ inverse @ covariance[nodes]
+        left += terms.unseen(c, slice(None))
         root = np.linalg.cholesky(
             left + 1e-9 * covariance.trace() / len(covariance) * np.eye(len(covariance))
         )
@@ -114,28 +129,54 @@ class StoredField:
     seed: int
 
     @cached_property
+    def fit_of(self) -> Array:
+        """Each draw's fit, by chain and draw."""
+        return self.group["fit_of" if "fit_of" in self.group else "member_of"].to_numpy()
+
+    @property
+    def _fits_of_member(self) -> int:
+        return len(self.group["mixing"]) // self.group.sizes["member"]
+
+    @property
+    def member_of(self) -> Array:
+        return self.fit_of // self._fits_of_member
+
+    def hyperparameters(self) -> xr.Dataset:
+        """Return them by chain, draw and component, with the coefficients of any forcings."""
+        found = {n: self.group[n].data.T[self.fit_of] for n in _HYPERPARAMETERS if n in self.group}
+        forced = np.zeros((self.group.sizes.get("series", 0), self.fit_of.size, len(self.fits)))
+        for k, fits in enumerate(self.fits if len(forced) else ()):
+            for fit in fits:
+                forced[:, fit.draws, k] = fit.terms.forcing_coefficients(fit.coefficients).T
+        found |= {forcing_name(j): v.reshape(*self.fit_of.shape, -1) for j, v in enumerate(forced)}
+        return xr.Dataset({name: ((*dim.DRAWS, dim.COMPONENT), v) for name, v in found.items()})
+
+    @cached_property
     def fits(self) -> list[list[MemberFit]]:
         """Those of each component."""
         g = {str(name): values.to_numpy() for name, values in self.group.items()}
         fits: list[list[MemberFit]] = []
-        shared = plugin("model", self.spec.response_model).shares_errors
+        alike = plugin("model", self.spec.response_model).shares_errors and "member_of" in g
         for k, (today, anchor) in enumerate(zip(g["today"], g["anchor"], strict=True)):
-            where = g["core_of"], g["node_of"]
-            layout = Layout(self.spec, g["node_age"], g["places"], today, anchor, *where)
+            where = g["places"], today, anchor, g["core_of"], g["node_of"]
+            forcing = g["forcing"][k] if "forcing" in g else None
+            layout = Layout(self.spec, g["node_age"], *where, forcing=forcing)
             fits.append([])
-            for m, mixing in enumerate(g["mixing"]):
-                v = {name: g[name][k, m] for name in _OF_FITS} | {"lake_sd": g["error_sd"][k, m]}
-                draws = np.flatnonzero(g["member_of"] == m)
-                readings = Readings(*(g[name][k, m] for name in Readings._fields))
+            for f, mixing in enumerate(g["mixing"]):
+                member, draws = f // self._fits_of_member, np.flatnonzero(self.fit_of == f)
+                readings = Readings(*(g[name][k, member] for name in Readings._fields))
+                v = {name: g[name][k, f] for name in _OF_FITS if name in g}
+                v["lake_sd"] = readings.error_sd
                 drawn = np.asfortranarray(v["coefficient"][: len(draws)]), mixing[: len(draws)]
-                # Members that share their errors have the same terms, which are large.
-                terms = fits[k][0].terms if m and shared else Terms(layout, v)
-                fits[k].append(MemberFit(terms, readings, draws, *drawn))
+                # Members that share their errors and one fit have the same terms, which are large.
+                terms = fits[k][0].terms if fits[k] and alike else Terms(layout, v)
+                if len(draws):
+                    fits[k].append(MemberFit(terms, readings, draws, *drawn))
         return fits
 
     def core(self, c: int) -> tuple[Array, Array]:
         """Return histories by chain, draw, variable and age; and apparent components by sample."""
-        layout, shape = self.fits[0][0].terms.layout, self.group["member_of"].shape
+        layout, shape = self.fits[0][0].terms.layout, self.fit_of.shape
         sizes = len(layout.ages), len(layout.node[layout.rows[c]])
         x, apparent = (np.empty((np.prod(shape), n, len(self.fits)), np.float32) for n in sizes)
         for k, fits in enumerate(self.fits):

@@ -62,7 +62,7 @@ def _summarise_cores(
 
     `samples` and `each` have one entry for each variable. Cores and members go by their numbers.
     """
-    member = field.group["member_of"]
+    member = xr.Variable(dim.DRAWS, field.member_of)
     parts = dict[str, list[list[pd.DataFrame]]]()
     checks = []
     with threadpool_limits(1):

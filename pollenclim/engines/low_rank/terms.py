@@ -7,8 +7,9 @@ departure, and the `field.coefficients` greatest are kept. All that is left, wit
 departure, is the core's own u, which is integrated out. So each core's own prior is exact, and only
 what cores share is cut down.
 
-Where nearby lakes share a part of their errors, that has terms too, as a third layer. The samples
-see those terms, and the climate has none of them.
+A process may have further *layers* of terms. An error that is `shared` by nearby lakes is seen by
+the samples, and is no part of the climate. The default's `common` error is the reverse: it parts the
+climate from what the samples see. A `forcing` is a layer that is the same at every place.
 
 Many cores can tell two things that a few cannot. Change is stronger in some places than in others,
 by a smooth factor `strength`. And a core that disagrees with its neighbours has its local variance
@@ -17,7 +18,7 @@ multiplied by a `local_scale`, so that it has less say.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -30,6 +31,7 @@ from pollenclim.numerics.spatial import chord, covering, matern
 from pollenclim.process.base import Process
 from pollenclim.process.field import JITTER, Field, reverting_covariance
 from pollenclim.process.kronecker import walk_covariance
+from pollenclim.process.measured import Measured
 from pollenclim.process.timeline import choose_chronology, grid_spacing
 from pollenclim.settings.spec import Spec
 
@@ -52,6 +54,19 @@ class CoarseField(Field):
         return False
 
 
+class CoarseMeasured(CoarseField, Measured):
+    """The same, for the default's process."""
+
+
+class Layer(NamedTuple):
+    """A covariance in space times one in time."""
+
+    reach: float  # km
+    share: Any  # of its variance, that places have in common
+    course: int  # in time: that of a walk, a departure, a lake's drift or the forcings
+    variance: Any
+
+
 @dataclass(frozen=True, eq=False)
 class Layout:
     """Where and when the samples lie, in order of core. It is all that a worker needs of them."""
@@ -64,6 +79,7 @@ class Layout:
     core: Array
     node: Array
     records: int = 0  # how many of the last "cores" stand for records of other proxies
+    forcing: Array | None = None  # by age and series
 
     @classmethod
     def of(cls, process: Process) -> "Layout":
@@ -75,7 +91,9 @@ class Layout:
             process.dataset.core_index,
         )
         records = process.cores - process.lakes
-        return cls(process.spec, process.ages, *per_core, process.chronology.locate(), records)
+        forcing = process.forcing_at(process.ages) if process.dataset.forcings else None
+        nodes = process.chronology.locate()
+        return cls(process.spec, process.ages, *per_core, nodes, records, forcing)
 
     @property
     def lakes(self) -> int:
@@ -89,7 +107,8 @@ class Layout:
         """Return it without the records."""
         lakes, samples = self.is_lake, self.core < self.lakes
         by_lake = self.places[lakes], self.today[lakes], self.anchor[lakes]
-        return Layout(self.spec, self.ages, *by_lake, self.core[samples], self.node[samples])
+        by_sample = self.core[samples], self.node[samples]
+        return Layout(self.spec, self.ages, *by_lake, *by_sample, forcing=self.forcing)
 
     @cached_property
     def rows(self) -> list[slice]:
@@ -100,22 +119,38 @@ class Layout:
     def knots(self) -> Array:
         return self.places[covering(self.places, 1.0, _KNOTS)]
 
-    def in_time(self, ages: Array) -> Array:
+    def persistence(self, v: Values) -> float:
+        return float(v.get("persistence", self.spec.lake_error.persistence))
+
+    def in_time(self, ages: Array, v: Values) -> Array:
         """Return the covariances of the walk, where κ is 1, and of a departure whose sd is 1."""
         walk = walk_covariance(ages - self.spec.time.present)
-        departure = reverting_covariance(ages, self.ages[0], self.spec.lake_error.persistence)
-        return np.array([walk, departure])
+        return np.array([walk, reverting_covariance(ages, self.ages[0], self.persistence(v))])
 
-    def drift(self, ages: Array) -> Array:
-        """Return the covariance of the part of a lake's error that varies, where τ is 1."""
-        lake = self.spec.lake_error
-        return (1 - lake.lasting) * np.exp(-np.abs(ages[:, None] - ages) / lake.persistence)
+    def drift(self, ages: Array, v: Values) -> Array:
+        """Return the correlation of the part of an error that varies."""
+        return np.exp(-np.abs(ages[:, None] - ages) / self.persistence(v))
 
-    def reaches(self, v: Values) -> list[float]:
-        """Return the range of each layer: the walk, the departures, and any shared error."""
-        lake = self.spec.lake_error
-        climate = [self.spec.field.shared_range, float(v["range"])]
-        return [*climate, lake.shared_range] if lake.shared else climate
+    def error_shares(self, v: Values) -> tuple[float, float]:
+        """Return the variances of a lake's bias and of its drift, where τ is 1."""
+        lasting = self.spec.lake_error.lasting
+        bias, drift = (float(v.get(name, 1.0)) for name in ("bias_factor", "drift_factor"))
+        return lasting * bias**2, (1 - lasting) * drift**2
+
+    def layers(self, v: Values) -> dict[str, Layer]:
+        """Return them in the order of their modes."""
+        lake, settings = self.spec.lake_error, self.spec.field
+        found = {
+            "walk": Layer(settings.shared_range, 1.0, 0, 1 / v["smoothness"]),
+            "departure": Layer(float(v["range"]), 1 - v["local_share"], 1, v["departure_sd"] ** 2),
+        }
+        if lake.shared:
+            found["shared"] = Layer(lake.shared_range, lake.shared, 2, 1.0)
+        if "common_error_sd" in v:
+            found["common"] = Layer(lake.shared_range, 1.0, 1, v["common_error_sd"] ** 2)
+        if self.forcing is not None:
+            found["forcing"] = Layer(np.inf, 1.0, 3, self.spec.drift.forcing_sd**2)
+        return found
 
     def eigenfunctions(self, reach: float) -> tuple[Array, Array]:
         """Return their variances over the cores, greatest first, and their weights on the knots."""
@@ -127,17 +162,18 @@ class Layout:
 
     def basis(self, v: Values) -> Values:
         """Choose the terms under these hyperparameters. `Terms` takes both together."""
-        reaches, shared = self.reaches(v), self.spec.lake_error.shared
-        in_time = [*self.in_time(self.ages), self.drift(self.ages)]
-        size, turn = np.linalg.eigh(in_time[: len(reaches)])
-        scale = np.array([1 / v["smoothness"], v["departure_sd"] ** 2, 1.0])[: len(reaches), None]
-        size = np.maximum(size[:, ::-1], 0) * scale
+        layers, drift = self.layers(v), self.error_shares(v)[1] * self.drift(self.ages, v)
+        forced = 0 * drift if self.forcing is None else self.forcing @ self.forcing.T
+        in_time = *self.in_time(self.ages, v), drift, forced
+        reaches, shares, courses, scales = map(np.array, zip(*layers.values(), strict=True))
+        used, place = np.unique(courses, return_inverse=True)
+        size, turn = (found[place] for found in np.linalg.eigh([in_time[k] for k in used]))
+        size = np.maximum(size[:, ::-1], 0) * scales[:, None]
         spatial, weights = map(np.array, zip(*map(self.eigenfunctions, reaches), strict=True))
-        spatial[1] *= 1 - v["local_share"]
-        weights[1] *= np.sqrt(1 - v["local_share"])
-        if shared:
-            spatial[2] *= shared * np.mean(v["lake_sd"] ** 2)
-            weights[2] *= np.sqrt(shared)
+        spatial *= shares[:, None]
+        weights *= np.sqrt(shares)[:, None, None]
+        if "shared" in layers:
+            spatial[2] *= np.mean(v["lake_sd"] ** 2)
         variance = spatial[:, None, :] * size[:, :_MODES, None]
         kept = np.sort(
             np.argsort(-variance, axis=None, kind="stable")[: self.spec.field.coefficients]
@@ -166,20 +202,28 @@ class Terms:
         reach = self.layout.spec.field.shared_range
         return np.exp(matern(chord(places, self.v["knots"]), reach) @ self.v["strength"])
 
-    def _functions(self, places: Array) -> Array:
-        apart, reaches = chord(places, self.v["knots"]), self.layout.reaches(self.v)
-        pairs = zip(reaches, np.hsplit(self.v["weights"], len(reaches)), strict=True)
-        functions = np.hstack([matern(apart, reach) @ weights for reach, weights in pairs])
-        return functions[:, self.v["function_of"]]
+    @cached_property
+    def layers(self) -> dict[str, Layer]:
+        return self.layout.layers(self.v)
 
-    @property
-    def _of_errors(self) -> Array:
-        """Whether each term is of the lakes' shared error."""
-        return self.v["mode_of"] >= 2 * len(self.layout.ages)
+    def modes_of(self, *layers: str) -> Array:
+        """Return whether each mode belongs to one of these layers."""
+        return np.repeat(np.isin(list(self.layers), layers), len(self.layout.ages))
+
+    def _terms_of(self, *layers: str) -> Array:
+        return self.modes_of(*layers)[self.v["mode_of"]]
+
+    def _functions(self, places: Array) -> Array:
+        """Return φ of every layer, with the strength of those that have one."""
+        apart, weights = chord(places, self.v["knots"]), self.v["weights"]
+        pairs = zip(self.layers.values(), np.hsplit(weights, len(self.layers)), strict=True)
+        functions = np.hstack([matern(apart, layer.reach) @ part for layer, part in pairs])
+        strength = np.where(self._terms_of("walk", "departure"), self.strength(places)[:, None], 1)
+        return strength * functions[:, self.v["function_of"]]
 
     def loadings(self, places: Array) -> Array:
         """Return φ of the climate, place by term."""
-        return self.strength(places)[:, None] * self._functions(places) * ~self._of_errors
+        return self._functions(places) * ~self._terms_of("shared")
 
     @cached_property
     def at_cores(self) -> Array:
@@ -187,26 +231,34 @@ class Terms:
 
     @cached_property
     def seen_at_cores(self) -> Array:
-        """φ of what the samples see, which is the climate and any shared error."""
-        if not self._of_errors.any():
-            return self.at_cores
+        """φ of what the samples see: the climate, with any shared error, less any common one."""
+        seen = self.at_cores * ~self._terms_of("common")
+        if "shared" not in self.layers:
+            return seen
         errors = self.v["lake_sd"][:, None] * self._functions(self.layout.places)
-        return np.where(self._of_errors, errors, self.at_cores)
+        return np.where(self._terms_of("shared"), errors, seen)
 
-    @cached_property
-    def climate_modes(self) -> Array:
-        """ψ of the walk and the departures, age by mode."""
-        return self.v["modes"][:, : 2 * len(self.layout.ages)]
+    def forcing_coefficients(self, coefficients: Array) -> Array:
+        """Return β, by draw and series."""
+        assert self.layout.forcing is not None
+        its = self._terms_of("forcing")
+        courses = self.v["modes"][:, self.v["mode_of"][its]] * self.at_cores[0, its]
+        return coefficients[:, its] @ np.linalg.lstsq(self.layout.forcing, courses)[0].T
 
     def by_mode(self, loading: Array) -> sparse.csr_array:
         """Return the matrix that takes coefficients to the sizes of the modes at one place."""
         shape = self.v["modes"].shape[1], len(loading)
         return sparse.csr_array((loading, (self.v["mode_of"], np.arange(len(loading)))), shape)
 
+    def whole(self, walk: Any, departure: Any, common: Any = 1.0) -> Array:
+        """Return the climate's variance by place and mode, given that of three layers by place."""
+        by_layer = {"walk": walk, "departure": departure, "common": common}
+        variances = np.broadcast_arrays(*(by_layer.get(name, 0.0) for name in self.layers))
+        return np.repeat(np.column_stack(variances), len(self.layout.ages), axis=1)
+
     def left(self, loadings: Array, whole: Array) -> Array:
-        """Return the variance of each mode that the terms leave, of the two layers' `whole`."""
-        taken = self._taken(loadings)[:, : 2 * len(self.layout.ages)]
-        return np.maximum(np.repeat(whole, len(self.layout.ages), axis=1) - taken, 0)
+        """Return the variance of each mode that the terms leave, of its `whole`."""
+        return np.maximum(whole - self._taken(loadings), 0)
 
     def _taken(self, loadings: Array) -> Array:
         return (self.by_mode(np.ones(loadings.shape[1])) @ np.square(loadings).T).T
@@ -214,28 +266,45 @@ class Terms:
     @cached_property
     def _errors_taken(self) -> Array:
         """The variance of each mode of the shared error that the terms hold, by core."""
-        return self._taken(self.seen_at_cores)[:, 2 * len(self.layout.ages) :]
+        return self._taken(self.seen_at_cores)[:, self.modes_of("shared")]
 
     @cached_property
     def _departure_variances(self) -> tuple[Array, Array]:
         """What the terms leave at each core, apart from its local variance; and that."""
-        square = self.strength(self.layout.places)[:, None] ** 2
-        share = self.v["local_share"]
-        return self.left(self.at_cores, square * [1 + JITTER, 1 - share]), square[:, 0] * share
+        square, share = self.strength(self.layout.places) ** 2, self.v["local_share"]
+        whole = self.whole(square * (1 + JITTER), square * (1 - share), 1 + JITTER)
+        return self.left(self.at_cores, whole), square * share
+
+    @cached_property
+    def _modes(self) -> dict[str, Array]:
+        """ψ of each layer, age by mode."""
+        parts = np.hsplit(self.v["modes"], len(self.layers))
+        return dict(zip(self.layers, map(np.ascontiguousarray, parts), strict=True))
+
+    def _left_of(self, layer: str, c: int, nodes: Any, more: float = 0.0) -> Array:
+        """Return the covariance that a layer's terms leave at a core, with `more` of each mode."""
+        first, modes = list(self.layers).index(layer) * len(self.layout.ages), self._modes[layer]
+        variance = self._departure_variances[0][c, first : first + len(modes)] + more
+        root = modes[nodes] * np.sqrt(variance)
+        return root @ root.T
 
     def local(self, c: int, nodes: Any) -> Array:
         """Return the covariance of a core's local departure, where its `local_scale` is 1."""
-        modes = np.hsplit(self.climate_modes[nodes], 2)[1]
-        return self._departure_variances[1][c] * modes @ modes.T
+        modes = self._modes["departure"][nodes]
+        return self._departure_variances[1][c] * (modes @ modes.T)
 
     def departure(self, c: int, nodes: Any) -> Array:
-        """Return the covariance of u."""
-        modes = self.climate_modes[nodes]
-        local = self.v["local_scale"][c] * self.local(c, nodes)
-        return self.layout.anchor[c] + modes * self._departure_variances[0][c] @ modes.T + local
+        """Return the covariance of u, as the samples see it."""
+        local = self.v["local_scale"][c] * self._departure_variances[1][c]
+        walk = self._left_of("walk", c, nodes)
+        return self.layout.anchor[c] + walk + self._left_of("departure", c, nodes, local)
+
+    def unseen(self, c: int, nodes: Any) -> Array | float:
+        """Return that of the rest of u, which is what the terms leave of the common error."""
+        return self._left_of("common", c, nodes) if "common" in self.layers else 0.0
 
     def whole_departure(self, c: int) -> Array:
-        """Return it at all the ages. The last core's is kept, for any members that follow."""
+        """Return `departure` at all the ages. The last core's is kept, for any members that follow."""
         if c not in self._last_departure:
             self._last_departure.clear()
             self._last_departure[c] = self.departure(c, slice(None))
@@ -245,16 +314,22 @@ class Terms:
     def _last_departure(self) -> dict[int, Array]:
         return {}
 
+    @cached_property
+    def _lake_error(self) -> Array:
+        """The covariance among all the ages of a lake's error, where τ is 1."""
+        bias, drift = self.layout.error_shares(self.v)
+        return bias + drift * self.layout.drift(self.layout.ages, self.v)
+
     def _whole_noise(self, c: int, readings: Readings) -> Array:
         rows = self.layout.rows[c]
-        drift = self.layout.drift(self.layout.ages[self.layout.node[rows]])
-        alike = self.layout.spec.lake_error.lasting + drift
+        alike = self._lake_error[self.layout.node[rows]][:, self.layout.node[rows]]
         return readings.error_sd[c] ** 2 * alike + np.diag(readings.variance[rows])
 
     def noise(self, c: int, readings: Readings) -> Array:
         """Return the covariance of a core's centres about its history and the errors' terms."""
-        nodes = self.layout.node[self.layout.rows[c]]
-        modes = self.v["modes"][nodes, 2 * len(self.layout.ages) :]
+        if "shared" not in self.layers:
+            return self._whole_noise(c, readings)
+        modes = self._modes["shared"][self.layout.node[self.layout.rows[c]]]
         return self._whole_noise(c, readings) - modes * self._errors_taken[c] @ modes.T
 
     def scatter(self, c: int, readings: Readings) -> Array:
@@ -283,13 +358,16 @@ class Terms:
             coefficient = pm.Normal("coefficient", shape=len(v["mode_of"]))
             for c in cores:
                 rows, square = layout.rows[c], self.strength(layout.places[[c]]) ** 2
-                walk, departure = layout.in_time(layout.ages[layout.node[rows]])
+                walk, departure = layout.in_time(layout.ages[layout.node[rows]], v)
                 departure_variance = v["departure_sd"] ** 2 * (
                     1 + v["local_share"] * (v["local_scale"][c] - 1)
                 )
                 exact = layout.anchor[c] + square * (
                     (1 + JITTER) * walk / v["smoothness"] + departure_variance * departure
                 )
+                if layout.forcing is not None:
+                    forced = layout.spec.drift.forcing_sd * layout.forcing[layout.node[rows]]
+                    exact = exact + forced @ forced.T
                 terms = v["modes"][layout.node[rows]][:, v["mode_of"]] * self.seen_at_cores[c]
                 pm.MvNormal(
                     f"centre_{c}",

@@ -63,7 +63,7 @@ def fit_record_errors(
     many = len(layouts) == 1 and count > _FEW_RECORDS * len(layouts[0].places)
     with threadpool_limits(1):
         if learns:
-            errors = _learnt(layouts[0], records, _of_no_change(records)).errors
+            errors = _learnt(layouts[0], {}, records, _of_no_change(records)).errors
         for _ in range(2 if many and learns else 1):
             held = []
             for k, layout in enumerate(layouts):
@@ -71,7 +71,7 @@ def fit_record_errors(
                 held.append(held_values(layout, priors[k], readings, [seed, k + 1]))
             both = joint(layouts, held, pollen, records)
             for _ in range(_ROUNDS if learns else 1):
-                trust = _learnt(layouts[0], records, both.predictions(errors))
+                trust = _learnt(layouts[0], held[0], records, both.predictions(errors))
                 errors = trust.errors if learns else errors
         found = errors._asdict() | {"upside_down": trust.upside_down}
         found |= {"times_usual": trust.times_usual}
@@ -108,14 +108,14 @@ def _curves(name: str, predictions: list[Prediction]) -> Values:
 
 
 def _log_likelihoods(
-    layout: Layout, records: RecordEvidence, r: int, prediction: Prediction
+    layout: Layout, v: Values, records: RecordEvidence, r: int, prediction: Prediction
 ) -> Array:
     """Return them by sign, drift and noise. The first sign is the record as it stands."""
     rows, factors = records.rows[r], np.exp(_LOG_FACTORS)
     stated, values = records.stated[rows], records.anomaly[rows]
     residuals = (np.array([values, -values]) - prediction.mean) / stated
     known = prediction.covariance + np.diag(records.dating_error[rows] ** 2)
-    lasting = records.usual_stated[r] ** 2 * lasting_covariance(layout, r)
+    lasting = records.usual_stated[r] ** 2 * lasting_covariance(layout, r, v)
     found = []
     for drift in factors:
         size, turn = np.linalg.eigh((known + drift**2 * lasting) / np.outer(stated, stated))
@@ -124,9 +124,13 @@ def _log_likelihoods(
     return np.swapaxes(found, 0, 1)
 
 
-def _learnt(layout: Layout, records: RecordEvidence, predictions: list[Prediction]) -> Trust:
+def _learnt(
+    layout: Layout, v: Values, records: RecordEvidence, predictions: list[Prediction]
+) -> Trust:
     """Sum the hierarchy on the grid of factors, and take each record's posterior mean log."""
-    logs = np.array([_log_likelihoods(layout, records, *pair) for pair in enumerate(predictions)])
+    logs = np.array(
+        [_log_likelihoods(layout, v, records, *pair) for pair in enumerate(predictions)]
+    )
     top = logs.max(axis=(2, 3), keepdims=True)
     likelihood, flipped = np.moveaxis(np.exp(logs - top), 1, 0)
     gap = (_LOG_FACTORS[:, None] - _LOG_FACTORS) / _RECORD_SD

@@ -29,7 +29,7 @@ def read_spec(model: Model = DEFAULT) -> Spec:
     Parameters
     ----------
     model
-        A preset, such as "blend", "robust" or "paper"; or the path of a model file.
+        A preset, such as "standard", "robust" or "paper"; or the path of a model file.
 
     Returns
     -------
@@ -39,7 +39,7 @@ def read_spec(model: Model = DEFAULT) -> Spec:
     Examples
     --------
     >>> import pollenclim
-    >>> pollenclim.read_spec("blend").replace(time={"step": 100}).time.step
+    >>> pollenclim.read_spec("standard").replace(time={"step": 100}).time.step
     100.0
     """
     if isinstance(model, Spec):

@@ -4,7 +4,7 @@ This is the second stage of a cut whose curves are Gaussian. The temperatures ar
 so only the few hyperparameters have to settle after each new calibration draw.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -14,6 +14,10 @@ from pollenclim.numerics import kalman
 from pollenclim.numerics.proposals import LeapingWalk, ShapedWalk, metropolis
 from pollenclim.sampling.steps.base import Shapes, Stats, Step
 from pollenclim.sampling.target import Target
+
+
+def _named(names: Sequence[str], position: Array) -> Values:
+    return {name: position[k, ...] for k, name in enumerate(names)}
 
 
 class CollapsedMetropolis(Step):
@@ -28,35 +32,53 @@ class CollapsedMetropolis(Step):
 
     def update(self, values: Values) -> tuple[Values, Stats]:
         target, process = self.target, self.target.process
-        names, readings = target.hyperparameters, self._readings(values)
+        readings, names = (
+            self._readings(values),
+            [n for n in target.hyperparameters if n not in process.renewed],
+        )
         fixed = (process.mean, process.anchored)
         lake_sd = np.zeros(process.cores)
         lake_sd[process.dataset.core_index] = target.error_sd(values)
-        biases = process.lasting * np.diag(lake_sd**2)
-        errors = (1 - process.lasting) * np.outer(lake_sd, lake_sd) * process.drift_correlation
 
-        def named(position: Array) -> Values:
-            return {name: position[k, ...] for k, name in enumerate(names)}
-
-        def log_density(position: Array) -> tuple[float, None]:
-            moved = values | named(position)
+        def log_posterior(moved: Values) -> float:
             v = process.natural(moved)
             anchor, *steps = process.covariances(v)
+            biases, errors = process.error_covariances(v, lake_sd)
             # To the samples, a lake's bias is one more error in its value today.
             matrices = anchor + biases, *steps, *process.reverting(v, errors)
-            logp = kalman.log_marginal(readings, *fixed, *matrices)
-            return logp + process.log_hyperprior(moved, v), None
+            seen = readings
+            if process.dataset.forcings:
+                seen = readings._replace(value=readings.value - process.course(v)[readings.node])
+            logp = kalman.log_marginal(seen, *fixed, *matrices)
+            return logp + process.log_hyperprior(moved, v)
 
+        def log_density(position: Array) -> tuple[float, None]:
+            return log_posterior(values | _named(names, position)), None
+
+        values, logp = self._renewed(values, log_posterior)
         start = np.array([values[name] for name in names])
         # Departures can stand in for the walk, and then nothing bounds κ but its prior.
         kind = LeapingWalk if process.departs else ShapedWalk
         proposal, moves = kind(self.memory, len(names)), target.settling_moves
         position, _, acceptance = metropolis(
-            log_density, start, log_density(start), proposal, moves, self.tune, self.rng
+            log_density, start, (logp, None), proposal, moves, self.tune, self.rng
         )
-        changes = named(position)
-        state = target.draw_state(values | changes, self.rng)
-        return changes | state, {"hyper_acceptance": acceptance}
+        values = values | _named(names, position)
+        return values | target.draw_state(values, self.rng), {"hyper_acceptance": acceptance}
+
+    def _renewed(
+        self, values: Values, log_posterior: Callable[[Values], float]
+    ) -> tuple[Values, float]:
+        """Propose a draw from the prior for each hyperparameter that the data say little of."""
+        process, logp = self.target.process, log_posterior(values)
+        for name in process.renewed:
+            drawn = {name: process.prior(name).draw(self.rng)}
+            moved = values | process.unconstrained(drawn)
+            new = log_posterior(moved)
+            odds = process.log_prior(name, values[name]) - process.log_prior(name, moved[name])
+            if new - logp + odds > -self.rng.standard_exponential():
+                values, logp = moved, new
+        return values, logp
 
     def _readings(self, values: Values) -> kalman.Readings:
         centre, variance = self.target.density.moments(values)

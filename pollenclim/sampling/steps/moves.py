@@ -16,7 +16,7 @@ class SubmodelMove(Step):
         target, steps = context.target, list[Step]()
         for move in (move for one in target.posterior.submodels[::-1] for move in one.moves()):
             names = [*move.variables, *target.state_names * move.settles]
-            step = cls(context.variables(names), context=context, model=context.model)
+            step = cls(names, context)
             step.name, step.move = move.name, move
             steps.append(step)
         return steps

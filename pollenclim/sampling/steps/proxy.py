@@ -6,7 +6,6 @@ would put it, so that a strong term does not lower the rate of acceptance.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -14,7 +13,7 @@ import numpy as np
 
 from pollenclim.arrays import Values
 from pollenclim.numerics.gaussian import Gaussian, approximate
-from pollenclim.sampling.steps.base import Shapes, Stats, Step
+from pollenclim.sampling.steps.base import Shapes, Stats, Step, steps_of, transition
 from pollenclim.sampling.steps.cut import Cut
 from pollenclim.sampling.steps.order import AFTER_THE_CUT
 from pollenclim.sampling.target import Target
@@ -34,9 +33,8 @@ class ExtendedCut(Step):
 
     @cached_property
     def _plain(self) -> list[Step]:
-        context = replace(self.context, target=Target(self.target.posterior))
-        kinds: tuple[type[Step], ...] = (Cut, *AFTER_THE_CUT)
-        return [step for kind in kinds for step in kind.made(context)]
+        context = self.context._replace(target=Target(self.target.posterior))
+        return steps_of(context, (Cut, *AFTER_THE_CUT))
 
     def update(self, values: Values) -> tuple[Values, Stats]:
         target, plain, taken = self.target, self._plain[0].target, 0
@@ -46,11 +44,8 @@ class ExtendedCut(Step):
         before, after = self._gaussians(values)
         weight = self._log_weight(self._carried(values, after, before), values, before, after)
         for _ in range(_PROPOSALS):
-            point = memory.get("point") or self.context.point(values)
-            for step in self._plain:
-                step.rng, step.tune = self.rng, self.tune
-                point = step.step(point)[0]
-            memory["point"], proposed = point, self.context.values(point)
+            last = memory.get("proposed", values)
+            memory["proposed"] = proposed = transition(self._plain, last, self.rng, self.tune)[0]
             before, after = self._gaussians(proposed)
             moved = self._carried(proposed, before, after)
             new = self._log_weight(proposed, moved, before, after)

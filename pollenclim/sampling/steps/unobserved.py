@@ -28,7 +28,8 @@ class UnobservedGibbs(Step):
         band = precision_band(walk)
         observed = np.zeros(len(band), dtype=bool)  # any biases follow the band, and are left alone
         seen = target.process.observation(values)
-        observed[seen.column] = observed[seen.column + seen.gap] = True
+        for gap, _ in seen.taps:
+            observed[seen.column + gap] = True
         banded.pin(band, observed)
         factor = banded.factorise(band)
         noise = factor.momentum(self.rng.standard_normal(len(band)))
