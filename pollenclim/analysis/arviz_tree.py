@@ -7,6 +7,8 @@ ArviZ needs one observed number for each log-likelihood, and a sample has a coun
 what is observed of a sample is one of two summaries, and its counts are in `constant_data`.
 """
 
+import warnings
+
 import numpy as np
 import xarray as xr
 
@@ -18,9 +20,24 @@ _MEANINGS = {
     "estimate": "the climate that the calibration reads from a sample",
     "assemblage": "the weighted average of the optima of a sample's taxa",
 }
+_OBSERVED = dict[bytes, str]()  # what the last tree of some samples observed, by their ages
+
+
+def _warn_of_comparison(run: Run) -> None:
+    """ArviZ ranks any trees that have as many observations, and gives us no later say."""
+    samples, observed = run.data.ages.tobytes(), run.histories.observed
+    if (earlier := _OBSERVED.get(samples, observed)) != observed:
+        warnings.warn(
+            f"This tree observes each sample's {observed}, and an earlier tree of the same samples "
+            f"its {earlier}. Their LOO scores are of different things, so arviz_stats.compare of "
+            "the two means nothing. Judge such models with pollenclim.validate.",
+            stacklevel=5,
+        )
+    _OBSERVED[samples] = observed
 
 
 def arviz_tree(run: Run, prior_draws: int, seed: int) -> xr.DataTree:
+    _warn_of_comparison(run)
     found = run.histories.for_arviz(prior_draws, np.random.default_rng(seed))
     samples = run.tree["constant_data"].to_dataset().rename({SAMPLE: FOSSIL})
     groups = {

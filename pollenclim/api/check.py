@@ -1,7 +1,7 @@
 """What a run would use, without sampling."""
 
 from pollenclim.api.setup import Training, prepare
-from pollenclim.api.sources import Cores, Limits, Records, Variables
+from pollenclim.api.sources import Cores, Forcings, Limits, Records, Variables
 from pollenclim.arguments import checked
 from pollenclim.data.dataset import Dataset
 from pollenclim.io.readers.settings import Model, Taxa
@@ -13,6 +13,7 @@ def check(
     cores: Cores = (),
     *,
     records: Records = (),
+    forcing: Forcings = None,
     variable: Variables = None,
     model: Model | None = None,
     taxa: Taxa = None,
@@ -22,7 +23,7 @@ def check(
 
     Parameters
     ----------
-    training, cores, records, variable, model, taxa, sites
+    training, cores, records, forcing, variable, model, taxa, sites
         As in `reconstruct`.
 
     Returns
@@ -38,4 +39,5 @@ def check(
     >>> pollenclim.check(data.training, data.cores).lost_taxa.empty
     True
     """
-    return prepare(training, cores, model, None, None, taxa, variable, records, sites).dataset
+    plan = prepare(training, cores, model, None, None, taxa, variable, records, sites, forcing)
+    return plan.dataset

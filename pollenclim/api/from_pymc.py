@@ -92,8 +92,10 @@ def _group(trace: Any, name: str) -> xr.Dataset:
 
 
 def _check(posterior: xr.Dataset, model: Any) -> None:
-    ours = {name for part in model.pollenclim for name in part.variables}
-    names = [v.name for v in model.free_RVs if v.name in ours and not v.name.endswith("log_weight")]
+    from pollenclim.sampling.stock import kept_names
+
+    parts = [part.posterior for part in model.pollenclim]
+    names = [part.prefix + name for part in parts for name in kept_names(part)]
     if missing := [name for name in names if name not in posterior]:
         raise PollenclimError(
             f"The trace lacks {listing(missing)}. Give the model that it was sampled from, and "

@@ -7,7 +7,7 @@ from os import PathLike
 from pollenclim.analysis.checks.cautions import cautions
 from pollenclim.api.reconstruction import Reconstruction, as_reconstruction
 from pollenclim.api.setup import Training, prepare
-from pollenclim.api.sources import Cores, Limits, Records, Variables
+from pollenclim.api.sources import Cores, Forcings, Limits, Records, Variables
 from pollenclim.arguments import checked
 from pollenclim.engines.base import Fit, Sampling
 from pollenclim.engines.choose import Plan, checked_schedule
@@ -30,6 +30,7 @@ def reconstruct(
     cores: Cores = (),
     *,
     records: Records = (),
+    forcing: Forcings = None,
     variable: Variables = None,
     model: Model | None = None,
     variant: str | None = None,
@@ -59,6 +60,9 @@ def reconstruct(
         Cores, or anything that `read_cores` takes.
     records
         Records of other proxies, or anything that `read_records` takes. They need no cores.
+    forcing
+        A table of ages with a column for each series, such as insolation or a climate model's
+        output; or several tables. Climate may follow each, by a coefficient that is learnt.
     variable
         A name or several, where the training set is still to be read or chosen.
     model
@@ -109,7 +113,7 @@ def reconstruct(
     options = Options(sampler, chains, tune, draws, seed, *running)
     plan = plan_to_run(
         lambda model: prepare(
-            training, cores, model, variant, step, taxa, variable, records, sites
+            training, cores, model, variant, step, taxa, variable, records, sites, forcing
         ),
         model,
         options,

@@ -14,6 +14,7 @@ from pollenclim.analysis.answers.questions import Period
 from pollenclim.analysis.arviz_tree import arviz_tree
 from pollenclim.analysis.checks import predictive
 from pollenclim.analysis.run import Run
+from pollenclim.analysis.summaries.forcing import forcing_table
 from pollenclim.api.calibration import Calibration
 from pollenclim.arguments import checked
 from pollenclim.data.dataset import Dataset
@@ -46,13 +47,21 @@ class Reconstruction(Run):
         The model's settings, and the inputs as they were matched.
     variables
         The names of what was reconstructed. `of(name)` gives the run for one of them.
-    members, modes, neighbours, records, record_curves
+    members, modes, neighbours, records, record_curves, forcing
         Further tables, or None where the run has no such thing.
     """
 
     def plot(self) -> "Figure":
         """Draw each core's mean, bands, WA-PLS, modern value and flags; or an overview of many."""
         return pollenclim.plots.overview.plot_run(self)
+
+    @cached_property
+    def forcing(self) -> pd.DataFrame | None:
+        """Each forcing's coefficient: the change in the variable, for a rise of 1 in that series.
+
+        Where the variable is modelled in logarithms, it is the change in its logarithm.
+        """
+        return self.stacked(map(forcing_table, self.each)) if self.data.forcings else None
 
     @property
     def model(self) -> "pm.Model":
@@ -82,6 +91,12 @@ class Reconstruction(Run):
             climate that the calibration reads from it. The paper's model observes its `assemblage`:
             the log-likelihood is that of all its counts, and the predictive groups hold their
             weighted average. A low-rank run has no prior groups.
+
+        Warns
+        -----
+        UserWarning
+            If a tree has been made that observes the same samples in another way, since
+            `arviz_stats.compare` would rank the two, and that would mean nothing.
         """
         self.require_pollen()
         if prior_draws < 1:

@@ -1,5 +1,6 @@
 """From what a user passes to a plan that is ready to sample."""
 
+from functools import partial
 from typing import Any, TypeAlias
 
 import pandas as pd
@@ -7,10 +8,12 @@ import pandas as pd
 from pollenclim.api.calibration import Calibration, saved_draws
 from pollenclim.api.sources import (
     Cores,
+    Forcings,
     Limits,
     Records,
     Variables,
     as_cores,
+    as_forcings,
     as_records,
     as_training,
     check_same_variables,
@@ -42,11 +45,13 @@ def prepare(
     variable: Variables = None,
     records: Records = (),
     sites: Limits = None,
+    forcing: Forcings = None,
 ) -> Plan:
     """Read, match and check everything. The dataset's notes then say all that was decided."""
     usual = training.spec if isinstance(training, Calibration) else DEFAULT
     spec = with_limits(read_spec(usual if model is None else model), sites)
     cores, records = as_cores(cores), as_records(records)
+    planned = partial(plan_run, forcings=as_forcings(forcing))
     changes: dict[str, Any] = {} if variant is None else {"variant": variant}
     spec = spec.replace(**changes, time={} if step is None else {"step": step})
     if records and not cores:
@@ -56,7 +61,7 @@ def prepare(
                 "leave out --modern, --calibration and any second --variable."
             )
         stand_in = stand_in_training(records, names[0] if names else None)
-        return plan_run(spec, Dataset(stand_in, (), (), pd.DataFrame()), records)
+        return planned(spec, Dataset(stand_in, (), (), pd.DataFrame()), records)
     if isinstance(training, Calibration):
         known = training.training
         check_same_variables(known, variable, "The calibration")
@@ -68,9 +73,9 @@ def prepare(
             spec.sites.pollen_sum,
         )
         spec, draws, notes = reuse_calibration(spec, training.spec, known, saved_draws(training))
-        return plan_run(spec, dataset, records, draws, notes)
+        return planned(spec, dataset, records, draws, notes)
     known = as_training(training, cores, variable, spec=spec)
-    return plan_run(
+    return planned(
         spec,
         assemble(
             known, with_today(known, cores), read_taxa(taxa), neotoma_names, spec.sites.pollen_sum

@@ -7,12 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pollenclim.arguments import checked
+from pollenclim.data.forcing import Forcing
 from pollenclim.data.names import spelling
 from pollenclim.data.proxies import Record
 from pollenclim.data.records import Core, TrainingSet
 from pollenclim.errors import PollenclimError
 from pollenclim.io.raw.options import USUAL_COUNT, Source
 from pollenclim.io.readers.cores import read_cores
+from pollenclim.io.readers.forcing import read_forcings
 from pollenclim.io.readers.proxies import read_records
 from pollenclim.io.readers.training import read_training, with_units
 from pollenclim.settings.presets import DEFAULT, PRESETS
@@ -23,6 +25,7 @@ from pollenclim.sources.today import places_of, with_modern_values
 
 Cores: TypeAlias = Sequence[Core] | Core | Source | Mapping[str, Source]
 Records: TypeAlias = Sequence[Record] | Record | Source | Sequence[Source]
+Forcings: TypeAlias = Source | Sequence[Source | Forcing] | None
 Limits: TypeAlias = Mapping[str, Any] | None
 Variables: TypeAlias = str | Sequence[str] | None
 
@@ -93,6 +96,12 @@ def as_records(records: Records | None) -> tuple[Record, ...]:
     given = records if isinstance(records, list | tuple) else [] if records is None else [records]
     each = ((one,) if isinstance(one, Record) else read_records(one) for one in given)
     return tuple(record for some in each for record in some)
+
+
+def as_forcings(forcing: Forcings) -> tuple[Forcing, ...]:
+    given = forcing if isinstance(forcing, list | tuple) else [] if forcing is None else [forcing]
+    each = ([one] if isinstance(one, Forcing) else read_forcings(one) for one in given)
+    return tuple(series for some in each for series in some)
 
 
 def as_training(

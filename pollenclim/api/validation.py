@@ -15,7 +15,7 @@ from pollenclim.analysis.validation import trials
 from pollenclim.analysis.validation.folds import Prediction, predict
 from pollenclim.analysis.validation.skill import skill
 from pollenclim.analysis.validation.splits import Scheme
-from pollenclim.api import known_cores
+from pollenclim.api import known_cores, left_out_cores
 from pollenclim.api.sources import (
     Cores,
     Limits,
@@ -24,6 +24,7 @@ from pollenclim.api.sources import (
     as_training,
     names_of,
     with_limits,
+    with_today,
 )
 from pollenclim.arguments import checked
 from pollenclim.classical.tuning import METHODS
@@ -31,6 +32,7 @@ from pollenclim.data.dataset import assemble
 from pollenclim.data.records import TrainingSet
 from pollenclim.engines.choose import check_variables
 from pollenclim.errors import PollenclimError, suggestion
+from pollenclim.io.online.names import neotoma_names
 from pollenclim.io.output.export import write_csv
 from pollenclim.io.output.progress import progress_bar
 from pollenclim.io.output.writing import new_folder
@@ -46,7 +48,8 @@ from pollenclim.settings.spec import Spec
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-SCHEMES = ("kfold", "loo", "block", "h-block", "extremes", "core-tops", known_cores.SCHEME)
+_DOWN_CORES = (known_cores.SCHEME, left_out_cores.SCHEME)
+SCHEMES = ("kfold", "loo", "block", "h-block", "extremes", "core-tops", *_DOWN_CORES)
 USUAL = (DEFAULT, "consensus", "robust", "paper")
 _MOST_RHAT = 1.1  # short chains, which need to give only a mean and an interval
 
@@ -120,6 +123,8 @@ def validate(
         With no training set, each core top has sites of its own by place, at least
         `distance` km away. "histories" strings held-out sites into cores of known history, and
         scores `reconstruct` down them; by default with the default model alone.
+        "cores" leaves out each of the `cores` in turn, and predicts its changes from the others;
+        it too scores the default alone.
     test
         A second table of sites to predict, in place of a scheme.
     models
@@ -149,10 +154,16 @@ def validate(
     models = [models] if isinstance(models, str | PathLike | Spec) else models
     first = with_limits(read_spec(models[0] if models else DEFAULT), sites)  # it chooses the sites
     matched = partial(assemble, cores=cores, taxa=links, groups=first.sites.pollen_sum)
-    if scheme == known_cores.SCHEME:
-        data = matched(as_training(training, cores, variable, spec=first))
+    if scheme in _DOWN_CORES:
+        known = as_training(training, cores, variable, spec=first)
+        data = matched(known, cores=with_today(known, cores), names=neotoma_names)
         methods = _methods(models[:1] if models is USUAL else models, data.training)
         options = Options("compound", chains, tune, draws, seed, scheduler, progress)
+        if scheme == left_out_cores.SCHEME:
+            specs = {name: method for name, method in methods.items() if isinstance(method, Spec)}
+            table, notes, faults = left_out_cores.predicted_changes(data, specs, options)
+            labels = (f"change in {one.training.label}" for one in data.each)
+            return Validation(table, "; ".join(labels), (*data.notes, *notes), tuple(faults))
         table, faults = known_cores.predicted_histories(data.training, methods, options)
         return Validation(
             table, data.training.label, (*data.notes, known_cores.NOTE), tuple(faults)

@@ -1,6 +1,7 @@
 """From the input flags to data and a model, with every problem reported at once."""
 
 from argparse import Namespace
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,12 +11,14 @@ from pollenclim.api.calibration import Calibration
 from pollenclim.api.reconstruction import load
 from pollenclim.api.setup import prepare
 from pollenclim.api.sources import (
+    as_forcings,
     check_same_variables,
     names_of,
     with_limits,
 )
 from pollenclim.arrays import Array
 from pollenclim.cli.flags import site_limits
+from pollenclim.data.forcing import Forcing
 from pollenclim.data.names import spelling
 from pollenclim.data.proxies import Record
 from pollenclim.data.records import Core, TrainingSet
@@ -42,12 +45,12 @@ class Inputs:
     spec: Spec
     records: tuple[Record, ...]
     variables: list[str] | None
+    forcings: Sequence[Forcing] = ()
 
     def prepared(self, variant: str | None = None) -> Plan:
         named = self.variables if self.training is None else None  # or else it has them already
-        return prepare(
-            self.training, self.cores, self.spec, variant, None, self.taxa, named, self.records
-        )
+        given = self.training, self.cores, self.spec, variant, None, self.taxa, named, self.records
+        return prepare(*given, forcing=self.forcings)
 
 
 def age_options(flags: Namespace) -> dict[str, Any]:
@@ -76,6 +79,8 @@ def read_inputs(flags: Namespace, model: Model | None) -> Inputs:
     with problems.gather():
         records = read_records(vars(flags).get("records", []), **age_options(flags))
     with problems.gather():
+        forcings = as_forcings(vars(flags).get("forcing"))
+    with problems.gather():
         taxa = read_taxa(flags.taxa)
     with problems.gather():
         usual = training.spec if isinstance(training, Calibration) else DEFAULT
@@ -95,7 +100,7 @@ def read_inputs(flags: Namespace, model: Model | None) -> Inputs:
     needless = vars(flags).get("scheme") == "core-tops" or (records and not cores)
     if training is None and not needless:  # each core top has its own, and records need none
         training = by_place(flags, cores, spec)
-    return Inputs(training, cores, taxa, spec, records, flags.variable)
+    return Inputs(training, cores, taxa, spec, records, flags.variable, forcings)
 
 
 def by_place(

@@ -58,7 +58,7 @@ def _reading(parser: Parser) -> Any:
 
 
 def _inputs(parser: Parser, records: bool = False) -> None:
-    """Add the input flags, and say whether the command takes records of other proxies."""
+    """Add the input flags, and say whether the command takes records and forcings."""
     parser.add_argument(
         "--modern", metavar="FILE", help="the training set; without it, one is chosen by place"
     )
@@ -77,6 +77,13 @@ def _inputs(parser: Parser, records: bool = False) -> None:
             action="append",
             default=[],
             help="a table of records of other proxies, or one LiPD or NOAA file; repeatable",
+        )
+        parser.add_argument(
+            "--forcing",
+            metavar="FILE",
+            action="append",
+            default=[],
+            help="a table of ages and of series that climate may follow, such as insolation",
         )
     add = _reading(parser).add_argument
     add(
@@ -174,7 +181,7 @@ def _running_commands(commands: Any) -> None:
     add = parser.add_argument
     add(
         "--scheme",
-        choices=("kfold", "loo", "block", "h-block", "extremes", "core-tops", "histories"),
+        choices=("kfold", "loo", "block", "h-block", "extremes", "core-tops", "histories", "cores"),
         default="kfold",
     )
     add("--test", metavar="FILE", help="a second table of sites to predict, in place of a scheme")

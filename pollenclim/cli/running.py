@@ -8,6 +8,7 @@ import numpy as np
 
 import pollenclim
 from pollenclim.analysis.answers.questions import Period, beyond, reaches
+from pollenclim.analysis.summaries.forcing import forcing_sentences
 from pollenclim.api.calibration import Calibration
 from pollenclim.api.reconstruct import run_plan
 from pollenclim.api.reconstruction import Reconstruction
@@ -40,6 +41,8 @@ def _save(run: Reconstruction, flags: Namespace) -> None:
     from pollenclim.report.folder import write_run  # Matplotlib is slow to import
 
     write_run(run, flags.out, flags.force, flags.scheduler, vars(flags).get("reference"))
+    for one in run.each if run.data.forcings else ():
+        print(*forcing_sentences(one), sep="\n")
     _conclude(run, flags.out / "report.html")
 
 

@@ -32,9 +32,9 @@ class Forcing:
                 "unit of its ages."
             )
         window = np.unique(np.round(self.ages / spacing), return_inverse=True)[1]
-        means = (np.bincount(window, v) / np.bincount(window) for v in (self.ages, self.values))
+        at, means = (np.bincount(window, v) / np.bincount(window) for v in (self.ages, self.values))
         ages = regular_ages(young, old, spacing)
-        values = np.interp(ages, *means)
+        values = np.interp(ages, at, means)
         if not np.ptp(values) > 1e-12 * np.abs(values).max():
             raise PollenclimError(
                 f"The forcing '{self.name}' does not change from {young:,.0f} to {old:,.0f} BP, so "

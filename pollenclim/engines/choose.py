@@ -11,6 +11,7 @@ from pollenclim.calibration.fit import CalibrationDraws
 from pollenclim.calibration.responses import as_responses
 from pollenclim.data.chronology import has_age_error
 from pollenclim.data.dataset import Dataset
+from pollenclim.data.forcing import Forcing
 from pollenclim.data.proxies import Record
 from pollenclim.data.records import TrainingSet
 from pollenclim.engines.base import Engine, Feature
@@ -24,6 +25,7 @@ from pollenclim.evidence.calibrated import Calibrated, Uncalibrated
 from pollenclim.evidence.record_choice import with_records
 from pollenclim.evidence.regional import Regional
 from pollenclim.evidence.regions import can_be_divided, regional_settings
+from pollenclim.process.forcing import with_forcings
 from pollenclim.result.stored import Stored
 from pollenclim.sampling.options import Options
 from pollenclim.sampling.schedule import Schedule
@@ -119,11 +121,14 @@ def plan_run(
     records: Sequence[Record] = (),
     calibration: CalibrationDraws | None = None,
     notes: Sequence[str] = (),
+    forcings: Sequence[Forcing] = (),
 ) -> Plan:
     """Check the settings against the data. The dataset's notes then say all that was decided."""
     check_variables(spec, dataset.training)
     if records:
         spec, dataset = _with_records(spec, dataset, records)
+    if forcings:
+        dataset = with_forcings(spec, dataset, forcings)
     plan = Plan.of(Study.of(spec, dataset), calibration)
     if isinstance(plan.evidence, Regional):
         spec, note = regional_settings(spec)

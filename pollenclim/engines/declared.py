@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from pollenclim.arrays import CORE, DRAWS, Array, Tensor, Values
+from pollenclim.arrays import CORE, DRAWS, Array, Tensor, Values, stacked
 from pollenclim.engines.histories import Histories
 from pollenclim.engines.parts import Part
 from pollenclim.engines.posterior import HistoryPosterior
@@ -106,6 +106,7 @@ class DeclaredHistories(Histories):
         Only the priors at the top of the hierarchy are taken, which a sensitivity check scales.
         """
         chains, model, logs = self.run.tree["posterior"].sizes["chain"], self.model, {}
+        draws = [_with_shocks(part, of_part) for part, of_part in zip(parts, draws, strict=True)]
         named = {
             part.posterior.prefix + name: values.reshape(chains, -1, *values.shape[1:])
             for part, of_part in zip(parts, draws, strict=True)
@@ -128,6 +129,9 @@ class DeclaredHistories(Histories):
         wanted = [
             v for v in self.model.free_RVs if not v.name.endswith(("log_weight", "axis_score"))
         ]
+        wanted += [
+            self.model[p.prefix + name] for p in self.posteriors for name in p.process.shocks
+        ]
         drawn = pm.draw([*wanted, *observed], max(count, 2), random_seed=rng, mode="FAST_COMPILE")
         prior = {v.name: values[None, :count] for v, values in zip(wanted, drawn, strict=False)}
         return self._labelled(prior), [values[:count] for values in drawn[len(wanted) :]]
@@ -137,6 +141,12 @@ class DeclaredHistories(Histories):
         dims = {name: tuple(self.model.named_vars_to_dims.get(name) or ()) for name in draws}
         coords = {dim: list(self.model.coords[dim]) for names in dims.values() for dim in names}
         return xr.Dataset({name: ((*DRAWS, *dims[name]), v) for name, v in draws.items()}, coords)
+
+
+def _with_shocks(part: PartDraws, draws: Values) -> Values:
+    process, count = part.posterior.process, len(part.apparent)
+    each = [process.to_shocks({n: v[k] for n, v in draws.items()}) for k in range(count)]
+    return draws | stacked(each)
 
 
 def _of_core(draws: Array, core: int, dims: tuple[str, ...]) -> Array:

@@ -1,9 +1,9 @@
 """The Gaussian prior of past temperatures and lake errors, without its Kronecker product.
 
 A state is an array of ages by columns: a column for each core's temperature x, then for each of its
-departures d, then for its standardised error if lakes have errors. What walks is x less its `course`
-and its departures, each with its sign. Flattened, its precision is a band. It may be followed by a
-bias for each lake, which is no part of the band.
+departures d, then for its standardised error if lakes have errors. What walks is x less its
+`course` and its departures, each with its sign. Flattened, its precision is a band. It may be
+followed by a bias for each lake, which is no part of the band.
 """
 
 from typing import NamedTuple

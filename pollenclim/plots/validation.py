@@ -33,13 +33,12 @@ def plot_validation(predictions: pd.DataFrame, label: str) -> Figure:
             lw=0.6,
             label="95% interval",
         )
-        ax.plot(
-            rows["observed"], rows["predicted"], ".", color=style.INK, ms=4, label="Held-out site"
-        )
+        ax.plot(rows["observed"], rows["predicted"], ".", color=style.INK, ms=4, label="Held out")
         ax.axline(
             (rows["observed"].mean(),) * 2, slope=1, color=style.VERMILION, lw=1, label="Equal"
         )
-        text = f"RMSEP {score['rmsep']:.3g}\n{score['coverage95']:.0%} inside"
+        text = f"RMSEP {score['rmsep']:.3g}"
+        text += f"\n{score['coverage95']:.0%} inside" if np.isfinite(score["coverage95"]) else ""
         ax.text(0.03, 0.97, text, va="top", fontsize=9, transform=ax.transAxes)
         title(ax, TITLES.get(score["method"], score["method"]))
         ax.text(

@@ -1,8 +1,8 @@
 """The interface of a climate process. It knows ages, places and modern values, and no taxa.
 
 A process hands over the matrices of a Gaussian walk, and one set of samplers serves them all. Its
-*state* is the climate x, any parts of it that revert, and the lakes' standardised errors z, age by age, and
-then any lasting bias of each lake.
+*state* is the climate x, any parts of it that revert, and the lakes' standardised errors z, age by
+age, and then any lasting bias of each lake.
 """
 
 import math

@@ -15,7 +15,7 @@ This is the exact form. With many cores the low-rank engine cuts it down.
 """
 
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -59,7 +59,8 @@ def reverted(ages: Array, present: float, persistence: float) -> Array:
 
 
 class Field(Brownian):
-    name, quick = "field", ("departure_sd",)
+    name = "field"
+    quick: ClassVar[tuple[str, ...]] = ("departure_sd",)
 
     def kind_of_space(self) -> type[Space]:
         return Regions

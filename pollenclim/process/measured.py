@@ -32,15 +32,12 @@ from pollenclim.numerics.spatial import matern
 from pollenclim.numerics.walk import Walk
 from pollenclim.process.base import Layer
 from pollenclim.process.field import FIRST, JITTER, Field, reverting_covariance
+from pollenclim.process.forcing import forcing_name
 from pollenclim.settings.priors import LogNormal, Normal
 
 _USUAL_ERROR = 0.5  # training sds, that stand for τ until a calibration has measured it
 _SIGNS = {"departure": 1.0, "common_error": -1.0}  # with which each is a part of x
 _TINY = 1e-9  # a variance that makes no difference, and lets a matrix be inverted
-
-
-def forcing_name(number: int) -> str:
-    return f"forcing_{number + 1}"
 
 
 class Measured(Field):
@@ -214,7 +211,9 @@ class Measured(Field):
     def layers(self, v: Values) -> list[Layer]:
         if not (found := super().layers(v)):
             return []
-        reverts = partial(reverting_covariance, youngest=self.ages[0], persistence=v["persistence"])
+        reverts = partial(
+            reverting_covariance, youngest=self.ages[0], persistence=self.persistence(v)
+        )
         # Every place follows the forcings alike. Given one draw, that course is known.
         course = np.tile(self.course(v)[self.chronology.reported], (self.cores, 1))
         found.append(Layer(np.ones_like, _TINY, lambda ages: 0 * reverts(ages), course))

@@ -10,6 +10,7 @@ from pollenclim.analysis.answers.change import change
 from pollenclim.analysis.answers.questions import Period
 from pollenclim.analysis.answers.variables import any_separation
 from pollenclim.analysis.run import Run
+from pollenclim.analysis.summaries.forcing import forcing_table
 from pollenclim.data.records import TrainingSet
 from pollenclim.io.output.export import write_csv
 from pollenclim.io.output.writing import new_folder
@@ -39,6 +40,8 @@ def write_run(
         for name in ("modes", "members", "neighbours", "records", "record_curves"):
             if (table := getattr(run, name)) is not None:
                 write_csv(table, out / f"{name}.csv")
+        if run.data.forcings:
+            write_csv(run.stacked(map(forcing_table, run.each)), out / "forcing.csv")
         if (table := any_separation(run)) is not None:
             write_csv(table, out / "variables.csv")
         if few:

@@ -16,6 +16,7 @@ from pollenclim.analysis.answers.variables import any_separation
 from pollenclim.analysis.checks.records import against_pollen
 from pollenclim.analysis.run import Run
 from pollenclim.analysis.summaries.disagreement import disagreements
+from pollenclim.analysis.summaries.forcing import forcing_sentences
 from pollenclim.analysis.summaries.width import width_lines
 from pollenclim.arrays import spaced
 from pollenclim.classical.tuning import TITLES
@@ -104,6 +105,7 @@ def render(
         "diagnostics": run.diagnostics,
         "images": {name: base64.b64encode(images[name]).decode() for name in sorted(images)},
         "against_pollen": [against_pollen(one) for one in run.each],
+        "forcings": [line for one in run.each for line in forcing_sentences(one)],
         "methods": methods_paragraph(run),
         "works": references.works(run),
         "credits": references.credits(run),

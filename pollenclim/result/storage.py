@@ -42,8 +42,8 @@ def with_observations(groups: Groups, study: Study, samples: xr.Dataset) -> Grou
 def stored_tree(kind: str, study: Study, schedule: Schedule, groups: Groups) -> xr.DataTree:
     """Add the inputs and the settings to the groups of a "reconstruction" or a "calibration"."""
     low_rank = "field" in groups
-    needs = True, low_rank or len(study.frame) > 1, study.dataset.records
-    needs += (study.spec.time.walk == "measured",)
+    is_measured = study.spec.time.walk == "measured"
+    needs = True, low_rank or len(study.frame) > 1, study.dataset.records, is_measured
     attrs = {
         "kind": kind,
         "format_version": max(compress(FORMAT_VERSIONS, needs)),

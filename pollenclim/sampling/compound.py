@@ -37,7 +37,7 @@ class Method(BlockedStep):
 
     def __init__(self, variables: list[Any], *, ours: Step, link: Link, model: pm.Model) -> None:
         self.vars, self.ours, self.link, self.name = variables, ours, link, ours.name
-        self.stats_dtypes_shapes = ours.stats_dtypes_shapes  # type: ignore[assignment]
+        self.stats_dtypes_shapes = ours.stats_dtypes_shapes
         self.stats_dtypes = [{n: kind for n, (kind, _) in ours.stats_dtypes_shapes.items()}]
         self.rng, self.tune = np.random.default_rng(0), True  # replaced as each chain starts
 

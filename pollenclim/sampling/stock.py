@@ -28,10 +28,16 @@ def sample_stock(job: Job, progress: bool, parallel: bool) -> Trace:
     rng = np.random.default_rng([schedule.seed, job.stream])
     starts = job.starts or [target.start(rng) for _ in range(schedule.chains)]
     wanted, steps = np.arange(schedule.draws), []
-    if cut := [model.rvs_to_values[model[name]] for name in target.cut_sizes]:
+    if cut := [
+        model.rvs_to_values[model[job.posterior.prefix + name]] for name in target.cut_sizes
+    ]:
         wanted += _SETTLING * (1 + wanted // (HELD - _SETTLING))
         steps = [HeldDraws(cut, model=model, warn=False)]
-    names = [variable.name for variable in model.free_RVs if variable.name != "log_weight"]
+    names = [job.posterior.prefix + name for name in kept_names(job.posterior)]
+    starts = [target.natural(start) for start in starts]
+    if target.process:
+        starts = [start | target.process.to_shocks(start) for start in starts]
+    free = {v.name: v.name.removeprefix(job.posterior.prefix) for v in model.free_RVs}
     with model:
         trace = pm.sample(
             int(wanted[-1]) + 1,
@@ -42,7 +48,7 @@ def sample_stock(job: Job, progress: bool, parallel: bool) -> Trace:
             nuts={"target_accept": schedule.target_accept or _ACCEPTANCE},
             nuts_sampler="pymc",
             init="adapt_diag",
-            initvals=[target.natural(start) for start in starts],
+            initvals=[{name: start[key] for name, key in free.items()} for start in starts],
             var_names=names,
             random_seed=rng,
             progressbar=progress,
@@ -57,17 +63,24 @@ def sample_stock(job: Job, progress: bool, parallel: bool) -> Trace:
     return trace_of(job.posterior, posterior, stats, rng)
 
 
+def kept_names(part: Posterior) -> list[str]:
+    """Name the variables of one part of a model that a run is made from."""
+    names = [name for submodel in part.submodels for name in submodel.parameters]
+    return [name for name in (*names, *part.cut_sizes) if name != "log_weight"]
+
+
 def trace_of(
     part: Posterior, posterior: xr.Dataset, stats: xr.Dataset, rng: np.random.Generator
 ) -> Trace:
     """Return what a run keeps of one part of a model, given `pm.sample`'s draws of it."""
     target = Target(part)
-    names = [*target.parameters, *target.cut_sizes]
-    held = {n: posterior[part.prefix + n].to_numpy() for n in names if n != "log_weight"}
+    held = {name: posterior[part.prefix + name].to_numpy() for name in kept_names(part)}
 
     def chain(c: int) -> Values:
         draws = ({n: v[c, d, ...] for n, v in held.items()} for d in range(posterior.sizes["draw"]))
-        return stacked([kept(target, target.unconstrained(draw), rng) for draw in draws])
+        return stacked(
+            [kept(target, target.unconstrained(draw | part.given), rng) for draw in draws]
+        )
 
     # Where a model has several steps of one kind, PyMC gives their statistics a further axis.
     kept_stats = {name: stats[name].to_numpy() for name in _STATS if name in stats}

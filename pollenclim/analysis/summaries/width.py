@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from pollenclim.analysis.run import Run
-from pollenclim.arrays import Array
+from pollenclim.arrays import COMPONENT, Array
 from pollenclim.calibration.errors.base import ErrorSizes
 from pollenclim.data.chronology import has_age_error
 from pollenclim.errors import short
@@ -36,7 +36,30 @@ def error_sizes(run: Run) -> ErrorSizes:
         _of_ages(run),
         None if of_samples is None else float(np.mean(of_samples > reach)),
         reach,
+        _learnt(run, lake),
+        run.has_field,
     )
+
+
+def _learnt(run: Run, lake: Array) -> dict[str, Array]:
+    """Return the sds of a usual lake's bias, drift and common error, and their persistence."""
+    if "drift_factor" not in run.posterior:
+        return {}
+
+    def draws(name: str) -> Array:
+        values = run.posterior.get(name, 0 * run.posterior["drift_factor"])
+        values = values if COMPONENT in values.dims else values.expand_dims(COMPONENT)
+        return values.transpose(..., COMPONENT).to_numpy().reshape(-1, len(lake))
+
+    weights, lasting = run.mixing**2, run.spec.lake_error.lasting
+    of_lake = weights * np.median(lake, axis=1)
+    found = {
+        "bias": np.sqrt(lasting * draws("bias_factor") ** 2 @ of_lake),
+        "drift": np.sqrt((1 - lasting) * draws("drift_factor") ** 2 @ of_lake),
+        "common": np.sqrt(draws("common_error_sd") ** 2 @ weights),
+        "persistence": draws("persistence") @ of_lake / of_lake.sum(),
+    }
+    return {name: np.quantile(values, [0.025, 0.5, 0.975]) for name, values in found.items()}
 
 
 def _of_ages(run: Run) -> float | None:

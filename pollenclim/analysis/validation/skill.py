@@ -45,6 +45,7 @@ def skill(predictions: pd.DataFrame) -> pd.DataFrame:
     for names, scored in predictions.groupby(keys, sort=False):
         error = scored["predicted"] - scored["observed"]
         varies = len(scored) > 2 and scored["observed"].std() > 0 and scored["predicted"].std() > 0
+        inside = scored["observed"].between(scored["lower"], scored["upper"])
         rows.append(
             {
                 **dict(zip(keys, names, strict=True)),
@@ -57,7 +58,7 @@ def skill(predictions: pd.DataFrame) -> pd.DataFrame:
                 .max(),
                 "r2": scored["predicted"].corr(scored["observed"]) ** 2 if varies else np.nan,
                 "crps": scored["crps"].mean(),
-                "coverage95": scored["observed"].between(scored["lower"], scored["upper"]).mean(),
+                "coverage95": inside.mean() if scored["lower"].notna().any() else np.nan,
                 "note": scored["note"].iloc[0] if "note" in scored else "",
             }
         )

@@ -84,6 +84,8 @@ class ErrorSizes(NamedTuple):
     ages: float | None  # None where the ages are taken as exact
     beyond_measured: float | None  # the share of samples more novel than the held-out sites were
     novelty_reach: float  # how novel those were
+    learnt: dict[str, Array]  # the 2.5%, 50% and 97.5% points of the process's own errors
+    has_neighbours: bool
 
 
 class ErrorModel:

@@ -23,7 +23,6 @@ extrapolate, and one that strays much further is held back.
 A sample that stands alone, as in validation, takes the same path, and gets e + s² n in all.
 """
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 
@@ -46,20 +45,19 @@ from pollenclim.calibration.errors.measuring import (
     random_field,
     sites_in,
 )
+from pollenclim.calibration.errors.wording import width_lines
 from pollenclim.calibration.view import kinds
 from pollenclim.data.dataset import FEWEST_SITES
 from pollenclim.data.records import shares
 from pollenclim.model.assemblages import Assemblages
-from pollenclim.settings.spec import Spec
 
 _PRIOR_PAIRS = 2  # of neighbours, that the share which the lake leaves is worth
 _OF_THE_LAKE = 0.5  # the share of the novel error that is a lake's own, like its familiar error
 _LEAST_NOISE = 0.05  # of a sample's error
 _MOST_NOISE = 2.0  # since one member can be noisier than the mean of them all
-_SPARSE = 0.01  # the share of the sites at each end, beyond which a member is not trusted alone
-_MOST_STRAY = 0.25  # training sds from the members' mean, that it may lie there
+_SPARSE = 0.005  # the share of the sites at each end, beyond which a member is not trusted alone
+_MOST_STRAY = 0.5  # training sds from the members' mean, that it may lie there
 _REACH = 0.95  # the quantile of the held-out sites' novelty, up to which its error is measured
-_LEAST_REACH = 0.02  # of that novelty, below which they have measured nothing
 
 
 class PooledCorrection(Correction):
@@ -207,53 +205,14 @@ class PooledErrors(ErrorModel):
         yield (
             "Its size, and a correction of the models' slope, were measured on training sites held "
             "out in five folds, and its growth with novelty by holding out whole kinds of "
-            f"assemblage. We took {self.spec.lake_error.lasting:.0%} of its variance to be "
-            "constant."
+            "assemblage."
         )
+        if self.spec.time.walk != "measured":
+            yield f"We took {self.spec.lake_error.lasting:.0%} of its variance to be constant."
+        if self.spec.blend.bounded:
+            yield "Beyond the training sites' range, each model was held near the models' mean."
 
     def width_lines(
         self, measure: Callable[[], ErrorSizes], size: Callable[[float], str]
     ) -> list[str]:
-        return _width_lines(self.spec, measure(), size)
-
-
-def _width_lines(spec: Spec, sizes: ErrorSizes, size: Callable[[float], str]) -> list[str]:
-    lake = spec.lake_error
-    of_novelty = f"Novelty: {size(sizes.novelty)}, for assemblages unlike any today."
-    if sizes.beyond_measured is None:
-        of_novelty += (
-            " That includes the uncertainty of the slope and of any ages. Its growth with "
-            "novelty was measured by holding out whole kinds of assemblage, and is extrapolated "
-            "for samples that are more novel than those were."
-        )
-    elif sizes.novelty_reach < _LEAST_REACH:
-        of_novelty += (
-            " No held-out training site was novel, so this size is a prior, not a measurement."
-        )
-    else:
-        of_novelty += " It was measured by holding out whole kinds of assemblage."
-        if sizes.beyond_measured:
-            of_novelty += (
-                f" For the {sizes.beyond_measured:.0%} of samples that are more novel than those "
-                "were, it is extrapolated."
-            )
-    return [
-        f"Counting, and other noise in one sample: {size(sizes.noise)}. It was measured by how "
-        "neighbouring samples differ, and many samples average it away.",
-        f"The lake: {size(sizes.lake)}, measured on held-out training sites. Of that, "
-        f"{size(sizes.lake * math.sqrt(lake.lasting))} is a constant bias, which today's climate "
-        f"at the lake identifies and which cancels in a change. The other "
-        f"{size(sizes.lake * math.sqrt(1 - lake.lasting))} drifts, and does not cancel.",
-        of_novelty,
-        f"The models' disagreement: {size(sizes.disagreement)}. More samples would not lessen it.",
-        "The ages: taken as exact, so they add nothing."
-        if sizes.ages is None
-        else f"The ages: about {size(sizes.ages)}, most of it where the climate changes fast.",
-        "Modern sites cannot show how an error lasts, so these are assumed: the lake's "
-        f"samples share {spec.blend.lake_share:.0%} of their error's variance, "
-        f"{lake.lasting:.0%} of that is constant, and the rest drifts over about "
-        f"{lake.persistence:,.0f} years. Among cores that are fitted together, {lake.shared:.0%} "
-        f"of the drift is common to lakes within some {lake.shared_range:,.0f} km. A modern value "
-        f"is taken to be good to {spec.time.modern_sd:g} of the training set's sd, beyond any "
-        "error stated for it.",
-    ]
+        return width_lines(self.spec, measure(), size)

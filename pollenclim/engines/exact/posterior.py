@@ -61,7 +61,7 @@ class SecondStage(HistoryPosterior):
         declare(scope, number, apparent)
 
     def _declare_estimates(self, scope: Scope, number: Tensor, apparent: Tensor) -> None:
-        """What is observed cannot vary, so a draw's offset from the mean estimate joins the mean."""
+        """What is observed cannot vary, so a draw's offset from the usual estimate joins μ."""
         numbers = [number] if self.given else range(self.reader.size)
         tables = np.array([self.likelihood.curves(k)[:2] for k in numbers])[..., : self.samples]
         centres, sds = tables[:, 0], np.sqrt(tables[:, 1])

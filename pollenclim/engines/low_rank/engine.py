@@ -1,8 +1,8 @@
 """Many cores: find the posterior of the field's hyperparameters, then draw its coefficients.
 
-A *fit* is the field under one member's evidence and one value of the hyperparameters. The default has
-several fits for each member, and the earlier models one. The draws are independent. Each stage is cut
-into tasks, which are checkpointed.
+A *fit* is the field under one member's evidence and one value of the hyperparameters. The default
+has several fits for each member, and the earlier models one. The draws are independent. Each stage
+is cut into tasks, which are checkpointed.
 """
 
 import math

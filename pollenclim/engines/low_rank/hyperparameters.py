@@ -117,7 +117,7 @@ def _log_prior(priors: Priors, v: Values) -> float:
     """It includes the Jacobians."""
     logp = sum(prior.log_density(float(v[name])) for name, prior in priors.items())
     logp += sum(np.log(v[name]) for name, prior in priors.items() if not isinstance(prior, Normal))
-    return logp + np.log1p(-v["local_share"])
+    return float(logp + np.log1p(-v["local_share"]))
 
 
 def _likelihood(

@@ -14,7 +14,7 @@ from pollenclim.arrays import Array, Values
 from pollenclim.engines.low_rank.terms import HYPERPARAMETERS, Layout, Terms
 from pollenclim.evidence.pooling import Pooled, Readings
 from pollenclim.model.frame import Frame
-from pollenclim.process.measured import forcing_name
+from pollenclim.process.forcing import forcing_name
 from pollenclim.settings.plugins import plugin
 from pollenclim.settings.spec import Spec
 

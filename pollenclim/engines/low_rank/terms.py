@@ -8,8 +8,8 @@ departure, is the core's own u, which is integrated out. So each core's own prio
 what cores share is cut down.
 
 A process may have further *layers* of terms. An error that is `shared` by nearby lakes is seen by
-the samples, and is no part of the climate. The default's `common` error is the reverse: it parts the
-climate from what the samples see. A `forcing` is a layer that is the same at every place.
+the samples, and is no part of the climate. The default's `common` error is the reverse: it parts
+the climate from what the samples see. A `forcing` is a layer that is the same at every place.
 
 Many cores can tell two things that a few cannot. Change is stronger in some places than in others,
 by a smooth factor `strength`. And a core that disagrees with its neighbours has its local variance
@@ -304,7 +304,7 @@ class Terms:
         return self._left_of("common", c, nodes) if "common" in self.layers else 0.0
 
     def whole_departure(self, c: int) -> Array:
-        """Return `departure` at all the ages. The last core's is kept, for any members that follow."""
+        """Return `departure` at all the ages. The last core's is kept, for fits that follow."""
         if c not in self._last_departure:
             self._last_departure.clear()
             self._last_departure[c] = self.departure(c, slice(None))

@@ -4,6 +4,7 @@ Each becomes a `Table`, as a core's file does, with whatever the file says of it
 """
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -50,12 +51,9 @@ class Series:
 def read_series_file(source: Source, column: str = "") -> Series:
     """Return the one series of climate in a file, or the `column` that is named."""
     found, headed = [], []
-    for file in _opened(source):
-        if any(map(plain.is_key, (cell for row in file.sheet.rows[:100] for cell in row))):
-            table = with_roles(find_table(file.sheet, plain.is_key))
-            numeric = [c for c in range(len(table.header)) if _is_numeric(table, c)]
-            headed += [table.header[c] for c in numeric]
-            found += [(file, table, c) for c in _candidates(file, table, numeric, column)]
+    for file, table, numeric in numeric_columns(source, "the record's table"):
+        headed += [table.header[c] for c in numeric]
+        found += [(file, table, c) for c in _candidates(file, table, numeric, column)]
     name = "the record's table" if isinstance(source, pd.DataFrame) else str(source)
     if column and not found:
         raise PollenclimError(f"{name} has no column '{column}'. {suggestion(column, headed)}")
@@ -70,16 +68,29 @@ def read_series_file(source: Source, column: str = "") -> Series:
             "the record. Name one in a column 'column' of the list of records."
         )
     file, table, c = found[0]
-    values = table.numbers(c)
-    for r in np.flatnonzero(is_missing_code(values)):
-        table.complain(int(r), c, "looks like a code for a missing value. Leave the cell empty")
+    values = values_of(table, c)
     if unused := [header for header in headed if header != table.header[c]]:
         table.notes.append(f"{table.source}: read '{table.header[c]}', and not {listing(unused)}.")
     about = _about(file, table.header[c])
     return Series(table, values, _errors(file, table, c, about), about, file)
 
 
-def _opened(source: Source) -> list[Described]:
+def numeric_columns(source: Source, what: str) -> Iterator[tuple[Described, Table, list[int]]]:
+    """Yield each dated table in a file, and its columns that could hold values or their errors."""
+    for file in _opened(source, what):
+        if any(map(plain.is_key, (cell for row in file.sheet.rows[:100] for cell in row))):
+            table = with_roles(find_table(file.sheet, plain.is_key))
+            yield file, table, [c for c in range(len(table.header)) if _is_numeric(table, c)]
+
+
+def values_of(table: Table, c: int) -> Array:
+    values = table.numbers(c)
+    for r in np.flatnonzero(is_missing_code(values)):
+        table.complain(int(r), c, "looks like a code for a missing value. Leave the cell empty")
+    return values
+
+
+def _opened(source: Source, what: str) -> list[Described]:
     if not isinstance(source, pd.DataFrame):
         path: Path = locate(source)[0]
         content, name = read_bytes(path), str(path)
@@ -89,7 +100,7 @@ def _opened(source: Source) -> list[Described]:
             text = decode(content, name)[0]
             if noaa.MARK.match(text[:5000]):
                 return [noaa.described(text, name)]
-    return [Described(sheet) for sheet in sheets_of(source, "the record's table")]
+    return [Described(sheet) for sheet in sheets_of(source, what)]
 
 
 def _is_numeric(table: Table, c: int) -> bool:
@@ -98,7 +109,7 @@ def _is_numeric(table: Table, c: int) -> bool:
     return not (dating or table.is_text(c)) and any(table.texts(c))
 
 
-def _is_error(file: Described, header: str) -> bool:
+def is_error(file: Described, header: str) -> bool:
     described = file.columns.get(header, Column()).error_of
     return bool(described or _ERROR.fullmatch(headers.words(header)))
 
@@ -108,7 +119,7 @@ def _candidates(file: Described, table: Table, numeric: list[int], wanted: str) 
     if wanted:
         forms = {c: map(spelling, (name, headers.without_unit(name))) for c, name in names.items()}
         return [c for c in numeric if spelling(wanted) in forms[c]]
-    values = [c for c in numeric if not _is_error(file, names[c])]
+    values = [c for c in numeric if not is_error(file, names[c])]
     return [c for c in values if not _BOUND.fullmatch(headers.words(names[c]))] or values
 
 
@@ -131,7 +142,7 @@ def _about(file: Described, header: str) -> Column:
 def _errors(file: Described, table: Table, c: int, about: Column) -> Array | None:
     """Return the stated standard errors, from the one column that holds them or from the file."""
     numeric = [k for k in range(len(table.header)) if k != c and _is_numeric(table, k)]
-    columns = [k for k in numeric if _is_error(file, table.header[k])]
+    columns = [k for k in numeric if is_error(file, table.header[k])]
     words = {k: file.columns.get(table.header[k], Column()).error_of for k in columns}
     words = {k: headers.words(f"{table.header[k]} {said}") for k, said in words.items()}
     columns = [k for k in columns if not {"lower", "upper", "low", "high"} & {*words[k].split()}]
