@@ -2,6 +2,7 @@
 
 import sys
 
+import numpy as np
 import pandas as pd
 from common import DATA, OUT, ROOT, command, main, replicates, rms, show
 from releases import EUROPE
@@ -21,6 +22,22 @@ def made(name, *flags):
     return {"run": name, **command("reconstruct", *flags, "--out", OUT / name)}
 
 
+def sds_of_records(run, records, changes):
+    """Return each change's error, were its record like the median one that the run has seen."""
+    if run.records is None:
+        return np.nan
+    lasting, noise = run.records[["lasting_error", "noise"]].median()
+    persistence, found = float(run.posterior["persistence"].median()), []
+    ages = {record.name: record.ages.clip(0) for record in records}
+    for name, *starts in changes[["record", "from", "to"]].itertuples(index=False):
+        at = ages[name]
+        young, old = ((start <= at) & (at < dict(PERIODS)[start]) for start in starts)
+        weights = old / old.sum() - young / young.sum()
+        covariance = lasting**2 * np.exp(-abs(at[:, None] - at) / persistence)
+        found.append(np.sqrt(weights @ covariance @ weights + noise**2 * weights @ weights))
+    return found
+
+
 def halves():
     """Each half of the records is predicted by a run that had the other half."""
     rows = []
@@ -35,10 +52,13 @@ def halves():
             oldest = run.posterior["age"].max().item()
             periods = [period for period in PERIODS if period[1] <= oldest]
             records = pollenclim.read_records(RECORDS / f"half_{unseen}.csv")
-            changes.append(paired_changes(run, records, periods))
+            found = paired_changes(run, records, periods)
+            changes.append(found.assign(sd_of_record=sds_of_records(run, records, found)))
         changes = pd.concat(changes, ignore_index=True)
         for span, some in (("to 14,500", changes), ("to 10,000", changes[changes["to"] < 10_000])):
+            both = some.assign(sd=np.hypot(some["sd"], some["sd_of_record"]))
             rows.append({"run": name, "BP": span, **scores(some).iloc[-1].drop("record")})
+            rows[-1]["with the records' errors"] = scores(both)["sd"].iloc[-1]
     show(rows)
 
 

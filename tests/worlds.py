@@ -51,7 +51,9 @@ def true_change(places, ages):
     return (1 + 1.2 * north) * warm - (3 - 1.2 * east) * cold + wave
 
 
-def continent(seed, cores=120, sites=700, samples=30, taxa=30, spare=0):
+def continent(
+    seed, cores=120, sites=700, samples=30, taxa=30, spare=0, history=true_change, drift=0.5
+):
     """Return a training set, cores, and the true change at the cores and `spare` further places.
 
     Each place has a local departure, and each lake a lasting error. The change is place by age, at
@@ -72,12 +74,12 @@ def continent(seed, cores=120, sites=700, samples=30, taxa=30, spare=0):
         return sd * rng.multivariate_normal(0 * grid, alike, cores + spare)
 
     names, local = [f"Taxon {j}" for j in range(taxa)], lasting(0.4)
-    change = true_change(places[sites:], grid) + local - local[:, :1]
+    change = history(places[sites:], grid) + local - local[:, :1]
     seen = counts(today[:sites] + rng.normal(0, 0.5, sites))
     training = pollenclim.TrainingSet(
         range(sites), names, seen, today[:sites], places[:sites], unit="°C"
     )
-    made, apparent = [], today[sites:, None] + change + lasting(0.5)
+    made, apparent = [], today[sites:, None] + change + lasting(drift)
     for c in range(cores):
         ages = np.sort(
             rng.uniform(0, 12_000 if c % 2 else rng.uniform(5000, 12_000), samples)

@@ -3,6 +3,7 @@
 import json
 import time
 from os import PathLike
+from pathlib import Path
 
 from pollenclim.analysis.checks.cautions import cautions
 from pollenclim.api.reconstruction import Reconstruction, as_reconstruction
@@ -12,12 +13,13 @@ from pollenclim.arguments import checked
 from pollenclim.engines.base import Fit, Sampling
 from pollenclim.engines.choose import Plan, checked_schedule
 from pollenclim.engines.counts.starts import starting_histories
-from pollenclim.engines.resuming import checkpoints_of, plan_to_run
+from pollenclim.engines.resuming import plan_to_run, run_fingerprint
 from pollenclim.evidence.base import Evidence
 from pollenclim.evidence.samples import SampleTables
 from pollenclim.io.raw.options import Source
 from pollenclim.io.readers.settings import Model, Taxa
 from pollenclim.result.storage import stored_tree, with_observations
+from pollenclim.sampling.checkpoints import Checkpoints
 from pollenclim.sampling.options import Options
 from pollenclim.sampling.runner import Runner
 from pollenclim.sampling.schedule import DEFAULT_SEED, Schedule
@@ -126,9 +128,11 @@ def run_plan(plan: Plan, options: Options) -> Reconstruction:
     began, (engine, evidence) = time.monotonic(), plan
     schedule = checked_schedule(plan, options)
     start = starting_histories(options.start, plan.study, engine.parts)
-    checkpoints = checkpoints_of(plan, options)
+    identity = run_fingerprint(plan, options)
+    folder = options.checkpoints
+    checkpoints = None if folder is None else Checkpoints(Path(folder), identity, options.resume)
     with workers(options.scheduler) as executor:
-        runner = Runner(executor, options.progress, checkpoints)
+        runner = Runner(executor, options.progress, checkpoints, identity)
         samples = evidence.sample_tables(options.seed, runner)
         evidence = evidence.calibrated(options, runner)
         fit = engine.fit(evidence, Sampling(schedule, runner, samples, start))

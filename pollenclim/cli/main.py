@@ -22,7 +22,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     module, function = arguments.action.split(".")
     try:
         with nearby(getattr(arguments, "scheduler", SERIAL)) as executor:
-            executor.submit(int)  # workers then import PyMC while this process reads the files
+            executor.submit(int)  # workers then start while this process reads the files
             getattr(lasting_import(f"pollenclim.cli.{module}"), function)(arguments)
     except PollenclimError as error:
         say(*error.problems, kind="error")

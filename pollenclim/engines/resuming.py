@@ -11,7 +11,7 @@ from pathlib import Path
 from pollenclim.engines.choose import Plan
 from pollenclim.engines.counts.starts import starting_histories
 from pollenclim.io.readers.settings import Model
-from pollenclim.sampling.checkpoints import Checkpoints, fingerprint, written_fingerprint
+from pollenclim.sampling.checkpoints import fingerprint, written_fingerprint
 from pollenclim.sampling.options import Options
 from pollenclim.settings.presets import EARLIER_DEFAULTS
 from pollenclim.settings.spec import AUTO, FIELDS
@@ -51,12 +51,6 @@ def plan_to_run(
         if written == run_fingerprint(earlier, options, with_gaps=False):
             return earlier.with_spec(earlier.study.spec.replace(time={"fill_gaps": False}))
     return plan
-
-
-def checkpoints_of(plan: Plan, options: Options) -> Checkpoints | None:
-    if options.checkpoints is None:
-        return None
-    return Checkpoints(Path(options.checkpoints), run_fingerprint(plan, options), options.resume)
 
 
 def run_fingerprint(plan: Plan, options: Options, with_gaps: bool = True) -> str:

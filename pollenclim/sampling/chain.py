@@ -8,6 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from pollenclim.arrays import Values, stacked
+from pollenclim.io.online.cache import remembered
 from pollenclim.sampling.job import ChainState, Job, Piece
 from pollenclim.sampling.pointwise import pointwise
 from pollenclim.sampling.steps.base import Context, Step, steps_of, transition
@@ -18,15 +19,35 @@ from pollenclim.sampling.target import Target
 _built = threading.local()
 
 
-def advance(job: Job, chain: int, state: ChainState | None, seconds: float = np.inf) -> Piece:
+def _check(job: Job, identity: str | None) -> None:
+    """Check a job against its PyMC declaration, unless the very same run has passed before."""
+
+    def check() -> Values:
+        from pollenclim.sampling.agreement import check_posterior  # PyMC takes seconds to import
+
+        check_posterior(job.posterior)
+        return {}
+
+    kinds = (type(part).__module__ for part in job.posterior.submodels)
+    if identity and all(kind.startswith("pollenclim.") for kind in kinds):
+        remembered("checks", (identity, job.stream), check)
+    else:  # a user's own code may change
+        check()
+
+
+def advance(
+    job: Job,
+    chain: int,
+    state: ChainState | None,
+    seconds: float = np.inf,
+    identity: str | None = None,
+) -> Piece:
     """Run a chain until it ends or the time is up."""
     with threadpool_limits(1):
         (target, steps), schedule = sampler(job), job.schedule
         rng = np.random.default_rng([schedule.seed, job.stream, chain])
         if state is None and chain == 0 and job.checked:
-            from pollenclim.sampling.agreement import check_posterior  # which needs PyMC
-
-            check_posterior(job.posterior)
+            _check(job, identity)
         state = state or _first_state(target, job, chain, rng)
         rng.bit_generator.state = state.generator
         target.restore(deepcopy(state.memory))

@@ -23,7 +23,7 @@ _TRIES = 3  # of a task whose worker died
 
 
 def in_worker(module: str, function: str, *arguments: Any) -> Any:
-    """Import a function where it runs, since only the workers need PyMC."""
+    """Import a function where it runs, since only the workers need the samplers."""
     return getattr(import_module(f"pollenclim.sampling.{module}"), function)(*arguments)
 
 
@@ -34,6 +34,7 @@ class Runner:
     executor: Executor
     progress: bool = False
     checkpoints: Checkpoints | None = None
+    identity: str | None = None  # of the run, under which a check that it has passed is remembered
 
     def submit(self, module: str, function: str, *arguments: Any) -> Future[Any]:
         """Send a call of `in_worker` to a worker."""
@@ -65,7 +66,8 @@ class Runner:
                     if reached(name) < job.schedule.iterations:
                         state = pieces[name][-1].state if pieces[name] else None
                         seconds = min(_FIRST_SECONDS + len(pieces[name]) / 2, _LONGEST_SECONDS)
-                        running[self.submit("chain", "advance", job, chain, state, seconds)] = name
+                        given = job, chain, state, seconds, self.identity
+                        running[self.submit("chain", "advance", *given)] = name
                 for future in wait(running, 0 if waiting else None, FIRST_COMPLETED).done:
                     name, piece = running.pop(future), future.result()
                     add(piece.state.iteration - reached(name))

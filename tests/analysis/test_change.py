@@ -49,7 +49,7 @@ def test_change_is_each_draw_less_its_own_mean_over_the_period(default):
 def test_the_report_shows_change_and_the_size_of_each_error(default, tmp_path):
     default.save(tmp_path / "run", reference=(1000, 3000))
     page = html.unescape((tmp_path / "run" / "report.html").read_text(encoding="utf-8"))
-    for words in ("over 1,000 to 3,000 BP", "Counting", "The lake: ±", "Novelty: ±", "are assumed"):
+    for words in ("over 1,000 to 3,000 BP", "Counting", "drift: ±", "Novelty: ±", "an assumption"):
         assert words in page
     assert "The models' disagreement: ±" in page and "The ages: about ±" in page
     assert set(pd.read_csv(tmp_path / "run" / "change.csv")["reference_old"]) == {3000}
@@ -89,8 +89,8 @@ def test_validation_down_known_histories_finds_them(tmp_path):
     training = pollenclim.simulate(2, sites=120, taxa=10, cores=1, samples=5).training
     found = pollenclim.validate(training, scheme="histories", tune=20, draws=40, **HERE)
     skill = found.skill.set_index("method")
-    assert list(skill.index) == ["blend", "wa", "wapls", "mat"] and set(skill["n"]) == {12 * 39}
-    assert skill["rmsep"]["blend"] < min(skill["rmsep"]["wa"], 0.4 * training.climate.std())
-    assert skill["coverage95"]["blend"] > 0.88 and "have NOT converged" in found.warnings[0]
+    assert list(skill.index) == ["standard", "wa", "wapls", "mat"] and set(skill["n"]) == {12 * 39}
+    assert skill["rmsep"]["standard"] < min(skill["rmsep"]["wa"], 0.4 * training.climate.std())
+    assert skill["coverage95"]["standard"] > 0.88 and "have NOT converged" in found.warnings[0]
     found.save(tmp_path / "skill")
     assert (tmp_path / "skill" / "validation.png").stat().st_size

@@ -17,7 +17,7 @@ ROBUST = pollenclim.read_spec("robust")
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("preset", "responses"),
-    [("blend", "skewed"), ("robust",) * 2, ("paper",) * 2, ("consensus", "skewed")],
+    [("standard", "skewed"), ("robust",) * 2, ("paper",) * 2, ("consensus", "skewed")],
 )
 def test_the_truth_is_recovered(preset, responses):
     data = pollenclim.simulate(8, sites=80, taxa=20, samples=30, responses=responses)

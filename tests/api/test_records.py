@@ -16,7 +16,7 @@ from pollenclim.engines.low_rank import engine
 from tests import worlds
 from tests.support import HERE, TINY_FLAGS, cli, write_inputs
 
-SPEC = pollenclim.read_spec("blend").replace(field={"coefficients": 300}, time={"resolution": 500})
+SPEC = pollenclim.read_spec().replace(field={"coefficients": 300}, time={"resolution": 500})
 OPTIONS = {"chains": 2, "draws": 100, **HERE}
 BOX = (42, 64, -3, 28)
 

@@ -91,7 +91,7 @@ def test_several_variables_save_load_report_and_answer(joint, tmp_path, capsys):
     joint.save(folder := tmp_path / "run")
     opened = pollenclim.load(folder)
     xr.testing.assert_equal(opened.tree, joint.tree)
-    assert opened.tree.attrs["format_version"] == 2
+    assert opened.tree.attrs["format_version"] == 4
     for name in ("reconstruction", "samples", "members", "variables"):
         assert pd.read_csv(folder / f"{name}.csv")["variable"].unique().tolist() == NAMES
     page = (folder / "report.html").read_text(encoding="utf-8")

@@ -75,10 +75,10 @@ def test_ages_that_were_not_reported_are_drawn_as_the_sampler_would(data, defaul
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("model", ["blend", "paper"])
+@pytest.mark.parametrize("model", ["standard", "paper"])
 def test_a_trace_becomes_a_run(data, default, model, tmp_path):
     built = pollenclim.build_model(
-        default if model == "blend" else data.training, data.cores, model=model
+        default if model == "standard" else data.training, data.cores, model=model
     )
     with built:
         pm.Deterministic("first", built["temperature"][0], dims="age")

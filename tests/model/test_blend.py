@@ -50,10 +50,10 @@ def dense_lake(plan, evidence, ages, smoothness):
     return history(ages, ages), seen, history(ages, at)
 
 
-def test_a_lake_with_a_lasting_bias_has_the_dense_posterior(small, learnt):
+def test_a_lake_with_a_lasting_bias_has_the_dense_posterior(small):
     """One draw of the cut, with κ integrated on a grid."""
     core = replace(small.cores[0], ages=np.linspace(200, 9700, 20), age_sd=None)
-    one = with_draws(learnt, [0])
+    one = with_draws(pollenclim.calibrate(small.training, model="blend", **QUICK), [0])
     plan, today = prepare(one, core), core.modern["temperature"]
     evidence = pollenclim.read_evidence(one, core).squeeze()
     run = pollenclim.reconstruct(one, core, chains=2, tune=50, draws=600, **HERE)

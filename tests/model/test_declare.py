@@ -7,7 +7,8 @@ from scipy import stats
 from scipy.special import log_softmax
 
 import pollenclim
-from pollenclim.sampling.compound import context_of
+from pollenclim.sampling.declare import Link
+from pollenclim.sampling.target import Target
 from tests import dense
 
 PAPER, ROBUST = pollenclim.read_spec("paper"), pollenclim.read_spec("robust")
@@ -22,30 +23,32 @@ def tiny():
     return data.training, (lacking, data.cores[1])
 
 
-def scattered(context, rng):
-    start = context.target.start(rng)
+def scattered(link, rng):
+    start = link.target.start(rng)
     return {
         n: v + 0.3 * rng.normal(size=v.shape) if v.dtype == float else v for n, v in start.items()
     }
 
 
 def linked(model):
-    return context_of(model, model.pollenclim[0], 100)
+    link = Link(model, model.pollenclim[0])
+    link.target = Target(link.posterior)
+    return link
 
 
 @pytest.mark.parametrize("extreme", [False, True])
 def test_the_density_and_its_gradient_match_dense_scipy(tiny, extreme):
     model, rng = pollenclim.build_model(*tiny, model="paper"), np.random.default_rng(0)
-    context = linked(model)
-    values = scattered(context, rng)
+    link = linked(model)
+    values = scattered(link, rng)
     if extreme:  # λ down to about e^-300
         values["temperature"][0, 2:] += 20
         values["tolerance"][:] = np.log(1.5)
 
     def expected(v):
-        return dense.paper_density(*tiny, context.target.natural(v))
+        return dense.paper_density(*tiny, link.target.natural(v))
 
-    point = context.point(values)
+    point = link.point(values)
     assert model.compile_logp(jacobian=False, **UNCOMPILED)(point) == pytest.approx(
         expected(values), rel=1e-9
     )
@@ -77,8 +80,8 @@ def test_the_fast_steps_target_the_declared_density(name, small, calibration):
     training = small.training if spec.responses.feedback else calibration
     model = pollenclim.build_model(training, small.cores, model=spec)
     pollenclim.compound_step(model)  # which stops unless the two densities agree
-    target = (context := linked(model)).target
-    first = scattered(context, rng)
+    target = (link := linked(model)).target
+    first = scattered(link, rng)
     walk, point = target.walk(first), {"a": target.density.pack(first), "b": target.state(first)}
     direction = {key: rng.normal(size=len(value)) for key, value in point.items()}
     _, *gradients = target.log_density(first, walk, *point.values())
@@ -106,9 +109,9 @@ def test_added_gradients_reach_the_samplers_coordinates(small):
 def test_explicit_probabilities_are_dirichlet_and_multinomial(tiny):
     spec = PAPER.replace(counts={"total": "raw", "probabilities": "explicit"})
     model = pollenclim.build_model(tiny[0], model=spec)
-    context, y = linked(model), tiny[0].counts
-    values = scattered(context, np.random.default_rng(2))
-    v, weight = context.target.natural(values), values["log_weight"]
+    link, y = linked(model), tiny[0].counts
+    values = scattered(link, np.random.default_rng(2))
+    v, weight = link.target.natural(values), values["log_weight"]
     lam = v["abundance"] * np.exp(
         -(((v["optimum"] - tiny[0].climate[:, None]) / v["tolerance"]) ** 2)
     )
@@ -117,7 +120,7 @@ def test_explicit_probabilities_are_dirichlet_and_multinomial(tiny):
         y, y.sum(axis=1), np.exp(log_softmax(weight, axis=1))
     ).sum()
     logp = model.compile_logp([model["log_weight"], model["counts"]], **UNCOMPILED)
-    assert logp(context.point(values)) == pytest.approx(expected)
+    assert logp(link.point(values)) == pytest.approx(expected)
 
 
 def test_prior_draws_have_the_kronecker_covariance(tiny):

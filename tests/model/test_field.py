@@ -62,9 +62,9 @@ def test_the_exact_prior_has_the_dense_covariance(process):
     z = np.kron(dense_drift(process), np.exp(-abs(process.ages[:, None] - process.ages) / 3000))
     exact = linalg.block_diag(np.block([[x, d], [d, d]]), z)
     np.testing.assert_allclose(np.linalg.inv(precision)[np.ix_(order, order)], exact, atol=1e-6)
-    state = np.random.default_rng(0).normal(size=size + walk.biases)
+    state = np.random.default_rng(0).normal(size=size + len(walk.biases))
     slope = log_kernel(walk, state)[1] - log_kernel(walk, 0 * state)[1]
-    precision = linalg.block_diag(precision, np.eye(walk.biases))
+    precision = linalg.block_diag(precision, np.diag(walk.biases))
     np.testing.assert_allclose(slope, -precision @ state, rtol=1e-8, atol=1e-8)
 
 
@@ -117,7 +117,7 @@ def test_with_every_term_the_low_rank_draws_are_the_exact_posterior(process):
 
 def test_with_few_terms_each_cores_own_prior_is_still_exact(process):
     terms, count = low_rank(process, 10)[0], len(process.ages)
-    shared = terms.v["modes"][:, terms.v["mode_of"]] * terms.at_cores[0]
+    shared = terms.v["modes"][:, terms.v["mode_of"]] * terms.at_cores(0)
     found = shared @ shared.T + terms.departure(0, slice(None))
     np.testing.assert_allclose(found, dense_field(process)[0][:count, :count], atol=1e-6)
 
@@ -125,7 +125,7 @@ def test_with_few_terms_each_cores_own_prior_is_still_exact(process):
 def test_a_low_rank_form_that_leaves_its_declaration_is_stopped(process, monkeypatch):
     terms, readings = low_rank(process, 10)
     coefficients.check_agreement(terms, readings)
-    monkeypatch.setattr(Terms, "local", lambda self, c, nodes: 0.0)
+    monkeypatch.setattr(Terms, "departure", lambda self, c, nodes: 0.0)
     with pytest.raises(pollenclim.PollenclimError, match="log densities differ"):
         coefficients.check_agreement(terms, readings)
 

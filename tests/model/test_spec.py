@@ -12,14 +12,14 @@ def spec_of(text, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "preset", ["paper", "bummer", "robust", "consensus", "smooth", "local", "blend"]
+    "preset", ["paper", "bummer", "robust", "consensus", "smooth", "local", "blend", "standard"]
 )
 def test_a_preset_survives_toml(preset, tmp_path):
     spec = pollenclim.read_spec(preset)
     assert spec_of(spec.to_toml(), tmp_path) == spec
 
 
-@pytest.mark.parametrize("preset", ["bummer", "robust", "consensus", "blend"])
+@pytest.mark.parametrize("preset", ["bummer", "robust", "consensus", "blend", "standard"])
 def test_a_model_file_equals_its_preset(preset):
     assert pollenclim.read_spec(ROOT / "models" / f"{preset}.toml") == pollenclim.read_spec(preset)
 

@@ -11,8 +11,11 @@ from scipy.special import softmax
 import pollenclim
 from pollenclim.model.density import Density
 from pollenclim.sampling.additions import Additions
-from pollenclim.sampling.compound import COMPOUND, context_of, steps_of
+from pollenclim.sampling.compound import COMPOUND
+from pollenclim.sampling.declare import Link
+from pollenclim.sampling.steps.base import Context, steps_of, transition
 from pollenclim.sampling.steps.lattice import LatticeGibbs
+from pollenclim.sampling.target import Target
 from tests import dense
 from tests.support import assert_mean, mean_and_error
 
@@ -52,18 +55,16 @@ class GaussianEvidence(Density):
 
 
 def chain(model, evidence, names, length, seed=0):
-    context = context_of(model, model.pollenclim[0], 300)
-    context.target.density = evidence
+    target = Target(model.pollenclim[0].posterior)
+    target.density = evidence
     if "reading" in model.named_vars:
-        context.target.additions = Additions(model, [model["reading"]], context.point_names)
-    steps = [s for s in steps_of(context, COMPOUND) if s.name != "optimum_metropolis"]
-    step, rng = pm.CompoundStep(steps), np.random.default_rng(seed)
-    point, draws = context.point(context.target.start(rng)), []
+        target.additions = Additions(Link(model, model.pollenclim[0]), [model["reading"]])
+    steps = [s for s in steps_of(Context(target, 300), COMPOUND) if s.name != "optimum_metropolis"]
+    rng = np.random.default_rng(seed)
+    values, draws = target.start(rng), []
     for iteration in range(300 + length):
-        for method in step.methods:
-            method.rng, method.tune = rng, iteration < 300
-        point, _ = step.step(point)
-        draws.append(context.target.natural(context.values(point)))
+        values, _ = transition(steps, values, rng, iteration < 300)
+        draws.append(target.natural(values))
     return {name: np.array([[draw[name] for draw in draws[300:]]]) for name in names}
 
 
@@ -132,17 +133,16 @@ def test_the_lattice_alone_weighs_two_modes_rightly(case):
     core = replace(
         data.cores[0], ages=[0, 90], counts=[[5, 5]] * 2, depths=None, modern={"temperature": 0.5}
     )
-    context = context_of(
-        model := pollenclim.build_model(data.training, core, model=spec), model.pollenclim[0], 0
-    )
+    model = pollenclim.build_model(data.training, core, model=spec)
+    context = Context(Target(model.pollenclim[0].posterior), 0)
     context.target.density.terms = lambda values, samples, x: -0.5 * ((abs(x) - 2) / NOISE) ** 2
     (step,), rng = LatticeGibbs.made(context), np.random.default_rng(0)
     values = context.target.start(rng) | {"smoothness": np.log(2000.0)}
     context.target.learn(values)
-    point, draws = context.point(values), []
+    draws = []
     for _ in range(4000):
-        point = step.step(point)[0]
-        draws.append(point["temperature"][0])
+        values = step.step(values)[0]
+        draws.append(values["temperature"][0])
     grid = np.stack(np.meshgrid(*[np.linspace(-6, 6, 241)] * 2), axis=-1).reshape(-1, 2)
     prior = stats.multivariate_normal([0.5, 0.5], dense.temporal(np.array([0, 90.0]), 2000))
     weight = softmax(prior.logpdf(grid) - 0.5 * (((abs(grid) - 2) / NOISE) ** 2).sum(axis=1))

@@ -32,7 +32,7 @@ def assert_same_draws(one, other):
 
 
 @pytest.mark.parametrize(
-    "model", ["blend", pytest.param("consensus", marks=pytest.mark.slow), "paper"]
+    "model", ["standard", pytest.param("consensus", marks=pytest.mark.slow), "paper"]
 )
 def test_the_seed_alone_decides_the_draws(small, model, monkeypatch, tmp_path_factory):
     def sampled(**options):

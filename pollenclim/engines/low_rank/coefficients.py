@@ -37,7 +37,7 @@ Seed = Sequence[int] | np.random.Generator
 
 def normal_equations(terms: Terms, readings: Readings, cores: Sequence[int]) -> tuple[Array, Array]:
     """Return the precision's lower triangle, and the pulls of the centres and of each spread."""
-    layout, loadings = terms.layout, terms.seen_at_cores[list(cores)]
+    layout, loadings = terms.layout, terms.seen_at_cores(list(cores))
     used, mode = np.unique(terms.v["mode_of"], return_inverse=True)
     modes = terms.v["modes"][:, used]
     information = np.empty((len(used), len(cores), len(used)))
@@ -54,12 +54,14 @@ def normal_equations(terms: Terms, readings: Readings, cores: Sequence[int]) -> 
         information[:, k], pulls[:, k] = np.hsplit(white[:, : len(used)].T @ white, [len(used)])
     precision = np.eye(len(mode))
     pull = np.empty((len(mode), pulls.shape[2]))
-    for j, end in enumerate(np.cumsum(np.bincount(mode))):
-        in_mode = np.flatnonzero(mode == j)
-        precision[in_mode, :end] += loadings[:, in_mode].T @ (
-            information[j][:, mode[:end]] * loadings[:, :end]
-        )
-        pull[in_mode] = loadings[:, in_mode].T @ pulls[j]
+    sizes, by_term = np.bincount(mode), np.ascontiguousarray(loadings.T)
+    for j, end in enumerate(np.cumsum(sizes)):
+        in_mode = slice(end - sizes[j], end)  # the terms are in order of their modes
+        pull[in_mode] = by_term[in_mode] @ pulls[j]
+        if by_term[in_mode].any():
+            weighted = np.repeat(information[j, :, : j + 1].T, sizes[: j + 1], axis=0)
+            weighted *= by_term[:end]
+            precision[in_mode, :end] += by_term[in_mode] @ weighted.T
     return precision, pull
 
 

@@ -164,7 +164,7 @@ def _of_fit(
     for c, rows in enumerate(layout.rows):
         nodes, centres = layout.node[rows], fit.centres(c)
         inverse = np.linalg.inv(terms.scatter(c, readings))
-        design = inverse @ (terms.v["modes"][nodes][:, terms.v["mode_of"]] * terms.seen_at_cores[c])
+        design = inverse @ (terms.v["modes"][nodes][:, terms.v["mode_of"]] * terms.seen_at_cores(c))
         reach = solve_triangular(root, design.T.astype(np.float32), lower=True, check_finite=False)
         held = (centres - terms.seen(c, fit.coefficients)) @ inverse
         integrated = (centres - layout.today[c]) @ inverse - white.T @ reach

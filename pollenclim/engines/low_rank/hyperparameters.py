@@ -120,7 +120,7 @@ def _log_prior(priors: Priors, v: Values) -> float:
     return float(logp + np.log1p(-v["local_share"]))
 
 
-def _likelihood(
+def group_likelihood(
     layout: Layout, groups: Groups, lake_sd: Array, local_scale: Array
 ) -> Callable[[Values, Array], float]:
     """Return it as a function of the hyperparameters and of each core's strength."""
@@ -174,7 +174,7 @@ def estimated(
     second search, of hyperparameters that are drawn, also gives the `root` of their covariance.
     """
     settings, size = layout.spec.field, len(priors)
-    parts = [_likelihood(layout, g, readings.error_sd, earlier["local_scale"]) for g in groups]
+    parts = [group_likelihood(layout, g, readings.error_sd, earlier["local_scale"]) for g in groups]
     patterns = (
         settings.strength_sd * layout.eigenfunctions(settings.shared_range)[1][:, 1:_PATTERNS]
     )

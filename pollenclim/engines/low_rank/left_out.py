@@ -26,7 +26,7 @@ def left_out_misses(fit: MemberFit, weights: list[Array]) -> Iterator[tuple[Arra
     coefficients = cho_solve((root, True), pull, check_finite=False)
     for c, (rows, sums) in enumerate(zip(layout.rows, weights, strict=True)):
         nodes, scatter = layout.node[rows], terms.scatter(c, readings)
-        design = terms.v["modes"][nodes][:, terms.v["mode_of"]] * terms.seen_at_cores[c]
+        design = terms.v["modes"][nodes][:, terms.v["mode_of"]] * terms.seen_at_cores(c)
         white = solve_triangular(root, design.T, lower=True, check_finite=False)
         gain = sums @ np.linalg.solve(scatter - white.T @ white, scatter).T
         seen = np.vstack([readings.centre[rows] - layout.today[c], readings.spread[:, rows]]).T

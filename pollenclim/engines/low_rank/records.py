@@ -79,7 +79,7 @@ class Joint:
         site, nodes = self._layout.lakes + r, self._nodes(r)
         return np.hstack(
             [
-                weight * terms.v["modes"][nodes][:, terms.v["mode_of"]] * terms.at_cores[site]
+                weight * terms.v["modes"][nodes][:, terms.v["mode_of"]] * terms.at_cores(site)
                 for weight, terms in zip(self.records.weights[r], self.terms, strict=True)
             ]
         )

@@ -100,11 +100,11 @@ class MemberFit:
         nodes = terms.layout.node[rows]
         covariance = terms.whole_departure(c)
         centres = self.centres(c)
-        shared = terms.shared(c, self.coefficients)
+        shared, seen = terms.summed(c, self.coefficients)
         noise = self.readings.variance[rows]
         inverse = np.linalg.inv(covariance[np.ix_(nodes, nodes)] + terms.noise(c, self.readings))
-        pull = (centres - terms.seen(c, self.coefficients)) @ inverse
-        left = covariance - covariance[:, nodes] @ inverse @ covariance[nodes]
+        pull = (centres - seen) @ inverse
+        left = covariance - covariance[nodes].T @ inverse @ covariance[nodes]
         left += terms.unseen(c, slice(None))
         root = np.linalg.cholesky(
             left + 1e-9 * covariance.trace() / len(covariance) * np.eye(len(covariance))

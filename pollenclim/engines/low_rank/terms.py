@@ -208,47 +208,48 @@ class Terms:
 
     def modes_of(self, *layers: str) -> Array:
         """Return whether each mode belongs to one of these layers."""
-        return np.repeat(np.isin(list(self.layers), layers), len(self.layout.ages))
+        return np.repeat([name in layers for name in self.layers], len(self.layout.ages))
 
     def _terms_of(self, *layers: str) -> Array:
         return self.modes_of(*layers)[self.v["mode_of"]]
 
     def _functions(self, places: Array) -> Array:
-        """Return φ of every layer, with the strength of those that have one."""
+        """Return every layer's patterns in space, with the strength of those that have one."""
         apart, weights = chord(places, self.v["knots"]), self.v["weights"]
         pairs = zip(self.layers.values(), np.hsplit(weights, len(self.layers)), strict=True)
-        functions = np.hstack([matern(apart, layer.reach) @ part for layer, part in pairs])
-        strength = np.where(self._terms_of("walk", "departure"), self.strength(places)[:, None], 1)
-        return strength * functions[:, self.v["function_of"]]
+        functions = [matern(apart, layer.reach) @ part for layer, part in pairs]
+        strength = self.strength(places)[:, None]
+        return np.hstack([strength * functions[0], strength * functions[1], *functions[2:]])
 
     def loadings(self, places: Array) -> Array:
         """Return φ of the climate, place by term."""
-        return self._functions(places) * ~self._terms_of("shared")
+        return self._functions(places)[:, self.v["function_of"]] * ~self._terms_of("shared")
 
     @cached_property
-    def at_cores(self) -> Array:
-        return self.loadings(self.layout.places)
+    def _functions_at_cores(self) -> Array:
+        """A shared error is in proportion to each lake's τ."""
+        functions = self._functions(self.layout.places)
+        if "shared" in self.layers:
+            np.hsplit(functions, len(self.layers))[2] *= self.v["lake_sd"][:, None]
+        return functions
 
-    @cached_property
-    def seen_at_cores(self) -> Array:
-        """φ of what the samples see: the climate, with any shared error, less any common one."""
-        seen = self.at_cores * ~self._terms_of("common")
-        if "shared" not in self.layers:
-            return seen
-        errors = self.v["lake_sd"][:, None] * self._functions(self.layout.places)
-        return np.where(self._terms_of("shared"), errors, seen)
+    def _at_cores(self, cores: Any) -> Array:
+        return self._functions_at_cores[cores].take(self.v["function_of"], axis=-1)
+
+    def at_cores(self, cores: Any = slice(None)) -> Array:
+        """Return φ of the climate, at a core or at several."""
+        return self._at_cores(cores) * ~self._terms_of("shared")
+
+    def seen_at_cores(self, cores: Any = slice(None)) -> Array:
+        """Return φ of what the samples see: that, with any shared error, less any common one."""
+        return self._at_cores(cores) * ~self._terms_of("common")
 
     def forcing_coefficients(self, coefficients: Array) -> Array:
         """Return β, by draw and series."""
         assert self.layout.forcing is not None
         its = self._terms_of("forcing")
-        courses = self.v["modes"][:, self.v["mode_of"][its]] * self.at_cores[0, its]
+        courses = self.v["modes"][:, self.v["mode_of"][its]] * self.at_cores(0)[its]
         return coefficients[:, its] @ np.linalg.lstsq(self.layout.forcing, courses)[0].T
-
-    def by_mode(self, loading: Array) -> sparse.csr_array:
-        """Return the matrix that takes coefficients to the sizes of the modes at one place."""
-        shape = self.v["modes"].shape[1], len(loading)
-        return sparse.csr_array((loading, (self.v["mode_of"], np.arange(len(loading)))), shape)
 
     def whole(self, walk: Any, departure: Any, common: Any = 1.0) -> Array:
         """Return the climate's variance by place and mode, given that of three layers by place."""
@@ -261,19 +262,21 @@ class Terms:
         return np.maximum(whole - self._taken(loadings), 0)
 
     def _taken(self, loadings: Array) -> Array:
-        return (self.by_mode(np.ones(loadings.shape[1])) @ np.square(loadings).T).T
+        (used, edges, _), taken = self._used, np.zeros((len(loadings), self.v["modes"].shape[1]))
+        taken[:, used] = np.add.reduceat(np.square(loadings), edges[:-1], axis=1)
+        return taken
 
     @cached_property
     def _errors_taken(self) -> Array:
         """The variance of each mode of the shared error that the terms hold, by core."""
-        return self._taken(self.seen_at_cores)[:, self.modes_of("shared")]
+        return self._taken(self.seen_at_cores())[:, self.modes_of("shared")]
 
     @cached_property
     def _departure_variances(self) -> tuple[Array, Array]:
         """What the terms leave at each core, apart from its local variance; and that."""
         square, share = self.strength(self.layout.places) ** 2, self.v["local_share"]
         whole = self.whole(square * (1 + JITTER), square * (1 - share), 1 + JITTER)
-        return self.left(self.at_cores, whole), square * share
+        return self.left(self.at_cores(), whole), square * share
 
     @cached_property
     def _modes(self) -> dict[str, Array]:
@@ -336,20 +339,24 @@ class Terms:
         """Return the covariance of a core's centres, given the coefficients."""
         return self.departure(c, self.layout.node[self.layout.rows[c]]) + self.noise(c, readings)
 
-    def shared(self, c: int, coefficients: Array) -> Array:
-        """Return μ and the sum of the climate's terms at a core, draw by age."""
-        return self._summed(c, self.at_cores[c], coefficients, slice(None))
+    @cached_property
+    def _used(self) -> tuple[Array, Array, Array]:
+        """The modes that have terms, where each one's terms begin and end, and their ψ."""
+        used, first = np.unique(self.v["mode_of"], return_index=True)
+        return used, np.append(first, len(self.v["mode_of"])), self.v["modes"][:, used]
+
+    def summed(self, c: int, coefficients: Array) -> tuple[Array, Array]:
+        """Return μ and the terms' sum by draw: the climate by age, and what each sample sees."""
+        (used, edges, modes), kind = self._used, coefficients.dtype
+        by_mode = sparse.csr_array((self._at_cores(c).astype(kind), np.arange(edges[-1]), edges))
+        sizes, nodes = by_mode @ coefficients.T, self.layout.node[self.layout.rows[c]]
+        climate = modes * ~self.modes_of("shared")[used]
+        seen = modes[nodes] * ~self.modes_of("common")[used]
+        today = self.layout.today[c]
+        return today + sizes.T @ climate.T.astype(kind), today + sizes.T @ seen.T.astype(kind)
 
     def seen(self, c: int, coefficients: Array) -> Array:
-        """Return μ and the sum of all the terms at a core's samples, draw by sample."""
-        nodes = self.layout.node[self.layout.rows[c]]
-        return self._summed(c, self.seen_at_cores[c], coefficients, nodes)
-
-    def _summed(self, c: int, loading: Array, coefficients: Array, nodes: Any) -> Array:
-        used = np.unique(self.v["mode_of"][loading != 0])
-        sizes = self.by_mode(loading.astype(coefficients.dtype))[used] @ coefficients.T
-        modes = self.v["modes"][:, used][nodes].astype(sizes.dtype)
-        return self.layout.today[c] + (modes @ sizes).T
+        return self.summed(c, coefficients)[1]
 
     def declare(self, cores: Array, readings: Readings) -> Any:
         """Return the PyMC model of some cores, each with the exact covariance less the terms'."""
@@ -368,7 +375,7 @@ class Terms:
                 if layout.forcing is not None:
                     forced = layout.spec.drift.forcing_sd * layout.forcing[layout.node[rows]]
                     exact = exact + forced @ forced.T
-                terms = v["modes"][layout.node[rows]][:, v["mode_of"]] * self.seen_at_cores[c]
+                terms = v["modes"][layout.node[rows]][:, v["mode_of"]] * self.seen_at_cores(c)
                 pm.MvNormal(
                     f"centre_{c}",
                     layout.today[c] + pm.math.dot(terms, coefficient),
