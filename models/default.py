@@ -33,15 +33,15 @@ eye, dims = np.eye(len(cores)), ("core", "age")
 
 with pm.Model(coords={"core": names, "age": ages}) as model:
     # How fast climate changes, and how far a core's own course departs from its region's.
-    kappa = pm.LogNormal("smoothness", np.log(20_000 / s**2), 1.0)
+    kappa = pm.Gamma("smoothness", 4, s**2 / 7500)
     departure_sd = pm.LogNormal("departure_sd", np.log(0.2 * s), 0.7)
     reach = pm.LogNormal("range", np.log(500), 0.7)
     local = pm.Beta("local_share", 2, 2)
 
     # How errors last. The first three priors were measured on neighbouring real lakes.
-    persistence = pm.LogNormal("persistence", np.log(4500), 0.3)
-    drift_factor = pm.LogNormal("drift_factor", 0, 0.3)
-    bias_factor = pm.LogNormal("bias_factor", 0, 0.3)
+    persistence = pm.LogNormal("persistence", np.log(5400), 0.45)
+    drift_factor = pm.LogNormal("drift_factor", 0, 0.45)
+    bias_factor = pm.LogNormal("bias_factor", 0, 0.45)
     common_sd = pm.LogNormal("common_error_sd", np.log(0.45 * usual_error), 0.3)
 
     def reverting(name: str, among_cores: pt.TensorVariable, first: float) -> pt.TensorVariable:
@@ -64,10 +64,11 @@ with pm.Model(coords={"core": names, "age": ages}) as model:
     common_error = reverting("common_error", common_sd**2 * wide, first=0.01)
     pm.Deterministic("temperature", shown - common_error, dims=dims)
 
-    # A sample's estimate also holds its own lake's constant bias and drift, and then noise.
+    # A sample's estimate also holds its lake's constant bias and drift, and then noise.
     bias = bias_factor * pm.Normal("lake_bias_shock", dims="core")
-    drift = reverting("lake_error", drift_factor**2 * eye, first=1.0)
-    lake = given["lake_sd"].data * (np.sqrt(0.36) * bias[at[0]] + np.sqrt(0.64) * drift[at])
+    alike = 0.9 * eye + 0.1 * matern(distance, 3000)  # nearly all of a lake's drift is its own
+    drift = reverting("lake_error", drift_factor**2 * alike, first=1.0)
+    lake = given["lake_sd"].data * (np.sqrt(0.33) * bias[at[0]] + np.sqrt(0.67) * drift[at])
     noise = np.sqrt(given["variance"].data)
     pm.Normal("estimate", shown[at] + lake, noise, observed=given["centre"].data)
 

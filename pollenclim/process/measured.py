@@ -4,8 +4,9 @@
     the climate                     x_c(t) = a_c(t) − e_c(t)
     a fossil sample sees            a_c(t) + τ_c [√ρ · bias_c + √(1 − ρ) · z_c(t)]
 
-g and d are those of `field.py`, and the f are any forcings. Each lake's bias and drift z are its
-own, so neighbours measure them: they have the sds `bias_factor` and `drift_factor`.
+g and d are those of `field.py`, and the f are any forcings. Each lake's bias, and all but a
+little of its drift z, are its own. So neighbours measure their sds, which are `bias_factor` and
+`drift_factor`.
 
 The `common_error` e is what misleads all the lakes of a region alike. It is nil today, where the
 calibration was made, and it has the range `lake_error.shared_range`. It is independent of a, and
@@ -145,9 +146,8 @@ class Measured(Field):
     def error_covariances(self, v: Values, lake_sd: Array) -> tuple[Array, Array]:
         biases, errors = super().error_covariances(v, lake_sd)
         drift = self._of_lakes(v.get("drift_factor", 1.0))
-        return biases * self._of_lakes(v.get("bias_factor", 1.0)) ** 2, drift[
-            :, None
-        ] * drift * errors
+        bias = self._of_lakes(v.get("bias_factor", 1.0))
+        return bias**2 * biases, np.outer(drift, drift) * errors
 
     def reverting(self, v: Values, errors: Array) -> tuple[Array, Array, Array]:
         """The lakes do not see the common error as a part of what reverts. The records do."""

@@ -56,12 +56,12 @@ PRESETS["blend"] = PRESETS["consensus"].replace(
     lake_error={"lasting": 0.6, "shared": 0.55},
     time={"smoothness": LogNormal(median=40_000, sigma=1), "modern_sd": 0.05},
 )
-# The lake's share, `lasting` and `persistence` are what `benchmarks/drift.py` measures.
+# The lake's share, `lasting` and `persistence` are from `benchmarks/drift.py`.
 PRESETS["standard"] = PRESETS["blend"].replace(
     preset="standard",
-    blend={"lake_share": 0.62, "bounded": True},
-    lake_error={"lasting": 0.36, "shared": 0.0, "persistence": 4500},
-    time={"walk": "measured", "smoothness": LogNormal(median=20_000, sigma=1)},
+    blend={"lake_share": 0.6, "bounded": True},
+    lake_error={"lasting": 0.33, "shared": 0.1, "persistence": 5400},
+    time={"walk": "measured", "smoothness": Gamma(shape=4, scale=7500)},
     field={"departure_sd": LogNormal(median=0.2, sigma=0.7)},
 )
 

@@ -184,9 +184,7 @@ class LakeError(Settings):
 class Drift(Settings):
     """What the default's process adds to the field. `docs/model.md` explains each setting."""
 
-    spread: Positive = (
-        0.3  # of the logs of a lake's drift, bias and persistence, about their medians
-    )
+    spread: Positive = 0.45  # the sd of the logs of a lake's drift, bias and persistence
     common: PositivePrior = LogNormal(median=0.45, sigma=0.3)  # over the usual lake's error
     forcing_sd: Positive = 1.0  # training sds of change, for one sd of a forcing
 

@@ -70,7 +70,9 @@ class Dense:
         self.rows, lake = np.eye(count * len(t))[core * len(t) + node], core < 3
         self.xy = shown @ self.rows.T + common @ self.rows.T * ~lake
         bias, drift = (np.where(lake, v[name] ** 2, 1) for name in ("bias_factor", "drift_factor"))
-        errors = (core[:, None] == core) * (0.36 * bias + 0.64 * drift * fading[node][:, node])
+        same = core[:, None] == core
+        alike = np.where(np.outer(lake, lake), 0.9 * same + 0.1 * wide[core][:, core], same)
+        errors = 0.33 * bias * same + 0.67 * drift * alike * fading[node][:, node]
         self.y = self.rows @ shown @ self.rows.T + TAU**2 * errors + NOISE * np.eye(len(core))
         self.y += np.outer(~lake, ~lake) * (self.rows @ common @ self.rows.T)
 
@@ -235,6 +237,7 @@ def test_the_one_page_model_is_the_one_that_is_declared():
         "NormalRV",
         "LogNormalRV",
         "BetaRV",
+        "GammaRV",
     }
     ours, theirs = (one.compile_logp(mode="FAST_COMPILE") for one in (model, page["model"]))
     for _ in range(3):

@@ -10,9 +10,7 @@ _LEAST_REACH = 0.02  # of the held-out sites' novelty, below which they have mea
 
 
 def width_lines(spec: Spec, sizes: ErrorSizes, size: Callable[[float], str]) -> list[str]:
-    *of_lakes, assumed = (
-        _learnt_lines(sizes, size) if sizes.learnt else _assumed_lines(spec, sizes, size)
-    )
+    *of_lakes, assumed = (_learnt_lines if sizes.learnt else _assumed_lines)(spec, sizes, size)
     of_novelty = f"Novelty: {size(sizes.novelty)}, for assemblages unlike any today."
     if sizes.beyond_measured is None:
         of_novelty += (
@@ -61,7 +59,7 @@ def _assumed_lines(spec: Spec, sizes: ErrorSizes, size: Callable[[float], str]) 
     ]
 
 
-def _learnt_lines(sizes: ErrorSizes, size: Callable[[float], str]) -> list[str]:
+def _learnt_lines(spec: Spec, sizes: ErrorSizes, size: Callable[[float], str]) -> list[str]:
     """The same, where the process has the errors' sizes among its hyperparameters."""
 
     def ranged(name: str, words: Callable[[float], str] = size) -> str:
@@ -80,5 +78,6 @@ def _learnt_lines(sizes: ErrorSizes, size: Callable[[float], str]) -> list[str]:
         f"An error that all the region's lakes share: {ranged('common')}. It grows from nothing "
         "today, and more cores would not lessen it.",
         "Pollen cannot tell that shared error from climate. So its size is an assumption, with the "
-        "spread that is given, and only records of other proxies can correct it.",
+        "spread that is given, and only records of other proxies can correct it. It is also "
+        f"assumed that nearby lakes have {spec.lake_error.shared:.0%} of their drift in common.",
     ]
