@@ -1,4 +1,4 @@
-"""How a lake's error lasts, as neighbouring real lakes show it. The default's priors come from here.
+"""How a lake's error lasts, as neighbouring real lakes show it. It gives the default's priors.
 
 Each neighbourhood is run with priors that are far wider than the default's. Its bias and its drift
 are given as shares of the usual error's variance. They are larger shares of a regional training

@@ -35,13 +35,11 @@ def world():
 @pytest.mark.parametrize("count", [1, 3, 14], ids=["alone", "exact", "low rank"])
 def test_its_coefficient_is_recovered_and_an_unrelated_one_does_no_harm(world, count):
     calibration, cores, change = world
-    cores, change = (
-        cores[1::2][:count] if count < 14 else cores,
-        change[1::2] if count < 14 else change,
-    )
+    if count < 14:  # every other core reaches the oldest age
+        cores, change = cores[1::2][:count], change[1::2]
 
     def fitted(forcing):
-        run = pollenclim.reconstruct(calibration, cores, forcing=forcing, **QUICK)
+        run = pollenclim.reconstruct(calibration, cores, forcing=forcing, step=250, **QUICK)
         errors, inside = worlds.errors_of_change(run, change[:count])
         return run.forcing, np.sqrt(np.mean(errors**2)), inside.mean()
 
@@ -105,7 +103,7 @@ def test_a_series_that_is_finer_than_the_samples_is_averaged(world):
         ({"forcing": table(sun=SUN)[:20]}, "'sun' spans 0 to 4,750 BP, and the run 0 to 11,"),
         ({"forcing": table(sun=0 * SUN + 3)}, "'sun' does not change"),
         ({"forcing": [table(sun=SUN)] * 2}, "Two forcings are named sun"),
-        ({"forcing": table()}, "a column for each series"),
+        ({"forcing": table(error=SUN)}, "a column for each series"),
         ({"forcing": table(sun=[-9999, *SUN[1:]])}, "code for a missing value"),
         ({"forcing": table(sun=SUN), "model": "blend"}, "takes no forcing"),
     ],

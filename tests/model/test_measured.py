@@ -151,8 +151,9 @@ def test_the_shocks_are_standard_normal_under_the_prior(process):
 def low_rank_fit(process, count, draws):
     layout = replace(Layout.of(process), spec=SPEC.replace(field={"coefficients": count}))
     rng, held = np.random.default_rng(2), {"strength": np.zeros(3), "local_scale": np.ones(3)}
+    held["lake_sd"] = np.full(3, TAU)
     readings = Readings(values_of(process), np.full(15, NOISE), np.zeros((1, 15)), np.full(3, TAU))
-    terms, mixing = Terms(layout, V | layout.basis(V) | held), np.zeros((draws, 1))
+    terms, mixing = Terms(layout, V | layout.basis(V | held) | held), np.zeros((draws, 1))
     return MemberFit(
         terms, readings, None, coefficients.drawn(terms, readings, mixing, rng), mixing
     )
@@ -229,10 +230,8 @@ def test_the_few_draws_of_the_hyperparameters_are_balanced():
 @pytest.mark.slow
 def test_the_one_page_model_is_the_one_that_is_declared():
     page = runpy.run_path(str(ROOT / "models" / "default.py"))
-    model, rng = (
-        pollenclim.build_model(page["calibration"], page["cores"], draw=0),
-        np.random.default_rng(0),
-    )
+    spec, rng = pollenclim.read_spec().replace(time={"fill_gaps": False}), np.random.default_rng(0)
+    model = pollenclim.build_model(page["calibration"], page["cores"], model=spec, draw=0)
     assert {type(v.owner.op).__name__ for v in model.basic_RVs} == {
         "NormalRV",
         "LogNormalRV",

@@ -154,6 +154,9 @@ class Layout:
 
     def eigenfunctions(self, reach: float) -> tuple[Array, Array]:
         """Return their variances over the cores, greatest first, and their weights on the knots."""
+        if np.isinf(reach):  # one function, which is 1 everywhere
+            first = np.eye(len(self.knots))[0]
+            return first, np.outer(first, first)
         at_knots = matern(chord(self.knots, self.knots), reach) + 1e-7 * np.eye(len(self.knots))
         whitener = np.linalg.inv(np.linalg.cholesky(at_knots)).T
         at_cores = matern(chord(self.places, self.knots), reach) @ whitener
