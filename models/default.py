@@ -66,7 +66,7 @@ with pm.Model(coords={"core": names, "age": ages}) as model:
 
     # A sample's estimate also holds its lake's constant bias and drift, and then noise.
     bias = bias_factor * pm.Normal("lake_bias_shock", dims="core")
-    alike = 0.9 * eye + 0.1 * matern(distance, 3000)  # nearly all of a lake's drift is its own
+    alike = 0.92 * eye + 0.08 * matern(distance, 3000)  # nearly all of a lake's drift is its own
     drift = reverting("lake_error", drift_factor**2 * alike, first=1.0)
     lake = given["lake_sd"].data * (np.sqrt(0.33) * bias[at[0]] + np.sqrt(0.67) * drift[at])
     noise = np.sqrt(given["variance"].data)

@@ -60,7 +60,7 @@ PRESETS["blend"] = PRESETS["consensus"].replace(
 PRESETS["standard"] = PRESETS["blend"].replace(
     preset="standard",
     blend={"lake_share": 0.6, "bounded": True},
-    lake_error={"lasting": 0.33, "shared": 0.1, "persistence": 5400},
+    lake_error={"lasting": 0.33, "shared": 0.08, "persistence": 5400},
     time={"walk": "measured", "smoothness": Gamma(shape=4, scale=7500)},
     field={"departure_sd": LogNormal(median=0.2, sigma=0.7)},
 )

@@ -102,7 +102,9 @@ def test_the_coldest_month_is_never_above_the_warmest():
     """In this maritime world the two are near each other, and each is poorly known."""
     training, core = worlds.two_seasons(1)
     july, january = (variable.values for variable in training.variables)
-    cold = Variable("coldest_month", "°C", july - 0.01 - 0.2 * np.maximum(january - np.median(january), 0))
+    cold = Variable(
+        "coldest_month", "°C", july - 0.01 - 0.2 * np.maximum(january - np.median(january), 0)
+    )
     training = replace(training, variable="warmest_month", others=(cold,))
     core = replace(core, modern={})
     shares = {}
@@ -124,7 +126,7 @@ def test_a_member_that_strays_alone_is_held_back_and_all_together_are_not(small)
     number = int(np.flatnonzero(reader.member_of == 0)[0])
     reading, slope = reader.reading(number, 0), reader.draws["error_slope"][number]
     read = climate.mean() + slope * (reading.centre - reading.drawn_error - climate.mean())
-    assert read[:2] == pytest.approx([(far + 2 * low) / 3 - 0.4 * climate.std(), far])
+    assert read[:2] == pytest.approx([(far + 2 * low) / 3 - climate.std() / 2, far])
 
 
 def test_trees_that_arviz_must_not_compare_draw_a_warning():

@@ -71,7 +71,7 @@ class Dense:
         self.xy = shown @ self.rows.T + common @ self.rows.T * ~lake
         bias, drift = (np.where(lake, v[name] ** 2, 1) for name in ("bias_factor", "drift_factor"))
         same = core[:, None] == core
-        alike = np.where(np.outer(lake, lake), 0.9 * same + 0.1 * wide[core][:, core], same)
+        alike = np.where(np.outer(lake, lake), 0.92 * same + 0.08 * wide[core][:, core], same)
         errors = 0.33 * bias * same + 0.67 * drift * alike * fading[node][:, node]
         self.y = self.rows @ shown @ self.rows.T + TAU**2 * errors + NOISE * np.eye(len(core))
         self.y += np.outer(~lake, ~lake) * (self.rows @ common @ self.rows.T)

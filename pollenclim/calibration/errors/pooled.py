@@ -56,7 +56,7 @@ _OF_THE_LAKE = 0.5  # the share of the novel error that is a lake's own, like it
 _LEAST_NOISE = 0.05  # of a sample's error
 _MOST_NOISE = 2.0  # since one member can be noisier than the mean of them all
 _SPARSE = 0.005  # the share of the sites at each end, beyond which a member is not trusted alone
-_MOST_STRAY = 0.4  # training sds from the members' mean, that it may lie there
+_MOST_STRAY = 0.5  # training sds from the members' mean, that it may lie there
 _REACH = 0.95  # the quantile of the held-out sites' novelty, up to which its error is measured
 
 
