@@ -11,6 +11,7 @@ from .api.build_model import build_model as build_model
 from .api.calibration import Calibration as Calibration
 from .api.calibration import calibrate as calibrate
 from .api.check import check as check
+from .api.classical import reconstruct_classical as reconstruct_classical
 from .api.compare_records import compare_records as compare_records
 from .api.comparison import compare as compare
 from .api.evidence import read_evidence as read_evidence

@@ -1,20 +1,33 @@
 """A stored run with its tables: what analyses and figures take."""
 
+from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pollenclim.arrays import Array
-from pollenclim.data.chronology import nearest
+from pollenclim.arrays import AGE, CORE, VARIABLE, Array
+from pollenclim.data.axis import AGES, DEPTHS, Axis
+from pollenclim.data.chronology import interpolation, nearest
 from pollenclim.engines.choose import open_histories
 from pollenclim.engines.histories import Histories
+from pollenclim.errors import PollenclimError, suggestion
+from pollenclim.evidence.skill import held_out_predictions, skill_table
 from pollenclim.numerics.spatial import unwrapped
-from pollenclim.result.bands import interval_of
+from pollenclim.result.bands import interval_of, summary
 from pollenclim.result.stored import Stored
-from pollenclim.result.tables import by_core, member_table, result_table
+from pollenclim.result.tables import (
+    Curve,
+    by_core,
+    histories,
+    member_draws,
+    member_table,
+    result_table,
+)
+
+_OF_POSTERIOR = ["mean", "sd", "hdi_lower", "hdi_upper"]
 
 
 class Run(Stored):
@@ -22,6 +35,49 @@ class Run(Stored):
 
     With several variables, each table has rows for each, and a column `variable`.
     """
+
+    axis: ClassVar[Axis] = AGES  # what its curves, and its tables' column `age`, run along
+
+    def by(self, axis: str | None) -> "Run":
+        """Return the run along "age" or "depth". With None, a core with no ages goes by depth."""
+        is_dated = "field" in self.tree.children or self.data.is_dated
+        if axis == AGES.name and not is_dated:
+            raise PollenclimError("This core has no ages. Ask by depth, or run it with --ages.")
+        if axis not in (None, AGES.name, DEPTHS.name):
+            raise PollenclimError(f"There is no axis '{axis}'. Choose age or depth.")
+        if axis == DEPTHS.name or not is_dated:
+            self.require_pollen()
+            return self.whole._by_depth.of(self.variable) if self.variable else self._by_depth
+        return self
+
+    @cached_property
+    def _by_depth(self) -> "Run":
+        return ByDepth(self.tree)
+
+    @property
+    def core_names(self) -> list[str]:
+        return [str(name) for name in self.tree["posterior"][CORE].to_numpy()]
+
+    def chosen_cores(self, names: Sequence[str] | None) -> list[str]:
+        """Return these names, or by default those of all the cores."""
+        for name in set(names or ()) - set(self.core_names):
+            raise PollenclimError(f"There is no core '{name}'. {suggestion(name, self.core_names)}")
+        return list(names or self.core_names)
+
+    @property
+    def ages(self) -> Array:
+        """Those at which any core has a value."""
+        return self.tree["posterior"][AGE].to_numpy()
+
+    @cached_property
+    def sample_ages(self) -> dict[str, Array]:
+        """Those of each core's samples, in order."""
+        cores = by_core(self._frame("constant_data"))
+        return {name: np.unique(rows[AGE]) for name, rows in cores.items()}
+
+    def curves(self, cores: Sequence[str] | None = None) -> Iterator[Curve]:
+        """Yield each core's name, its ages, and its draws of one variable by age."""
+        return histories(self.posterior.sel({CORE: self.chosen_cores(cores)}))
 
     def _frame(self, group: str) -> pd.DataFrame:
         held = self.chosen(self.tree[group].to_dataset())
@@ -64,24 +120,61 @@ class Run(Stored):
 
     @cached_property
     def _table(self) -> pd.DataFrame:
-        if "table" in self.tree.children:
+        if self._keeps("table"):
             return self._frame("table")
-        samples, interval = self._frame("constant_data"), interval_of(self.spec)
-        return result_table(self.posterior, samples, self.training, self.is_logged, interval)
+        given = member_draws(self.posterior), self._frame("constant_data"), self.training
+        return result_table(self.curves(), *given, self.is_logged, interval_of(self.spec))
+
+    def _keeps(self, table: str) -> bool:
+        """Say whether a table is stored, as those of a low-rank run are."""
+        return table in self.tree.children and self.axis is AGES
 
     @cached_property
     def samples(self) -> pd.DataFrame:
-        """A row for each fossil sample: grains used, classical estimates, analogue and flags."""
+        """A row for each fossil sample: classical estimates, analogue, flags and the posterior."""
         return self.stacked(one._samples for one in self.each)
 
     @cached_property
     def _samples(self) -> pd.DataFrame:
         samples, tables = self._frame("constant_data"), by_core(self.table)
-        flags = np.zeros(len(samples), dtype=bool)
-        for name, core_samples in by_core(samples).items():
-            at = nearest(tables[name]["age"].to_numpy(), core_samples["age"].to_numpy())
-            flags[core_samples.index] = tables[name]["extrapolated"].to_numpy()[at]
-        return samples.assign(extrapolated=flags)
+        values = np.zeros((len(samples), len(_OF_POSTERIOR)))
+        if (draws := self.histories.sample_climates) is not None:
+            values = pd.DataFrame(summary(draws[:, self.number], interval_of(self.spec))).to_numpy()
+            values = values[samples.index]
+        else:
+            for name, rows in by_core(samples).items():
+                at = nearest(tables[name][AGE].to_numpy(), rows[AGE].to_numpy())
+                values[samples.index.get_indexer(rows.index)] = tables[name][_OF_POSTERIOR].iloc[at]
+        low, high = self.training.climate.min(), self.training.climate.max()
+        outside = (values[:, 0] < low) | (values[:, 0] > high)
+        return samples.assign(
+            extrapolated=outside, **dict(zip(_OF_POSTERIOR, values.T, strict=True))
+        )
+
+    @cached_property
+    def held_out(self) -> pd.DataFrame:
+        """What each `method` predicted of each training site, while that site was held out."""
+        return self.stacked(one._held_out for one in self.each)
+
+    @cached_property
+    def _held_out(self) -> pd.DataFrame:
+        self.require_pollen()
+        if "region" not in self.tree.children.get("held_out", ()):
+            return held_out_predictions(self.training, self.classical, {})
+        group = self.tree["held_out"].to_dataset().isel({VARIABLE: self.number})
+        return pd.concat(
+            held_out_predictions(
+                self.training.subset(one["site"].to_numpy()),
+                self.classical,
+                {self.spec.preset: one["predicted"].to_numpy()},
+            )
+            for _, one in group.groupby("region")
+        ).reset_index(drop=True)
+
+    @cached_property
+    def skill(self) -> pd.DataFrame:
+        """Each method's RMSEP, bias, maximum bias and R² on those sites."""
+        return self.stacked(skill_table(one._held_out) for one in self.each)
 
     @property
     def truth(self) -> pd.DataFrame | None:
@@ -100,9 +193,9 @@ class Run(Stored):
 
     @cached_property
     def _members(self) -> pd.DataFrame | None:
-        if "member" not in self.posterior or "members" in self.tree.children:
+        if (member := member_draws(self.posterior)) is None or self._keeps("members"):
             return self._optional("members")
-        return member_table(self.posterior, self.spec.member_names)
+        return member_table(self.curves(), member, self.spec.member_names)
 
     @cached_property
     def records(self) -> pd.DataFrame | None:
@@ -134,3 +227,49 @@ class Run(Stored):
     def neighbours(self) -> pd.DataFrame | None:
         """How far each of many cores departs from its region, and whether it `disagrees`."""
         return self.stacked(one._optional("neighbours") for one in self.each)
+
+
+class ByDepth(Run):
+    """The same run, in which each sample's depth stands for its age.
+
+    So every table, question and figure works by depth. Cores with no depths are left out.
+    """
+
+    axis = DEPTHS
+
+    def by(self, axis: str | None) -> Run:
+        return self if axis in (None, DEPTHS.name) else Run(self.tree, self.variable).by(axis)
+
+    def _frame(self, group: str) -> pd.DataFrame:
+        frame = super()._frame(group)
+        if group != "constant_data":
+            return frame
+        if frame["depth"].isna().all():
+            raise PollenclimError("No core of this run has depths. Add a column 'depth (cm)'.")
+        return frame.assign(age=frame["depth"]).dropna(subset=AGE)
+
+    @property
+    def core_names(self) -> list[str]:
+        return list(self.sample_ages)
+
+    @property
+    def ages(self) -> Array:
+        return np.unique(np.concatenate(list(self.sample_ages.values())))
+
+    @property
+    def truth(self) -> pd.DataFrame | None:
+        truth = super().truth  # which is by age, and here only marks the data as simulated
+        return None if truth is None else truth[:0]
+
+    def curves(self, cores: Sequence[str] | None = None) -> Iterator[Curve]:
+        """Where a run keeps no draws at its samples, each has the history's at its stated age."""
+        samples, kept = by_core(super()._frame("constant_data")), self.histories.sample_climates
+        for name in self.chosen_cores(cores):
+            rows, depths = samples[name], self.sample_ages[name]
+            if kept is None:
+                ((_, ages, draws),) = super().curves([name])
+                draws = draws @ interpolation(ages, rows[AGE].to_numpy())
+            else:
+                draws = kept[:, self.number, rows.index]
+            at_depth = rows["depth"].to_numpy()[:, None] == depths
+            yield name, depths, draws @ (at_depth / at_depth.sum(axis=0))

@@ -2,6 +2,7 @@
 
 import json
 import time
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -123,6 +124,8 @@ def calibrate(
         spec.sites.pollen_sum,
     )
     check_variables(spec, dataset.training)
+    said = {name: dataset.in_words(getattr(dataset, name)) for name in ("notes", "warnings")}
+    dataset = replace(dataset, notes=said["notes"], warnings=said["warnings"])
     study, start = Study.of(spec, dataset.only([])), time.monotonic()
     study.calibrator_kind.notes(spec, study.modelled.training)  # which may refuse the settings
     options = Options(sampler, chains, tune, draws, seed, target_accept=target_accept)

@@ -38,7 +38,10 @@ class Reconstruction(Run):
     table
         The mean, sd, 95% interval and simultaneous band, for each core and age.
     samples
-        Each fossil sample's classical estimates, nearest analogue and flags.
+        Each fossil sample's classical estimates, nearest analogue and flags, and the posterior at
+        that sample.
+    skill, held_out
+        Each method's errors at held-out training sites, and the predictions behind those.
     verdict, diagnostics
         Whether the result can be trusted: in words, and in figures.
     posterior, tree

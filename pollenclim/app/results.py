@@ -12,7 +12,7 @@ from flask import Blueprint, Response, abort, redirect, render_template, request
 from flask.typing import ResponseReturnValue as Reply
 
 from pollenclim import ask, plots
-from pollenclim.analysis.answers.questions import Period
+from pollenclim.analysis.answers.questions import Period, ka_question
 from pollenclim.api.reconstruction import Reconstruction, load_run
 from pollenclim.app.jobs import Job
 from pollenclim.app.workspace import workspace
@@ -66,6 +66,8 @@ def show(name: str) -> str:
         changes, problems["reference"] = None, list(error.problems)
     try:
         if (first := _period("first")) and (second := _period("second")):
+            if question := ka_question(run.by(None), first, second):
+                raise PollenclimError(question)
             comparison = ask.colder(run, second, first).to_dict("records")
     except PollenclimError as error:
         problems["periods"] = list(error.problems)

@@ -40,26 +40,31 @@ def fit_wapls(
     array([7.5])
     """
     y, x = _transformed(abundances, sqrt), np.asarray(climate, dtype=float)
+    mean = float(y.sum(axis=1) @ x / y.sum())
+    return Averager(wapls_coefficients(y, x[None], components)[0], 1.0 * y.any(axis=0), sqrt, mean)
+
+
+def wapls_coefficients(y: Array, variables: Array, components: int) -> Array:
+    """Return the taxa's coefficients for each row of `variables`, all at once."""
     site_totals, taxon_totals = y.sum(axis=1), y.sum(axis=0)
-    present, site_weight = taxon_totals > 0, site_totals / site_totals.sum()
-    mean = float(site_weight @ x)
-    residual, coefficients = x - mean, np.full(y.shape[1], mean)
-    smallest = 1e-10 * np.sqrt(site_weight @ residual**2)
+    weight = (site_totals / site_totals.sum())[:, None]
+    residual, coefficients = variables - variables @ weight, variables @ weight + 0 * taxon_totals
+    smallest = 1e-10 * np.sqrt(residual**2 @ weight)
     earlier: list[tuple[Array, Array]] = []
     for _ in range(components):
-        taxon_score = residual @ y / np.where(present, taxon_totals, 1.0)
-        site_score = y @ taxon_score / site_totals
+        taxon_score = residual @ y / np.where(taxon_totals > 0, taxon_totals, 1.0)
+        site_score = taxon_score @ y.T / site_totals
         for old_taxon, old_site in earlier:
-            overlap = site_weight @ (site_score * old_site)
+            overlap = (site_score * old_site) @ weight
             taxon_score = taxon_score - overlap * old_taxon
             site_score = site_score - overlap * old_site
-        if (size := np.sqrt(site_weight @ site_score**2)) <= smallest:
-            break
+        size = np.sqrt(site_score**2 @ weight)
+        size[size <= smallest] = np.inf  # nothing is left to explain
         earlier.append((taxon_score / size, site_score / size))
-        slope = site_weight @ (residual * site_score) / size**2
+        slope = (residual * site_score) @ weight / size**2
         coefficients = coefficients + slope * taxon_score
         residual = residual - slope * site_score
-    return Averager(coefficients, present.astype(float), sqrt, mean)
+    return coefficients
 
 
 def fit_wa(

@@ -36,7 +36,7 @@ def check(flags: Namespace) -> None:
     head = _training(data) if inputs.training else "No pollen: the records stand alone."
     cores, records = _cores(data), _records(data)
     shown = cores if len(cores) <= MANY_CORES else _many(data, cores)
-    say(head, *shown, *records, stream=sys.stdout)
+    say(*map(data.wording, (head, *shown)), *records, stream=sys.stdout)
     tables = {"Training set": getattr(inputs.training, "columns", ())}
     tables |= {core.name: core.columns for core in inputs.cores}
     read = [f"{name}: read as {described(columns)}." for name, columns in tables.items() if columns]
@@ -95,9 +95,10 @@ def _cores(data: Dataset) -> list[str]:
     for c, (core, used) in enumerate(zip(data.cores, _used(data), strict=True)):
         place = "no coordinates" if core.place is None else "at {:g}, {:g}".format(*core.place)
         today = [f"{one.modern[c]:g}" for one in data.each if np.isfinite(one.modern[c])]
+        levels, unit = (core.ages, "BP") if core.dated else (np.asarray(core.depths), "cm")
         lines.append(
-            f"{core.name}: {len(core.ages)} samples, {core.ages.min():g} to "
-            f"{core.ages.max():g} BP; {used:.1%} of {data.grains[c].sum():,.0f} grains used; "
+            f"{core.name}: {len(core.ages)} samples, {levels.min():g} to "
+            f"{levels.max():g} {unit}; {used:.1%} of {data.grains[c].sum():,.0f} grains used; "
             + place
             + (f"; {', '.join(today)} today" if today else "")
         )

@@ -38,6 +38,11 @@ def add_reference(parser: Parser) -> None:
     )
 
 
+def add_by(parser: Any, **settings: Any) -> None:
+    words = "what curves and periods go by: age in years BP, or depth in cm"
+    parser.add_argument("--by", choices=("age", "depth"), help=words, **settings)
+
+
 def add_running(parser: Parser) -> Any:
     group = parser.add_argument_group("running")
     group.add_argument(

@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, TextIO
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from pollenclim.data.dataset import Dataset
 
 _SHOWN = 3  # lines about single cores, among many
@@ -34,6 +36,27 @@ def condensed(lines: Sequence[str], names: Sequence[str], where: str = "The repo
     if hidden:
         shown.append(f"{len(hidden):,} more are about single cores or files. {where} has them all.")
     return shown
+
+
+def say_what_matters(data: "Dataset", where: str) -> None:
+    """Print the notes on how the user's own files were read, and say `where` the others are."""
+    files = [*data.cores, *data.records, *data.forcings]
+    notes = [note for file in files for note in file.notes]
+    if not data.training.reasons:  # or else it was chosen by place
+        notes = [*data.training.notes, *notes]
+    notes = list(data.in_words(notes))
+    shown = condensed(notes, names_in(data), where)
+    if others := len(set(data.notes) - set(notes)):
+        shown.append(f"{where} has {others} more, on the training set and the taxa.")
+    say(*shown, kind="note")
+
+
+def show(table: "pd.DataFrame") -> None:
+    """Print aligned columns for a person, and CSV for a program."""
+    from pollenclim.io.output.export import csv_text
+
+    aligned = table.round(3).to_string(index=False) + "\n"
+    emit(aligned if sys.stdout.isatty() else csv_text(table, digits=6))
 
 
 def say(*lines: str, kind: str = "", stream: TextIO | None = None) -> None:

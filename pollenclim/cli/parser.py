@@ -212,6 +212,12 @@ def _file_commands(commands: Any) -> None:
         help="write every line that is left out for many cores",
     )
 
+    summary = "WA, WA-PLS and modern analogues alone, in seconds."
+    parser = command(commands, "classical", "classical.classical", summary)
+    _inputs(parser)
+    parser.add_argument("--seed", metavar="N", type=int, default=1, help="of the bootstrap (1)")
+    add_out(parser, default=None)
+
     parser = command(commands, "convert", "files.convert", "Print any core's file as a tidy CSV.")
     parser.add_argument("file")
     _reading(parser).add_argument("--sheet", metavar="NAME", help="the workbook's sheet")

@@ -5,8 +5,12 @@ from argparse import Namespace
 import numpy as np
 
 from pollenclim import ask
+from pollenclim.analysis.answers.questions import Period, ka_question
+from pollenclim.analysis.answers.sentences import Sentences
+from pollenclim.analysis.run import Run
 from pollenclim.arrays import Array
-from pollenclim.cli.results import opened, show
+from pollenclim.cli.messages import say, show
+from pollenclim.cli.results import answer, opened
 from pollenclim.errors import PollenclimError
 from pollenclim.io.output.export import write_csv
 from pollenclim.io.output.writing import new_folder
@@ -19,27 +23,53 @@ _MARGINS = (5.0, 10.0)  # degrees of latitude and longitude around the cores
 _FINEST = 0.001  # degrees between a map's cells
 
 
+def _asked(flags: Namespace, *periods: Period | None) -> tuple[Run, Sentences]:
+    """Open the run along its axis, and ask whether the periods are meant in ka."""
+    run = opened(flags).by(vars(flags).get("by"))
+    say(*filter(None, [ka_question(run, *periods)]), kind="warning")
+    return run, Sentences(run)
+
+
 def mean(flags: Namespace) -> None:
-    show(ask.mean(opened(flags), flags.period, flags.reference))
+    run, words = _asked(flags, *(periods := (flags.period, flags.reference)))
+    answer(table := ask.mean(run, *periods), words.mean(table, *periods))
 
 
 def change(flags: Namespace) -> None:
-    show(ask.change(opened(flags), flags.reference))
+    run, words = _asked(flags, flags.reference)
+    answer(table := ask.change(run, flags.reference), words.change(table))
 
 
 def colder(flags: Namespace) -> None:
-    show(ask.colder(opened(flags), flags.period, flags.than))
+    run, words = _asked(flags, *(periods := (flags.period, flags.than)))
+    answer(table := ask.colder(run, *periods), words.colder(table, *periods))
 
 
 def maximum(flags: Namespace) -> None:
-    show(ask.maximum(opened(flags), flags.window, flags.reference))
+    (run, words), given = _asked(flags, flags.reference), (flags.window, flags.reference)
+    answer(table := ask.maximum(run, *given), words.extreme(table, "highest", *given))
+
+
+def minimum(flags: Namespace) -> None:
+    (run, words), given = _asked(flags, flags.reference), (flags.window, flags.reference)
+    answer(table := ask.minimum(run, *given), words.extreme(table, "lowest", *given))
+
+
+def rate(flags: Namespace) -> None:
+    run, words = _asked(flags, flags.period)
+    answer(table := ask.rate(run, flags.period), words.rate(table, flags.period))
+
+
+def onset(flags: Namespace) -> None:
+    run, words = _asked(flags, flags.period)
+    answer(table := ask.onset(run, flags.period), words.onset(table, flags.period))
 
 
 def regional(flags: Namespace) -> None:
-    run = opened(flags)
+    run, words = _asked(flags, flags.reference)
     curve = ask.regional(run, flags.reference, box=flags.box)
     if flags.out is None:
-        show(curve)
+        answer(curve, words.regional(flags.reference, bool(flags.box)))
         return
     with new_folder(flags.out, flags.force) as out:
         write_csv(curve, out / "regional.csv")
@@ -62,7 +92,7 @@ def scale_space(flags: Namespace) -> None:
 
 
 def field(flags: Namespace) -> None:
-    run = opened(flags)
+    run, _ = _asked(flags, flags.period, flags.reference)
     places = run.every_place[np.isfinite(run.every_place[:, 0])].tolist() or [[0, 0]]
     low = np.floor(np.min(places, axis=0) - _MARGINS)
     high = np.ceil(np.max(places, axis=0) + _MARGINS)

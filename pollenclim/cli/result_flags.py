@@ -4,27 +4,23 @@ from argparse import SUPPRESS
 from pathlib import Path
 from typing import Any
 
-from pollenclim.cli.flags import Parser, add_out, add_reference, add_running, command, number
-
-FIGURES = (
-    "reconstruction",
-    "change",
-    "overview",
-    "members",
-    "records",
-    "map",
-    "pollen_diagram",
-    "responses",
-    "analogues",
-    "predictive",
-    "traces",
+from pollenclim.cli.figure_flags import add_figure_flags
+from pollenclim.cli.flags import (
+    Parser,
+    add_by,
+    add_out,
+    add_reference,
+    add_running,
+    command,
+    number,
 )
+
 _VARIABLE = "which one, in a run of several"
 
 
 def add_result_commands(commands: Any) -> None:
-    def on_run(name: str, summary: str) -> Parser:
-        parser = command(commands, name, f"results.{name.replace('-', '_')}", summary)
+    def on_run(name: str, summary: str, module: str = "results") -> Parser:
+        parser = command(commands, name, f"{module}.{name.replace('-', '_')}", summary)
         parser.add_argument("run", metavar="RUN", type=Path)
         if name != "report":
             parser.add_argument("--variable", metavar="NAME", help=_VARIABLE)
@@ -37,26 +33,7 @@ def add_result_commands(commands: Any) -> None:
         "--draws", metavar="N", type=int, default=200, help="in LiPD's ensembles (200)"
     )
     add_out(parser)
-    parser = on_run("figure", "Draw a figure for a journal.")
-    parser.add_argument(
-        "name",
-        nargs="?",
-        default="reconstruction",
-        choices=FIGURES,
-        metavar="NAME",
-        help=", ".join(FIGURES),
-    )
-    parser.add_argument(
-        "--core", metavar="NAME", action="append", help="draw only this core; repeatable"
-    )
-    parser.add_argument(
-        "--width",
-        metavar="MM",
-        default="double",
-        help="single (90), double (180, the default), or millimetres",
-    )
-    add_reference(parser)
-    add_out(parser, "FILE", required=True)
+    add_figure_flags(on_run("figure", "Draw a figure for a journal.", "figures"))
     parser = command(commands, "compare", "results.compare", "Rank runs of the same data by LOO.")
     parser.add_argument("runs", metavar="RUN", nargs="+")
     parser.add_argument(
@@ -95,13 +72,20 @@ def _questions(ask: Parser) -> None:
     parser = command(questions, "colder", "questions.colder", "Was one period colder than another?")
     parser.add_argument("period", **period)
     parser.add_argument("--than", required=True, **period)
-    parser = command(
-        questions, "maximum", "questions.maximum", "The timing and size of the warmest time."
-    )
-    parser.add_argument(
-        "--window", metavar="YEARS", type=number, default=1000.0, help="its length (1000)"
-    )
-    parser.add_argument("--reference", help="for the anomaly (the youngest age)", **period)
+    for name, word in (("maximum", "warmest"), ("minimum", "coldest")):
+        summary = f"The timing and size of the {word} time."
+        parser = command(questions, name, f"questions.{name}", summary)
+        parser.add_argument(
+            "--window", metavar="YEARS", type=number, help="its length (1000 years, or 100 cm)"
+        )
+        parser.add_argument("--reference", help="for the anomaly (the youngest age)", **period)
+    for name, summary in (
+        ("rate", "The rate of change through a period."),
+        ("onset", "When a change within a period began, and how long it took."),
+    ):
+        command(questions, name, f"questions.{name}", summary).add_argument("period", **period)
+    for parser in (ask, *questions.choices.values()):
+        add_by(parser, default=SUPPRESS)
     parser = command(questions, "regional", "questions.regional", "The mean curve of the cores.")
     parser.add_argument("--reference", help="give the anomaly from this period", **period)
     parser.add_argument(

@@ -2,25 +2,30 @@
 
 import sys
 from argparse import Namespace
-from inspect import signature
+from collections.abc import Iterable
 from itertools import pairwise
-from typing import Any
 
 import pandas as pd
 
 import pollenclim
+from pollenclim.analysis.answers.sentences import Sentences
+from pollenclim.analysis.checks.significance import LIMITS
 from pollenclim.analysis.run import Run
 from pollenclim.api.reconstruction import Reconstruction, load_run
-from pollenclim.cli.messages import condensed, emit, say
+from pollenclim.cli.messages import condensed, say, show
 from pollenclim.errors import PollenclimError
-from pollenclim.io.output.export import csv_text
 from pollenclim.io.output.writing import check_destination, new_file
+from pollenclim.result.tables import MANY_CORES
 
 
-def show(table: pd.DataFrame) -> None:
-    """Print aligned columns for a person, and CSV for a program."""
-    aligned = table.round(3).to_string(index=False) + "\n"
-    emit(aligned if sys.stdout.isatty() else csv_text(table, digits=6))
+def answer(table: pd.DataFrame, sentences: Iterable[str]) -> None:
+    """Print a table, and say on standard error what it means. Of many cores, a few are said."""
+    said = list(sentences)
+    if len(said) > MANY_CORES + 1:
+        said[3:-1] = [f"The table has {len(said) - 4:,} more cores."]
+    show(table.drop(columns="sampled", errors="ignore") if sys.stdout.isatty() else table)
+    sys.stdout.flush()
+    say(*said)
 
 
 def opened(flags: Namespace) -> Run:
@@ -30,7 +35,7 @@ def opened(flags: Namespace) -> Run:
 def _warned(flags: Namespace) -> Reconstruction:
     """Open the run, and repeat its warnings, since they bear on every answer."""
     run = load_run(flags.run)
-    names = list(run.posterior["core"].to_numpy())
+    names = run.core_names
     say(*condensed(run.diagnostics["warnings"], names), kind="warning")
     return run
 
@@ -51,34 +56,6 @@ def export(flags: Namespace) -> None:
     run = _warned(flags)
     chosen = run.of(flags.variable) if flags.variable else run
     chosen.export(flags.out, flags.format, draws=flags.draws, force=flags.force)
-    print(f"Wrote {flags.out}")
-
-
-def figure(flags: Namespace) -> None:
-    check_destination(flags.out, flags.force, folder=False)
-    run, page = load_run(flags.run), pollenclim.plots.journal_figure(flags.width)
-    run = run.of(flags.variable) if flags.variable else run
-    if flags.name not in ("change", "overview", "records"):
-        run.require_pollen()
-    draw = getattr(pollenclim.plots, f"plot_{flags.name}")
-    takes, options = signature(draw).parameters, dict[str, Any]()
-    for name in flags.core or ():
-        pollenclim.plots.histories.core_number(run, name)
-    if flags.core and not ("cores" in takes or ("core" in takes and len(flags.core) == 1)):
-        raise PollenclimError(
-            f"The figure '{flags.name}' takes {'one' if 'core' in takes else 'no'} --core."
-        )
-    if flags.core:
-        options = {"cores": flags.core} if "cores" in takes else {"core": flags.core[0]}
-    if flags.reference and "reference" not in takes:
-        raise PollenclimError(f"The figure '{flags.name}' takes no --reference. Draw 'change'.")
-    options |= {"reference": flags.reference} if flags.reference else {}
-    pollenclim.plots.style.set_height(
-        page, page.get_figwidth() * (0.9 if flags.name == "map" else 0.55)
-    )
-    draw(run, **options, **({"ax": page.subplots()} if "ax" in takes else {"figure": page}))
-    with new_file(flags.out) as path:
-        pollenclim.plots.save_figure(page, path)
     print(f"Wrote {flags.out}")
 
 
@@ -113,4 +90,6 @@ def influence(flags: Namespace) -> None:
 
 
 def significance(flags: Namespace) -> None:
-    show(pollenclim.significance(opened(flags), flags.trials))
+    table = pollenclim.significance(run := opened(flags), flags.trials)
+    answer(table, Sentences(run).significance(table, flags.trials))
+    say(LIMITS, kind="note")

@@ -14,7 +14,7 @@ from pollenclim.api.reconstruct import run_plan
 from pollenclim.api.reconstruction import Reconstruction
 from pollenclim.cli.flags import site_limits
 from pollenclim.cli.inputs import read_inputs
-from pollenclim.cli.messages import condensed, names_in, say
+from pollenclim.cli.messages import condensed, names_in, say, say_what_matters
 from pollenclim.engines.choose import Plan
 from pollenclim.engines.resuming import plan_to_run
 from pollenclim.errors import PollenclimError
@@ -66,10 +66,8 @@ def reconstruct(flags: Namespace) -> None:
     plan = plan_to_run(lambda model: read_inputs(flags, model).prepared(), flags.model, options)
     if flags.reference:
         _check_reference(plan, flags.reference)
-    say(
-        *condensed(() if flags.quiet else plan.dataset.notes, names_in(plan.dataset)),
-        kind="note",
-    )
+    if not flags.quiet:
+        say_what_matters(plan.dataset, "The report")
     if flags.force and not flags.resume:
         discard(unfinished)
     if flags.resume and not unfinished.exists():

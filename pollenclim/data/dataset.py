@@ -18,6 +18,7 @@ from pollenclim.data.proxies import Record
 from pollenclim.data.records import Core, TrainingSet
 from pollenclim.data.sharing import Sharer
 from pollenclim.data.variables import meaning
+from pollenclim.data.wording import Wording, without_folders
 from pollenclim.errors import PollenclimError, listing
 
 FEWEST_SITES = 5  # in a training set
@@ -58,6 +59,10 @@ class Dataset:
     @property
     def names(self) -> list[str]:
         return [core.name for core in self.cores]
+
+    @property
+    def is_dated(self) -> bool:
+        return all(core.dated for core in self.cores)
 
     @cached_property
     def core_taxa(self) -> pd.DataFrame:
@@ -123,6 +128,14 @@ class Dataset:
     def _each(self) -> list["Dataset"]:
         training = self.training
         return [replace(self, training=training.with_variables(v)) for v in training.variables]
+
+    @cached_property
+    def wording(self) -> Wording:
+        return Wording.of(self.training, self.names)
+
+    def in_words(self, lines: Iterable[str]) -> tuple[str, ...]:
+        """Return messages in words that suit the data, and that can be sent to others."""
+        return tuple(dict.fromkeys(self.wording(without_folders(line)) for line in lines))
 
     def only(self, cores: Sequence[int]) -> "Dataset":
         """Return the same training set with some of the cores, and no records."""

@@ -152,6 +152,11 @@ def group_of(name: str) -> str:
     return outside_sum(name) or (SEDGES if "cyperaceae" in lineage(name) else LAND)
 
 
+def is_woody(name: str) -> bool:
+    """Say whether a type is listed among the trees and shrubs."""
+    return any(step in _table("woody") for part in (name, *parts(name)) for step in lineage(part))
+
+
 def always_counted(name: str) -> bool:
     """Say whether analysts keep this type apart from its family, so that its absence is real."""
     return name in _table("distinctive")

@@ -164,6 +164,8 @@ class Core:
         The ages' standard deviations, or possible ages by age model and sample.
     columns, notes, warnings
         How its file was read.
+    dated
+        False if it has depths alone. Its ages are then assumed, and its results go by depth.
     """
 
     name: str
@@ -181,6 +183,7 @@ class Core:
     modern_error: dict[str, float] = field(default_factory=dict)  # the sd of an estimated value
     credit: str = ""
     columns: tuple[ColumnRole, ...] = ()  # how its table was read
+    dated: bool = True
 
     def __post_init__(self) -> None:
         freeze(self)

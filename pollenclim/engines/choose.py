@@ -22,6 +22,7 @@ from pollenclim.engines.parts import Part
 from pollenclim.errors import PollenclimError, listing
 from pollenclim.evidence.base import Counts, Evidence, NoPollen
 from pollenclim.evidence.calibrated import Calibrated, Uncalibrated
+from pollenclim.evidence.inputs import input_warnings
 from pollenclim.evidence.record_choice import with_records
 from pollenclim.evidence.regional import Regional
 from pollenclim.evidence.regions import can_be_divided, regional_settings
@@ -125,6 +126,12 @@ def plan_run(
 ) -> Plan:
     """Check the settings against the data. The dataset's notes then say all that was decided."""
     check_variables(spec, dataset.training)
+    undated = [core.name for core in dataset.cores if not core.dated]
+    if undated and (len(dataset.cores) > 1 or records or forcings):
+        raise PollenclimError(
+            f"{listing(undated)} has no ages, so it cannot be set beside other cores, records or "
+            "a forcing. Run it alone with --core, or name its age model in a list's column 'ages'."
+        )
     if records:
         spec, dataset = _with_records(spec, dataset, records)
     if forcings:
@@ -133,10 +140,12 @@ def plan_run(
     if isinstance(plan.evidence, Regional):
         spec, note = regional_settings(spec)
         plan, notes = plan.with_spec(spec), [*notes, note]
-    if isinstance(plan.evidence, NoPollen):
-        return plan
-    said = tuple(dict.fromkeys([*dataset.notes, *notes, *_notes(plan)]))
-    return Plan.of(replace(plan.study, dataset=replace(dataset, notes=said)), calibration)
+    said = dataset.notes
+    if not isinstance(plan.evidence, NoPollen):
+        said = tuple(dict.fromkeys([*said, *notes, *_notes(plan)]))
+    warnings = dataset.in_words([*dataset.warnings, *input_warnings(dataset)])
+    dataset = replace(dataset, notes=dataset.in_words(said), warnings=warnings)
+    return Plan.of(replace(plan.study, dataset=dataset), calibration)
 
 
 def _notes(plan: Plan) -> Iterator[str]:

@@ -72,7 +72,7 @@ def _of_part(calibrator: Calibrator, part: Part, trace: Trace) -> Groups:
     groups = {
         "posterior": draws,
         "sample_stats": stats,
-        "latent": {"apparent": draws.pop("apparent")},
+        "latent": {name: draws.pop(name) for name in ("apparent", "climate") if name in draws},
     }
     if "log_likelihood" in draws:
         pointwise = draws.pop("log_likelihood")
@@ -81,7 +81,7 @@ def _of_part(calibrator: Calibrator, part: Part, trace: Trace) -> Groups:
             groups["latent"]["log_predictive"] = given_draw.astype(np.float32)
         groups["log_likelihood"] = {"counts": pointwise}
     by_sample = dict.fromkeys(
-        ("apparent", "log_predictive", "counts"), Parameter(dims=(dim.SAMPLE,))
+        ("apparent", "climate", "log_predictive", "counts"), Parameter(dims=(dim.SAMPLE,))
     )
     parameters = calibrator.stored | process.parameters | by_sample
     coords = calibrator.coords | process.coords | numbered(*draws["temperature"].shape[:2])

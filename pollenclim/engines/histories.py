@@ -110,6 +110,14 @@ class Histories:
         apparent = by_component(self.run.tree["latent"].to_dataset()["apparent"])
         return apparent[..., self.run.data.core_index == core].mT
 
+    @cached_property
+    def sample_climates(self) -> Array | None:
+        """The draws by variable and sample, if they are kept. Uncertain ages do not smear those."""
+        latent = self.run.tree.children.get("latent")
+        if latent is None or "climate" not in latent:
+            return None
+        return self.run.frame.variables(by_component(latent.to_dataset()["climate"]).mT).mT
+
     @property
     def has_field(self) -> bool:
         """Whether the run says anything of places that have no core."""

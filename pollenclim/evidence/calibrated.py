@@ -97,7 +97,7 @@ class Calibrated(Evidence):
         added = calibration_groups(self.study, given)
         for name, group in (("posterior", posterior), ("sample_stats", stats)):
             added[name] = group.assign(added[name].drop_vars(group, errors="ignore"))
-        if "held_out" in added:
+        if "held_out" in added and len(self.study.frame) > 1:
             added["held_out"]["narrowing"] = VARIABLE, self.narrowing()
         return groups | added
 
@@ -126,4 +126,6 @@ def calibration_groups(study: Study, calibration: CalibrationDraws) -> Groups:
     }
     if calibration.predicted is None:
         return groups
-    return groups | held_out_groups(training, np.arange(len(training.sites)), calibration.predicted)
+    return groups | held_out_groups(
+        training, [np.arange(len(training.sites))], calibration.predicted
+    )

@@ -46,10 +46,11 @@ class Regional(Evidence):
         }
         pools, groups = runner.tasks("Calibrating regions", calls), {}
         if "predicted" in pools[0]:
-            sites = np.concatenate([r.sites for r in regions if r.sites is not None])
+            sites = [r.sites for r in regions if r.sites is not None]
             groups = held_out_groups(
                 data.training, sites, np.vstack([p["predicted"] for p in pools])
             )
+        if "narrowing" in pools[0]:
             weights = [region.weights.sum() for region in regions]
             narrowing = np.average([pool["narrowing"] for pool in pools], 0, weights)
             groups["held_out"]["narrowing"] = VARIABLE, narrowing
@@ -77,6 +78,7 @@ def _calibrate_and_pool(spec: Spec, dataset: Dataset, seed: int, stream: int) ->
         )
         evidence = Calibrated(study, calibration)
         pool = pool_region(study, evidence.reader)
-        if calibration.predicted is not None and len(study.frame) > 1:
-            pool |= {"narrowing": evidence.narrowing(), "predicted": calibration.predicted}
+        if calibration.predicted is not None:
+            pool["predicted"] = calibration.predicted
+            pool |= {"narrowing": evidence.narrowing()} if len(study.frame) > 1 else {}
     return pool

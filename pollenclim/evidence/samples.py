@@ -20,6 +20,8 @@ from pollenclim.sampling.runner import Runner
 
 Chosen = dict[str, Any]  # of each classical method, as cross-validation chose them
 POOR_PERCENTILE = 10.0  # of the distances between training sites (Simpson 2012)
+# Published limits of a good analogue are about 0.15 to 0.4. A mixed set's percentile is higher.
+POOR_ANYWHERE = 0.3  # squared chord
 _MOST_SITES = 2000  # among which the usual distance between assemblages is measured
 
 
@@ -27,6 +29,11 @@ def training_distances(training: TrainingSet) -> Array:
     """Return the distances between all pairs of training sites, or of many, in order."""
     roots = root_shares(training.counts[spaced(len(training.sites), _MOST_SITES)])
     return np.sort(squared_chord(roots, roots)[np.triu_indices(len(roots), 1)])
+
+
+def poor_distance(among_sites: Array) -> float:
+    """Return the distance beyond which an analogue is poor, given the `training_distances`."""
+    return min(float(np.percentile(among_sites, POOR_PERCENTILE)), POOR_ANYWHERE)
 
 
 def sample_table(dataset: Dataset, seed: int) -> tuple[pd.DataFrame, Chosen]:
@@ -55,7 +62,7 @@ def sample_table(dataset: Dataset, seed: int) -> tuple[pd.DataFrame, Chosen]:
     table["analogue_percentile"] = (
         100 * np.searchsorted(among_sites, distance[:, 0]) / len(among_sites)
     )
-    table["poor_analogue"] = table["analogue_percentile"] > POOR_PERCENTILE
+    table["poor_analogue"] = distance[:, 0] > poor_distance(among_sites)
     return table, settings
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from pollenclim.analysis.run import Run
 from pollenclim.errors import PollenclimError, suggestion
 from pollenclim.export import lipd, noaa, workbook
-from pollenclim.export.records import records
+from pollenclim.export.records import OF_SAMPLES, records
 from pollenclim.io.output.writing import new_folder
 
 _FORMATS = ("lipd", "noaa", "xlsx")
@@ -23,5 +23,9 @@ def export(run: Run, folder: Path, kind: str, draws: int, force: bool) -> None:
         for record in records(run):
             if kind == "lipd":
                 lipd.write(record, draws, out / f"{record.stem}.lpd")
-            else:
+                continue
+            if record.core.dated:
                 (out / f"{record.stem}.txt").write_text(noaa.text(record), encoding="utf-8")
+            if record.samples:
+                text = noaa.text(record, by_sample=True)
+                (out / f"{record.stem}{OF_SAMPLES}.txt").write_text(text, encoding="utf-8")

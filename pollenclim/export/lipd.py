@@ -41,6 +41,10 @@ _UNCERTAINTIES = {
     "band_lower": "uncertaintyLow",
     "band_upper": "uncertaintyHigh",
 }
+_LEVELS = {
+    "depth": {"variableName": "depth", "units": "cm"},
+    "age": {"variableName": "age", "units": "yr BP"},
+}
 Json = dict[str, Any]
 
 
@@ -50,12 +54,12 @@ class _Column(NamedTuple):
 
 
 def write(record: Record, draws: int, path: Path) -> None:
-    """Write a summary table and an ensemble table for each variable."""
+    """Write for each variable a table by age, its ensemble, and a table by sample."""
     name, files = _ascii(record.stem), dict[str, str]()
-    age = _Column({"variableName": "age", "units": "yr BP"}, record.ages)
+    age = _Column(_LEVELS["age"], record.ages)
     sampled = {"variableName": "isReliable", "units": "unitless", "description": SAMPLED}
     summaries, ensembles = [], []
-    for k, (run, rows) in enumerate(record.tables, 1):
+    for k, (run, rows) in enumerate(record.tables if record.core.dated else (), 1):
         columns = [age, *_summary(run, rows, record.proxy), _Column(sampled, record.sampled)]
         summaries.append(_table(name, f"paleo1measurement{k}", columns, files))
         at_ages = run.posterior["temperature"].sel(core=record.core.name, age=rows["age"].values)
@@ -63,6 +67,10 @@ def write(record: Record, draws: int, path: Path) -> None:
         about = _variable(run) | {"description": "posterior draws"}
         columns = [age, _Column(about, history[spaced(len(history), draws)].T)]
         ensembles.append(_table(name, f"paleo1model1ensemble{k}", columns, files))
+    for run, rows in record.samples:
+        columns = [_Column(_LEVELS[level], values) for level, values in record.levels.items()]
+        columns += _summary(run, rows, record.proxy, is_primary=not record.core.dated)
+        summaries.append(_table(name, f"paleo1measurement{len(summaries) + 1}", columns, files))
     model = {"method": {"algorithm": "pollenclim"}, "ensembleTable": ensembles}
     metadata = {
         "@context": "context.jsonld",
@@ -103,11 +111,12 @@ def _variable(run: Run) -> Json:
     return about | {"variableType": "inferred"}
 
 
-def _summary(run: Run, rows: pd.DataFrame, proxy: str) -> list[_Column]:
+def _summary(run: Run, rows: pd.DataFrame, proxy: str, is_primary: bool = True) -> list[_Column]:
     about = _variable(run)
-    mean = about | {"description": STATISTICS["mean"], "isPrimary": True}
+    mean = about | {"description": STATISTICS["mean"], "isPrimary": is_primary}
     columns = [_Column(mean | ({"proxy": proxy} if proxy else {}), rows["mean"])]
-    for statistic, name in _UNCERTAINTIES.items():
+    for statistic in filter(rows.__contains__, _UNCERTAINTIES):
+        name = _UNCERTAINTIES[statistic]
         spread = {"variableName": name, "units": about["units"], "variableType": "inferred"}
         columns.append(_Column(spread | {"description": STATISTICS[statistic]}, rows[statistic]))
     return columns

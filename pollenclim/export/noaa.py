@@ -22,6 +22,10 @@ _WHAT_AND_SEASON = {
     "mtco": ("air temperature", "coldest month"),
     "map": ("precipitation", "annual"),
 }
+_LEVELS = {
+    "depth": ("depth_cm", "centimeter"),
+    "age": ("age_calBP", "calendar year before present"),
+}
 _ERRORS = {
     "sd": "one standard deviation",
     "hdi_lower": "95% confidence interval lower bound",
@@ -51,8 +55,9 @@ class _Variable(NamedTuple):
     additional_information: str = ""
 
 
-def text(record: Record) -> str:
-    table, variables = _columns(record)
+def text(record: Record, by_sample: bool = False) -> str:
+    """Return a file with a row for each age, or else for each sample."""
+    table, variables = _columns(record, by_sample)
     lines = [
         *_heading(record),
         *_site(record),
@@ -71,13 +76,15 @@ def text(record: Record) -> str:
     return "\n".join(lines) + numbers
 
 
-def _columns(record: Record) -> tuple[pd.DataFrame, dict[str, _Variable]]:
-    table = {"age_calBP": record.ages.to_numpy()}
-    variables = {"age_calBP": _Variable("age", units="calendar year before present")}
-    for run, rows in record.tables:
+def _columns(record: Record, by_sample: bool) -> tuple[pd.DataFrame, dict[str, _Variable]]:
+    table, variables = {}, {}
+    for level, values in (record.levels if by_sample else {"age": record.ages}).items():
+        short, unit = _LEVELS[level]
+        table[short], variables[short] = values.to_numpy(), _Variable(level, units=unit)
+    for run, rows in record.samples if by_sample else record.tables:
         name, unit = run.training.variable, run.training.unit
         what, season = _WHAT_AND_SEASON.get(meaning(name), (in_sentence(name), ""))
-        for statistic, words in STATISTICS.items():
+        for statistic in filter(rows.__contains__, STATISTICS):
             short = f"{plain_name(name)}_{statistic}"
             table[short] = rows[statistic].to_numpy()
             variables[short] = _Variable(
@@ -86,10 +93,11 @@ def _columns(record: Record) -> tuple[pd.DataFrame, dict[str, _Variable]]:
                 error=_ERRORS.get(statistic, ""),
                 units=_UNITS.get(unit, unit),
                 seasonality=season,
-                additional_information=words,
+                additional_information=STATISTICS[statistic],
             )
-    table["sampled"] = record.sampled.to_numpy()
-    variables["sampled"] = _Variable("notes", additional_information=SAMPLED)
+    if not by_sample:
+        table["sampled"] = record.sampled.to_numpy()
+        variables["sampled"] = _Variable("notes", additional_information=SAMPLED)
     return pd.DataFrame(table), variables
 
 
@@ -145,8 +153,8 @@ def _site(record: Record) -> list[str]:
         *_section(
             "Data_Collection",
             Collection_Name=record.stem,
-            First_Year=record.ages.max(),
-            Last_Year=record.ages.min(),
+            First_Year=record.ages.max() if core.dated else "",
+            Last_Year=record.ages.min() if core.dated else "",
             Time_Unit="cal yr BP",
             Core_Length_m="",
             Parameter_Keywords="",

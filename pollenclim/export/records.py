@@ -8,8 +8,8 @@ from typing import NamedTuple
 import pandas as pd
 
 from pollenclim.analysis.run import Run
-from pollenclim.data.names import is_known
 from pollenclim.data.records import Core
+from pollenclim.data.wording import without_folders
 from pollenclim.io.output.writing import is_reserved
 from pollenclim.report.methods import methods_paragraph
 from pollenclim.report.references import Work, credits, works
@@ -26,6 +26,7 @@ STATISTICS = {
 SAMPLED = (
     "1 within the span of the core's own samples; 0 where only its neighbours and the prior speak"
 )
+OF_SAMPLES = "_samples"  # ends the name of a file that has a row for each sample
 _LONGEST = 60  # characters in a file's name
 
 
@@ -33,6 +34,7 @@ class Record(NamedTuple):
     stem: str  # of its file
     core: Core
     tables: list[tuple[Run, pd.DataFrame]]  # for each variable: the run of it, and the core's rows
+    samples: list[tuple[Run, pd.DataFrame]]  # likewise, with a row for each sample
     notes: list[str]
     works: list[Work]  # that its methods rest on
     proxy: str  # "" if the taxa are not pollen
@@ -40,6 +42,13 @@ class Record(NamedTuple):
     @property
     def ages(self) -> pd.Series:
         return self.tables[0][1]["age"]
+
+    @property
+    def levels(self) -> dict[str, pd.Series]:
+        """The samples' depths and ages, where they have those."""
+        rows = self.samples[0][1]
+        known = {"depth": rows["depth"].notna().any(), "age": self.core.dated}
+        return {name: rows[name] for name, is_known in known.items() if is_known}
 
     @property
     def sampled(self) -> pd.Series:
@@ -51,7 +60,7 @@ def notes(run: Run) -> list[str]:
     return [
         *(["These data are simulated."] if run.truth is not None else []),
         methods_paragraph(run.whole),
-        *(f"Warning: {warning}" for warning in run.diagnostics["warnings"]),
+        *(f"Warning: {without_folders(warning)}" for warning in run.diagnostics["warnings"]),
         *map(str, works(run)),
         *credits(run),
     ]
@@ -65,20 +74,16 @@ def plain_name(name: str) -> str:
 
 def records(run: Run) -> Iterator[Record]:
     tables = [(one, by_core(one.table)) for one in run.each]
-    said = notes(run)
-    taken = set[str]()
+    samples = [(one, by_core(one.samples)) for one in run.each] if run.has_pollen else []
+    said, cited, taken = notes(run), works(run), set[str]()
     for core in run.data.cores:
         stem, k = plain_name(core.name), 1
-        while stem.casefold() in taken:
+        while {stem.casefold(), (stem + OF_SAMPLES).casefold()} & taken:
             stem = f"{plain_name(core.name)}_{(k := k + 1)}"
-        taken.add(stem.casefold())
-        its_rows = [(one, rows[core.name]) for one, rows in tables]
-        yield Record(stem, core, its_rows, said, works(run), _proxy(run, core))
+        taken |= {stem.casefold(), (stem + OF_SAMPLES).casefold()}
+        by_age, by_sample = ([(one, rows[core.name]) for one, rows in t] for t in (tables, samples))
+        yield Record(stem, core, by_age, by_sample, said, cited, _proxy(run))
 
 
-def _proxy(run: Run, core: Core) -> str:
-    """A core is pollen if most of its grains are of known pollen types."""
-    if run.data.records:
-        return "multiproxy"
-    known = [is_known(taxon) for taxon in core.taxa]
-    return "pollen" if core.counts[:, known].sum() > core.counts.sum() / 2 else ""
+def _proxy(run: Run) -> str:
+    return "multiproxy" if run.data.records else "pollen" if run.data.wording.is_pollen else ""

@@ -8,11 +8,10 @@ from openpyxl import Workbook
 from openpyxl.cell import WriteOnlyCell
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
-from pollenclim.analysis.answers.variables import any_separation
 from pollenclim.analysis.run import Run
 from pollenclim.errors import PollenclimError
 from pollenclim.export.records import STATISTICS, notes
-from pollenclim.io.readers.settings import taxa_sheet
+from pollenclim.report.folder import tables
 
 _MOST_ROWS = 1_048_575  # under the header, in a sheet of Excel's
 _LONGEST_TEXT = 32_767  # characters in one of its cells
@@ -21,21 +20,12 @@ _LONGEST_TEXT = 32_767  # characters in one of its cells
 def write(run: Run, path: Path) -> None:
     about = [f"Values are of {one.training.label}. Ages are calendar years BP." for one in run.each]
     about += [f"{column}: {words}" for column, words in STATISTICS.items()]
-    sheets = {
-        "Reconstruction": run.table,
-        "Samples": run.samples,
-        "Members": run.members,
-        "Variables": any_separation(run),
-        "Neighbours": run.neighbours,
-        "Records": run.records,
-        "Record curves": run.record_curves,
-        "Taxa": taxa_sheet(run.data.taxon_table) if run.has_pollen else None,
-        "About": pd.DataFrame({"notes": [*about, *notes(run), *run.data.notes]}),
-    }
+    sheets = {name.replace("_", " ").capitalize(): table for name, table in tables(run).items()}
+    sheets["About"] = pd.DataFrame(
+        {"notes": [*about, *notes(run), *run.data.in_words(run.data.notes)]}
+    )
     book = Workbook(write_only=True)
     for name, table in sheets.items():
-        if table is None:
-            continue
         if len(table) > _MOST_ROWS:
             raise PollenclimError(
                 f"{name} has {len(table):,} rows, too many for Excel. "

@@ -9,9 +9,11 @@ from matplotlib.ticker import MaxNLocator
 
 from pollenclim.analysis.checks.predictive import posterior_counts
 from pollenclim.analysis.run import Run
+from pollenclim.classical.tuning import TITLES
 from pollenclim.data.records import shares
 from pollenclim.data.variables import title as words
-from pollenclim.evidence.samples import POOR_PERCENTILE, training_distances
+from pollenclim.errors import PollenclimError, short
+from pollenclim.evidence.samples import poor_distance, training_distances
 from pollenclim.plots import style
 from pollenclim.plots.style import finish, panels, title
 from pollenclim.plots.taxa import chosen_taxa
@@ -55,7 +57,7 @@ def plot_predictive(
 def plot_analogues(run: Run, *, ax: Axes | None = None) -> Axes:
     """Draw each sample's distance to its nearest analogue, against the training set's own."""
     ax, markers = style.one_panel(ax, (9.0, 2.6)), "o^sDvP"
-    run = run.each[0]
+    run = run.each[0].by(None)
     groups = list(run.samples.groupby("core", sort=False))
     if len(groups) > len(markers):
         groups = [("All cores", run.samples)]
@@ -72,13 +74,30 @@ def plot_analogues(run: Run, *, ax: Axes | None = None) -> Axes:
         )[0]
         for k, (_, rows) in enumerate(groups)
     ]
-    limit = np.percentile(training_distances(run.data.training), POOR_PERCENTILE)
+    limit = poor_distance(training_distances(run.data.training))
     handles.append(ax.axhline(limit, color=style.INK, lw=1, ls="--"))
     names = [f" {style.plain(name)}" for name, _ in groups] + ["Poor above this"]
     ax.legend(handles, names, frameon=False, fontsize=9, loc="upper left", bbox_to_anchor=(1, 1))
-    ax.set(xlabel=style.AGE_LABEL, ylabel="Squared chord distance", ylim=(0, None))
+    ax.set(xlabel=run.axis.label, ylabel="Squared chord distance", ylim=(0, None))
     ax.xaxis.set_inverted(True)
     return ax
+
+
+def plot_skill(run: Run, *, figure: Figure | None = None) -> Figure:
+    """Draw what each method predicted of held-out training sites, against their own values."""
+    run = run.each[0]
+    if run.skill.empty:
+        raise PollenclimError("The training set is too small to hold any sites out. Add some.")
+    figure, axes = panels(figure, len(run.skill), 4, (2.6, 2.4), sharex=True, sharey=True)
+    for ax, score in zip(axes, run.skill.to_dict("records"), strict=True):
+        rows = run.held_out[run.held_out["method"] == score["method"]]
+        dots = {"ms": 2, "mew": 0, "alpha": 0.6, "rasterized": len(rows) > 5000}
+        ax.plot(rows["observed"], rows["predicted"], "o", color=style.INK, **dots)
+        ax.axline((rows["observed"].mean(),) * 2, slope=1, color=style.VERMILION, lw=1)
+        text = f"RMSEP {short(score['rmsep'])}\nR² {score['r2']:.2f}"
+        ax.text(0.03, 0.97, text, va="top", fontsize=8, transform=ax.transAxes)
+        title(ax, TITLES.get(score["method"], "This model"))
+    return finish(figure, run, f"Observed: {run.training.label}", "Predicted")
 
 
 def plot_traces(run: Run, *, figure: Figure | None = None) -> Figure:

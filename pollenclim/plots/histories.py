@@ -1,6 +1,6 @@
 """Figures of climate through time."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -10,15 +10,18 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
-from pollenclim.analysis.answers.change import change
+from pollenclim.analysis.answers.change import anomalies
 from pollenclim.analysis.answers.questions import Period
 from pollenclim.analysis.checks.predictive import prior_draws
 from pollenclim.analysis.run import Run
+from pollenclim.classical.tuning import TITLES
+from pollenclim.data.axis import AGES
 from pollenclim.data.units import conversion
 from pollenclim.data.variables import in_sentence
-from pollenclim.errors import PollenclimError, listing, suggestion
+from pollenclim.errors import PollenclimError, listing
 from pollenclim.numerics.spatial import Box
 from pollenclim.plots import style
+from pollenclim.plots.look import USUAL, Look
 from pollenclim.plots.style import AGE_LABEL, finish, panels, plain, title
 from pollenclim.result.tables import by_core, sampled_rows
 
@@ -33,13 +36,16 @@ _FLAGS = (
 _MEAN: dict[str, Any] = {"color": style.INK, "lw": 1.6, "zorder": 3}
 _TRUTH: dict[str, Any] = {"color": style.GREEN, "lw": 1.4, "zorder": 4}
 _MODERN: dict[str, Any] = {"color": style.INK, "mfc": "white", "zorder": 5}
+_CLASSICAL: dict[str, dict[str, Any]] = {
+    "wapls": {"color": style.VERMILION},
+    "wa": {"color": style.PURPLE, "ls": "--"},
+    "mat": {"color": style.GREEN, "ls": "-."},
+}
 _SIGNS = {"Credible cooling": style.BLUE, "Neither": "#eeeeee", "Credible warming": style.ORANGE}
 
 
 def core_number(run: Run, core: str | None) -> int:
-    if core is not None and core not in run.data.names:
-        raise PollenclimError(f"There is no core '{core}'. {suggestion(core, run.data.names)}")
-    return 0 if core is None else run.data.names.index(core)
+    return run.data.names.index(run.chosen_cores([core] if core else None)[0])
 
 
 def _core_panels(figure: Figure | None, count: int, **sharing: Any) -> tuple[Figure, list[Axes]]:
@@ -54,13 +60,59 @@ def _core_panels(figure: Figure | None, count: int, **sharing: Any) -> tuple[Fig
     return figure, axes
 
 
-def draw_bands(ax: Axes, rows: pd.DataFrame) -> None:
+def draw_bands(ax: Axes, rows: pd.DataFrame, names: Sequence[str] = ("band", "hdi")) -> None:
     age, width = rows["age"], 0 if len(rows) > 1 else 6  # one age has no area to fill
-    for name, label, colour in _BANDS:
+    for name, label, colour in (band for band in _BANDS if band[0] in names):
         ax.fill_between(
             age, rows[f"{name}_lower"], rows[f"{name}_upper"], color=colour, lw=width, label=label
         )
     ax.plot(age, rows["mean"], "_" if width else "-", label="Posterior mean", **_MEAN)
+
+
+def _curves(
+    run: Run,
+    names: Sequence[str],
+    draw: Callable[[Axes, Run, str], None],
+    label: Callable[[Run], str],
+    look: Look,
+    figure: Figure | None,
+    same_ages: bool = False,
+) -> Figure:
+    """Give each core and variable a panel to `draw` in, and then any other series one each."""
+    cells = [(name, one) for name in names for one in run.each]
+    count, variables = len(cells) + len(look.series), len(run.each)
+    is_plain = variables == 1 and not look.series
+    if is_plain:
+        figure, axes = _core_panels(figure, count, sharex=same_ages, sharey=False)
+    else:  # variables lie one above another, or side by side if there are several cores
+        columns = 1 if look.series or len(names) == 1 else variables
+        size = (8.0, 2.5) if columns == 1 else (3.9, 2.3)
+        figure, axes = panels(figure, count, columns, size, fixed=True, sharex=columns == 1)
+    for k, (ax, (name, one)) in enumerate(zip(axes, cells, strict=False)):
+        if k >= variables:
+            ax.sharey(axes[k % variables])
+        draw(ax, one, name)
+    for k, (ax, (_, one)) in enumerate(zip(axes, cells, strict=False)):
+        if look.value_limits and one is run.each[0]:
+            ax.set_ylim(sorted(look.value_limits))
+        if not is_plain:
+            words = look.label_of_values(label(one)) if k % variables == 0 else label(one)
+            ax.set_ylabel(style.wrapped(words, 22), fontsize=9)
+    shown = sorted(look.limits or axes[0].get_xlim())
+    for ax, series in zip(axes[len(cells) :], look.series, strict=True):
+        inside = (shown[0] <= series.ages) & (series.ages <= shown[1])
+        ax.plot(series.ages[inside], series.values[inside], color=style.GREEN, lw=1, scalex=False)
+        unit = f" ({series.unit})" if series.unit else ""
+        ax.set_ylabel(style.wrapped(series.name + unit, 22), fontsize=9)
+    for ax in axes:
+        ends = sorted(look.limits or ax.get_xlim(), reverse=True)
+        look.mark_ages(ax.xaxis)
+        ax.set_xlim(*ends)
+        if not is_plain:
+            ax.locator_params(axis="x", nbins=4 if figure.get_figwidth() / columns < 4.5 else 8)
+    look.name_panels(axes, [name for name, _ in cells] + [""] * len(look.series))
+    shared_label = look.label_of_values(label(run)) if is_plain else ""
+    return finish(figure, run, look.axis_label(run), shared_label)
 
 
 def plot_reconstruction(
@@ -68,45 +120,31 @@ def plot_reconstruction(
     cores: Sequence[str] | None = None,
     *,
     span: Literal["own", "all"] = "own",
+    look: Look = USUAL,
     figure: Figure | None = None,
 ) -> Figure:
     """Draw the paper's figure for each core, with marks under the samples that are flagged.
 
     A core is drawn over its samples' span, or with `span="all"` over the run's ages.
-    Several variables
-    stand side by side.
     """
-    names, each, only_sampled = cores or run.data.names, run.each, span == "own"
-    if len(each) == 1:
-        figure, axes = _core_panels(figure, len(names), sharex=not only_sampled)
-    else:
-        figure, axes = _variable_panels(figure, run, len(names))
-    for k, one in enumerate(each):
-        for ax, name in zip(axes[k :: len(each)], names, strict=True):
-            _draw_core(ax, one, name, only_sampled)
-            ax.set_ylim(_sampled_limits(one, names))
-    return finish(figure, run, AGE_LABEL, "" if len(each) > 1 else run.training.label)
+    run = look.view(run)
+    names = run.chosen_cores(cores)
+
+    def draw(ax: Axes, one: Run, name: str) -> None:
+        _draw_core(ax, one, name, span == "own", look)
+        ax.set_ylim(_sampled_limits(one, names, look))
+
+    return _curves(run, names, draw, lambda one: one.training.label, look, figure, span == "all")
 
 
-def _variable_panels(figure: Figure | None, run: Run, cores: int) -> tuple[Figure, list[Axes]]:
-    """Return axes by core and then variable. A single core's variables lie one above another."""
-    count = len(run.each)
-    columns, size = (count, (3.9, 2.3)) if cores > 1 else (1, (8.0, 2.3))
-    figure, axes = panels(figure, cores * count, columns, size, fixed=True)
-    for ax, one in zip(axes, run.each * cores, strict=True):
-        ax.set_ylabel(plain(one.training.label).replace(" (", "\n("), fontsize=9)
-        ax.xaxis.set_inverted(True)
-        ax.locator_params(axis="x", nbins=4 if cores > 1 else 8)
-    return figure, axes
-
-
-def _sampled_limits(run: Run, names: Sequence[str]) -> tuple[float, float]:
+def _sampled_limits(run: Run, names: Sequence[str], look: Look) -> tuple[float, float]:
     """Frame what the samples say. Far from any sample the bands widen, and may leave the panel."""
-    rows = run.table[run.table["core"].isin(names)]
+    rows, samples = (t[t["core"].isin(names)] for t in (run.table, run.samples))
+    edges = [f"{band}_{side}" for band in look.band_names for side in ("lower", "upper")]
     shown: list[Any] = [
         rows["mean"],
-        rows.loc[rows["has_sample"], ["band_lower", "band_upper"]],
-        run.samples["wapls"][run.samples["core"].isin(names)],
+        rows.loc[rows["has_sample"], edges],
+        samples[list(look.classical)],
         run.data.modern[np.isin(run.data.names, names)],
         [] if run.truth is None else run.truth["temperature"][run.truth["core"].isin(names)],
     ]
@@ -115,25 +153,26 @@ def _sampled_limits(run: Run, names: Sequence[str]) -> tuple[float, float]:
     return low - 0.12 * (high - low), high + 0.05 * (high - low)
 
 
-def _draw_core(ax: Axes, run: Run, name: str, only_sampled: bool) -> None:
+def _draw_core(ax: Axes, run: Run, name: str, only_sampled: bool, look: Look) -> None:
     modern = run.data.modern[core_number(run, name)]
     climate = run.data.training.climate
     rows = run.table[run.table["core"] == name]
     samples = run.samples[run.samples["core"] == name].sort_values("age")
-    draw_bands(ax, rows := sampled_rows(rows) if only_sampled else rows)
-    ax.plot(samples["age"], samples["wapls"], color=style.VERMILION, lw=0.7, label="WA-PLS")
-    if run.truth is not None:
+    draw_bands(ax, rows := sampled_rows(rows) if only_sampled else rows, look.band_names)
+    for method in look.classical:
+        ax.plot(samples["age"], samples[method], lw=0.7, label=TITLES[method], **_CLASSICAL[method])
+    if run.truth is not None and len(run.truth):
         true = run.truth[(run.truth["core"] == name) & (run.truth["age"] <= rows["age"].max())]
         ax.plot(true["age"], true["temperature"], "--", label="Truth", **_TRUTH)
     if np.isfinite(modern):
-        ax.plot(run.spec.time.present, modern, "o", label="Modern value", **_MODERN)
+        today = run.spec.time.present if run.axis is AGES else 0
+        ax.plot(today, modern, "o", label="Modern value", **_MODERN)
     if not only_sampled:
         ax.axvline(samples["age"].max(), color=style.INK, lw=0.8, label="Core's oldest sample")
     for edge in (climate.min(), climate.max()):
         if rows["band_lower"].min() < edge < rows["band_upper"].max():
             ax.axhline(edge, color=style.GREY, lw=0.7, ls=":", label="Limit of the training set")
     _draw_flags(ax, samples)
-    title(ax, name)
 
 
 def _draw_flags(ax: Axes, samples: pd.DataFrame) -> None:
@@ -149,6 +188,7 @@ def plot_change(
     cores: Sequence[str] | None = None,
     *,
     reference: Period | None = None,
+    look: Look = USUAL,
     figure: Figure | None = None,
 ) -> Figure:
     """Draw each core's anomalies from a period, which is shaded. `ask.change` has the numbers.
@@ -156,30 +196,32 @@ def plot_change(
     Parameters
     ----------
     run
-        A reconstruction. Of several variables the first is drawn, unless `run.of` chose another.
+        A reconstruction. Every variable is drawn, unless `run.of` chose one.
     cores
         Names; by default all.
     reference
         Two ages BP. By default, the youngest 1,000 years that each core has samples of.
-    figure
-        An empty figure to draw on.
+    look, figure
+        How it is drawn, and an empty figure to draw on.
     """
-    run = run.each[0]
-    tables, samples = by_core(change(run, reference, cores)), by_core(run.samples)
-    figure, axes = _core_panels(figure, len(tables), sharex=False)
-    absolute = by_core(run.table)
-    for ax, (name, rows) in zip(axes, tables.items(), strict=True):
-        draw_bands(
-            ax, sampled_rows(rows.assign(has_sample=absolute[name]["has_sample"].to_numpy()))
-        )
+    run = look.view(run)
+    tables = {one: by_core(anomalies(one, reference, cores)) for one in run.each}
+
+    def draw(ax: Axes, one: Run, name: str) -> None:
+        rows, absolute = tables[one][name], one.table[one.table["core"] == name]
+        sampled = sampled_rows(rows.assign(has_sample=absolute["has_sample"].to_numpy()))
+        draw_bands(ax, sampled, look.band_names)
         period = rows["reference_young"].iloc[0], rows["reference_old"].iloc[0]
         ax.axvspan(*period, color=style.ORANGE, alpha=0.25, lw=0, label="Reference period")
         ax.axhline(0, color=style.GREY, lw=0.7)
         ax.margins(y=0.12)
-        _draw_flags(ax, samples[name])
-        title(ax, name)
-    unit = f" ({run.training.unit})" if run.training.unit else ""
-    return finish(figure, run, AGE_LABEL, f"Change in {in_sentence(run.training.variable)}{unit}")
+        _draw_flags(ax, one.samples[one.samples["core"] == name])
+
+    def label(one: Run) -> str:
+        unit = f" ({one.training.unit})" if one.training.unit else ""
+        return f"Change in {in_sentence(one.training.variable)}{unit}"
+
+    return _curves(run, list(tables[run.each[0]]), draw, label, look, figure)
 
 
 def plot_variants(
@@ -210,29 +252,36 @@ def plot_variants(
 
 
 def plot_members(
-    run: Run, cores: Sequence[str] | None = None, *, figure: Figure | None = None
+    run: Run,
+    cores: Sequence[str] | None = None,
+    *,
+    look: Look = USUAL,
+    figure: Figure | None = None,
 ) -> Figure:
     """Draw the mean of each member of a mixture, over the interval of them all."""
-    run, names = run.each[0], cores or run.data.names
+    run = look.view(run)
     if run.members is None:
         raise PollenclimError("This run has one response model. Leave out --model.")
-    figure, axes = _core_panels(figure, len(names), sharex=False)
-    for ax, core in zip(axes, names, strict=True):
-        rows = run.table[(run.table["core"] == core) & run.table["has_sample"]]
+
+    def draw(ax: Axes, one: Run, core: str) -> None:
+        rows, members = (
+            one.table[(one.table["core"] == core) & one.table["has_sample"]],
+            one.members,
+        )
+        assert members is not None
         interval = rows["age"], rows["hdi_lower"], rows["hdi_upper"]
-        ax.fill_between(*interval, color="#e4e4e4", lw=0, label="95% pointwise HDI")
-        core_members = run.members[
-            (run.members["core"] == core) & run.members["age"].isin(rows["age"])
-        ]
+        if look.band_names:
+            ax.fill_between(*interval, color="#e4e4e4", lw=0, label="95% pointwise HDI")
+        lines = members[(members["core"] == core) & members["age"].isin(rows["age"])]
         for (colour, dashes), (name, line) in zip(
-            style.LINES, core_members.groupby("member", sort=False), strict=False
+            style.LINES, lines.groupby("member", sort=False), strict=False
         ):
             dashes = dashes if len(line) > 1 else "o"
             ax.plot(
                 line["age"], line["mean"], dashes, color=colour, lw=1.2, label=f" {plain(name)}"
             )
-        title(ax, core)
-    return finish(figure, run, AGE_LABEL, run.data.training.label)
+
+    return _curves(run, run.chosen_cores(cores), draw, lambda one: one.training.label, look, figure)
 
 
 def plot_modes(run: Run, modes: pd.DataFrame) -> Figure:

@@ -4,14 +4,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from pollenclim.data.axis import AGES, DEPTHS
 from pollenclim.data.dataset import Dataset
 from pollenclim.data.names import outside_sum
 from pollenclim.data.records import Core, shares
 from pollenclim.errors import PollenclimError
 from pollenclim.plots import style
+from pollenclim.plots.diagram import Column, draw_columns
 from pollenclim.plots.geography import Chart
 from pollenclim.plots.maps import draw_training
-from pollenclim.plots.taxa import draw_silhouettes
 
 
 def plot_counts(core: Core, taxa: int = 12, *, figure: Figure | None = None) -> Figure:
@@ -21,14 +22,15 @@ def plot_counts(core: Core, taxa: int = 12, *, figure: Figure | None = None) -> 
     """
     in_sum = core.counts * [not outside_sum(name) for name in core.taxa]
     counts = in_sum if in_sum.any() else core.counts
-    order = np.argsort(core.ages)
+    axis, levels = (AGES, core.ages) if core.dated else (DEPTHS, np.asarray(core.depths))
+    order = np.argsort(levels)
     percent = 100 * shares(counts[order] + 1e-12)  # a level may be empty
     commonest = np.argsort(-percent.mean(axis=0), kind="stable")[:taxa]
     if figure is None:
         figure = style.new_figure(10.0)
         style.set_height(figure, 5.0)
-    names = [core.taxa[j] for j in commonest]
-    draw_silhouettes(figure, core.ages[order], percent[:, commonest], names)
+    columns = [Column(core.taxa[j], percent[:, j]) for j in commonest]
+    draw_columns(figure, levels[order], columns)[0].set_ylabel(axis.label)
     return figure
 
 

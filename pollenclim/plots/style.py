@@ -2,6 +2,7 @@
 
 import io
 import math
+import textwrap
 from os import PathLike
 from pathlib import Path
 from typing import Any, cast
@@ -13,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from pollenclim.analysis.run import Run
+from pollenclim.data.axis import AGES
 from pollenclim.errors import PollenclimError
 
 INK = "#1a1a1a"
@@ -25,8 +27,9 @@ BAND = "#dbe9f4"  # the simultaneous band's colour
 INTERVAL = "#9fc5e0"  # the pointwise interval's
 GREY = "#777777"
 LINES = ((BLUE, "-"), (VERMILION, "--"), (GREEN, "-."), (INK, ":"), (PURPLE, "-"), (ORANGE, "--"))
-AGE_LABEL = "Age (calendar years BP)"
+AGE_LABEL = AGES.label
 _LONGEST_NAME = 45  # characters
+_LETTERS_IN_INCH = 14  # of a label
 _DPI = 130  # on a screen
 _PRINT_DPI = 400  # in a journal
 _SMALL_TYPE = 7.0  # points, in a journal
@@ -40,6 +43,12 @@ def plain(name: object) -> str:
     text = str(name)
     text = text if len(text) <= _LONGEST_NAME else text[: _LONGEST_NAME - 1] + "…"
     return text.replace("$", r"\$")
+
+
+def wrapped(label: str, width: float) -> str:
+    """Return a label in lines of about so many characters."""
+    lines = textwrap.wrap(label, max(int(width), 12), max_lines=4, placeholder="…")
+    return "\n".join(lines).replace("$", r"\$")
 
 
 def new_figure(inches: float) -> Figure:
@@ -81,7 +90,7 @@ def panels(
         figure = new_figure(max(size[0] * columns + 0.6, 7.0))
         set_height(figure, size[1] * rows + 1.0)
     elif journal:
-        set_height(figure, 0.6 * size[1] * rows + 1.0)
+        set_height(figure, 0.6 * size[1] * rows + 1.1)
     axes = list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
     for spare in axes[count:]:
         spare.remove()
@@ -105,8 +114,9 @@ def finish(
     figure: Figure, run: Run | None, xlabel: str, ylabel: str, legend: bool = True
 ) -> Figure:
     """Label the shared axes, gather the legend, and say so if the data are simulated."""
-    figure.supxlabel(plain(xlabel), fontsize=10)
-    figure.supylabel(plain(ylabel), fontsize=10)
+    width, height = _LETTERS_IN_INCH * figure.get_size_inches()
+    figure.supxlabel(wrapped(xlabel, width), fontsize=10)
+    figure.supylabel(wrapped(ylabel, 0.75 * height), fontsize=10)
     entries: dict[str, Any] = {}
     for ax in figure.axes:
         handles, labels = ax.get_legend_handles_labels()
@@ -137,7 +147,9 @@ def _shrink_type(figure: Figure) -> None:
         text.set_fontsize(max(min(size, _SMALL_TYPE), 0.8 * size))
 
 
-def save_figure(drawn: Figure | Axes, path: str | PathLike[str] | None = None) -> bytes:
+def save_figure(
+    drawn: Figure | Axes, path: str | PathLike[str] | None = None, *, dpi: int | None = None
+) -> bytes:
     """Close a figure and return its file, which is written if a path is given.
 
     The path's ending chooses PNG, or PDF or SVG with text that can be edited.
@@ -147,11 +159,14 @@ def save_figure(drawn: Figure | Axes, path: str | PathLike[str] | None = None) -
     journal = figure.get_gid() == _JOURNAL
     if kind not in FORMATS:
         raise PollenclimError(f"{Path(path or '').name} must end in .png, .pdf or .svg.")
+    if dpi is not None and not 50 <= dpi <= 2400:
+        raise PollenclimError(f"The resolution is {dpi} dpi. Give 50 to 2,400.")
+    dpi = dpi or (_PRINT_DPI if journal else _DPI)
     if journal:
         _shrink_type(figure)
     options: dict[str, Any] = {"pil_kwargs": {"compress_level": 4}} if kind == "png" else {}
     with plt.rc_context({"pdf.fonttype": 42, "svg.fonttype": "none"}):
-        figure.savefig(buffer, format=kind, dpi=_PRINT_DPI if journal else _DPI, **options)
+        figure.savefig(buffer, format=kind, dpi=dpi, **options)
     plt.close(figure)
     if path is not None:
         Path(path).write_bytes(buffer.getvalue())

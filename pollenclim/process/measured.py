@@ -205,6 +205,12 @@ class Measured(Field):
         state = self.from_shocks(v, pt)
         return {n: pm.Deterministic(scope.name(n), state[n], dims=dims[n]) for n in state}
 
+    def reported(self, draw: Values) -> Values:
+        """Add the climate of each fossil sample, wherever this draw's age model puts it."""
+        core = self.dataset.core_index
+        at_samples = draw["temperature"][core, self.chronology.locate(int(draw.get("age_draw", 0)))]
+        return super().reported(draw) | {"climate": np.float32(at_samples[self.is_lake[core]])}
+
     def persistence(self, v: Values) -> float:
         return float(v["persistence"])
 

@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from pollenclim.analysis.checks.cautions import says_little
 from pollenclim.analysis.run import Run
+from pollenclim.data.axis import Axis
 from pollenclim.data.variables import in_sentence
-from pollenclim.errors import short
+from pollenclim.errors import listing, short
 from pollenclim.result.tables import MANY_CORES, by_core, stretches
 
 _SOME_POOR = 0.1  # the share of poor analogues above which the report mentions them
@@ -14,7 +16,8 @@ _SOME_POOR = 0.1  # the share of poor analogues above which the report mentions 
 def findings(run: Run) -> list[str]:
     """Say how precise the values are, and when they clearly differ from today's."""
     sentences = []
-    for one in run.each:
+    for one in run.by(None).each:
+        silent = dict(says_little(one))
         sampled = one.table[one.table["has_sample"]]
         name = in_sentence(one.training.variable)
         width = short((sampled["hdi_upper"] - sampled["hdi_lower"]).median() / 2, 2)
@@ -25,7 +28,9 @@ def findings(run: Run) -> list[str]:
         )
         cores = zip(by_core(sampled).items(), one.data.modern, strict=True)
         known = {
-            core: _unlike_today(rows, today) for (core, rows), today in cores if np.isfinite(today)
+            core: _unlike_today(rows, today, one.axis)
+            for (core, rows), today in cores
+            if np.isfinite(today)
         }
         if len(known) > MANY_CORES:
             higher, lower = (
@@ -39,38 +44,46 @@ def findings(run: Run) -> list[str]:
             continue
         for core, stretches_by_side in known.items():
             when = ", and ".join(
-                f"{side} than today at {ages} BP" for side, ages in stretches_by_side.items()
+                f"{side} than today at {ages}" for side, ages in stretches_by_side.items()
             )
-            sentences.append(
-                f"{core}: {name} was "
-                + (f"clearly {when}." if stretches_by_side else "never clearly unlike today's.")
-            )
+            if stretches_by_side:
+                sentences.append(f"{core}: {name} was clearly {when}.")
+            elif core not in silent:
+                sentences.append(
+                    f"{core}: {name} was never clearly unlike today's. A change smaller than the "
+                    "interval is not ruled out."
+                )
     return sentences
 
 
-def _unlike_today(rows: pd.DataFrame, today: float) -> dict[str, str]:
+def _unlike_today(rows: pd.DataFrame, today: float, axis: Axis) -> dict[str, str]:
     """Return the longest run of samples on each side whose intervals leave out today's value."""
     sides = {"higher": rows["hdi_lower"] > today, "lower": rows["hdi_upper"] < today}
     found = {}
     for side, clear in sides.items():
         if runs := stretches(rows, clear):
-            longest = max(runs, key=len)
-            found[side] = f"{longest.min():,.0f} to {longest.max():,.0f}"
+            found[side] = axis.span(max(runs, key=len))
     return found
 
 
 def limits(run: Run) -> list[str]:
+    wording, others = run.data.wording, "Other conditions at the site"
+    if wording.is_pollen:
+        others = "People, soils and the late arrival of a tree"
     sentences = [
         "That a wiggle smaller than the interval is real. "
         "The command “ask” weighs one period against another.",
-        "That climate caused every change. People, soils and the late arrival of a tree also "
-        "change an assemblage, and the bands may not cover that.",
+        wording(
+            f"That climate caused every change. {others} also change an assemblage, and the bands "
+            "may not cover that."
+        ),
         "Anything about a core beyond its oldest sample, "
         "other than what its neighbours and the prior suggest.",
     ]
-    if (poor := run.each[0].samples["poor_analogue"].mean()) > _SOME_POOR:
+    poor = run.each[0].samples.groupby("core", sort=False)["poor_analogue"].mean()
+    if some := [f"{share:.0%} in {core}" for core, share in poor.items() if share > _SOME_POOR]:
         sentences.append(
-            f"That the method has been tested on such assemblages: {poor:.0%} of the samples have "
-            "no close modern analogue."
+            "That the method has been tested on such assemblages. Some samples have no close "
+            f"modern analogue: {listing(some)}."
         )
     return sentences

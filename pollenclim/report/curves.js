@@ -30,9 +30,9 @@ function reading(core, curve, variable, k) {
   const flags = [core.poor[s] && "poor analogue", curve.outside[s] && "extrapolated"].filter(Boolean);
   const sites = core.sites[s].map((site, j) =>
     `${data.sites[site]} (${shown(variable.at_sites[site])}; distance ${core.distances[s][j]})`);
-  return `${shown(curve.age[k], 7)} BP: ${shown(curve.mean[k])} ${variable.unit}, 95% interval ` +
+  return `${shown(curve.age[k], 7)} ${data.axis.unit}: ${shown(curve.mean[k])} ${variable.unit}, 95% interval ` +
     `${shown(curve.hdi_lower[k])} to ${shown(curve.hdi_upper[k])}.\n` +
-    `Nearest sample, ${shown(core.ages[s], 7)} BP: ${flags.join(", ") || "no flag"}. ` +
+    `Nearest sample, ${shown(core.ages[s], 7)} ${data.axis.unit}: ${flags.join(", ") || "no flag"}. ` +
     `Most like ${sites.join(", ")}.`;
 }
 
@@ -65,7 +65,7 @@ function chart(core, curve, variable, number) {
     }
     for (const age of ticks(young, old, width / 90))
       add(svg, "text", { class: "age", x: x(age), y: HEIGHT - 24, "text-anchor": "middle" }, shown(age, 7));
-    add(svg, "text", { x: width / 2, y: HEIGHT - 5, "text-anchor": "middle" }, "Age (calendar years BP)");
+    add(svg, "text", { x: width / 2, y: HEIGHT - 5, "text-anchor": "middle" }, data.axis.label);
     const frame = { x: LEFT, y: TOP, width: width - LEFT - RIGHT, height: HEIGHT - TOP - BOTTOM };
     add(add(svg, "clipPath", { id: `frame${number}` }), "rect", frame);
     const g = add(svg, "g", { "clip-path": `url(#frame${number})` });

@@ -21,6 +21,7 @@ def _short(values: ArrayLike, digits: int = 4) -> list[float]:
 
 def curve_data(run: Run, changes: list[pd.DataFrame] | None = None) -> dict[str, Any]:
     """With each variable's `changes`, as `ask.change` gives them, the curves are of those."""
+    run = run.by(None)
     data, samples = run.data, run.each[0].samples
     if len(samples) * len(run.training.sites) <= _MOST_PAIRS:
         site, distance = nearest_sites(
@@ -33,7 +34,9 @@ def curve_data(run: Run, changes: list[pd.DataFrame] | None = None) -> dict[str,
     shown = [one.table for one in run.each]
     if changes:
         shown = [
-            table[["core", "age", "has_sample"]].merge(change[["core", *_COLUMNS]])
+            table[["core", "age", "has_sample"]].merge(
+                change.rename(columns={"depth": "age"})[["core", *_COLUMNS]]
+            )
             for table, change in zip(shown, changes, strict=True)
         ]
     each = [
@@ -77,5 +80,6 @@ def curve_data(run: Run, changes: list[pd.DataFrame] | None = None) -> dict[str,
         "cores": cores,
         "variables": variables,
         "sites": run.training.sites,
+        "axis": {"label": run.axis.label, "unit": run.axis.unit},
         "present": run.spec.time.present,
     }

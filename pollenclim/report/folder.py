@@ -29,39 +29,51 @@ def write_run(
     """Write a run's folder. If the scheduler has local workers, two draw the report's checks."""
     few = len(run.data.cores) <= MANY_CORES  # a run of many is too large to send
     with new_folder(folder, force) as out, nearby(scheduler if few else SERIAL) as executor:
-        samples, _ = run.samples, run.spec
-        # A copy, with those two, since another thread sends it while this one goes on using it.
+        _ = run.samples, run.spec, run.has_pollen and run.skill
+        # A copy, with those, since another thread sends it while this one goes on using it.
         checks = [
             executor.submit(page.check_images, copy(run), slice(k, None, 2)) for k in range(2)
         ]
         write_tree(run.tree, out / POSTERIOR)
-        write_csv(run.table, out / "reconstruction.csv")
-        write_csv(samples, out / "samples.csv")
-        for name in ("modes", "members", "neighbours", "records", "record_curves"):
-            if (table := getattr(run, name)) is not None:
-                write_csv(table, out / f"{name}.csv")
-        if run.data.forcings:
-            write_csv(run.stacked(map(forcing_table, run.each)), out / "forcing.csv")
-        if (table := any_separation(run)) is not None:
-            write_csv(table, out / "variables.csv")
+        for name, table in tables(run).items():
+            write_csv(table, out / f"{name}.csv")
         if few:
             write_csv(run.stacked(change(one, reference) for one in run.each), out / "change.csv")
         if run.training.reasons:
             write_csv(_chosen_sites(run.training), out / "sites.csv")
-        if run.has_pollen:
-            write_csv(taxa_sheet(run.data.taxon_table), out / "taxa.csv")
         (out / "model.toml").write_text(run.spec.to_toml(), encoding="utf-8")
         (out / "references.bib").write_text(references.bibtex(run), encoding="utf-8")
         diagnostics = run.diagnostics | {"simulated": run.truth is not None}
         (out / "diagnostics.json").write_text(json.dumps(diagnostics, indent=2) + "\n")
         picture = save_figure(plot_run(run), out / "reconstruction.png")
         images = page.change_images(run, reference)
-        (out / "change.png").write_bytes(images["change0"])
+        (out / "change.png").write_bytes(images["change"])
         for drawn in checks:
             images |= drawn.result()
         (out / "report.html").write_text(
             page.render(run, picture, images, reference), encoding="utf-8"
         )
+
+
+def tables(run: Run) -> dict[str, pd.DataFrame]:
+    """Return the tables that a run has, by name. Ages that were only assumed are left out."""
+    shown = run.by(None)
+    found = {
+        "reconstruction": shown.table,
+        "samples": shown.samples if run.data.is_dated else shown.samples.drop(columns="age"),
+        "members": shown.members,
+        "variables": any_separation(run),
+        "neighbours": run.neighbours,
+        "records": run.records,
+        "record_curves": run.record_curves,
+        "forcing": run.stacked(map(forcing_table, run.each)) if run.data.forcings else None,
+        "skill": run.skill if run.has_pollen else None,
+        "taxa": taxa_sheet(run.data.taxon_table) if run.has_pollen else None,
+    }
+    named = {
+        n: t.rename(columns={"age": shown.axis.name}) for n, t in found.items() if t is not None
+    }
+    return named if run.modes is None else named | {"modes": run.modes}
 
 
 def _chosen_sites(training: TrainingSet) -> pd.DataFrame:

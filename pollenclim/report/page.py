@@ -13,7 +13,9 @@ import numpy as np
 from pollenclim import plots
 from pollenclim.analysis.answers.questions import Period, reaches
 from pollenclim.analysis.answers.variables import any_separation
+from pollenclim.analysis.checks.cautions import CHECKS, TRIALS
 from pollenclim.analysis.checks.records import against_pollen
+from pollenclim.analysis.checks.significance import LIMITS, significance
 from pollenclim.analysis.run import Run
 from pollenclim.analysis.summaries.disagreement import disagreements
 from pollenclim.analysis.summaries.forcing import forcing_sentences
@@ -22,6 +24,7 @@ from pollenclim.arrays import spaced
 from pollenclim.classical.tuning import TITLES
 from pollenclim.data.variables import in_sentence, title
 from pollenclim.errors import short
+from pollenclim.evidence.samples import POOR_ANYWHERE
 from pollenclim.plots import save_figure
 from pollenclim.plots.histories import plot_modes
 from pollenclim.report import conclusions, references
@@ -60,11 +63,15 @@ def _of_pollen(run: Run) -> dict[str, Callable[[], Any]]:
         "analogues": partial(plots.plot_analogues, run),
         "traces": partial(plots.plot_traces, run),
     }
+    if run.data.is_dated and _is_smeared(run):
+        figures["by_depth"] = partial(plots.plot_reconstruction, run, look=plots.Look(by="depth"))
     if run.has_responses:
         figures["responses"] = partial(plots.plot_responses, run, 8)
         if len(run.data.ages) <= _MOST_PREDICTED:
             figures["predictive"] = partial(plots.plot_predictive, run, 8, 30)
     for k, one in enumerate(run.each):
+        if len(one.skill):
+            figures[f"skill{k}"] = partial(plots.plot_skill, one)
         if "member" in one.posterior:
             figures[f"members{k}"] = partial(plots.plot_members, one, _shown(run))
         if k and len(run.data.cores) > MANY_CORES:
@@ -76,13 +83,16 @@ def _of_pollen(run: Run) -> dict[str, Callable[[], Any]]:
     return figures
 
 
+def _is_smeared(run: Run) -> bool:
+    has_depths = run.samples["depth"].notna().all() and len(run.data.cores) <= MANY_CORES
+    return has_depths and any(any(CHECKS["dating"].find(one)) for one in run.each)
+
+
 def change_images(run: Run, reference: Period | None) -> dict[str, bytes]:
-    """Draw each variable's change from a period."""
+    """Draw the change from a period."""
+    run = run.by(None)
     return {
-        f"change{k}": save_figure(
-            plots.plot_change(one, _shown(run, reference), reference=reference)
-        )
-        for k, one in enumerate(run.each)
+        "change": save_figure(plots.plot_change(run, _shown(run, reference), reference=reference))
     }
 
 
@@ -99,6 +109,7 @@ def render(
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     environment.filters |= {"words": title, "in_sentence": in_sentence, "short": short}
+    environment.filters["worded"] = run.data.wording
     common = {
         "run": run,
         "training": run.training,
@@ -122,12 +133,19 @@ def render(
         limits=conclusions.limits(run),
         curves=curve_data(run),
         reference=reference and sorted(reference),
-        widths=[width_lines(one) for one in run.each],
-        cores=[_cores(one) for one in run.each],
+        widths=[list(map(run.data.wording, width_lines(one))) for one in run.each],
+        cores=[_cores(one) for one in run.by(None).each],
+        axis=run.by(None).axis,
+        titles=TITLES,
+        trials=TRIALS,
+        limits_of_the_test=LIMITS,
+        poor_anywhere=POOR_ANYWHERE,
         separation=[] if apart is None else apart.to_dict("records"),
         disagreements=[
-            disagreements(one.table[one.table["core"].isin(shown)], one.members, one.training)
-            for one in run.each
+            disagreements(
+                one.table[one.table["core"].isin(shown)], one.members, one.training, one.axis
+            )
+            for one in run.by(None).each
             if one.members is not None
         ],
         classical={TITLES[name]: settings for name, settings in run.classical.items()},
@@ -139,19 +157,23 @@ def render(
 
 def _cores(run: Run) -> list[dict[str, Any]]:
     rows, tables = [], by_core(run.table[run.table["has_sample"]])
-    for (name, samples), modern in zip(by_core(run.samples).items(), run.data.modern, strict=True):
+    tests = significance(run, TRIALS)["p"]
+    for (name, samples), modern, p in zip(
+        by_core(run.samples).items(), run.data.modern, tests, strict=True
+    ):
         table = tables[name]
         rows.append(
             {
                 "name": name,
                 "samples": len(samples),
-                "span": f"{samples['age'].min():,.0f} to {samples['age'].max():,.0f}",
+                "span": run.axis.span(samples["age"]),
                 "modern": "none" if np.isnan(modern) else short(modern),
                 "range": f"{short(table['mean'].min())} to {short(table['mean'].max())}",
                 "width": f"± {short((table['hdi_upper'] - table['hdi_lower']).median() / 2, 2)}",
                 "used": f"{np.average(samples['share_used'], weights=samples['grains']):.1%}",
                 "poor": f"{samples['poor_analogue'].mean():.0%}",
                 "outside": f"{samples['extrapolated'].mean():.0%}",
+                "p": f"{p:.2g}",
             }
         )
     return rows

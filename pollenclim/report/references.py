@@ -70,6 +70,30 @@ _ALWAYS = (
         "10.1198/106186005X59315",
     ),
 )
+_OF_CHECKS = (
+    Work(
+        "terbraak1993",
+        ("ter Braak, C. J. F.", "Juggins, S."),
+        1993,
+        "Weighted averaging partial least squares regression (WA-PLS): an improved method for "
+        "reconstructing environmental variables from species assemblages",
+        "Hydrobiologia",
+        269,
+        "485--502",
+        "10.1007/BF00028046",
+    ),
+    Work(
+        "telford2011",
+        ("Telford, R. J.", "Birks, H. J. B."),
+        2011,
+        "A novel method for assessing the statistical significance of quantitative "
+        "reconstructions inferred from biotic assemblages",
+        "Quaternary Science Reviews",
+        30,
+        "1272--1278",
+        "10.1016/j.quascirev.2011.03.002",
+    ),
+)
 _NEOTOMA = Work(
     "williams2018",
     ("Williams, J. W.", "Grimm, E. C.", "Blois, J. L.", "others"),
@@ -96,7 +120,7 @@ def credits(run: Run) -> list[str]:
 
 def works(run: Run) -> list[Work]:
     neotoma = any("Neotoma" in line for line in credits(run))
-    return [*_ALWAYS, _NEOTOMA] if neotoma else [*_ALWAYS]
+    return [*_ALWAYS, *_OF_CHECKS * run.has_pollen, *[_NEOTOMA] * neotoma]
 
 
 def bibtex(run: Run) -> str:

@@ -25,7 +25,7 @@ _CORE_ARRAYS = {
     "age_sd": (_LEVEL,),
     "age_ensemble": ("member", _LEVEL),  # the stored name of the axis of age models
 }
-_ABOUT = ("modern", "modern_error", "elevation", "credit")
+_ABOUT = ("modern", "modern_error", "elevation", "credit", "dated")
 _RECORD_ARRAYS = ("ages", "values", "place", "error", "dating_error")
 _ABOUT_RECORD = ("name", "proxy", "variable", "unit", "elevation", "credit")
 _TRAINING_ARRAYS = {"counts": (SITE, TAXON), "climate": (SITE,), "places": (SITE, "lat_lon")}

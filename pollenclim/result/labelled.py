@@ -1,6 +1,6 @@
 """Arrays and tables as the labelled groups of a DataTree."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -61,10 +61,13 @@ def by_component(draws: xr.DataArray) -> Array:
     return flat(draws) if has_axis else flat(draws)[:, None]
 
 
-def held_out_groups(training: TrainingSet, sites: Array, predicted: Array) -> Groups:
-    """Return what was predicted of sites while they were held out. It tells variables apart."""
-    if len(training.variables) == 1:
-        return {}
-    dims = "prediction", dim.VARIABLE
-    values = {"observed": (dims, training.climates[sites]), "predicted": (dims, predicted)}
+def held_out_groups(training: TrainingSet, sites: Sequence[Array], predicted: Array) -> Groups:
+    """Return what was predicted of each calibration's `sites`, while they were held out."""
+    dims, joined = ("prediction", dim.VARIABLE), np.concatenate(sites)
+    values = {
+        "observed": (dims, training.climates[joined]),
+        "predicted": (dims, predicted),
+        "site": (dims[:1], joined),
+        "region": (dims[:1], np.repeat(np.arange(len(sites)), list(map(len, sites)))),
+    }
     return {"held_out": xr.Dataset(values, {dim.VARIABLE: variable_labels(training)})}

@@ -13,13 +13,9 @@ from pollenclim.analysis.answers.questions import (
 )
 from pollenclim.analysis.run import Run
 from pollenclim.arguments import checked
-from pollenclim.arrays import CORE
-from pollenclim.errors import PollenclimError, suggestion
 from pollenclim.result.bands import curve_summary, smooth_hdi
-from pollenclim.result.tables import histories
 
-_USUAL_YEARS = 1000.0  # the length of the period, if none is named
-_MOST_OF_SPAN = 0.25  # of a short core, that such a period may take
+_MOST_OF_SPAN = 0.25  # of a short core, that the reference may take if none is named
 
 
 @checked
@@ -29,6 +25,7 @@ def change(
     cores: Sequence[str] | None = None,
     *,
     variable: str | None = None,
+    by: str | None = None,
 ) -> pd.DataFrame:
     """Return each core's anomalies from a period, with their bands.
 
@@ -43,6 +40,8 @@ def change(
         period has no rows.
     variable
         Which one, in a run of several.
+    by
+        "age", or "depth" to give the periods in cm. A core with no ages goes by depth.
 
     Returns
     -------
@@ -57,22 +56,21 @@ def change(
     >>> pollenclim.ask.change(run, (0, 2000))["reference_old"].unique().tolist()
     [2000]
     """
-    run = run.of(variable)
-    posterior, spans, tables = run.posterior, sampled_spans(run), []
-    names = list(posterior[CORE].to_numpy())
-    for name in cores or ():
-        if name not in names:
-            raise PollenclimError(f"There is no core '{name}'. {suggestion(name, names)}")
-    for name, ages, draws in histories(posterior.sel({CORE: list(cores or names)})):
-        young, old = sorted(reference or _youngest_years(*spans[name]))
+    run = run.of(variable).by(by)
+    return anomalies(run, reference, cores).rename(columns={"age": run.axis.name})
+
+
+def anomalies(run: Run, reference: Period | None, cores: Sequence[str] | None) -> pd.DataFrame:
+    """Return what `change` does, with the column `age` for either axis."""
+    spans, tables = sampled_spans(run), []
+    for name, ages, draws in run.curves(cores):
+        first, last = spans[name]
+        usual = first, first + min(run.axis.usual, _MOST_OF_SPAN * (last - first))
+        young, old = sorted(reference or usual)
         if reference is None or reaches(ages, reference):
             anomaly = draws - period_mean(ages, draws, (young, old))[:, None]
             columns = {"core": name, "age": ages, **curve_summary(anomaly, interval=smooth_hdi)}
             tables.append(pd.DataFrame(columns | {"reference_young": young, "reference_old": old}))
     if not tables:
-        raise beyond(posterior["age"].to_numpy(), young, old)
+        raise beyond(run.ages, young, old, run.axis)
     return pd.concat(tables, ignore_index=True)
-
-
-def _youngest_years(youngest: float, oldest: float) -> Period:
-    return youngest, youngest + min(_USUAL_YEARS, _MOST_OF_SPAN * (oldest - youngest))

@@ -10,11 +10,12 @@ import pandas as pd
 from pollenclim.analysis.run import Run
 from pollenclim.arguments import checked
 from pollenclim.arrays import Array
+from pollenclim.data.axis import AGES, Axis
 from pollenclim.data.chronology import interpolation, period_weights
 from pollenclim.errors import PollenclimError
 from pollenclim.numerics.spatial import Box, box_width, in_box
 from pollenclim.result.bands import curve_summary, interval_of, summary
-from pollenclim.result.tables import histories
+from pollenclim.result.tables import Curve
 
 Period = tuple[float, float]
 _BOX_CELLS = 20  # along each side
@@ -22,12 +23,14 @@ _LONGEST_STEP = 10  # times the usual one between samples
 REGION = "(regional mean)"
 
 
-def series(run: Run) -> Iterator[tuple[str, Array, Array]]:
+def series(run: Run) -> Iterator[Curve]:
     """Yield each core's ages and draws, then their mean over the span that they share."""
-    ages, total, count = run.posterior["age"].to_numpy(), np.zeros(()), 0
+    ages, total, count = run.ages, np.zeros(()), 0
     shared = np.ones(len(ages), dtype=bool)
-    for name, core_ages, draws in histories(run.posterior):
+    for name, core_ages, draws in run.curves():
         yield name, core_ages, draws
+        if run.axis is not AGES:  # one depth is not one time in two cores
+            continue
         total = total + (
             draws if len(core_ages) == len(ages) else draws @ interpolation(core_ages, ages)
         )
@@ -36,40 +39,44 @@ def series(run: Run) -> Iterator[tuple[str, Array, Array]]:
         yield REGION, ages[shared], total[:, shared] / count
 
 
+def _sample_ages(run: Run) -> dict[str, Array]:
+    return run.sample_ages | {REGION: np.unique(np.concatenate(list(run.sample_ages.values())))}
+
+
 def sampled_spans(run: Run) -> dict[str, Period]:
     """Return the youngest and oldest sample of each core, and of the whole run."""
-    samples = run.tree["constant_data"]
-    ages = pd.Series(samples["age"].to_numpy())
-    spans = {
-        str(n): (v.min(), v.max()) for n, v in ages.groupby(samples["core"].to_numpy(), sort=False)
-    }
-    return spans | {REGION: (ages.min(), ages.max())}
+    return {name: (ages[0], ages[-1]) for name, ages in _sample_ages(run).items()}
 
 
-def _within(run: Run, *periods: Period) -> Iterator[tuple[str, Array, Array, bool]]:
+def ka_question(run: Run, *periods: Period | None) -> str:
+    """Return a question if the periods would make sense in ka, and hardly do in years."""
+    given = np.abs([period for period in periods if period is not None]).max(initial=0)
+    if run.axis is not AGES or not 0 < 1000 * given <= 1.5 * run.ages[-1]:
+        return ""
+    meant = " and ".join(f"{1000 * a:g} to {1000 * b:g}" for a, b in filter(None, periods))
+    return (
+        f"Are these ages in ka? They are taken as years BP, in a run that goes back "
+        f"{run.ages[-1]:,.0f} years. If you meant ka, give {meant}."
+    )
+
+
+def within(run: Run, *periods: Period) -> Iterator[tuple[str, Array, Array, bool]]:
     """Yield the series that reach the periods, and whether their own samples do."""
-    ages = run.posterior["age"].to_numpy()
-    slack, samples = _slack(ages), run.tree["constant_data"]
-    sample_ages = pd.Series(samples["age"].to_numpy()).groupby(samples["core"].to_numpy()).unique()
+    slack, sample_ages, none = _slack(run.ages), _sample_ages(run), True
     ends = np.array(periods, dtype=float)
     youngest, oldest = ends.min(initial=np.inf), ends.max(initial=-np.inf)
-    spans, none = sampled_spans(run), True
     for name, core_ages, draws in series(run):
         if core_ages[0] - slack <= youngest and oldest <= core_ages[-1] + slack:
-            (first, last), none = spans[name], False
-            near = samples["age"].to_numpy() if name == REGION else sample_ages[name]
-            reach = _slack(np.unique(near))
+            near, none = sample_ages[name], False
+            reach = _slack(near)
             has_samples = all(
                 ((min(p) - reach <= near) & (near <= max(p) + reach)).any() for p in periods
             )
-            yield (
-                name,
-                core_ages,
-                draws,
-                has_samples and first - slack <= youngest and oldest <= last + slack,
-            )
+            is_inside = near[0] - slack <= youngest and oldest <= near[-1] + slack
+            yield name, core_ages, draws, bool(has_samples and is_inside)
     if none:
-        raise beyond(ages, youngest, oldest)
+        problem = beyond(run.ages, youngest, oldest, run.axis).problems[0]
+        raise PollenclimError(f"{problem} {ka_question(run, *periods)}".strip())
 
 
 def _slack(ages: Array) -> float:
@@ -84,10 +91,11 @@ def reaches(ages: Array, period: Period) -> bool:
     return bool(ages[0] - slack <= min(period) and max(period) <= ages[-1] + slack)
 
 
-def beyond(ages: Array, youngest: float, oldest: float) -> PollenclimError:
+def beyond(ages: Array, youngest: float, oldest: float, axis: Axis = AGES) -> PollenclimError:
+    unit = "years BP" if axis is AGES else axis.unit
     return PollenclimError(
-        f"The run covers {ages[0]:,.0f} to {ages[-1]:,.0f} BP, and no core spans "
-        f"{youngest:,.0f} to {oldest:,.0f}. Ask about ages within it, in years BP."
+        f"The run covers {axis.span(ages)}, and no core spans {axis.number(youngest)} to "
+        f"{axis.number(oldest)}. Ask about {axis.name}s within it, in {unit}."
     )
 
 
@@ -96,7 +104,7 @@ def period_mean(ages: Array, draws: Array, period: Period) -> Array:
     return draws @ (interpolation(ages, knots) @ weights)
 
 
-def _row(draws: Array, prefix: str = "") -> dict[str, float]:
+def summary_row(draws: Array, prefix: str = "") -> dict[str, float]:
     return {prefix + name: float(value) for name, value in summary(draws).items()}
 
 
@@ -115,6 +123,7 @@ def mean(
     reference: Period | float | None = None,
     *,
     variable: str | None = None,
+    by: str | None = None,
 ) -> pd.DataFrame:
     """Return each core's mean over a period, or its anomaly from another.
 
@@ -128,6 +137,8 @@ def mean(
         The period that the anomaly is from, if one is wanted.
     variable
         Which one, in a run of several.
+    by
+        "age", or "depth" to give the periods in cm. A core with no ages goes by depth.
 
     Returns
     -------
@@ -144,16 +155,18 @@ def mean(
     """
     period, reference = _periods(period, reference)
     rows = []
-    for name, ages, draws, sampled in _within(run.of(variable), period, reference or period):
+    for name, ages, draws, sampled in within(run.of(variable).by(by), period, reference or period):
         value = period_mean(ages, draws, period) - (
             period_mean(ages, draws, reference) if reference else 0.0
         )
-        rows.append({"core": name, **_row(value), "sampled": sampled})
+        rows.append({"core": name, **summary_row(value), "sampled": sampled})
     return pd.DataFrame(rows)
 
 
 @checked
-def colder(run: Run, period: Period, than: Period, *, variable: str | None = None) -> pd.DataFrame:
+def colder(
+    run: Run, period: Period, than: Period, *, variable: str | None = None, by: str | None = None
+) -> pd.DataFrame:
     """Ask whether one period was colder than another.
 
     Parameters
@@ -164,6 +177,8 @@ def colder(run: Run, period: Period, than: Period, *, variable: str | None = Non
         Each is two ages BP.
     variable
         Which one, in a run of several.
+    by
+        "age", or "depth" to give the periods in cm. A core with no ages goes by depth.
 
     Returns
     -------
@@ -181,64 +196,10 @@ def colder(run: Run, period: Period, than: Period, *, variable: str | None = Non
     True
     """
     rows = []
-    for name, ages, draws, sampled in _within(run.of(variable), period, than):
+    for name, ages, draws, sampled in within(run.of(variable).by(by), period, than):
         gap = period_mean(ages, draws, period) - period_mean(ages, draws, than)
         rows.append(
-            {"core": name, "probability": (gap < 0).mean(), **_row(gap), "sampled": sampled}
-        )
-    return pd.DataFrame(rows)
-
-
-@checked
-def maximum(
-    run: Run,
-    window: float = 1000.0,
-    reference: Period | None = None,
-    *,
-    variable: str | None = None,
-) -> pd.DataFrame:
-    """Find each core's warmest stretch, within its samples.
-
-    Parameters
-    ----------
-    run
-        A reconstruction.
-    window
-        The length of the stretch, in years.
-    reference
-        The period that the anomaly is from. By default, the youngest age.
-    variable
-        Which one, in a run of several.
-
-    Returns
-    -------
-    pandas.DataFrame
-        The stretch's age, level and anomaly, each with its uncertainty.
-
-    Examples
-    --------
-    >>> import pollenclim
-    >>> run = pollenclim.load("run")
-    >>> pollenclim.ask.maximum(run, window=1000)["core"].tolist()[:2]
-    ['Arapisto', 'Flarken']
-    """
-    rows, spans = [], sampled_spans(run)
-    for name, ages, draws, _ in _within(run.of(variable), *filter(None, [reference])):
-        young, old = np.clip(spans[name], ages[0], ages[-1])
-        if not 0 <= window <= old - young:
-            raise PollenclimError(
-                f"{name} spans {old - young:,.0f} years. Give a shorter --window."
-            )
-        middles = np.linspace(young + window / 2, old - window / 2, 200)
-        inside = np.linspace(-window / 2, window / 2, 41)
-        means = draws @ np.transpose(
-            [interpolation(ages, m + inside).mean(axis=1) for m in middles]
-        )
-        peak = means.max(axis=1)
-        base = period_mean(ages, draws, reference or (ages[0], ages[0]))
-        rows.append(
-            {"core": name, **_row(middles[means.argmax(axis=1)], "age_"), **_row(peak)}
-            | _row(peak - base, "anomaly_")
+            {"core": name, "probability": (gap < 0).mean(), **summary_row(gap), "sampled": sampled}
         )
     return pd.DataFrame(rows)
 
@@ -277,7 +238,7 @@ def regional(
     >>> int(pollenclim.ask.regional(pollenclim.load("run"))["cores_sampled"].max())
     2
     """
-    run = run.of(variable)
+    run = run.of(variable).by(AGES.name)
     *spans, _ = sampled_spans(run).values()
     if box is None:
         ((name, ages, draws),) = deque(series(run), maxlen=1)

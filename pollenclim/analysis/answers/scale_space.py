@@ -52,7 +52,7 @@ def scale_space(
     >>> pollenclim.ask.scale_space(pollenclim.load("run"))["sign"].sizes["scale"]
     12
     """
-    run, spans = run.of(variable), sampled_spans(run)
+    run, spans = run.of(variable).by("age"), sampled_spans(run)
     span = np.ptp(spans[REGION])
     if not 0.5 <= probability < 1 or span <= 0:
         raise PollenclimError(

@@ -25,8 +25,12 @@ def _covariance(run: Run) -> Array:
     return np.cov(np.vstack(found).T)
 
 
+def _has_several(run: Run) -> bool:
+    return "held_out" in run.tree.children and len(run.whole.variables) > 1
+
+
 def _held_out(run: Run) -> tuple[Array, Array]:
-    if "held_out" not in run.tree.children:
+    if not _has_several(run):
         raise PollenclimError("This run has one variable. Give --variable for each of several.")
     group = run.tree["held_out"].to_dataset().dropna("prediction")
     return group["observed"].to_numpy(), group["predicted"].to_numpy()
@@ -90,16 +94,12 @@ def separation(run: Run) -> pd.DataFrame:
 
 def any_separation(run: Run) -> pd.DataFrame | None:
     """Return the `separation`, if the run has variables to tell apart."""
-    return separation(run) if "held_out" in run.tree.children else None
+    return separation(run) if _has_several(run) else None
 
 
 def followers(run: Run) -> list[str]:
     """Warn of each variable that the pollen cannot tell from the others."""
-    rows = (
-        _skill(run).query("follows != ''").to_dict("records")
-        if "held_out" in run.tree.children
-        else []
-    )
+    rows = _skill(run).query("follows != ''").to_dict("records") if _has_several(run) else []
     return [
         f"{title(row['variable'])} only follows the other variables, chiefly "
         f"{in_sentence(row['follows'])}, "

@@ -7,18 +7,24 @@ from pollenclim.analysis.run import Run
 from pollenclim.arguments import checked
 from pollenclim.arrays import Array
 from pollenclim.classical.analogues import root_shares
-from pollenclim.classical.averaging import fit_wapls
-from pollenclim.classical.tuning import best_settings
+from pollenclim.classical.averaging import wapls_coefficients
 from pollenclim.data.records import shares
 from pollenclim.errors import PollenclimError
+from pollenclim.evidence.skill import USUAL_SETTINGS
+from pollenclim.result.tables import by_core
+
+LIMITS = (
+    "The test asks only whether the reconstruction follows the main change in the assemblages. A "
+    "sound one can fail it, where the variable changed little or the core has few samples. A wrong "
+    "one can pass, since the random variables have no pattern in space."
+)
 
 
-def explained(fossil: Array, reconstruction: Array) -> float:
-    """Return the share of the variance that a redundancy analysis on one variable explains."""
-    centred = fossil - fossil.mean(axis=0)
-    x = reconstruction - reconstruction.mean()
-    scale = (x @ x) * np.square(centred).sum()
-    return float(np.square(x @ centred).sum() / scale) if scale > 0 else 0.0
+def explained(fossil: Array, reconstructions: Array) -> Array:
+    """Return the share of the variance that a redundancy analysis on each column explains."""
+    centred, x = fossil - fossil.mean(axis=0), reconstructions - reconstructions.mean(axis=0)
+    scale = np.square(x).sum(axis=0) * np.square(centred).sum()
+    return np.square(centred.T @ x).sum(axis=0) / np.where(scale > 0, scale, np.inf)
 
 
 @checked
@@ -57,23 +63,19 @@ def significance(
     run = run.of(variable)
     run.require_pollen()
     data, rng = run.data, np.random.default_rng(seed)
-    modern, fossil = shares(data.training.counts), shares(data.counts)
-    settings = run.classical.get("wapls") or best_settings("wapls", modern, data.training.climate)
-    random = [
-        fit_wapls(modern, rng.random(len(modern)), **settings).predict(fossil)
-        for _ in range(trials)
-    ]
+    settings = {"components": 2} | (run.classical or USUAL_SETTINGS)["wapls"]
+    modern, fossil = (
+        shares(counts) ** (0.5 if settings["sqrt"] else 1)
+        for counts in (data.training.counts, data.counts)
+    )
+    random = wapls_coefficients(modern, rng.random((trials, len(modern))), settings["components"])
     rows = []
-    for c, name in enumerate(data.names):
-        in_core, table = data.core_index == c, run.table[run.table["core"] == name]
-        roots = root_shares(data.counts[in_core])
-        null = np.array([explained(roots, values[in_core]) for values in random])
-        model = explained(roots, np.interp(data.ages[in_core], table["age"], table["mean"]))
-        wapls = explained(roots, run.samples["wapls"].to_numpy()[in_core])
+    for name, samples in by_core(run.samples).items():
+        roots, y = root_shares(data.counts[samples.index]), fossil[samples.index]
+        null = explained(roots, shares(y) @ random.T)
+        model, wapls = found = explained(roots, samples[["mean", "wapls"]].to_numpy())
+        p, p_wapls = (1 + (null >= found[:, None] - 1e-12).sum(axis=1)) / (1 + trials)
         variances = np.linalg.svd(roots - roots.mean(axis=0), compute_uv=False) ** 2
-        p, p_wapls = (
-            (1 + (null >= value - 1e-12).sum()) / (1 + trials) for value in (model, wapls)
-        )
         rows.append(
             {"core": name, "explained": model, "p": p, "explained_wapls": wapls, "p_wapls": p_wapls}
             | {

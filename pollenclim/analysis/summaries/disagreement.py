@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from pollenclim.data.axis import AGES, Axis
 from pollenclim.data.records import TrainingSet
 from pollenclim.errors import listing, short
 from pollenclim.result.tables import SHORTEST, stretches
@@ -10,7 +11,9 @@ from pollenclim.result.tables import SHORTEST, stretches
 _MOST = 0.5  # the share of the variance above which the members are said to disagree
 
 
-def disagreements(table: pd.DataFrame, members: pd.DataFrame, training: TrainingSet) -> list[str]:
+def disagreements(
+    table: pd.DataFrame, members: pd.DataFrame, training: TrainingSet, axis: Axis = AGES
+) -> list[str]:
     """Say of each core where most of the uncertainty is the choice of a response model."""
     sentences, unit = [], f" {training.unit}".rstrip()
     for core, rows in table[table["has_sample"]].groupby("core", sort=False):
@@ -20,7 +23,7 @@ def disagreements(table: pd.DataFrame, members: pd.DataFrame, training: Training
         for ages in stretches(rows, apart):
             level = means.loc[ages].mean()
             found.append(
-                f"at {ages.min():,.0f} to {ages.max():,.0f} BP {level.idxmax()} has "
+                f"at {axis.span(ages)} {level.idxmax()} has "
                 f"{short(level.max())}{unit} and {level.idxmin()} has {short(level.min())}{unit}"
             )
         gap = np.median(np.ptp(means.loc[rows["age"]].to_numpy(), axis=1))

@@ -5,9 +5,9 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from pollenclim.arrays import Array
+from pollenclim.evidence.skill import error_scores
 
 _TAILS = (0.025, 0.975)
-_SEGMENTS = 10  # of the gradient, for the maximum bias
 
 
 def normal_scores(mean: Array, sd: Array, truth: Array) -> dict[str, Array]:
@@ -39,24 +39,15 @@ def drawn_scores(draws: Array, truth: Array) -> dict[str, Array]:
 
 
 def skill(predictions: pd.DataFrame) -> pd.DataFrame:
-    """Summarise each method. Bias is predicted less observed; `max_bias` is over ten segments."""
+    """Summarise each method."""
     rows = []
     keys = [key for key in ("variable", "method", "scheme") if key in predictions]
     for names, scored in predictions.groupby(keys, sort=False):
-        error = scored["predicted"] - scored["observed"]
-        varies = len(scored) > 2 and scored["observed"].std() > 0 and scored["predicted"].std() > 0
         inside = scored["observed"].between(scored["lower"], scored["upper"])
         rows.append(
             {
                 **dict(zip(keys, names, strict=True)),
-                "n": len(scored),
-                "rmsep": np.sqrt((error**2).mean()),
-                "bias": error.mean(),
-                "max_bias": error.groupby(pd.cut(scored["observed"], _SEGMENTS, labels=False))
-                .mean()
-                .abs()
-                .max(),
-                "r2": scored["predicted"].corr(scored["observed"]) ** 2 if varies else np.nan,
+                **error_scores(scored["observed"], scored["predicted"]),
                 "crps": scored["crps"].mean(),
                 "coverage95": inside.mean() if scored["lower"].notna().any() else np.nan,
                 "note": scored["note"].iloc[0] if "note" in scored else "",

@@ -62,7 +62,7 @@ def _summarise_cores(
 
     `samples` and `each` have one entry for each variable. Cores and members go by their numbers.
     """
-    member = xr.Variable(dim.DRAWS, field.member_of)
+    member = field.member_of.ravel()
     parts = dict[str, list[list[pd.DataFrame]]]()
     checks = []
     with threadpool_limits(1):
@@ -70,20 +70,17 @@ def _summarise_cores(
             draws, departure = field.core(c)[0], _departure(field, c)
             scale = max(fit.terms.v["local_scale"][c] for fits in field.fits for fit in fits)
             some = draws[..., spaced(draws.shape[-1], _CHECKED_AGES)]
-            checks.append(rhat_and_ess(some.reshape(*member.shape, -1)))
+            checks.append(rhat_and_ess(some.reshape(*field.member_of.shape, -1)))
             for k, (variable_samples, training) in enumerate(zip(samples, each, strict=True)):
-                one = xr.Dataset(
-                    {"temperature": ((*dim.DRAWS, dim.CORE, dim.AGE), draws[:, :, [k]])},
-                    {dim.CORE: [c], dim.AGE: field.ages},
-                )
+                curves = [(str(c), field.ages, draws[:, :, k].reshape(len(member), -1))]
                 tables = {
                     "neighbours": pd.DataFrame({"departure": [departure[k]], "local_scale": scale})
                 }
                 if count := int(member.max()):
-                    one["member"] = member
-                    tables["members"] = member_table(one, range(count + 1))
+                    tables["members"] = member_table(curves, member, range(count + 1))
                 tables["table"] = result_table(
-                    one,
+                    curves,
+                    member if count else None,
                     variable_samples[variable_samples["core"] == c],
                     training,
                     field.frame.floor[k] > 0,

@@ -33,13 +33,16 @@ def read(text: str, source: str, options: Options) -> tuple[Profile, ...]:
             "percentages [%]: download a core's own dataset."
         )
     table = replace(wide_table(sheet, plain.is_key, options), marked=True)
+    credit = _credit(description)
     if not (several := sites_of(table)):
-        return (_placed(plain.read(table, options), description),)
+        return (replace(_placed(plain.read(table, options), description), credit=credit),)
     profiles = []
     for name, rows in several[1].items():
         profile = plain.read(plain.one_site(table.select(rows)), options)
         event = re.search(rf"^(?:Event\(s\):)?\t{re.escape(name)}(?![\w-]).*", description, re.M)
-        profiles.append(_placed(replace(profile, name=name), event[0] if event else ""))
+        profiles.append(
+            _placed(replace(profile, name=name, credit=credit), event[0] if event else "")
+        )
     profiles[0].notes += table.notes
     return tuple(profiles)
 
@@ -50,6 +53,13 @@ def _placed(profile: Profile, description: str) -> Profile:
     if height := re.search(rf"ELEVATION(?: START)?: {_NUMBER} m", description):
         profile.elevation = float(height[1])
     return profile
+
+
+def _credit(description: str) -> str:
+    """Return the dataset's citation, which holds its DOI, and its licence."""
+    fields = dict(re.findall(r"^(Citation|License):\t(.*)", description, re.MULTILINE))
+    parts = fields.get("Citation"), "License" in fields and f"Licence: {fields['License']}"
+    return ". ".join(part.strip() for part in parts if part)
 
 
 def _parameters(description: str) -> list[str]:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from pollenclim.arguments import checked
 from pollenclim.arrays import Array
+from pollenclim.data.axis import YEARS_IN_CM
 from pollenclim.data.names import spelling
 from pollenclim.data.records import Core
 from pollenclim.errors import PollenclimError, Problems, suggestion
@@ -21,7 +22,7 @@ from pollenclim.io.raw.lists import listed_path
 from pollenclim.io.raw.numbers import is_numeric
 from pollenclim.io.raw.options import USUAL_COUNT, Options, Source, locate
 from pollenclim.io.raw.sheets import Sheet
-from pollenclim.io.readers.ensembles import sample_ages
+from pollenclim.io.readers.ensembles import Ages, sample_ages
 from pollenclim.io.readers.recognise import open_core, profile_of
 from pollenclim.io.tables import headers
 from pollenclim.io.tables.ages import chosen_ages
@@ -268,7 +269,9 @@ def _profile(entry: _Entry, options: Options) -> tuple[Profile, Options]:
 
 def _core(entry: _Entry, options: Options) -> Core:
     profile, options = _profile(entry, options)
-    ages, sd, ensemble = sample_ages(profile, entry.extras.get("ages"), options)
+    age_model = entry.extras.get("ages")
+    assumed = None if age_model else _assumed_ages(profile, options)
+    ages, sd, ensemble = assumed or sample_ages(profile, age_model, options)
     dated = ~np.isnan(ages)
     place = profile.place if entry.place is None else entry.place
     if np.abs(ages[dated]).max() > _OLDEST:
@@ -292,7 +295,21 @@ def _core(entry: _Entry, options: Options) -> Core:
         profile.elevation if entry.elevation is None else entry.elevation,
         credit=profile.credit,
         columns=profile.columns,
+        dated=assumed is None,
     )
+
+
+def _assumed_ages(profile: Profile, options: Options) -> Ages | None:
+    """Return ages in proportion to depth, for a core that has depths and no sign of any age."""
+    hinted = profile.age_models or profile.could_be_ages or options.age_unit or options.chronology
+    if hinted or profile.depths is None or not np.isfinite(profile.depths).all():
+        return None
+    profile.warnings.append(
+        f"{profile.source} has no ages, so its results are by depth. To smooth them, each cm is "
+        f"taken as {YEARS_IN_CM:g} years, and depth 0 as today. If it has an age model, give that "
+        "with --ages FILE."
+    )
+    return Ages(YEARS_IN_CM * profile.depths)
 
 
 def tidy(
