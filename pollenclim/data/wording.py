@@ -41,9 +41,9 @@ class Wording:
 
     @classmethod
     def of(cls, training: TrainingSet, names: Sequence[str]) -> "Wording":
-        """Taxa are taken for pollen if most of what was counted is of known pollen types."""
+        """Taxa are taken for pollen if a fifth of what was counted is of known pollen types."""
         known = training.counts[:, list(map(is_known, training.taxa))].sum()
-        is_pollen = not names or bool(known > training.counts.sum() / 2)
+        is_pollen = not names or bool(known > training.counts.sum() / 5)
         swaps = {} if is_pollen else dict(_NOT_POLLEN)
         variables = [variable.name for variable in training.variables]
         if not any(meaning(name) or is_temperature(name) for name in variables):

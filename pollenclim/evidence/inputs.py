@@ -18,7 +18,7 @@ _FAR_KM = 1000.0  # from the nearest training site
 _NEAR_KM, _FEWEST_NEAR = 300.0, 5  # sites, from which a place's value can be judged
 _TOP_YEARS = 500.0  # BP, up to which a sample stands for today
 _CONFLICT = 3.5  # standard errors
-_LEAST_CONFLICT = 0.5  # training sds. A smaller gap does little harm, however sure it is
+_LEAST_CONFLICT = 0.75  # training sds. A smaller gap does little harm, however sure it is
 _MOST_SITES, _FOLDS = 2000, 5  # on which the error of a core's top is measured
 _LOW_CO2_BP = 15_000.0  # from here back to the last interglacial, CO₂ was mostly under 240 ppm
 
@@ -105,7 +105,7 @@ def _low_co2(data: Dataset) -> Iterator[str]:
     is_moisture = meaning(name) in ("map", "mi") or any(
         word in name.casefold() for word in ("precip", "rain", "moist")
     )
-    if glacial and is_moisture and data.wording.is_pollen:
+    if glacial and is_moisture:
         yield (
             f"Before {_LOW_CO2_BP:,.0f} BP, low CO₂ made plants look drier than the climate was, "
             f"and the model does not correct for that. So {in_sentence(name)} is likely to be too "

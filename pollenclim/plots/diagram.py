@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -46,20 +47,17 @@ def _heading(ax: Axes, name: str, is_taxon: bool = False) -> None:
     """Write a name aslant above its panel. A second text takes any part that is not Latin."""
     found = _LATIN.match(name) if is_taxon else None
     latin = _NOT_SPECIES.sub("", found[1]) if found else ""
-    turned = {"rotation": _TURN, "rotation_mode": "anchor", "fontsize": 9}
-    first = ax.annotate(
-        plain(latin or name),
-        (0, 1),
-        (4, 3),
-        xycoords="axes fraction",
-        textcoords="offset points",
-        fontstyle="italic" if latin else "normal",
-        **turned,
+    write = partial(
+        ax.annotate, textcoords="offset points", rotation=_TURN, rotation_mode="anchor", fontsize=9
     )
+    corner = {"xy": (0, 1), "xytext": (5, 3), "xycoords": "axes fraction"}
+    # Slanted names would push the panels apart, so an unseen upright one keeps their room.
+    write(plain(name), **corner, rotation=90, alpha=0, gid="spacer")
+    texts = [write(plain(latin or name), **corner, fontstyle="italic" if latin else "normal")]
     if latin and (rest := name[len(latin) :]):
-        ax.annotate(
-            plain(rest), (1, 1), (-1, -2), xycoords=first, textcoords="offset points", **turned
-        )
+        texts.append(write(plain(rest), (1, 1), (-1, -2), xycoords=texts[0]))
+    for text in texts:
+        text.set_in_layout(False)
 
 
 def draw_columns(
@@ -78,7 +76,7 @@ def draw_columns(
             1, len(ratios), sharey=True, squeeze=False, width_ratios=ratios, gridspec_kw=spacing
         )[0]
     )
-    inches = 0.8 * figure.get_figwidth() / sum(ratios)  # for one per cent
+    inches = 0.8 * figure.bbox.width / figure.dpi / sum(ratios)  # for one per cent
     step = next(step for step in (10, 20, 40, 50, 100) if step * inches > 0.16 or step == 100)
     for ax, (name, percent, colour), width in zip(axes, columns, widths, strict=False):
         if exaggerate:
@@ -194,9 +192,8 @@ def plot_pollen_diagram(
     axes[0].set_ylabel(plain(look.axis_label(run)), fontsize=9)
     heading = name + (" (simulated data)" if run.truth is not None else "")
     top.suptitle(plain(look.titles[0] if look.titles else heading), fontsize=10, fontweight="bold")
-    top.supxlabel(
-        "Per cent" + (f"; paler, × {exaggerate:g}" if exaggerate else ""), fontsize=9, x=0.35
-    )
+    unit = "Per cent" + (f"; paler, × {exaggerate:g}" if exaggerate else "")
+    axes[0].set_xlabel(unit, loc="left", fontsize=8).set_in_layout(False)
     handles = [
         pair
         for ax in axes[len(columns) :]
@@ -218,15 +215,16 @@ def plot_pollen_diagram(
 def _draw_sums(ax: Axes, levels: Array, sums: dict[str, Array], colours: dict[str, str]) -> None:
     edges = np.cumsum([0 * levels, *sums.values()], axis=0)
     for name, (left, right) in zip(sums, pairwise(edges), strict=True):
-        ax.fill_betweenx(levels, left, right, color=colours[name], lw=0, label=f" {plain(name)}")
+        ax.fill_betweenx(
+            levels, left, right, color=colours[name], lw=0, label=plain(name).lstrip("_")
+        )
     ax.set(xlim=(0, 100), xticks=[50])
     _heading(ax, "Sums")
 
 
 def _label_values(ax: Axes, label: str) -> None:
-    ax.set_title(style.wrapped(label, 12), fontsize=8)
-    ax.xaxis.set_major_locator(MaxNLocator(2, min_n_ticks=2))
-    ax.margins(x=0.15)
+    ax.set_xlabel(style.wrapped(label, 13), fontsize=8)
+    ax.xaxis.set_major_locator(MaxNLocator(3, min_n_ticks=2))
 
 
 def _draw_reconstruction(ax: Axes, run: Run, name: str, look: Look, is_first: bool) -> None:

@@ -48,19 +48,24 @@ class Measured(Field):
     def own_parameters(self) -> dict[str, Parameter]:
         errors, spread = self.spec.lake_error, self.spec.drift.spread
         found = super().own_parameters()
+        if (pace := found["smoothness"]).prior and self._shortness < 1:
+            found["smoothness"] = pace._replace(prior=pace.prior.times(self._shortness))
         found["persistence"] = Parameter(LogNormal(median=errors.persistence, sigma=spread))
         if errors.enabled and self.lakes:
             factors = ["drift_factor", "bias_factor"] if errors.lasting else ["drift_factor"]
             found |= dict.fromkeys(factors, Parameter(LogNormal(median=1, sigma=spread)))
             found["common_error_sd"] = self._common_prior(_USUAL_ERROR * self.scale.sd)
             found["common_error"] = Parameter(None, (CORE, AGE), "loose")
-        # Only neighbours say much of how errors drift.
-        vague = ["bias_factor", "common_error_sd"] + ["drift_factor", "persistence"] * (
-            not self.space
-        )
+        # Only neighbours say much of how long errors last.
+        vague = ["bias_factor", "common_error_sd", *["persistence"] * (not self.space)]
         self.renewed = [name for name in vague if name in found]
         coefficient = Parameter(Normal(0.0, self.spec.drift.forcing_sd))
         return found | {forcing_name(j): coefficient for j in range(len(self.dataset.forcings))}
+
+    @property
+    def _shortness(self) -> float:
+        """The factor on κ of a short record. Centuries vary more than a walk of millennia says."""
+        return float(np.clip(np.ptp(self.ages) / self.spec.drift.short_span, 1e-4, 1.0) ** 0.5)
 
     def _common_prior(self, lake_sd: float) -> Parameter:
         return Parameter(self.spec.drift.common.times(lake_sd))
@@ -230,6 +235,10 @@ class Measured(Field):
 
     def describe(self) -> str:
         said = [super().describe()]
+        if self._shortness < 1:
+            said.append(
+                f"For so short a record, its time scale was multiplied by {self._shortness:.2g}."
+            )
         if names := [f"'{forcing.name}'" for forcing in self.dataset.forcings]:
             said.append(
                 f"The prior's mean followed {listing(names)} as a forcing, with a coefficient that "

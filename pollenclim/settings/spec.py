@@ -186,6 +186,7 @@ class Drift(Settings):
 
     spread: Positive = 0.45  # the sd of the logs of a lake's drift, bias and persistence
     common: PositivePrior = LogNormal(median=0.45, sigma=0.3)  # over the usual lake's error
+    short_span: Positive = 5000.0  # years. A shorter record may change faster, by the ratio's root
     forcing_sd: Positive = 1.0  # training sds of change, for one sd of a forcing
 
 

@@ -117,6 +117,6 @@ class Sentences:
             yield self._said(
                 row,
                 f"the reconstructed {self.variable} explains {row['explained']:.0%} of the "
-                f"variance of all its fossil samples. {row['p']:.0%} of {trials:,} random "
-                f"variables do as well (p = {short(row['p'], 2)})",
+                f"variance of all its fossil samples. Of {trials:,} random variables, "
+                f"{round(row['p'] * (trials + 1)) - 1} do as well (p = {short(row['p'], 2)})",
             )

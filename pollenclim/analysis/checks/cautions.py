@@ -26,7 +26,7 @@ _MANY_POOR = 1 / 3  # of a core's samples
 TRIALS = 199  # random variables
 _CHANCE = 0.3  # the share of those that may do as well. A strict 0.05 fails half of sound cores
 _SMEAR = 0.3  # of the range of a core's values
-_APART = 2.5  # times the held-out error, that the response models may lie apart
+_APART = 1.5  # training sds, that the response models may lie apart
 _FLAT = 0.3  # of the variation that WA-PLS shows
 _NO_SKILL = (
     0.85  # of the training set's sd: an error that leaves a value nearly as unsure as before
@@ -103,7 +103,7 @@ def _smeared_by_dating(run: Run) -> Findings:
 def _models_disagree(run: Run) -> Findings:
     if run.members is None:
         return
-    members, error = by_core(run.members), _held_out_error(run)
+    members, most = by_core(run.members), _APART * run.training.climate.std()
     kept, took = run.histories.sample_climates, run.posterior["member"].to_numpy().ravel()
     for name, rows in _in_order(run).items():
         if kept is None:
@@ -113,8 +113,7 @@ def _models_disagree(run: Run) -> Findings:
             draws = kept[:, run.number, rows.index]
             means = np.array([draws[took == m].mean(axis=0) for m in np.unique(took)])
         gap = _running_mean(np.ptp(means, axis=0), SHORTEST)
-        if gap.max() > _APART * error:
-            apart = gap > _APART * error
+        if (apart := gap > most).any():
             stretch = np.cumsum(~apart)
             worst = rows[apart & (stretch == stretch[gap.argmax()])]
             yield name, f"by up to {_size(run, gap.max())}, at {_where(run, worst)}"
