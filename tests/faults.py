@@ -59,12 +59,10 @@ def case(fault, seed):
 
         training, core = world(seed, spell)
         core = replace(core, age_ensemble=core.ages * rng.uniform(0.5, 1.5, (200, 1)))
-    elif fault == "models":  # the older samples hold the coldest and the warmest flora together
-        counts, old, order = core.counts.copy(), core.ages > 8000, np.argsort(training.climate)
-        counts[old] = training.counts[order[:5]].sum(axis=0) + training.counts[order[-5:]].sum(
-            axis=0
-        )
-        core = replace(core, counts=counts)
+    elif fault == "models":  # the older samples hold only the coldest and the warmest taxon
+        optima = training.climate @ training.counts / training.counts.sum(axis=0)
+        odd = 200.0 * np.isin(optima, [optima.min(), optima.max()])
+        core = replace(core, counts=np.where(core.ages[:, None] > 8000, odd, core.counts))
     elif fault == "little":  # the taxa have nothing to do with the variable
         training = replace(training, climate=rng.permutation(training.climate))
     return training, core

@@ -143,7 +143,7 @@ def test_a_toy_of_one_file_gets_the_figures_the_questions_and_the_exports(toy, s
     assert ask.colder(run, (0, 1000), than=(5000, 7000))["probability"].iloc[-1] > 0.8
     assert ask.field(run, *cores[0].place[:, None], [6000])["change"].item() > 0
     assert len(ask.regional(run, box=(55, 62, 10, 28))) == run.posterior.sizes["age"]
-    for kind, files in (("lipd", 3), ("noaa", 3), ("xlsx", 1)):
+    for kind, files in (("lipd", 3), ("noaa", 6), ("xlsx", 1)):
         run.export(tmp_path / kind, kind)
         assert len(list((tmp_path / kind).glob("[!.]*"))) == files
 

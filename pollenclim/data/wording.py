@@ -13,10 +13,11 @@ _NOT_POLLEN = {
     "pollen sum": "count sum",
     "pollen": "proxy",
 }
-# All up to the last slash of a path that ends in a file's name, where that starts a word.
+_WORD = r"(?:(?!\.\w{2,6}[\s,;])[^\s\\/:])+"  # of a folder's name. A file's ending stops it
 _FOLDERS = re.compile(
-    r"""(?<![^\s'"(])(?!\w+://|doi:|10\.\d+/)(?:[A-Za-z]:|~|\.{1,2})?[\\/]"""
-    r"""(?:[^\\/:\n]*[\\/])*(?=[^\\/:\n]+\.\w{2,6}\b)"""
+    r"""(?<![^\s'"(])(?:[A-Za-z]:|~|\.{1,2}|\\)?[\\/]"""  # the root
+    rf"(?:{_WORD}(?: {_WORD}){{0,5}}[\\/])*"
+    r"(?=[^\\/:\n]+\.\w{2,6}\b)"  # the file's name
 )
 
 

@@ -168,7 +168,7 @@ def plot_pollen_diagram(
     top, foot = figure, None
     if zones is not None:
         top, foot = figure.subfigures(2, 1, height_ratios=[4.6, 1.0])
-    figure.get_layout_engine().set(w_pad=0.015, wspace=0)  # type: ignore[union-attr, call-arg]
+    figure.set_layout_engine("constrained", w_pad=0.015, wspace=0)
     width = max(sum(max(column.percent.max(), _LEAST_WIDTH) for column in columns) / 4, 60)
     more = [_SUM_WIDTH] * (len(sums) > 1) + [width] * (len(run.each) + len(look.series))
     axes = draw_columns(top, levels, columns, exaggerate, more)  # type: ignore[arg-type]
@@ -223,7 +223,7 @@ def _draw_sums(ax: Axes, levels: Array, sums: dict[str, Array], colours: dict[st
 
 
 def _label_values(ax: Axes, label: str) -> None:
-    ax.set_xlabel(style.wrapped(label, 13), fontsize=8)
+    ax.set_xlabel(style.wrapped(label, 16), fontsize=8)
     ax.xaxis.set_major_locator(MaxNLocator(3, min_n_ticks=2))
 
 

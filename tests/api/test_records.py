@@ -102,7 +102,7 @@ def test_one_core_takes_the_exact_form_and_gains_a_field(world, tmp_path):
     run = run_of(world, world[2][:2], cores=1)
     run.save(tmp_path / "run")
     run = pollenclim.load(tmp_path / "run")
-    assert "field" not in run.tree.children and run.tree.attrs["format_version"] == 3
+    assert "field" not in run.tree.children and run.tree.attrs["format_version"] == 4
     assert list(run.posterior["core"]) == ["Core 0"] and len(run.samples) == 15
     assert np.array_equal(run.data.records[1].place, world[2][1].place)
     there = ask.field(run, *world[2][0].place[:, None], [6000])["change"].item()

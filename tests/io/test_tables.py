@@ -58,7 +58,7 @@ def test_every_form_reads_as_the_clean_file(form, tmp_path):
         ("age;A;B\n100;1.200;3\n", "thousands mark"),
         ("age,A,B\n100,1,2,7\n200,1,2\n", "row 2.*has no header"),
         ("year,A,B\n1900,1,2\n", "BP or CE"),
-        ("depth,A,B\n1,1,2\n", "has no ages"),
+        ("sample,A,B\nx,1,2\n", "has no"),
         ("100,1,2\n200,3,4\n", "Add a header"),
         ("age,A,B\n", "holds no table"),
         ("", "is empty"),

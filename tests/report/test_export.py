@@ -76,7 +76,10 @@ def test_pylipd_reads_the_id_the_standard_name_the_season_and_the_numbers(coldes
     assert found.getDatasetId() == written["datasetId"] != ""
     assert found.getLocation().getSiteName() == "Verijärv"
     assert "10.1214/15-AOAS832" in [work.getDOI() for work in found.getPublications()]
-    (table,) = found.getPaleoData()[0].getMeasurementTables()
+    tables = found.getPaleoData()[0].getMeasurementTables()
+    table, by_sample = sorted(tables, key=lambda table: table.getFileName())
+    at_samples = {v.getName(): json.loads(v.getValues()) for v in by_sample.getVariables()}
+    np.testing.assert_allclose(at_samples["temperature"], coldest.samples["mean"], rtol=1e-7)
     columns = {v.getStandardVariable().getLabel(): v for v in table.getVariables()}
     (interpretation,) = columns["temperature"].getInterpretations()
     assert interpretation.getSeasonality().getLabel() == "Coldest Month"
@@ -101,7 +104,8 @@ def test_noaas_variables_are_in_the_terms_of_its_thesaurus(coldest, tmp_path):
 def test_noaa_files_have_safe_names_and_the_same_numbers(odd, tmp_path):
     odd.export(tmp_path / "out", "noaa")
     files = {path.stem for path in (tmp_path / "out").glob("*.txt")}
-    assert files == {"1_1", "Rõuge_x", "core_con", "core_CON_2"}
+    stems = "1_1", "Rõuge_x", "core_con", "core_CON_2"
+    assert files == {stem + end for stem in stems for end in ("", "_samples")}
     text = (tmp_path / "out" / "Rõuge_x.txt").read_text(encoding="utf-8")
     table = pd.read_csv(io.StringIO(text), sep="\t", comment="#")
     np.testing.assert_allclose(

@@ -24,9 +24,10 @@ from pollenclim.result.tables import SHORTEST, by_core
 _FAR = 0.25  # of the training range
 _MANY_POOR = 1 / 3  # of a core's samples
 TRIALS = 199  # random variables
-_CHANCE = 0.3  # the share of those that may do as well. A strict 0.05 fails half of sound cores
+_SIGNIFICANT = 0.05  # the share of those that may do as well as the posterior mean
+_CHANCE = 0.2  # and else as well as WA-PLS. The first test alone fails many sound cores
 _SMEAR = 0.3  # of the range of a core's values
-_APART = 1.5  # training sds, that the response models may lie apart
+_APART = 1.5  # training sds, that the models may lie apart. Twice that where they must extrapolate
 _FLAT = 0.3  # of the variation that WA-PLS shows
 _NO_SKILL = (
     0.85  # of the training set's sd: an error that leaves a value nearly as unsure as before
@@ -81,8 +82,9 @@ def _poor_analogues(run: Run) -> Findings:
 
 def _no_better_than_chance(run: Run) -> Findings:
     for row in significance(run, TRIALS).to_dict("records"):
-        if row["p"] > _CHANCE and len(run.sample_ages[row["core"]]) >= 2 * _SMOOTHING:
-            yield row["core"], f"p = {row['p']:.2f}"
+        fails = row["p"] > _SIGNIFICANT and row["p_wapls"] > _CHANCE
+        if fails and len(run.sample_ages[row["core"]]) >= 2 * _SMOOTHING:
+            yield row["core"], f"p = {row['p']:.2f}, and {row['p_wapls']:.2f} for WA-PLS"
 
 
 def _smeared_by_dating(run: Run) -> Findings:
@@ -113,10 +115,10 @@ def _models_disagree(run: Run) -> Findings:
             draws = kept[:, run.number, rows.index]
             means = np.array([draws[took == m].mean(axis=0) for m in np.unique(took)])
         gap = _running_mean(np.ptp(means, axis=0), SHORTEST)
-        if (apart := gap > most).any():
+        if (apart := gap > most * (1 + rows["extrapolated"].to_numpy())).any():
             stretch = np.cumsum(~apart)
-            worst = rows[apart & (stretch == stretch[gap.argmax()])]
-            yield name, f"by up to {_size(run, gap.max())}, at {_where(run, worst)}"
+            worst = rows[apart & (stretch == stretch[(gap * apart).argmax()])]
+            yield name, f"by up to {_size(run, gap[apart].max())}, at {_where(run, worst)}"
 
 
 def says_little(run: Run) -> Findings:
