@@ -62,7 +62,7 @@ def case(fault, seed):
     elif fault == "models":  # the older samples hold only the coldest and the warmest taxon
         optima = training.climate @ training.counts / training.counts.sum(axis=0)
         odd = 200.0 * np.isin(optima, [optima.min(), optima.max()])
-        core = replace(core, counts=np.where(core.ages[:, None] > 8000, odd, core.counts))
+        core = replace(core, counts=np.where(core.ages[:, None] > 10_000, odd, core.counts))
     elif fault == "little":  # the taxa have nothing to do with the variable
         training = replace(training, climate=rng.permutation(training.climate))
     return training, core

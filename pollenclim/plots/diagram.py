@@ -98,7 +98,7 @@ def _groups(run: Run, stated: Mapping[str, Sequence[str]] | None) -> dict[str, l
     taxa = run.training.taxa
     if stated is not None:
         found = {name: chosen_taxa(run, names, run.data.counts) for name, names in stated.items()}
-    elif run.data.wording.is_pollen:
+    elif any(map(is_woody, taxa)):
         found = {"Trees and shrubs": [j for j, name in enumerate(taxa) if is_woody(name)]}
     else:
         found = {}

@@ -46,18 +46,22 @@ class Measured(Field):
     quick = ("departure_sd", "persistence", "drift_factor", "bias_factor", "common_error_sd")
 
     def own_parameters(self) -> dict[str, Parameter]:
-        errors, spread = self.spec.lake_error, self.spec.drift.spread
+        errors, settings = self.spec.lake_error, self.spec.drift
+        # A lone core cannot tell its drift from climate. Under a wide prior it would take a
+        # deglaciation for drift.
+        spread = settings.spread if self.space else settings.spread_alone
         found = super().own_parameters()
         if (pace := found["smoothness"]).prior and self._shortness < 1:
             found["smoothness"] = pace._replace(prior=pace.prior.times(self._shortness))
         found["persistence"] = Parameter(LogNormal(median=errors.persistence, sigma=spread))
         if errors.enabled and self.lakes:
-            factors = ["drift_factor", "bias_factor"] if errors.lasting else ["drift_factor"]
-            found |= dict.fromkeys(factors, Parameter(LogNormal(median=1, sigma=spread)))
+            factors = {"drift_factor": spread}
+            factors |= {"bias_factor": settings.spread} if errors.lasting else {}
+            found |= {n: Parameter(LogNormal(median=1, sigma=s)) for n, s in factors.items()}
             found["common_error_sd"] = self._common_prior(_USUAL_ERROR * self.scale.sd)
             found["common_error"] = Parameter(None, (CORE, AGE), "loose")
-        # Only neighbours say much of how long errors last.
-        vague = ["bias_factor", "common_error_sd", *["persistence"] * (not self.space)]
+        vague = ["bias_factor", "common_error_sd"]
+        vague += [] if self.space else ["drift_factor", "persistence"]
         self.renewed = [name for name in vague if name in found]
         coefficient = Parameter(Normal(0.0, self.spec.drift.forcing_sd))
         return found | {forcing_name(j): coefficient for j in range(len(self.dataset.forcings))}

@@ -27,7 +27,7 @@ TRIALS = 199  # random variables
 _SIGNIFICANT = 0.05  # the share of those that may do as well as the posterior mean
 _CHANCE = 0.2  # and else as well as WA-PLS. The first test alone fails many sound cores
 _SMEAR = 0.3  # of the range of a core's values
-_APART = 1.5  # training sds, that the models may lie apart. Twice that where they must extrapolate
+_APART = 1.5  # training sds, that the response models may lie apart
 _FLAT = 0.3  # of the variation that WA-PLS shows
 _NO_SKILL = (
     0.85  # of the training set's sd: an error that leaves a value nearly as unsure as before
@@ -75,9 +75,21 @@ def _far_outside(run: Run) -> Findings:
             )
 
 
-def _poor_analogues(run: Run) -> Findings:
+def _unlike_any_site(run: Run) -> dict[str, float]:
     shares = run.samples.groupby("core", sort=False)["poor_analogue"].mean()
-    yield from ((str(name), f"{share:.0%}") for name, share in shares.items() if share > _MANY_POOR)
+    return {str(name): share for name, share in shares.items() if share > _MANY_POOR}
+
+
+def _poor_analogues(run: Run) -> Findings:
+    gaps = dict(_gaps_between_models(run))
+    for name, share in _unlike_any_site(run).items():
+        yield name, f"{share:.0%}" + (f"; the models differ {gaps[name]}" if name in gaps else "")
+
+
+def _models_disagree(run: Run) -> Findings:
+    """Where analogues are poor that is to be expected, and their own warning says where."""
+    warned = _unlike_any_site(run)
+    return (found for found in _gaps_between_models(run) if found[0] not in warned)
 
 
 def _no_better_than_chance(run: Run) -> Findings:
@@ -102,7 +114,7 @@ def _smeared_by_dating(run: Run) -> Findings:
                 yield name, f"near {where} the samples say {sample}, and the curve {curve}"
 
 
-def _models_disagree(run: Run) -> Findings:
+def _gaps_between_models(run: Run) -> Findings:
     if run.members is None:
         return
     members, most = by_core(run.members), _APART * run.training.climate.std()
@@ -115,10 +127,10 @@ def _models_disagree(run: Run) -> Findings:
             draws = kept[:, run.number, rows.index]
             means = np.array([draws[took == m].mean(axis=0) for m in np.unique(took)])
         gap = _running_mean(np.ptp(means, axis=0), SHORTEST)
-        if (apart := gap > most * (1 + rows["extrapolated"].to_numpy())).any():
+        if (apart := gap > most).any():
             stretch = np.cumsum(~apart)
-            worst = rows[apart & (stretch == stretch[(gap * apart).argmax()])]
-            yield name, f"by up to {_size(run, gap[apart].max())}, at {_where(run, worst)}"
+            worst = rows[apart & (stretch == stretch[gap.argmax()])]
+            yield name, f"by up to {_size(run, gap.max())}, at {_where(run, worst)}"
 
 
 def says_little(run: Run) -> Findings:
