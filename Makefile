@@ -28,5 +28,5 @@ $(VENV)/.base: pyproject.toml
 	touch $@
 
 $(VENV)/.extras: $(VENV)/.base
-	$(BIN)/pip install --quiet --editable '.[test,lint,manual]'
+	$(BIN)/pip install --quiet --editable ".[test,lint,manual]"
 	touch $@

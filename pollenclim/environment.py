@@ -3,9 +3,11 @@
 import atexit
 import logging
 import os
+import re
 import shutil
 import sys
 import tempfile
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -40,9 +42,21 @@ def say_no_cache() -> None:
         )
 
 
+def _names_a_compiler() -> bool:
+    """Say whether the user's own PyTensor settings have `cxx`, in the environment or in a file."""
+    settings = [os.environ.get("PYTENSOR_FLAGS", "")]
+    usual = os.pathsep.join(["~/.pytensorrc", "~/.pytensorrc.txt"])
+    for name in os.environ.get("PYTENSORRC", usual).split(os.pathsep):
+        with suppress(OSError, RuntimeError):
+            settings.append(Path(name).expanduser().read_text(errors="replace"))
+    return any(re.search(r"(?m)(^|,)\s*cxx\s*[=:]", text) for text in settings)
+
+
 def prepare_libraries() -> None:
     """Set up PyTensor and Matplotlib for a command or a worker, before they are imported."""
-    # Our own kernels are Numba's, so a missing g++ costs nothing here.
+    # Our own kernels are Numba's. So no compiler is called, since one that is present may fail.
+    if not _names_a_compiler():
+        os.environ["PYTENSOR_FLAGS"] = f"{os.environ.get('PYTENSOR_FLAGS', '')},cxx=".lstrip(",")
     logging.getLogger("pytensor.configdefaults").addFilter(lambda r: "g++" not in r.getMessage())
     try:
         home_serves = is_writable(Path.home() / ".pytensor")

@@ -1,8 +1,11 @@
 """Small simulated data and runs, made once for each test process."""
 
 import os
+import shutil
 
 os.environ["MPLBACKEND"] = "Agg"
+# A command turns the compiler off, and the tests of PyMC's own NUTS would then be slow.
+os.environ.setdefault("PYTENSOR_FLAGS", f"cxx={shutil.which('g++') or ''}")
 
 import hypothesis
 import matplotlib.pyplot as plt

@@ -55,8 +55,7 @@ def reconstruct_classical(
     >>> pollenclim.reconstruct_classical(data.training, data.cores).skill["method"].tolist()
     ['wa', 'wapls', 'mat']
     """
-    given = {"variable": variable, "taxa": taxa, "sites": sites}
-    return classical_tables(check(training, cores, **given), seed)
+    return classical_tables(check(training, cores, variable=variable, taxa=taxa, sites=sites), seed)
 
 
 def classical_tables(data: Dataset, seed: int) -> Classical:

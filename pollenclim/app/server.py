@@ -2,6 +2,7 @@
 
 import io
 import logging
+import mimetypes
 import secrets
 import webbrowser
 from pathlib import Path
@@ -31,6 +32,9 @@ class _InMemory(Request):
 
 
 def create_app(space: Workspace, token: str) -> Flask:
+    # Windows' registry may call these plain text, and the browser would then refuse them.
+    mimetypes.add_type("text/javascript", ".js")
+    mimetypes.add_type("text/css", ".css")
     app = Flask(__package__)
     app.request_class = _InMemory
     app.config["MAX_CONTENT_LENGTH"] = MOST_BYTES

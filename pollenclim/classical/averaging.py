@@ -41,7 +41,9 @@ def fit_wapls(
     """
     y, x = _transformed(abundances, sqrt), np.asarray(climate, dtype=float)
     mean = float(y.sum(axis=1) @ x / y.sum())
-    return Averager(wapls_coefficients(y, x[None], components)[0], 1.0 * y.any(axis=0), sqrt, mean)
+    return Averager(
+        wapls_coefficients(y, x[None], components)[0], np.sign(y.sum(axis=0)), sqrt, mean
+    )
 
 
 def wapls_coefficients(y: Array, variables: Array, components: int) -> Array:

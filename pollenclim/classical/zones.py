@@ -46,5 +46,6 @@ def coniss(abundances: ArrayLike) -> Zones:
         costs.append(cost[k])
         means[k] = np.average(means[k : k + 2], axis=0, weights=sizes[k : k + 2])
         sizes[k] += sizes[k + 1]
-        means, sizes, firsts = (np.delete(v, k + 1, axis=0) for v in (means, sizes, firsts))
+        left = np.arange(len(means)) != k + 1
+        means, sizes, firsts = means[left], sizes[left], firsts[left]
     return Zones(np.array(boundaries[::-1], int), np.array(costs[::-1]) / max(sum(costs), 1e-300))

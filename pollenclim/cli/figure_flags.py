@@ -1,5 +1,7 @@
 """The flags of `pollenclim figure`. Each is kept under the name that the plots take."""
 
+from typing import Any
+
 from pollenclim.cli.flags import Parser, add_by, add_out, add_reference, number
 
 FIGURES = (
@@ -30,7 +32,8 @@ def add_figure_flags(parser: Parser) -> None:
     add_out(parser, "FILE", required=True)
 
     group = parser.add_argument_group("curves: reconstruction, change, members, pollen_diagram")
-    add, pair = group.add_argument, {"nargs": 2, "type": number}
+    add = group.add_argument
+    pair: dict[str, Any] = {"nargs": 2, "type": number}
     add_by(group)
     add("--span", dest="limits", metavar="AGE", help="the ages or depths to show", **pair)
     add("--range", dest="value_limits", metavar="VALUE", help="the values to show", **pair)

@@ -26,6 +26,7 @@ from pollenclim.engines.choose import Plan
 from pollenclim.errors import PollenclimError, Problems, listing
 from pollenclim.io.raw.numbers import parse_angle
 from pollenclim.io.raw.options import Options
+from pollenclim.io.raw.statements import Statements
 from pollenclim.io.readers.cores import cores_of
 from pollenclim.io.readers.proxies import read_records
 from pollenclim.io.readers.settings import Model, read_spec, read_taxa
@@ -59,7 +60,8 @@ def age_options(flags: Namespace) -> dict[str, Any]:
 
 def reading_options(flags: Namespace) -> Options:
     ignored, roles = tuple(flags.ignore), parse_roles(flags.role)
-    return Options(flags.count_size, ignored, roles=roles, **age_options(flags))
+    layout = vars(flags).setdefault("statements", Statements(flags.layout))  # one for all the files
+    return Options(flags.count_size, ignored, roles=roles, layout=layout, **age_options(flags))
 
 
 def cores_from(flags: Namespace) -> tuple[Core, ...]:
@@ -89,6 +91,7 @@ def read_inputs(flags: Namespace, model: Model | None) -> Inputs:
     known = training.training if isinstance(training, Calibration) else training
     tables: list[Core | TrainingSet] = [*cores, *filter(None, [known])]
     check_roles_used(reading_options(flags).roles, (c for table in tables for c in table.columns))
+    reading_options(flags).layout.check_used()
     if (
         (cores and flags.place)
         or flags.today

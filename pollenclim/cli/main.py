@@ -3,11 +3,14 @@
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 
 from pollenclim.cli.messages import never_fail_to_encode, say
 from pollenclim.cli.parser import build_parser
 from pollenclim.environment import prepare_libraries
 from pollenclim.errors import PollenclimError
+from pollenclim.io.online.cache import folder
+from pollenclim.io.output.claim import claimed
 from pollenclim.sampling.workers import SERIAL, lasting_import, nearby
 
 _BAD_INPUT = 2  # exit status
@@ -21,7 +24,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     prepare_libraries()
     module, function = arguments.action.split(".")
     try:
-        with nearby(getattr(arguments, "scheduler", SERIAL)) as executor:
+        out = getattr(arguments, "out", None)
+        claim = claimed(out, folder("locks")) if out else nullcontext()
+        with claim, nearby(getattr(arguments, "scheduler", SERIAL)) as executor:
             executor.submit(int)  # workers then start while this process reads the files
             getattr(lasting_import(f"pollenclim.cli.{module}"), function)(arguments)
     except PollenclimError as error:

@@ -4,7 +4,7 @@ import io
 import re
 import sys
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, TextIO
+from typing import TYPE_CHECKING, Any, TextIO
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,7 +40,7 @@ def condensed(lines: Sequence[str], names: Sequence[str], where: str = "The repo
 
 def say_what_matters(data: "Dataset", where: str) -> None:
     """Print the notes on how the user's own files were read, and say `where` the others are."""
-    files = [*data.cores, *data.records, *data.forcings]
+    files: list[Any] = [*data.cores, *data.records, *data.forcings]
     notes = [note for file in files for note in file.notes]
     if not data.training.reasons:  # or else it was chosen by place
         notes = [*data.training.notes, *notes]

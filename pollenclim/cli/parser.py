@@ -15,6 +15,7 @@ from pollenclim.cli.flags import (
 )
 from pollenclim.cli.result_flags import add_result_commands
 from pollenclim.data.columns import ROLES
+from pollenclim.io.raw.statements import FORMS
 
 _VARIANTS = ("spatiotemporal", "spatially-independent", "independent")
 _MODEL = (
@@ -44,12 +45,19 @@ def _reading(parser: Parser) -> Any:
         metavar="COLUMN=ROLE",
         action="append",
         default=[],
-        help=f"say what a column is: {', '.join(ROLES)}; repeatable",
+        help=f"say what a column, or #N for the Nth, is: {', '.join(ROLES)}; repeatable",
+    )
+    add(
+        "--layout",
+        metavar="[FILE:]WHAT=VALUE",
+        action="append",
+        default=[],
+        help=f"say how a table is laid out: {FORMS}; repeatable",
     )
     add("--ages", metavar="FILE", help="a single core's age model, or its depths and ages")
     add(
         "--age-unit",
-        choices=("BP", "ka", "Ma", "CE", "BCE", "b2k"),
+        choices=("BP", "ka", "Ma", "CE", "BCE", "b2k", "AP"),
         help="for ages whose header has no unit",
     )
     add("--chronology", metavar="NAME", help="which one to use, where a file has several")

@@ -50,7 +50,7 @@ def _check_reference(plan: Plan, period: Period) -> None:
     """Refuse a period that no core reaches, before any time is spent on sampling."""
     held = [part.process.ages[part.process.chronology.reported] for part in plan.engine.parts]
     if held and not any(reaches(ages, period) for ages in held):
-        raise beyond(np.unique(np.concatenate(held)), *sorted(period))
+        raise beyond(np.unique(np.concatenate(held)), min(period), max(period))
 
 
 def reconstruct(flags: Namespace) -> None:

@@ -341,7 +341,13 @@ def _matched_training(
             f"Training set: left out {listing(matched.subset(barren).sites)}, with no grains."
         )
         matched = matched.subset(~barren)
-    if len(matched.sites) < FEWEST_SITES or len(taxa) < 2 or not np.ptp(matched.climates, 0).all():
+    if len(matched.sites) >= FEWEST_SITES:
+        for name, _, values in (v for v in matched.variables if not np.ptp(v.values)):
+            raise PollenclimError(
+                f"The training set's {name} is {values[0]:g} at every site, so nothing can be "
+                "learnt of it. Choose another --variable, or sites that differ."
+            )
+    if len(matched.sites) < FEWEST_SITES or len(taxa) < 2:
         raise PollenclimError(
             f"The training set has {len(matched.sites)} usable sites and {len(taxa)} taxa. It "
             f"needs at least {FEWEST_SITES} sites that differ, and 2 taxa."

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import numpy as np
 
 from pollenclim.arrays import Array
-from pollenclim.data.names import outside_sum, spelling
+from pollenclim.data.names import lineage, outside_sum, spelling
 from pollenclim.data.records import Core, TrainingSet
 from pollenclim.data.taxa import BY_NAME, OUTSIDE_SUM, Match
 from pollenclim.errors import listing
@@ -104,7 +104,9 @@ def lost_share(core: Core, found: Mapping[str, Match]) -> float:
 
 
 def large_loss(core: Core, found: Mapping[str, Match]) -> Iterator[str]:
-    if (lost := lost_share(core, found)) > _LARGE_LOSS:
+    """Cereals are no loss, since they follow people and not climate."""
+    wild = {n: m for n, m in found.items() if m.taxon or not lineage(n)[-1].startswith("cereal")}
+    if (lost := lost_share(core, wild)) > _LARGE_LOSS:
         yield (
             f"{core.name}: {lost:.0%} of its grains are of taxa that were left out. "
             "Link their names to the training set's with --taxa."

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from pollenclim import arrays as dim
-from pollenclim.arrays import Array
+from pollenclim.arrays import Array, Values
 from pollenclim.calibration.base import Calibrator
 from pollenclim.engines.parts import Part
 from pollenclim.model.submodel import Parameter
@@ -69,7 +69,7 @@ def _in_variables(posterior: xr.Dataset, study: Study) -> xr.Dataset:
 def _of_part(calibrator: Calibrator, part: Part, trace: Trace) -> Groups:
     draws, process = calibrator.tidied(dict(trace.draws)), part.process
     stats = trace.stats | {name: draws.pop(name) for name in _CUT if name in draws}
-    groups = {
+    groups: dict[str, Values] = {
         "posterior": draws,
         "sample_stats": stats,
         "latent": {name: draws.pop(name) for name in ("apparent", "climate") if name in draws},

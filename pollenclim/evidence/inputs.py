@@ -72,7 +72,7 @@ def _conflicts_with_today(data: Dataset) -> Iterator[str]:
         return model.predict(shares(data.counts)), np.sqrt(np.mean(np.concatenate(errors) ** 2))
 
     found = []
-    for c in np.flatnonzero(np.isfinite(today) & (data.modern_error == 0)):
+    for c in np.flatnonzero(np.isfinite(today) & (data.modern_error == 0)).tolist():
         core, witnesses = data.cores[c], {}
         if np.sum(_distances(data, c) < _NEAR_KM) >= _FEWEST_NEAR:
             assert core.place is not None and training.places is not None

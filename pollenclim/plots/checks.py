@@ -1,6 +1,7 @@
 """Figures that test a run."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -91,7 +92,7 @@ def plot_skill(run: Run, *, figure: Figure | None = None) -> Figure:
     figure, axes = panels(figure, len(run.skill), 4, (2.6, 2.4), sharex=True, sharey=True)
     for ax, score in zip(axes, run.skill.to_dict("records"), strict=True):
         rows = run.held_out[run.held_out["method"] == score["method"]]
-        dots = {"ms": 2, "mew": 0, "alpha": 0.6, "rasterized": len(rows) > 5000}
+        dots: dict[str, Any] = {"ms": 2, "mew": 0, "alpha": 0.6, "rasterized": len(rows) > 5000}
         ax.plot(rows["observed"], rows["predicted"], "o", color=style.INK, **dots)
         ax.axline((rows["observed"].mean(),) * 2, slope=1, color=style.VERMILION, lw=1)
         text = f"RMSEP {short(score['rmsep'])}\nR² {score['r2']:.2f}"

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -50,9 +50,9 @@ def _heading(ax: Axes, name: str, is_taxon: bool = False) -> None:
     write = partial(
         ax.annotate, textcoords="offset points", rotation=_TURN, rotation_mode="anchor", fontsize=9
     )
-    corner = {"xy": (0, 1), "xytext": (5, 3), "xycoords": "axes fraction"}
+    corner: dict[str, Any] = {"xy": (0, 1), "xytext": (5, 3), "xycoords": "axes fraction"}
     # Slanted names would push the panels apart, so an unseen upright one keeps their room.
-    write(plain(name), **corner, rotation=90, alpha=0, gid="spacer")
+    write(plain(name), **corner, rotation=90, alpha=0)
     texts = [write(plain(latin or name), **corner, fontstyle="italic" if latin else "normal")]
     if latin and (rest := name[len(latin) :]):
         texts.append(write(plain(rest), (1, 1), (-1, -2), xycoords=texts[0]))
@@ -171,7 +171,7 @@ def plot_pollen_diagram(
     figure.set_layout_engine("constrained", w_pad=0.015, wspace=0)
     width = max(sum(max(column.percent.max(), _LEAST_WIDTH) for column in columns) / 4, 60)
     more = [_SUM_WIDTH] * (len(sums) > 1) + [width] * (len(run.each) + len(look.series))
-    axes = draw_columns(top, levels, columns, exaggerate, more)  # type: ignore[arg-type]
+    axes = draw_columns(top, levels, columns, exaggerate, more)
     panels = iter(axes[len(columns) :])
     if len(sums) > 1:
         _draw_sums(
@@ -239,7 +239,7 @@ def _draw_reconstruction(ax: Axes, run: Run, name: str, look: Look, is_first: bo
     ax.plot(rows["mean"], rows["age"], color=style.INK, lw=1.1, label="Posterior mean")
     _label_values(ax, look.label_of_values(run.training.label) if is_first else run.training.label)
     if is_first and look.value_limits:
-        ax.set_xlim(sorted(look.value_limits))
+        ax.set_xlim(*sorted(look.value_limits))
 
 
 def _draw_zones(
@@ -254,12 +254,14 @@ def _draw_zones(
     for ax in axes:
         for level in lines:
             ax.axhline(level, color=style.INK, lw=0.5, ls="--")
-    edges = np.clip([levels[0], *lines, levels[-1]], *ends[::-1])[::-1]
+    edges = np.clip([levels[0], *lines, levels[-1]], min(ends), max(ends))[::-1]
     last = np.inf
     for number, (bottom, top) in enumerate(pairwise(edges), 1):
         if bottom > top and last - (middle := (bottom + top) / 2) > 0.035 * np.ptp(ends):
             where = axes[-1].get_yaxis_transform()
-            axes[-1].text(1.03, last := middle, number, va="center", fontsize=8, transform=where)
+            axes[-1].text(
+                1.03, last := middle, str(number), va="center", fontsize=8, transform=where
+            )
     shown = np.arange(min(max(_SHOWN_SPLITS, count + 2), len(zones.gains)))
     foot.plot(shown + 2, 100 * zones.gains[shown], ".-", color=style.INK, lw=0.8, label="CONISS")
     foot.plot(

@@ -94,7 +94,7 @@ def _curves(
         draw(ax, one, name)
     for k, (ax, (_, one)) in enumerate(zip(axes, cells, strict=False)):
         if look.value_limits and one is run.each[0]:
-            ax.set_ylim(sorted(look.value_limits))
+            ax.set_ylim(*sorted(look.value_limits))
         if not is_plain:
             words = look.label_of_values(label(one)) if k % variables == 0 else label(one)
             ax.set_ylabel(style.wrapped(words, 22), fontsize=9)

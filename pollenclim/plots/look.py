@@ -62,7 +62,7 @@ class Look:
     beside: Source | None = None
 
     def __post_init__(self) -> None:
-        for word, known in ((self.bands, _BANDS), *((name, METHODS) for name in self.classical)):
+        for word, known in ((self.bands, [*_BANDS]), *((n, [*METHODS]) for n in self.classical)):
             if word not in known:
                 raise PollenclimError(f"There is no '{word}' to draw. {suggestion(word, known)}")
         if any(ends and ends[0] == ends[1] for ends in (self.limits, self.value_limits)):

@@ -51,8 +51,9 @@ class Measured(Field):
         # deglaciation for drift.
         spread = settings.spread if self.space else settings.spread_alone
         found = super().own_parameters()
-        if (pace := found["smoothness"]).prior and self._shortness < 1:
-            found["smoothness"] = pace._replace(prior=pace.prior.times(self._shortness))
+        if self._shortness < 1:
+            kappa: Any = found["smoothness"].prior
+            found["smoothness"] = Parameter(kappa.times(self._shortness))
         found["persistence"] = Parameter(LogNormal(median=errors.persistence, sigma=spread))
         if errors.enabled and self.lakes:
             factors = {"drift_factor": spread}
@@ -218,7 +219,7 @@ class Measured(Field):
         """Add the climate of each fossil sample, wherever this draw's age model puts it."""
         core = self.dataset.core_index
         at_samples = draw["temperature"][core, self.chronology.locate(int(draw.get("age_draw", 0)))]
-        return super().reported(draw) | {"climate": np.float32(at_samples[self.is_lake[core]])}
+        return super().reported(draw) | {"climate": at_samples[self.is_lake[core]].astype("f4")}
 
     def persistence(self, v: Values) -> float:
         return float(v["persistence"])

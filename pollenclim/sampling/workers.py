@@ -120,7 +120,7 @@ def _client(address: str) -> Any:
         from distributed import Client
     except ImportError:
         raise PollenclimError(
-            "A cluster needs Dask. Install pollenclim with its extra: pip install '.[dask]'."
+            'A cluster needs Dask. Install pollenclim with its extra: pip install ".[dask]".'
         ) from None
     try:
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)

@@ -250,7 +250,7 @@ def regional(
         spans = [span for span, is_inside in zip(spans, inside, strict=True) if is_inside]
     if reference:
         if not reaches(ages, reference):
-            raise beyond(ages, *sorted(reference))
+            raise beyond(ages, min(reference), max(reference))
         draws = draws - period_mean(ages, draws, reference)[:, None]
     if box is not None and run.is_logged:
         draws = 100 * np.expm1(draws)

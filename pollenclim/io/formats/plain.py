@@ -6,12 +6,13 @@ from pollenclim.data.names import spelling
 from pollenclim.errors import PollenclimError, listing
 from pollenclim.io.raw.numbers import CODES
 from pollenclim.io.raw.options import Options
+from pollenclim.io.raw.statements import statement
 from pollenclim.io.tables import headers
 from pollenclim.io.tables.counts import read_counts
 from pollenclim.io.tables.dating import could_be_ages, dated
 from pollenclim.io.tables.layout import sites_of
 from pollenclim.io.tables.profile import Profile
-from pollenclim.io.tables.roles import column_roles
+from pollenclim.io.tables.roles import column_roles, paste
 from pollenclim.io.tables.table import Table
 from pollenclim.io.tables.vocabulary import ideas
 
@@ -41,7 +42,8 @@ def read(table: Table, options: Options) -> Profile:
     if all(map(str.isdecimal, (name[:1] for name in table.header[1:]))):
         raise PollenclimError(
             f"{table.source} has numbers where the names should be ({listing(table.header, 4)}). "
-            "Add a header with 'age' and the taxa."
+            "Add a header with 'age' and the taxa. If they are the samples' depths, add "
+            f"{statement(table.source, 'samples=columns')} and {paste('#1', 'depth')}."
         )
     profile = dated(table)
     for c in table.columns("temperature", "climate"):

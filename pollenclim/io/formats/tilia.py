@@ -61,7 +61,10 @@ def read(text: str, source: str, options: Options) -> Profile:
     models = _age_models(root, table, about(_CODE), about(_UNITS))
     taxa, counts = from_table(table, variables, options)
     name = root.findtext("Site/SiteName")
-    return Profile(source, taxa, counts, depths, models, name, place, notes=table.notes)
+    height = re.fullmatch(r"-?\d+(\.\d*)?", root.findtext("Site/Altitude", "").strip())
+    profile = Profile(source, taxa, counts, depths, models, name, place, notes=table.notes)
+    profile.elevation = float(height[0]) if height else None
+    return profile
 
 
 def _content(cell: Element) -> str:

@@ -7,7 +7,6 @@ One that cannot be read is made again, and a cache that cannot be written is don
 
 import hashlib
 import os
-import zipfile
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import cache
@@ -64,7 +63,7 @@ def _read(path: Path) -> Values | None:
     try:
         with path.open("rb") as file, np.load(file) as archive:
             found = dict(archive)
-    except (OSError, ValueError, EOFError, zipfile.BadZipFile):
+    except Exception:  # damage can fail in any of the parsers that NumPy calls
         return None
     with suppress(OSError):
         path.touch()

@@ -2,6 +2,7 @@
 
 import logging
 import shutil
+from collections.abc import Callable
 from pathlib import Path
 from time import sleep
 from urllib.parse import urlparse
@@ -29,9 +30,17 @@ class _NoRetryError(Exception):
 
 
 def download(
-    service: str, name: str, checksum: str | None, refresh: bool = False, retries: int = _RETRIES
+    service: str,
+    name: str,
+    checksum: str | None,
+    refresh: bool = False,
+    retries: int = _RETRIES,
+    check: Callable[[Path], object] = Path.stat,
 ) -> Path:
-    """Return a cached file. Where the cache cannot be written, it is kept for this process only."""
+    """Return a cached file. Where the cache cannot be written, it is kept for this process only.
+
+    A new copy takes an old one's place only once `check` has read it with no error.
+    """
     base, folder = address(service), cache.folder(service)
     if (refresh or not (folder / name).is_file()) and not is_writable((folder / name).parent):
         say_no_cache()
@@ -40,13 +49,22 @@ def download(
     pooch.get_logger().setLevel(logging.ERROR)
     try:
         if refresh and (cached := Path(store.abspath) / name).is_file():
-            _bounded(base + name, str(fresh := cached.with_suffix(".fresh")), None)
-            fresh.replace(cached)  # the old copy stays if the download fails
+            fresh = cached.with_suffix(".fresh")
+            try:
+                _bounded(base + name, str(fresh), None)
+                check(fresh)
+                fresh.replace(cached)
+            finally:
+                fresh.unlink(missing_ok=True)
         return Path(store.fetch(name, downloader=_bounded))
+    except PollenclimError as error:
+        raise PollenclimError(*error.problems, "The earlier copy is kept in the cache.") from None
     except _NoRetryError as error:
         problem = str(error)
     except requests.HTTPError as error:
-        problem = f"was refused ({error}). Check the dataset's number, or try later"
+        is_ours = error.response is not None and error.response.status_code < 500
+        cure = "Check the dataset's number, or try" if is_ours else "The fault is the server's. Try"
+        problem = f"was refused ({error}). {cure} later"
     except requests.exceptions.SSLError:
         problem = (
             "has a certificate that could not be checked. If your network inspects secure traffic, "

@@ -37,17 +37,18 @@ At Hirvilampi and Verijarv it is WorldClim 2 at the nearest EMPD2 sample.
 
 def _dataset(dataset: int, refresh: bool, notes: list[str]) -> tuple[bytes, Profile, str]:
     """Return Neotoma's reply, the core in it, and its credit."""
-    began = time() - 1
-    path = download("NEOTOMA", str(dataset), None, refresh)
-    source = f"Neotoma dataset {dataset}"
+    began, source = time() - 1, f"Neotoma dataset {dataset}"
+
+    def read(path: Path) -> Profile:
+        return neotoma_json.read(decode(read_bytes(path), source)[0], source, Options())
+
+    path = download("NEOTOMA", str(dataset), None, refresh, check=read)
     day = date.fromtimestamp(written := path.stat().st_mtime)
     if written < began:
         cure = f"`pollenclim fetch neotoma {dataset} --refresh --force` downloads it again"
         notes.append(f"{source} is from the cache, of {day}. {cure}.")
     try:
-        text = decode(content := read_bytes(path), source)[0]
-        profile = neotoma_json.read(text, source, Options())
-        return content, profile, f"{profile.credit}. Downloaded on {day}."
+        return read_bytes(path), (profile := read(path)), f"{profile.credit}. Downloaded on {day}."
     except PollenclimError:
         path.unlink()  # so that a bad reply is not served again from the cache
         raise

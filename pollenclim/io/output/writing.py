@@ -30,6 +30,16 @@ def check_destination(path: Path, force: bool, *, folder: bool = True) -> None:
         raise PollenclimError(f"{path} cannot be made in {parent}. Choose another --out.")
 
 
+def clear_leftovers(path: Path) -> None:
+    """Remove what a killed command was writing to `path`. Nothing else may be writing there."""
+    ours = re.compile(rf"\.{re.escape(path.name)}\.[0-9a-f]{{8}}(\.earlier)?")
+    for left in sorted(path.parent.glob(".*")):
+        if (found := ours.fullmatch(left.name)) and not found[1]:
+            shutil.rmtree(left, ignore_errors=True)
+        elif found and not path.exists():  # it was killed between two renamings
+            left.replace(path)
+
+
 @contextmanager
 def _staging(path: Path) -> Iterator[Path]:
     staging = None
@@ -76,6 +86,7 @@ def new_folder(path: Path, force: bool) -> Iterator[Path]:
     with _staging(path) as staging:
         (new := staging / "new").mkdir()
         yield new
+        check_destination(path, force)  # another program may have written there meanwhile
         written = sorted(item.name for item in new.iterdir())
         (new / MARKER).write_text("\n".join([*written, MARKER]), encoding="utf-8")
         for item in new.rglob("*"):

@@ -97,10 +97,12 @@ def parse_number(cell: str, mark: str | None) -> float:
         return float(cell)
     text = cell.removesuffix("%").strip().replace("−", "-").replace("–", "-")
     text = text.replace("'", " ").replace("’", " ")
+    if text.startswith("="):
+        raise ValueError("is a formula with no value. Open the file in a spreadsheet, and save it")
     if _EITHER.fullmatch(text) and (mark is None or (mark == "?" and "," in text)):
         raise ValueError(
-            "could be a decimal or have a thousands mark. Write numbers without thousands marks, "
-            "and decimals with a point"
+            "could be a decimal or have a thousands mark. State the decimal mark with "
+            '--layout "decimal=comma" or "decimal=point"'
         )
     for group in (" ", "." if mark == "," else ","):
         if _GROUPED[group].fullmatch(text):

@@ -10,6 +10,7 @@ import pandas as pd
 from pollenclim.errors import PollenclimError, suggestion
 from pollenclim.io.raw.files import read_bytes
 from pollenclim.io.raw.sheets import Sheet, from_frame, read_sheets
+from pollenclim.io.raw.statements import Statements
 from pollenclim.io.tables.headers import AGE_UNITS
 
 Source: TypeAlias = str | PathLike[str] | pd.DataFrame
@@ -24,6 +25,7 @@ class Options:
     chronology: str | None = None
     allow_radiocarbon: bool = False
     roles: dict[str, str] = field(default_factory=dict)  # that the user states, by column
+    layout: Statements = field(default_factory=Statements)
 
     def __post_init__(self) -> None:
         if not 1 <= self.count_size <= 1e6:

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 import warnings
+import zipfile
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
@@ -20,6 +21,7 @@ from pollenclim.io.raw.numbers import is_numeric
 T = TypeVar("T")
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _LOOKALIKES = str.maketrans("０１２３４５６７８９．－", "0123456789.-", "\u200b\u2060\u00ad")
+_NO_VALUE = re.compile(rb'(?<!t="str")><f[^>]*>[^<]*</f>(<v ?/>|<v></v>|</c>)')
 _SEPARATORS = "\t;|,"
 _EDGE = 5  # rows and columns at a sheet's edge, where its names stand
 
@@ -105,12 +107,27 @@ def read_sheets(content: bytes, source: str, name: str | None = None) -> list[Sh
 
 
 def _xlsx(content: bytes) -> dict[str, Iterable[Sequence[Any]]]:
+    """A formula that a script has written holds no value. Its cell then has the formula itself."""
     import openpyxl
 
-    book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-    for sheet in book.worksheets:
-        sheet.reset_dimensions()
-    return {sheet.title: sheet.iter_rows(values_only=True) for sheet in book.worksheets}
+    def rows(values: bool) -> dict[str, Iterable[Sequence[Any]]]:
+        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=values)
+        for sheet in book.worksheets:
+            sheet.reset_dimensions()
+        return {sheet.title: sheet.iter_rows(values_only=True) for sheet in book.worksheets}
+
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    pages = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
+    if not any(_NO_VALUE.search(page) for page in pages if b"</f>" in page):
+        return rows(True)
+    formulas = rows(False)
+    return {
+        title: (
+            [formula if value is None else value for value, formula in zip(*pair, strict=False)]
+            for pair in zip(values, formulas[title], strict=False)
+        )
+        for title, values in rows(True).items()
+    }
 
 
 def _xls(content: bytes) -> dict[str, Iterable[Sequence[Any]]]:

@@ -22,6 +22,7 @@ from pollenclim.io.raw.lists import listed_path
 from pollenclim.io.raw.numbers import is_numeric
 from pollenclim.io.raw.options import USUAL_COUNT, Options, Source, locate
 from pollenclim.io.raw.sheets import Sheet
+from pollenclim.io.raw.statements import Statements
 from pollenclim.io.readers.ensembles import Ages, sample_ages
 from pollenclim.io.readers.recognise import open_core, profile_of
 from pollenclim.io.tables import headers
@@ -64,6 +65,7 @@ def read_cores(
     allow_radiocarbon: bool = False,
     roles: Mapping[str, str] | None = None,
     ages: str | PathLike[str] | None = None,
+    layout: Sequence[str] = (),
 ) -> tuple[Core, ...]:
     """Read fossil assemblages. Each core's `notes` say what was done.
 
@@ -78,7 +80,8 @@ def read_cores(
     sheet, count_size, ignore
         As in `read_training`.
     age_unit
-        "BP", "ka", "Ma", "CE", "BCE" or "b2k", for ages whose header gives no unit.
+        "BP", "ka", "Ma", "CE", "BCE", "b2k" or "AP" (years after 1950), for ages whose header gives
+        no unit.
     chronology
         The chronology to use, where a file has several.
     allow_radiocarbon
@@ -87,6 +90,8 @@ def read_cores(
         What some columns are, as in `{"Pollen Age": "age"}`. Each core's `columns` has the rest.
     ages
         A single core's age model: an ensemble, or a table of depth, age and error.
+    layout
+        What the file does not show, as in `["header-rows=1-2", "ages.csv:depth-unit=m"]`.
 
     Returns
     -------
@@ -100,8 +105,10 @@ def read_cores(
     (<Core Lake: 2 samples, 2 taxa, 100 to 4200 BP>,)
     """
     roles = dict(roles or {})
-    options = Options(count_size, tuple(ignore), age_unit, chronology, allow_radiocarbon, roles)
+    of_ages = age_unit, chronology, allow_radiocarbon
+    options = Options(count_size, tuple(ignore), *of_ages, roles, Statements(layout))
     cores = cores_of(source, options, only, sheet, ages)
+    options.layout.check_used()
     check_roles_used(roles, (column for core in cores for column in core.columns))
     return cores
 

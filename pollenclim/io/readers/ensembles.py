@@ -13,6 +13,7 @@ from pollenclim.io.raw.files import read_bytes
 from pollenclim.io.raw.numbers import decimal_mark, is_numeric
 from pollenclim.io.raw.options import Options, locate
 from pollenclim.io.raw.sheets import Sheet, read_sheets
+from pollenclim.io.raw.statements import statement
 from pollenclim.io.tables import headers
 from pollenclim.io.tables.ages import check_against_core, chosen_ages, in_years_bp
 from pollenclim.io.tables.dating import dated
@@ -22,8 +23,12 @@ from pollenclim.io.tables.table import Decision, Table, find_table
 from pollenclim.io.tables.vocabulary import ideas, percentile
 
 _UNITS = {1.0: "cm", 100.0: "m", 0.1: "mm"}
-_SUMMARY = re.compile(r"\b(min|max|w?mean|median|best|lower|upper|young|old|sd|error|q\d)")
+_SUMMARY = re.compile(
+    r"\b(min|max|w?mean|median|best|lower|upper|young|old|sd|sigma|error|from|to\b|q\d)"
+)
+_OF_DATES = re.compile(r"cc|lab ?(id|code|no|number)|(delta ?r|d ?r|reservoir)( .*)?")
 _MOST_SUMMARIES = 15  # columns. A wider table holds the members of an ensemble
+_LONGEST_MODEL = 3.0  # times the core, if that is to show that its depths are not in cm
 _OVERHANG = 0.02  # of the dated span: how far past its ends a sample may lie
 
 
@@ -44,7 +49,10 @@ def sample_ages(profile: Profile, age_model: str | None, options: Options) -> Ag
         return Ages(np.median(ensemble, axis=0), None, ensemble)
     if chosen := chosen_ages(profile, options):
         return Ages(*chosen)
-    hints = "".join(f" If '{n}' is the age, add {paste(n, 'age')}." for n in profile.could_be_ages)
+    called = {n: "its first column" if n == "#1" else repr(n) for n in profile.could_be_ages}
+    hints = "".join(
+        f" If {words} is the age, add {paste(n, 'age')}." for n, words in called.items()
+    )
     raise CellError(
         f"{profile.source} has no ages.{hints} Add a column 'age (cal yr BP)', or give an age "
         "model with --ages FILE, or in the 'ages' column of a list.",
@@ -62,9 +70,15 @@ def _summary(source: Path, profile: Profile, options: Options) -> Ages | None:
         return None
     if is_numeric(sheet.rows[0][-1]) and "%" not in sheet.rows[0][-1]:
         return None
-    table = with_stated(
-        find_table(sheet, lambda cell: headers.role(cell) == "depth"), checked_roles(options.roles)
-    )
+    table = find_table(sheet, lambda cell: headers.role(cell) == "depth" or cell == "z")
+    if dates := [name for name in table.header if _OF_DATES.fullmatch(headers.words(name))]:
+        raise PollenclimError(
+            f"{path} has the column '{dates[0]}', so it lists radiocarbon or other dates. Give the "
+            "age model that was made from them."
+        )
+    if "z" in table.header and not table.columns("depth"):  # OxCal's name
+        table.decided["z"] = Decision("depth", "its header")
+    table = with_stated(table, checked_roles(options.roles))
     if not _is_summary(table := with_roles(table)):
         return None
     model = dated(table)
@@ -75,9 +89,8 @@ def _summary(source: Path, profile: Profile, options: Options) -> Ages | None:
     known = np.isfinite(model.depths + chosen[0])
     rows = np.array([values[known] for values in chosen if values is not None])
     has_unit = any(headers.depth_scale(table.header[c]) for c in table.columns("depth"))
-    ages, *sd = _at_samples(
-        str(path), model.depths[known], 1.0 if has_unit else None, rows, profile
-    )
+    scale = 1.0 if has_unit else None
+    ages, *sd = _at_samples(str(path), model.depths[known], scale, rows, profile, options)
     check_against_core(ages[None], str(path), profile, options)
     profile.notes += [*model.notes, f"{profile.source}: ages are from the summary in {path}."]
     profile.warnings += model.warnings
@@ -129,7 +142,7 @@ def read_ensemble(source: Path, profile: Profile, options: Options) -> Array:
     if not np.isfinite(ages).all() or (depths is not None and not np.isfinite(depths).all()):
         raise PollenclimError(f"{name} has missing ages or depths. Fill them in or remove them.")
     if depths is not None:
-        ages = _at_samples(name, depths, scale, ages, profile)
+        ages = _at_samples(name, depths, scale, ages, profile, options)
     elif ages.shape[1] != len(profile.counts):
         raise PollenclimError(
             f"{name} has no depths, and ages for {ages.shape[1]} levels where {profile.source} "
@@ -192,8 +205,12 @@ def _oriented(values: Array, header: list[str], corner: str) -> tuple[Array | No
 
 
 def _at_samples(
-    name: str, depths: Array, scale: float | None, ages: Array, profile: Profile
+    name: str, depths: Array, scale: float | None, ages: Array, profile: Profile, options: Options
 ) -> Array:
+    if stated := options.layout.get(name, "depth-unit"):
+        if scale:
+            raise PollenclimError(f"{name} gives its depths' unit itself. State none.")
+        scale = headers.depth_scale(stated)
     wanted = profile.depths
     if wanted is None or np.isnan(wanted).any():
         raise PollenclimError(
@@ -205,12 +222,14 @@ def _at_samples(
         s
         for s in ([scale] if scale else _UNITS)
         if low * s <= wanted.min() <= wanted.max() <= high * s
+        and (s in (scale, 1.0) or depths.max() * s <= _LONGEST_MODEL * wanted.max())
     ]
     if not fits or len(np.unique(depths)) < max(2, len(depths)):
         raise PollenclimError(
             f"{name} needs distinct depths that cover {wanted.min():g} to {wanted.max():g} cm, and "
-            f"has {depths.min():g} to {depths.max():g}. Extend the age model, or put each depth's "
-            "unit in its header."
+            f"has {depths.min():g} to {depths.max():g}. Extend the age model, remove the "
+            "other levels from the core, or state its unit, as in "
+            f"{statement(name, 'depth-unit=m')}."
         )
     best = min(fits)
     if scale is None:

@@ -18,11 +18,14 @@ _SCALE_AND_OFFSET = {
     "CE": (-1.0, 1950.0),
     "BCE": (1.0, 1949.0),
     "b2k": (1.0, -50.0),
+    "AP": (-1.0, 0.0),
 }
 _CURE = (
     "Put the unit in the header, as 'age (ka)', 'age (yr BP)' or 'year (CE)', or give --age-unit."
 )
 _LAST_YEAR = 2100  # unlabelled ages below this could be years CE
+_FUTURE = -200.0  # BP. An age model may overshoot the present by less
+_JUMP = 300.0  # times the age before
 _FEWEST_FOR_ORDER = 4  # samples
 _REVERSED = 0.05  # of a core's span, by which two neighbours may be out of order without a warning
 _SHUFFLED = 0.25  # the share of steps that go back, in rows that were never sorted
@@ -53,7 +56,27 @@ def in_years_bp(
         profile.warnings.append(
             f"{source}: {reversal}. Check both for a typing error or a year CE."
         )
+    _check_sense(f"{source}: read as {unit}, '{model.name}'", scale * usual + offset, profile)
     return np.round(scale * model.ages + offset, 6), abs(scale)
+
+
+def _check_sense(what: str, ages: Array, profile: Profile) -> None:
+    """Refuse ages in the future, and warn of a thousandfold jump."""
+    ages = np.sort(ages[np.isfinite(ages)])
+    if len(ages) and ages[0] < _FUTURE:
+        fault = (
+            f"{what} has negative ages, which reach {-ages[0]:,.0f} years into the future from "
+            "1950. For years AD and BC, use --age-unit CE. If the past is negative, use AP."
+        )
+        if np.median(ages) < _FUTURE:
+            raise PollenclimError(fault)
+        profile.warnings.append(fault)
+    past = ages[ages > 100]
+    for k in np.flatnonzero(past[1:] > _JUMP * past[:-1]):
+        profile.warnings.append(
+            f"{what} jumps from {past[k]:,.0f} to {past[k + 1]:,.0f} BP. Check for a second unit, "
+            "or a thousands mark taken for a decimal one."
+        )
 
 
 def _check_labels(model: AgeModel, source: str, profile: Profile, options: Options) -> None:
@@ -82,6 +105,7 @@ def _unlabelled(source: str, model: AgeModel, ages: Array, depths: Array | None)
     yearly = {"year", "years", "yr", "date"} & set(words) and "age" not in words
     rising = _falling(-ages, depths) and len(words) > 1
     crowded = np.ptp(finite) < _CLOSEST_YEARS * (len(finite) - 1) and finite.min() > 0
+    crowded &= finite.max() < _LAST_YEAR  # few records in ka go back further
     if small or ((0 < finite.max() <= 150 or crowded) and (finite % 1 != 0).mean() > 0.5):
         doubt = f"ends at {finite.max():g}, which looks like ka or Ma"
     elif yearly and not rising and (len(words) == 1 or finite.max() < _LAST_YEAR):

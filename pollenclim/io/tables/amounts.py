@@ -11,6 +11,7 @@ from pollenclim.errors import listing
 from pollenclim.io.raw.options import Options
 
 _MOST_GRAINS = 10_000  # in a usual sample, beyond which nobody counted them
+_TELLING = 0.1  # grains of rounding, beyond which any column might seem to give whole counts
 _NEARLY_WHOLE = 0.02  # grains, within which a percentage must give a whole count
 
 
@@ -38,13 +39,15 @@ def kind_of(values: Array, in_sum: Array, in_percent: bool = False) -> Amounts:
     return Amounts("concentrations" if usual > _MOST_GRAINS else "counts")
 
 
-def gives_whole_counts(values: Array, whole: float, sizes: Array) -> bool:
+def gives_whole_counts(values: Array, whole: float, sizes: Array, is_hinted: bool) -> bool:
     """Say whether these are the sizes of the counts from which some shares were worked out."""
     if not (np.isfinite(sizes).all() and (sizes > 0).all()) or np.allclose(sizes, whole, 0.02):
         return False
     grains = (values * sizes[:, None] / whole)[values > 0]
     decimals = next((d for d in range(6) if np.allclose(values, values.round(d), 0, 1e-9)), 6)
     rounding = sizes.max() / whole * 10.0**-decimals / 2
+    if rounding > _TELLING and not is_hinted:
+        return False
     is_whole = np.abs(grains - grains.round()) <= rounding + _NEARLY_WHOLE
     return bool(not (sizes % 0.5).any() and is_whole.mean() > 0.9)
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pollenclim.arrays import Array
-from pollenclim.data.names import is_known, looks_latin
+from pollenclim.data.names import bare, is_known, looks_latin
 from pollenclim.io.online.names import neotoma_names
 from pollenclim.io.tables import headers
 
@@ -37,10 +37,15 @@ def verdicts(names: Sequence[str], values: Array, rulers: Sequence[Array]) -> li
     # Among codes or common names, a name that is not Latin is no sign of anything.
     usual = latin | by_name | (latin.sum() < max(2, (~by_name).sum() / 2))
     trusted = latin if latin.sum() >= 2 else ~by_name
+    flags = _about_other_columns(names)
     total, found = values[:, trusted].sum(axis=1), []
     for k, name in enumerate(names):
         if by_name[k]:
             found.append(Verdict("bookkeeping, by its name"))
+        elif k in flags:
+            found.append(
+                Verdict(f"adds '{flags[k]}' to another column's name, as others do", False)
+            )
         elif is_known(name) or headers.is_counted(name) or len(names) <= 2:
             found.append(Verdict())
         else:
@@ -53,6 +58,14 @@ def verdicts(names: Sequence[str], values: Array, rulers: Sequence[Array]) -> li
                 )
             found.append(verdict if verdict.sure else _by_authority(name, verdict))
     return found
+
+
+def _about_other_columns(names: Sequence[str]) -> dict[int, str]:
+    """Find names that add one short ending to the names of several columns, as 'Pinus_qc' does."""
+    parts = {k: re.fullmatch(r"(.+)([_. ][^\W\d_]{1,4})", name) for k, name in enumerate(names)}
+    ends = {k: found[2] for k, found in parts.items() if found and found[1] in names}
+    ends = {k: end for k, end in ends.items() if bare(names[k]) != bare(names[k][: -len(end)])}
+    return {k: end for k, end in ends.items() if list(ends.values()).count(end) > 1}
 
 
 def _by_authority(name: str, doubt: Verdict) -> Verdict:
@@ -91,6 +104,11 @@ def _by_values(v: Array, rest: Array, rulers: Sequence[Array], odd: bool, latin:
         return Verdict("rises or falls steadily", sure=odd)
     if not latin and v.min() > _DWARFS * max(rest.max(), 100):
         return Verdict("dwarfs the rest")
+    if odd and n >= _DOUBT and (filled := v != 0).any() and not v.all():
+        if (v * 2 % 1).any() and not (rest * 2 % 1).any():
+            return Verdict("has fractions among whole counts", sure=False)
+        if (v > _DWARFS * rest)[filled].all():
+            return Verdict("dwarfs the taxa wherever it has a value", sure=False)
     if odd and v.all():
         for reason, seen in (
             ("is constant", n >= _DOUBT and distinct == 1),

@@ -11,11 +11,12 @@ from pollenclim.data.names import is_known, lineage, looks_latin, outside_sum, s
 from pollenclim.errors import CellError, PollenclimError, Problems, listing
 from pollenclim.io.raw.numbers import MISSING, is_numeric
 from pollenclim.io.raw.options import Options
+from pollenclim.io.raw.statements import statement
 from pollenclim.io.tables import headers
 from pollenclim.io.tables.amounts import Amounts, as_counts, gives_whole_counts, kind_of, merged
 from pollenclim.io.tables.columns import verdicts
-from pollenclim.io.tables.roles import STATED, column_roles, paste
-from pollenclim.io.tables.table import Decision, Table
+from pollenclim.io.tables.roles import column_roles, paste
+from pollenclim.io.tables.table import STATED, Decision, Table
 from pollenclim.io.tables.vocabulary import ideas
 
 _REASONS = {
@@ -129,6 +130,11 @@ def _check_cells(
     """Refuse cells that cannot be counts or shares, and anything else that is wrong by now."""
     for c in unread:
         table.numbers(c, missing=("",))
+    if any(cell and cell.lower() in MISSING for c in unread for cell in table.texts(c)):
+        table.problems.found[-1] += (
+            f" If a missing count means absent, add {statement(table.source, 'na=zero')} to read "
+            "it as 0."
+        )
     for r, k in np.argwhere(values < 0):
         table.complain(r, kept[k], "is negative. Correct it, or --ignore a column of no taxon")
     dated = (values >= _DATES[0]) & (values <= _DATES[1]) & (amounts.kind == "counts")
@@ -163,7 +169,8 @@ def _reason(table: Table, column: int) -> str | None:
     if re.search(r"\[[^\]]*/[^\]]*\]( ?\(.*)?$|\((#|n|no\.?|grains) ?(/|per )", name):
         return "not counts"
     if table.is_text(column):
-        return "text"
+        is_formula = any(cell.startswith("=") for cell in table.texts(column))
+        return None if is_formula and is_known(name) else "text"
     cells = {cell.lower() for cell in table.texts(column)}
     return "no values" if cells <= MISSING and "" not in cells else None
 
@@ -217,7 +224,7 @@ def _sums(values: Array) -> Array:
     """Find the columns that equal the sum of two or more neighbouring columns."""
     found = np.zeros(values.shape[1], dtype=bool)
     full = np.flatnonzero((values > 0).mean(axis=0) > 0.8)
-    if len(values) < _FEWEST_FOR_PATTERN or (values < 0).any():
+    if len(np.unique(values, axis=0)) < _FEWEST_FOR_PATTERN or (values < 0).any():
         return found
     totals = values.sum(axis=0)
     for column in full[np.argsort(-totals[full])][:50]:
@@ -258,9 +265,11 @@ def _sizes(table: Table, values: Array, amounts: Amounts) -> Array | None:
     if named := table.columns("size"):
         return table.numbers(named[0])
     for c in table.columns("sum", "other") if amounts.whole else ():
-        if table.is_text(c) or (table.role(c) == "other" and "sum" not in ideas(table.header[c])):
+        if table.is_text(c) or (table.role(c) == "other" and table.is_stated(c)):
             continue
-        if gives_whole_counts(values, amounts.whole or 1.0, sizes := table.quiet_numbers(c)):
+        is_hinted = table.role(c) == "sum" or "sum" in ideas(table.header[c])
+        sizes = table.quiet_numbers(c)
+        if gives_whole_counts(values, amounts.whole or 1.0, sizes, is_hinted):
             table.decided[table.header[c]] = Decision("size", "it makes the shares whole counts")
             return sizes
     return None

@@ -1,17 +1,18 @@
 """A table's depths and ages, with their errors or bounds, once its columns have their roles."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtri
 
 from pollenclim.arrays import Array
 from pollenclim.errors import PollenclimError, listing
-from pollenclim.io.raw.numbers import MISSING, is_missing_code, with_thousands
+from pollenclim.io.raw.numbers import MISSING, decimal_mark, is_missing_code, with_thousands
 from pollenclim.io.tables import headers
 from pollenclim.io.tables.profile import AgeModel, Profile
-from pollenclim.io.tables.roles import STATED, in_order
-from pollenclim.io.tables.table import Table
+from pollenclim.io.tables.roles import in_order
+from pollenclim.io.tables.table import STATED, Table
 from pollenclim.io.tables.vocabulary import ideas, percentile, standard_errors
 
 _SDS_IN_HALF_OF_95 = 1.96
@@ -102,7 +103,19 @@ def _ages(table: Table, c: int, depths: Array | None) -> Array:
                 f"{table.source}: '{cell}' in '{table.header[c]}' could be a decimal or have a "
                 "thousands mark. Write the ages without thousands marks."
             )
-    return _measured(table, c, table.numbers(c))
+    mark = decimal_mark(table.texts(c), "")  # its own, where it shows one
+    ages = _measured(table, c, replace(table, mark=table.mark if mark == "?" else mark).numbers(c))
+    # A 0 below older ages stands for none.
+    down = np.nan_to_num(ages[order])
+    if (np.diff(down[down != 0]) >= 0).all() and len(np.unique(down)) > 2:
+        zeros = order[(ages[order] == 0) & (np.maximum.accumulate(down) > 0)]
+        if len(zeros):
+            ages[zeros], rows = np.nan, listing([table.lines[r] for r in zeros])
+            table.warnings.append(
+                f"{table.source}: '{table.header[c]}' is 0 below older ages (row {rows}), and is "
+                "taken as missing there. Check those ages."
+            )
+    return ages
 
 
 def _kind_of_age(table: Table) -> str:
@@ -177,4 +190,7 @@ def _outside_bounds(table: Table, ages: Array, bounds: dict[str, Array]) -> list
 def could_be_ages(table: Table) -> list[str]:
     """Name the columns that were left out although their values run in order."""
     others = (c for c in table.columns("other") if not table.is_text(c))
-    return [table.header[c] for c in others if in_order(table.quiet_numbers(c))]
+    found = [table.header[c] for c in others if in_order(table.quiet_numbers(c))]
+    first = table.quiet_numbers(0)
+    is_counter = np.array_equal(first - first[0], np.arange(len(first))) and first[0] in (0, 1)
+    return ["#1"] * (not table.header[0] and in_order(first) and not is_counter) + found

@@ -58,7 +58,7 @@ _COMPILED = [(role, re.compile(p)) for role, p in (*_PATTERNS.items(), ("other",
 _DEPTH_IN_CM = {"mm": 0.1, "cm": 1.0, "m": 100.0, "metres": 100.0, "meters": 100.0}
 _DEPTH_IN_CM |= {"meter": 100.0, "metre": 100.0, "mbsf": 100.0, "mblf": 100.0, "mcd": 100.0}
 _DEPTH_IN_CM |= {"centimeter": 1.0, "millimeter": 0.1, "millimetre": 0.1}
-AGE_UNITS = ("BP", "ka", "Ma", "CE", "BCE", "b2k")
+AGE_UNITS = ("BP", "ka", "Ma", "CE", "BCE", "b2k", "AP")
 
 
 def words(header: str) -> str:

@@ -15,8 +15,9 @@ from pollenclim.io.raw.numbers import MISSING
 from pollenclim.io.raw.options import Options
 from pollenclim.io.raw.sheets import Sheet
 from pollenclim.io.tables import headers
+from pollenclim.io.tables.cells import with_plain_cells
 from pollenclim.io.tables.roles import checked_roles, is_named, with_roles, with_stated
-from pollenclim.io.tables.table import Table, find_table
+from pollenclim.io.tables.table import Table, filled_forward, find_table, stated_table
 from pollenclim.io.tables.vocabulary import ideas
 
 _NAME = re.compile(
@@ -42,7 +43,7 @@ def wide_table(
             is_named(cell, column) for column in roles if roles[column] in _KEYS
         )
 
-    table = with_stated(find_table(sheet, is_key_or_stated, transposed), roles)
+    table = with_stated(_as_stated(sheet, is_key_or_stated, options, transposed), roles)
     unwanted = set(map(spelling, options.ignore))
     forms = [{spelling(name), spelling(headers.without_unit(name))} for name in table.header]
     if ignored := [c for c, spellings in enumerate(forms) if spellings & unwanted]:
@@ -56,7 +57,27 @@ def wide_table(
             rows=[[row[c] for c in kept] for row in table.rows],
         )
     name = _taxon_column(table)
-    return with_roles(table if name is None else _widened(table, name, options))
+    table = with_plain_cells(table if name is None else _widened(table, name, options))
+    return with_roles(table)
+
+
+def _as_stated(
+    sheet: Sheet, is_key: Callable[[str], bool], options: Options, transposed: bool
+) -> Table:
+    """Find the table, under whatever the user has stated of its layout."""
+    rows, samples, mark, na = (
+        options.layout.get(sheet.source, what)
+        for what in ("header-rows", "samples", "decimal", "na")
+    )
+    if rows or samples:
+        table = stated_table(sheet, rows, samples == "columns" if samples else transposed, is_key)
+    else:
+        table = find_table(sheet, is_key, transposed)
+    table.mark = {"point": ".", "comma": ","}.get(mark or "", table.mark)
+    for c in table.columns("taxon") if na else ():
+        for row in () if table.is_text(c) else table.rows:
+            row[c] = "" if row[c].lower() in MISSING else row[c]
+    return table
 
 
 def _headed(table: Table, pattern: str | re.Pattern[str]) -> list[int]:
@@ -163,19 +184,21 @@ def sites_of(table: Table) -> tuple[int, dict[str, list[int]]] | None:
     down = pd.to_numeric(
         pd.Series(table.texts(rulers[0])).str.replace(",", "."), errors="coerce"
     ).to_numpy()
-    named = sorted(_headed(table, _PLACE), key=lambda c: not table.is_text(c))
+    stated = [c for c in table.columns("site") if table.is_stated(c)]
+    named = [*stated, *sorted(_headed(table, _PLACE), key=lambda c: not table.is_text(c))]
     for c in (
         *named,
         *(c for c in range(len(table.header)) if table.is_text(c) or c in table.columns("core")),
     ):
         groups: dict[str, list[int]] = {}
-        for r, cell in enumerate(table.texts(c)):
+        # A name may stand only in a site's first row.
+        for r, cell in enumerate(filled_forward(table.texts(c))):
             groups.setdefault(cell, []).append(r)
-        if not 1 < len(groups) < len(table.rows) or "" in groups:
+        if not 1 < len(groups) < len(table.rows) + (c in stated) or "" in groups:
             continue
         starts = [rows[0] for rows in groups.values()][1:]
         runs = all(rows[-1] - rows[0] < len(rows) for rows in groups.values())
         again = np.flatnonzero(np.diff(down) < 0) + 1
-        if c in named or (runs and list(again) == starts):
+        if c in named or (runs and 2 * len(again) >= len(starts) and set(again) <= set(starts)):
             return c, groups
     return None

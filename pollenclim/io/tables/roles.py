@@ -15,10 +15,9 @@ from pollenclim.data.columns import ROLES, ColumnRole
 from pollenclim.data.names import is_known, spelling
 from pollenclim.errors import PollenclimError, listing, suggestion
 from pollenclim.io.tables import headers
-from pollenclim.io.tables.table import Decision, Table
+from pollenclim.io.tables.table import STATED, Decision, Table
 from pollenclim.io.tables.vocabulary import ideas, percentile
 
-STATED = "as you said"
 _INNER_NAMES = {
     "age-bound": "age_bound",
     "age-error": "age_sd",
@@ -62,7 +61,10 @@ def check_roles_used(roles: Iterable[str], columns: Iterable[ColumnRole]) -> Non
     """Refuse a role that was stated for a column which no table has."""
     known = list(dict.fromkeys(found.column for found in columns))
     for column in roles:
-        if not any(is_named(header, column) for header in known):
+        is_place = (
+            column[:1] == "#" and column[1:].isdecimal() and 0 < int(column[1:]) <= len(known)
+        )
+        if not is_place and not any(is_named(header, column) for header in known):
             raise PollenclimError(
                 f"A role is stated for '{column}', and no table has that column. "
                 + suggestion(column, known)
@@ -76,6 +78,13 @@ def paste(column: str, role: str) -> str:
 
 
 def with_stated(table: Table, roles: Mapping[str, str]) -> Table:
+    """A column that is named by its place, as "#1", takes that name if its own cannot serve."""
+    names, roles = list(table.header), dict(roles)
+    for c, name in enumerate(names):
+        if role := roles.get(f"#{c + 1}"):
+            names[c] = name if name and table.header.count(name) == 1 else f"#{c + 1}"
+            roles[names[c]] = role
+    table = replace(table, header=names)
     stated = {
         header: Decision(_INNER_NAMES.get(role, role), STATED)
         for column, role in roles.items()

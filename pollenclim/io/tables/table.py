@@ -4,20 +4,23 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import chain
+from itertools import accumulate, chain
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pollenclim.arrays import Array
+from pollenclim.data.names import looks_latin
 from pollenclim.errors import PollenclimError, Problems, listing
 from pollenclim.io.raw.numbers import MISSING, decimal_mark, is_numeric, parse_angle, parse_number
 from pollenclim.io.raw.sheets import Sheet
+from pollenclim.io.raw.statements import statement
 from pollenclim.io.tables import headers
 
 _MOST_TITLE_ROWS = 100  # above a table's header
 _TOTAL = re.compile(r"\W*((grand )?totals?|sum|mean|average)\W*", re.IGNORECASE)
+STATED = "as you said"
 _MEASURES = ("age", "age_sd", "age_bound", "depth", "depth_bound", "position", "size")
 
 
@@ -51,7 +54,14 @@ class Table:
     def columns(self, *roles: str) -> list[int]:
         """Return the columns with these roles. One that calls for numbers cannot be text."""
         found = ((c, role) for c in range(len(self.header)) if (role := self.role(c)) in roles)
-        return [c for c, role in found if role not in _MEASURES or not self.is_text(c)]
+        return [
+            c
+            for c, role in found
+            if role not in _MEASURES or self.is_stated(c) or not self.is_text(c)
+        ]
+
+    def is_stated(self, column: int) -> bool:
+        return STATED in self.decided.get(self.header[column], ())
 
     def is_text(self, column: int) -> bool:
         cells = Counter(row[column] for row in self.rows if not row[column].isdecimal())
@@ -101,6 +111,11 @@ class Table:
             raise PollenclimError(f"{self.source} has only one of lat and lon. Add the other.")
         north = self._parsed(lat, lambda cell: parse_angle(cell, 90), MISSING)
         east = self._parsed(lon, lambda cell: parse_angle(cell, 360), MISSING)
+        for c, values, side in ((lat, north, "s|south"), (lon, east, "w|west")):
+            if {*headers.words(self.header[c]).split()} & {*side.split("|")} and not re.search(
+                r"(?i)\b(n|e|north|east|negative)\b|-", self.header[c]
+            ):
+                values[:] = -np.abs(values)
         return np.column_stack([north, east])
 
     def _parsed(
@@ -142,6 +157,44 @@ def find_table(
     return _table(sheet, sheet.rows, sheet.lines, first if top is None else top, False, remarks)
 
 
+def stated_table(
+    sheet: Sheet, header_rows: str | None, transposed: bool, is_key: Callable[[str], bool]
+) -> Table:
+    """Return the table that lies as the user says. `header_rows` are the file's, as in "1-2"."""
+    rows, lines = sheet.rows, sheet.lines
+    if transposed:
+        filled = [sum(map(bool, row)) for row in rows]
+        first = next((r for r, count in enumerate(filled) if count > max(filled) / 2), 0)
+        rows = [list(column) for column in zip(*rows[first:], strict=True)]
+        lines = list(range(1, len(rows) + 1))
+    if not header_rows:
+        return _table(sheet, rows, lines, _header_row(rows, is_key) or 0, transposed, True)
+    ends = list(map(int, header_rows.split("-")))
+    if not (taken := [r for r, line in enumerate(lines) if ends[0] <= line <= ends[-1]]):
+        raise PollenclimError(f"{sheet.source} has nothing in row {header_rows}. State other rows.")
+    header = rows[taken[0]]
+    for r in taken[1:]:
+        spread = filled_forward(header)
+        header = [
+            _joined(above, below) if below else alone
+            for alone, above, below in zip(header, spread, rows[r], strict=True)
+        ]
+    rows = [*rows[: taken[-1]], header, *rows[taken[-1] + 1 :]]
+    return _table(sheet, rows, lines, taken[-1], transposed, True)
+
+
+def filled_forward(cells: list[str]) -> list[str]:
+    """Repeat each cell in the empty ones after it, which is what a merged cell leaves."""
+    return list(accumulate(cells, lambda last, cell: cell or last, initial=""))[1:]
+
+
+def _joined(above: str, below: str) -> str:
+    """A species or a unit joins the name above it. Any other name needs no group's."""
+    if headers.role(above) in _MEASURES and not looks_latin(below):
+        return f"{above} ({below.strip('()[]')})"
+    return f"{above} {below}" if below[0].islower() and looks_latin(above) else below
+
+
 def _header_row(rows: list[list[str]], is_key: Callable[[str], bool]) -> int | None:
     usual = np.median([sum(map(bool, row)) for row in rows])
     for r, row in enumerate(rows[:_MOST_TITLE_ROWS]):
@@ -162,6 +215,8 @@ def _table(
         cells = [cell for cell in rows[r] if cell]
         if not cells or rows[r] == rows[top]:
             continue
+        if r == top + 1 and not any(map(is_numeric, cells)):
+            _check_not_names(sheet, header, rows[r], f"{lines[top]}-{lines[r]}")
         if r == top + 1 and _holds_units(header, rows[r]):
             header = [_with_unit(*pair) for pair in zip(header, rows[r], strict=True)]
             notes.append(f"{sheet.source}: {listing(cells, 4)} are read as units.")
@@ -209,6 +264,17 @@ def _holds_units(header: list[str], row: list[str]) -> bool:
         for name, cell in zip(header, row, strict=True)
     )
     return known and worded and not record
+
+
+def _check_not_names(sheet: Sheet, header: list[str], row: list[str], lines: str) -> None:
+    """Units repeat from taxon to taxon, and stand under a name of their own. Names do not."""
+    pairs = [(n, cell) for n, cell in zip(header, row, strict=True) if cell[:3].isalpha()]
+    cells = [cell for name, cell in pairs if not name or headers.role(name) in ("taxon", "sum")]
+    if len(set(cells)) == len(cells) > 1 and not all(name for name, _ in pairs):
+        raise PollenclimError(
+            f"{sheet.source} seems to have two header rows, the second with "
+            f"{listing(cells, 3)}. If so, add {statement(sheet.source, f'header-rows={lines}')}."
+        )
 
 
 def _with_unit(name: str, unit: str) -> str:

@@ -33,7 +33,7 @@ _IDEAS = {
     ),
     "limit": (
         "min max minimum maximum minima maxima minimo maximo young younger youngest old older "
-        "oldest lo hi low high lwr upr percentile quantile",
+        "oldest lo hi low high lwr upr qmin qmax percentile quantile",
         "",
     ),
     "edge": (
@@ -41,7 +41,7 @@ _IDEAS = {
         "techo haut bas sup inf",
         "",
     ),
-    "middle": ("median mean wmean best mid middle midpoint mediana media mittel moyen", ""),
+    "middle": ("median mean wmean mu best mid middle midpoint mediana media mittel moyen", ""),
     "measurement": (
         "rate rates sar accrate acc sed per conc concentration influx flux par richness diversity "
         "evenness shannon ratio factor density resolution susceptibility toc tasa taux riqueza "
