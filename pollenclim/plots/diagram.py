@@ -60,6 +60,10 @@ def _heading(ax: Axes, name: str, is_taxon: bool = False) -> None:
         text.set_in_layout(False)
 
 
+def _widths(columns: Sequence[Column]) -> list[float]:
+    return [max(10 * np.ceil(column.percent.max() / 10), _LEAST_WIDTH) for column in columns]
+
+
 def draw_columns(
     figure: Figure,
     levels: Array,
@@ -68,7 +72,7 @@ def draw_columns(
     more: Sequence[float] = (),
 ) -> list[Axes]:
     """Draw each taxon's percentages on one scale. Return their panels, and `more` empty ones."""
-    widths = [max(10 * np.ceil(column.percent.max() / 10), _LEAST_WIDTH) for column in columns]
+    widths = _widths(columns)
     ratios = [*widths, *more]
     spacing = {"wspace": 0.0}
     axes = list(
@@ -167,10 +171,12 @@ def plot_pollen_diagram(
     style.set_height(figure, max(4.6, 0.58 * figure.get_figwidth()) + 0.9 * (zones is not None))
     top, foot = figure, None
     if zones is not None:
-        top, foot = figure.subfigures(2, 1, height_ratios=[4.6, 1.0])
+        top, foot = figure.subfigures(2, 1, height_ratios=[4.6, 1.2])
     figure.set_layout_engine("constrained", w_pad=0.015, wspace=0)
-    width = max(sum(max(column.percent.max(), _LEAST_WIDTH) for column in columns) / 4, 60)
-    more = [_SUM_WIDTH] * (len(sums) > 1) + [width] * (len(run.each) + len(look.series))
+    count, usable = len(run.each) + len(look.series), figure.get_figwidth() - 0.7
+    inches = min(max(0.17 * usable, 0.95), 0.55 * usable / count)  # of each panel of values
+    more = [_SUM_WIDTH] * (len(sums) > 1)
+    more += [(sum(_widths(columns)) + sum(more)) * inches / (usable - count * inches)] * count
     axes = draw_columns(top, levels, columns, exaggerate, more)
     panels = iter(axes[len(columns) :])
     if len(sums) > 1:
@@ -191,7 +197,9 @@ def plot_pollen_diagram(
     axes[0].set_ylim(*ends)
     axes[0].set_ylabel(plain(look.axis_label(run)), fontsize=9)
     heading = name + (" (simulated data)" if run.truth is not None else "")
-    top.suptitle(plain(look.titles[0] if look.titles else heading), fontsize=10, fontweight="bold")
+    for part, words in zip((top, foot), look.headings([heading, ""]), strict=True):
+        if part and words:
+            part.suptitle(plain(words), x=0.01, ha="left", fontsize=10, fontweight="bold")
     unit = "Per cent" + (f"; paler, × {exaggerate:g}" if exaggerate else "")
     axes[0].set_xlabel(unit, loc="left", fontsize=8).set_in_layout(False)
     handles = [
@@ -223,7 +231,9 @@ def _draw_sums(ax: Axes, levels: Array, sums: dict[str, Array], colours: dict[st
 
 
 def _label_values(ax: Axes, label: str) -> None:
-    ax.set_xlabel(style.wrapped(label, 16), fontsize=8)
+    share = ax.get_gridspec().get_width_ratios()  # type: ignore[union-attr]
+    inches = (ax.figure.bbox.width / ax.figure.dpi - 0.7) * share[-1] / sum(share)
+    ax.set_xlabel(style.wrapped(label, 17.5 * inches), fontsize=8, loc="right")
     ax.xaxis.set_major_locator(MaxNLocator(3, min_n_ticks=2))
 
 

@@ -110,7 +110,9 @@ def _curves(
         ax.set_xlim(*ends)
         if not is_plain:
             ax.locator_params(axis="x", nbins=4 if figure.get_figwidth() / columns < 4.5 else 8)
-    look.name_panels(axes, [name for name, _ in cells] + [""] * len(look.series))
+    headings = look.headings([name for name, _ in cells] + [""] * len(look.series))
+    for ax, heading in zip(axes, headings, strict=True):
+        title(ax, heading)
     shared_label = look.label_of_values(label(run)) if is_plain else ""
     return finish(figure, run, look.axis_label(run), shared_label)
 

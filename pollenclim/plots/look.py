@@ -6,7 +6,6 @@ from functools import cached_property
 from string import ascii_lowercase
 from typing import Literal
 
-from matplotlib.axes import Axes
 from matplotlib.axis import Axis as Ruler
 
 from pollenclim.analysis.answers.questions import Period
@@ -17,7 +16,6 @@ from pollenclim.data.forcing import Forcing
 from pollenclim.errors import PollenclimError, suggestion
 from pollenclim.io.raw.options import Source
 from pollenclim.io.readers.forcing import read_forcings
-from pollenclim.plots.style import title
 
 _BANDS = {"both": ("band", "hdi"), "pointwise": ("hdi",), "simultaneous": ("band",), "none": ()}
 
@@ -99,10 +97,11 @@ class Look:
         if self.ka:
             ruler.set_major_formatter(lambda age, _: f"{age / 1000:g}".replace("-", "−"))
 
-    def name_panels(self, axes: Sequence[Axes], names: Sequence[str]) -> None:
-        for k, (ax, name) in enumerate(zip(axes, names, strict=True)):
-            letter = f"({ascii_lowercase[k % 26] * (1 + k // 26)}) " if self.letters else ""
-            title(ax, letter + (self.titles[k] if k < len(self.titles) else name))
+    def headings(self, names: Sequence[str]) -> list[str]:
+        """Return each panel's, given what it is called unless `titles` says otherwise."""
+        letters = (f"({ascii_lowercase[k % 26] * (1 + k // 26)}) " for k in range(len(names)))
+        words = [*self.titles, *names[len(self.titles) :]]
+        return [letter * self.letters + name for letter, name in zip(letters, words, strict=False)]
 
 
 USUAL = Look()

@@ -195,10 +195,11 @@ def shown_texts(figure):
     ]
 
 
+@pytest.mark.parametrize("is_plain", [True, False])
 @pytest.mark.parametrize("name", ["reconstruction", "change", "members", "pollen_diagram", "skill"])
-def test_no_label_is_cut_or_overprinted_in_a_single_column(smeared, name):
+def test_no_label_is_cut_or_overprinted_in_a_single_column(smeared, name, is_plain):
     figure, options = plots.journal_figure("single"), {}
-    if name != "skill":
+    if name != "skill" and not is_plain:
         beside = pd.DataFrame({"age": [0, 6000, 12_000], "Insolation (W/m2)": [480, 505, 520]})
         options["look"] = plots.Look(ka=True, letters=True, shade=[(7000, 9000)], beside=beside)
     if name == "pollen_diagram":
