@@ -23,10 +23,13 @@ def made(name, *flags):
 
 
 def sds_of_records(run, records, changes):
-    """Return each change's error, were its record like the median one that the run has seen."""
+    """Return each change's error, were its record like those that the run has seen.
+
+    It is set against a root mean square, so their errors are averaged in that way too.
+    """
     if run.records is None:
         return np.nan
-    lasting, noise = run.records[["lasting_error", "noise"]].median()
+    lasting, noise = map(rms, (run.records["lasting_error"], run.records["noise"]))
     persistence, found = float(run.posterior["persistence"].median()), []
     ages = {record.name: record.ages.clip(0) for record in records}
     for name, *starts in changes[["record", "from", "to"]].itertuples(index=False):

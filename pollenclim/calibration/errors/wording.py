@@ -77,7 +77,7 @@ def _learnt_lines(spec: Spec, sizes: ErrorSizes, size: Callable[[float], str]) -
         f"Those two figures are {source}.",
         f"An error that all the region's lakes share: {ranged('common')}. It grows from nothing "
         "today, and more cores would not lessen it.",
-        "Pollen cannot tell that shared error from climate. So its size is an assumption, with the "
+        "Pollen cannot tell the shared error from climate. So its size is an assumption, with the "
         "spread that is given, and only records of other proxies can correct it. It is also "
         f"assumed that nearby lakes have {spec.lake_error.shared:.0%} of their drift in common.",
     ]
