@@ -23,6 +23,7 @@ from .api.sensitivity import sensitivity as sensitivity
 from .api.sources import fetch_training as fetch_training
 from .api.validation import validate as validate
 from .data.proxies import Record as Record
+from .data.reading import Reading as Reading
 from .data.records import Core as Core
 from .data.records import TrainingSet as TrainingSet
 from .errors import PollenclimError as PollenclimError

@@ -6,11 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
+from pollenclim.arrays import Array
 from pollenclim.calibration.base import Calibrator
 from pollenclim.calibration.errors.base import Lakes
 from pollenclim.data.dataset import Dataset
 from pollenclim.model.assemblages import Assemblages
 from pollenclim.model.frame import Frame
+from pollenclim.numerics.spatial import chord, matern
 from pollenclim.settings.plugins import plugin
 from pollenclim.settings.spec import Spec
 
@@ -22,6 +24,7 @@ class Study:
     spec: Spec
     dataset: Dataset
     frame: Frame
+    company: Array | None = None  # `Lakes.company`, where these are some of a run's cores
 
     @classmethod
     def of(cls, spec: Spec, dataset: Dataset) -> "Study":
@@ -29,7 +32,17 @@ class Study:
 
     def only(self, cores: Sequence[int]) -> "Study":
         """Return it with some of the cores, and no records."""
-        return replace(self, dataset=self.dataset.only(cores))
+        return replace(self, dataset=self.dataset.only(cores), company=self._company[list(cores)])
+
+    @cached_property
+    def _company(self) -> Array:
+        places = [core.place for core in self.dataset.cores if core.place is not None]
+        if self.company is not None:
+            return self.company
+        if self.spec.variant != "spatiotemporal" or not 0 < len(places) == len(self.dataset.cores):
+            return np.ones(len(self.dataset.cores))
+        apart = chord(np.array(places), np.array(places))
+        return np.asarray(matern(apart, self.spec.lake_error.shared_range).sum(axis=1))
 
     @cached_property
     def modelled(self) -> Dataset:
@@ -47,7 +60,7 @@ class Study:
     def lakes(self) -> Lakes:
         """Where a core's modern value is not known, the training mean stands for it."""
         today = [np.nan_to_num(d.modern, nan=d.training.climate.mean()) for d in self.modelled.each]
-        return Lakes(self.dataset.core_index, self.dataset.ages, np.array(today))
+        return Lakes(self.dataset.core_index, self.dataset.ages, np.array(today), self._company)
 
     @property
     def calibrator_kind(self) -> type[Calibrator]:

@@ -14,11 +14,11 @@ from pollenclim.app.choices import CoreChoices
 from pollenclim.app.jobs import Job
 from pollenclim.app.workspace import workspace
 from pollenclim.data.columns import ROLES
+from pollenclim.data.reading import AGE_UNITS
 from pollenclim.errors import PollenclimError
 from pollenclim.io.output.export import csv_text
 from pollenclim.io.raw.options import Options
 from pollenclim.io.readers.settings import read_taxa
-from pollenclim.io.tables.headers import AGE_UNITS
 from pollenclim.plots.geography import shores
 
 pages = Blueprint("preparing", __name__)

@@ -3,16 +3,19 @@
 import sys
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from pollenclim.cli.inputs import read_inputs
+from pollenclim.cli.inputs import read_inputs, reading_options
 from pollenclim.cli.messages import condensed, names_in, say
 from pollenclim.data.dataset import Dataset
+from pollenclim.data.reading import Reading, with_short_names
 from pollenclim.engines.choose import Plan, checked_schedule
 from pollenclim.errors import PollenclimError
 from pollenclim.io.output.export import write_csv
 from pollenclim.io.output.writing import new_file
+from pollenclim.io.raw.statements import to_toml
 from pollenclim.io.readers.settings import taxa_sheet
 from pollenclim.io.tables.roles import described
 from pollenclim.result.tables import MANY_CORES
@@ -24,10 +27,19 @@ _WORST = 5  # cores that are listed, among many
 
 
 def check(flags: Namespace) -> None:
-    for path, flag in ((flags.write_taxa, "--write-taxa"), (flags.details, "--details")):
-        if path and path.exists():
-            raise PollenclimError(f"{path} already exists. Choose another {flag}.")
-    inputs = read_inputs(flags, flags.model)
+    for flag in ("write-taxa", "write-reading", "details"):
+        if (path := getattr(flags, flag.replace("-", "_"))) and path.exists():
+            raise PollenclimError(f"{path} already exists. Choose another --{flag}.")
+    files = reading_options(flags).statements.files
+    try:
+        inputs = read_inputs(flags, flags.model)
+    except PollenclimError:  # the reading then marks the questions, for the user to answer
+        _write_reading(flags.write_reading, [file.decided for file in files.values()])
+        raise
+    tables_read: list[Any] = [inputs.training, *inputs.cores]
+    _write_reading(
+        flags.write_reading, [r for one in tables_read for r in getattr(one, "readings", ())]
+    )
     # The model may refuse cores that have no place. What was read is shown either way.
     unplaced = len(inputs.cores) > 1 and any(core.place is None for core in inputs.cores)
     unplaced = unplaced and not inputs.records
@@ -52,6 +64,12 @@ def check(flags: Namespace) -> None:
     for kind, lines in said.items():
         say(*condensed(lines, names_in(data), "--details FILE"), kind=kind, stream=sys.stdout)
     say(f"A run of the {inputs.spec.preset} model can go ahead.{_cost(plan)}", stream=sys.stdout)
+
+
+def _write_reading(target: Path | None, readings: list[Reading]) -> None:
+    if target:
+        _write(target, [to_toml(with_short_names(readings)).rstrip()])
+        say(f"Wrote {target}. Change what is wrong in it, and give it to --reading.")
 
 
 def _write(target: Path, lines: list[str]) -> None:

@@ -24,8 +24,8 @@ _FETCHED = ["temperature", "warmest_month", "coldest_month", "precipitation"]
 
 
 def convert(flags: Namespace) -> None:
-    table, notes = tidy(flags.file, reading_options(flags), flags.sheet, flags.ages)
-    reading_options(flags).layout.check_used()
+    table, notes, warnings = tidy(flags.file, reading_options(flags), flags.sheet, flags.ages)
+    say(*reading_options(flags).check_used(), *warnings, kind="warning")
     say(*notes, kind="note")
     emit(csv_text(table, digits=12))
 

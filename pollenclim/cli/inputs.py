@@ -11,13 +11,13 @@ from pollenclim.api.calibration import Calibration
 from pollenclim.api.reconstruction import load
 from pollenclim.api.setup import prepare
 from pollenclim.api.sources import (
-    as_forcings,
     check_same_variables,
     names_of,
     with_limits,
 )
 from pollenclim.arrays import Array
 from pollenclim.cli.flags import site_limits
+from pollenclim.cli.messages import say
 from pollenclim.data.forcing import Forcing
 from pollenclim.data.names import spelling
 from pollenclim.data.proxies import Record
@@ -26,12 +26,12 @@ from pollenclim.engines.choose import Plan
 from pollenclim.errors import PollenclimError, Problems, listing
 from pollenclim.io.raw.numbers import parse_angle
 from pollenclim.io.raw.options import Options
-from pollenclim.io.raw.statements import Statements
+from pollenclim.io.raw.statements import parse_roles
 from pollenclim.io.readers.cores import cores_of
-from pollenclim.io.readers.proxies import read_records
+from pollenclim.io.readers.forcing import read_forcings
+from pollenclim.io.readers.proxies import records_of
 from pollenclim.io.readers.settings import Model, read_spec, read_taxa
 from pollenclim.io.readers.training import training_set_of, with_units
-from pollenclim.io.tables.roles import check_roles_used, parse_roles
 from pollenclim.settings.presets import DEFAULT
 from pollenclim.settings.spec import Spec
 from pollenclim.sources.by_place import training_for
@@ -59,9 +59,12 @@ def age_options(flags: Namespace) -> dict[str, Any]:
 
 
 def reading_options(flags: Namespace) -> Options:
-    ignored, roles = tuple(flags.ignore), parse_roles(flags.role)
-    layout = vars(flags).setdefault("statements", Statements(flags.layout))  # one for all the files
-    return Options(flags.count_size, ignored, roles=roles, layout=layout, **age_options(flags))
+    """Return the one object for all of a command's files, which also records how each was read."""
+    if "options" not in flags:
+        options = Options(flags.count_size, tuple(flags.ignore), **age_options(flags))
+        flags.options = options.stating(parse_roles(flags.role), flags.layout, flags.reading)
+    found: Options = flags.options
+    return found
 
 
 def cores_from(flags: Namespace) -> tuple[Core, ...]:
@@ -73,15 +76,19 @@ def cores_from(flags: Namespace) -> tuple[Core, ...]:
 def read_inputs(flags: Namespace, model: Model | None) -> Inputs:
     problems, cores = Problems(), tuple[Core, ...]()
     training: TrainingSet | Calibration | None = None
+    options = reading_options(flags)
+    of_forcing = Options(statements=options.statements)  # which the cores' flags do not describe
     with problems.gather():
         training = _training(flags)
     with problems.gather():
         if flags.cores:
             cores = cores_from(flags)
     with problems.gather():
-        records = read_records(vars(flags).get("records", []), **age_options(flags))
+        records = records_of(vars(flags).get("records", []), options)
     with problems.gather():
-        forcings = as_forcings(vars(flags).get("forcing"))
+        forcings = [
+            one for f in vars(flags).get("forcing", ()) for one in read_forcings(f, of_forcing)
+        ]
     with problems.gather():
         taxa = read_taxa(flags.taxa)
     with problems.gather():
@@ -89,9 +96,7 @@ def read_inputs(flags: Namespace, model: Model | None) -> Inputs:
         spec = with_limits(_with_flags(read_spec(model or usual), vars(flags)), site_limits(flags))
     problems.raise_any()
     known = training.training if isinstance(training, Calibration) else training
-    tables: list[Core | TrainingSet] = [*cores, *filter(None, [known])]
-    check_roles_used(reading_options(flags).roles, (c for table in tables for c in table.columns))
-    reading_options(flags).layout.check_used()
+    say(*options.check_used(every_file=not vars(flags).get("core")), kind="warning")
     if (
         (cores and flags.place)
         or flags.today

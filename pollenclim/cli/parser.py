@@ -15,7 +15,7 @@ from pollenclim.cli.flags import (
 )
 from pollenclim.cli.result_flags import add_result_commands
 from pollenclim.data.columns import ROLES
-from pollenclim.io.raw.statements import FORMS
+from pollenclim.data.reading import AGE_UNITS, FORMS
 
 _VARIANTS = ("spatiotemporal", "spatially-independent", "independent")
 _MODEL = (
@@ -42,7 +42,7 @@ def _reading(parser: Parser) -> Any:
     )
     add(
         "--role",
-        metavar="COLUMN=ROLE",
+        metavar="[FILE:]COLUMN=ROLE",
         action="append",
         default=[],
         help=f"say what a column, or #N for the Nth, is: {', '.join(ROLES)}; repeatable",
@@ -54,10 +54,11 @@ def _reading(parser: Parser) -> Any:
         default=[],
         help=f"say how a table is laid out: {FORMS}; repeatable",
     )
+    add("--reading", metavar="FILE", help="read each table as this file says")
     add("--ages", metavar="FILE", help="a single core's age model, or its depths and ages")
     add(
         "--age-unit",
-        choices=("BP", "ka", "Ma", "CE", "BCE", "b2k", "AP"),
+        choices=AGE_UNITS,
         help="for ages whose header has no unit",
     )
     add("--chronology", metavar="NAME", help="which one to use, where a file has several")
@@ -212,6 +213,9 @@ def _file_commands(commands: Any) -> None:
     _model(parser)
     parser.add_argument(
         "--write-taxa", metavar="FILE", type=Path, help="write the names' matches, to edit"
+    )
+    parser.add_argument(
+        "--write-reading", metavar="FILE", type=Path, help="write how each table was read, to edit"
     )
     parser.add_argument(
         "--details",

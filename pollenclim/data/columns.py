@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-# The roles that a user can state, in the order in which they are shown.
+# Every role has this one name: in the reader, in flags, in files and on the page.
 ROLES = (
     "taxon",
     "age",
@@ -12,18 +12,24 @@ ROLES = (
     "depth-bound",
     "count-size",
     "site",
+    "core",
     "latitude",
     "longitude",
+    "variable",
     "sum",
     "spike",
     "note",
 )
+DATING = ROLES[1:6]
+STATED = "as you said"  # the reason for whatever the user has stated
 
 
 class ColumnRole(NamedTuple):
     """One column, its role, and the evidence for that."""
 
-    column: str
-    role: str  # one of `ROLES`, or "variable" for a training set's climate
-    reason: str
+    column: str  # its header, or "#3" for a third column that has none of its own
+    role: str  # one of `ROLES`
+    reason: str = STATED
     examples: tuple[str, ...] = ()  # its first cells
+    unit: str = ""
+    sure: bool = True  # or else the reader has asked about it

@@ -9,6 +9,7 @@ import pandas as pd
 from pollenclim.arrays import Array
 from pollenclim.data.columns import ColumnRole
 from pollenclim.data.names import spelling
+from pollenclim.data.reading import Question, Reading
 from pollenclim.data.variables import Variable, title
 from pollenclim.errors import PollenclimError, suggestion
 
@@ -25,7 +26,7 @@ def freeze(record: Any) -> None:
             value = np.array(value, dtype=float)
             value.flags.writeable = False
         elif item.type == tuple[str, ...]:
-            value = tuple(str(name) for name in value)
+            value = tuple(name if isinstance(name, Question) else str(name) for name in value)
         object.__setattr__(record, item.name, value)
 
 
@@ -57,7 +58,7 @@ class TrainingSet:
         Its database's table from source names to taxa, if it came from one.
     reasons, credits
         Why each site was chosen, if by place; and whom to cite.
-    columns, notes
+    columns, readings, notes
         How its file was read.
     """
 
@@ -74,6 +75,7 @@ class TrainingSet:
     credits: tuple[str, ...] = ()
     reasons: tuple[str, ...] = ()  # why each site was chosen, if they were chosen by place
     columns: tuple[ColumnRole, ...] = ()  # how its table was read
+    readings: tuple[Reading, ...] = ()
 
     def __post_init__(self) -> None:
         freeze(self)
@@ -162,7 +164,7 @@ class Core:
         Today's value of each variable, and its standard deviation if it was estimated.
     age_sd, age_ensemble
         The ages' standard deviations, or possible ages by age model and sample.
-    columns, notes, warnings
+    columns, readings, notes, warnings
         How its file was read.
     dated
         False if it has depths alone. Its ages are then assumed, and its results go by depth.
@@ -184,6 +186,7 @@ class Core:
     credit: str = ""
     columns: tuple[ColumnRole, ...] = ()  # how its table was read
     dated: bool = True
+    readings: tuple[Reading, ...] = ()  # of its file, and of any age model's
 
     def __post_init__(self) -> None:
         freeze(self)

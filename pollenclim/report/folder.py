@@ -42,6 +42,8 @@ def write_run(
         if run.training.reasons:
             write_csv(_chosen_sites(run.training), out / "sites.csv")
         (out / "model.toml").write_text(run.spec.to_toml(), encoding="utf-8")
+        if reading := run.tree["training"].attrs.get("reading"):
+            (out / "reading.toml").write_text(reading, encoding="utf-8")
         (out / "references.bib").write_text(references.bibtex(run), encoding="utf-8")
         diagnostics = run.diagnostics | {"simulated": run.truth is not None}
         (out / "diagnostics.json").write_text(json.dumps(diagnostics, indent=2) + "\n")

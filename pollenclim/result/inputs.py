@@ -12,8 +12,10 @@ from pollenclim.arrays import SITE, TAXON, Array
 from pollenclim.data.dataset import Dataset
 from pollenclim.data.forcing import Forcing
 from pollenclim.data.proxies import Record
+from pollenclim.data.reading import with_short_names
 from pollenclim.data.records import Core, TrainingSet
 from pollenclim.data.variables import Variable
+from pollenclim.io.raw.statements import to_toml
 from pollenclim.result.labelled import labels
 
 _LEVEL = "level"
@@ -50,6 +52,8 @@ def input_groups(dataset: Dataset, packed: bool = False) -> dict[str, xr.Dataset
         "credits": json.dumps(training.credits),
         "reasons": json.dumps(training.reasons),
     }
+    if readings := [*training.readings, *(r for core in dataset.cores for r in core.readings)]:
+        about["reading"] = to_toml(with_short_names(readings))
     group = _group(training, _TRAINING_ARRAYS, about)
     group = group.assign(
         {f"climate_{k}": (SITE, v.values) for k, v in enumerate(training.others, 2)}

@@ -29,7 +29,7 @@ LAYOUTS = {
     "in metres": lambda: (
         pd.DataFrame(AGES.T, DEPTHS / 100).add_prefix("V").rename_axis("Depth (m)").to_csv()
     ),
-    "in mm, no header": lambda: pd.DataFrame(AGES.T, DEPTHS * 10).to_csv(header=False),
+    "no header": lambda: pd.DataFrame(AGES.T, DEPTHS).to_csv(header=False),
     "depths across": lambda: pd.DataFrame(AGES, columns=DEPTHS).to_csv(index=False),
     "with row names": lambda: pd.DataFrame(AGES, columns=DEPTHS).to_csv(),
     "from Bchron": lambda: pd.DataFrame(AGES, range(1, 31), [f"Pos{d:g}" for d in DEPTHS]).to_csv(),
@@ -43,6 +43,29 @@ def test_a_table_gives_the_same_ensemble_in_any_layout(layout, tmp_path):
     core = core_with("ages.csv", tmp_path)
     np.testing.assert_allclose(core.age_ensemble, expected())
     np.testing.assert_allclose(core.ages, np.median(expected(), axis=0))
+
+
+@pytest.mark.parametrize(("unit", "in_cm"), [("mm", 0.1), ("m", 100)])
+def test_depths_in_another_unit_are_asked_about_and_never_tried(tmp_path, unit, in_cm):
+    pd.DataFrame(AGES.T, DEPTHS / in_cm).to_csv(tmp_path / "ages.csv", header=False)
+    with pytest.raises(pollenclim.PollenclimError, match=f'"ages.csv:depth-unit={unit}"'):
+        core_with("ages.csv", tmp_path)
+    (core,) = pollenclim.read_cores(tmp_path / "cores.csv", layout=[f"ages.csv:depth-unit={unit}"])
+    np.testing.assert_allclose(core.age_ensemble, expected())
+
+
+def test_what_is_unlike_the_members_does_not_become_one(tmp_path):
+    table = pd.DataFrame(AGES.T, DEPTHS).add_prefix("V").rename_axis("depth")
+    table.assign(drive=1).to_csv(tmp_path / "ages.csv")
+    with pytest.raises(pollenclim.PollenclimError, match="'drive' is not named as the members"):
+        core_with("ages.csv", tmp_path)
+    (core,) = pollenclim.read_cores(tmp_path / "cores.csv", roles={"drive": "note"})
+    np.testing.assert_allclose(core.age_ensemble, expected())
+    table.iloc[:, :9].assign(error=AGES[0] / 5 + 2000).to_csv(
+        tmp_path / "ages.csv", header=False
+    )
+    with pytest.raises(pollenclim.PollenclimError, match="If one is an error or a bound"):
+        core_with("ages.csv", tmp_path)
 
 
 def test_a_lipd_ensemble(tmp_path):

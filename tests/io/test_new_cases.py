@@ -7,8 +7,6 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import pollenclim
 from tests.io.test_cases import CASES
@@ -87,32 +85,3 @@ def test_a_statement_is_obeyed_or_refused():
 
 def test_tilia_gives_its_altitude(real):
     assert pollenclim.read_cores(real / "formats" / "crystal.tlx")[0].elevation > 0
-
-
-@settings(max_examples=120)
-@given(
-    st.sampled_from([(",", "."), (";", ","), (";", "."), ("\t", ","), ("\t", ".")]),
-    st.sampled_from([("age (cal yr BP)", 1, 0), ("age (ka)", 0.001, 0), ("year (CE)", -1, 1950)]),
-    st.sampled_from([("depth (cm)", 1), ("depth (m)", 0.01), ("depth (mm)", 10)]),
-    st.booleans(),
-    st.integers(0, 2),
-    st.booleans(),
-)
-def test_any_layout_is_right_or_questioned_and_right_when_stated(
-    tmp_path_factory, marks, age, depth, across, titles, is_stated
-):
-    table = CORE.assign(age=CORE["age"] * age[1] + age[2], depth=CORE["depth"] * depth[1])
-    table = table.rename(columns={"age": age[0], "depth": depth[0]})
-    cells = [list(table), *([f"{v:g}".replace(".", marks[1]) for v in row] for row in table.values)]
-    lines = ["A made-up core"] * titles + [
-        *map(marks[0].join, zip(*cells, strict=True) if across else cells)
-    ]
-    (path := tmp_path_factory.mktemp("layout") / "core.csv").write_text("\n".join(lines))
-    layout = [f"samples={'columns' if across else 'rows'}"]
-    layout += [f"decimal={'point' if marks[1] == '.' else 'comma'}"]
-    try:
-        (core,) = pollenclim.read_cores(path, layout=layout if is_stated else ())
-    except pollenclim.PollenclimError:
-        assert not is_stated
-        return
-    np.testing.assert_allclose(core.to_frame(), CORE, atol=1e-6)

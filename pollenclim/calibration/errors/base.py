@@ -21,6 +21,7 @@ class Lakes(NamedTuple):
     core: Array  # the number of each sample's core
     age: Array  # of each sample
     today: Array  # each core's modern value, by component and core
+    company: Array | None = None  # how many lakes are fitted near each one, with itself
 
     def in_order(self) -> list[Array]:
         """Return the numbers of each core's samples, youngest first."""

@@ -20,6 +20,14 @@ Modern sites cannot say how much of that the next sample of the same lake would 
 Beyond the training sites, a member is `bounded` near the members' mean: together they may
 extrapolate, and one that strays much further is held back.
 
+One lake's change is shrunk because it may be that lake's drift. Averaging n lakes undoes that,
+though a change of vegetation can mislead them all. So each one's change from today is *discounted*:
+
+    centre − today  ←  (centre − today) / (1 + λ (1 − 1/n) τ_c² / sd²),   λ ~ LogNormal(1, 0.5)
+
+Here sd is the training set's. The factor does not depend on how much the lakes show, so it cannot
+flatten a history.
+
 A sample that stands alone, as in validation, takes the same path, and gets e + s² n in all.
 """
 
@@ -114,6 +122,7 @@ class PooledCorrection(Correction):
         if self.calibrator.spec.blend.bounded:
             centre = centre.clip(*self._bounds)
         centre = mean + (centre - mean) / draw["error_slope"]
+        centre = self._discounted(number, centre)
         familiar = _familiar(draw, self._variance)
         novel = draw["novelty_error_sd"] ** 2 * self.novelty
         noise = self._noise_share(centre, familiar)
@@ -123,6 +132,17 @@ class PooledCorrection(Correction):
         lake_sd = self.lake_sds[number, self.lakes.core]
         total = familiar + novel
         return Reading(centre + drawn, noise * total, lake_sd, drawn, total)
+
+    def _discounted(self, number: int, centre: Array) -> Array:
+        """Draw the centres towards today's value, by what averaging over lakes would not."""
+        spec, lakes = self.calibrator.spec, self.lakes
+        if spec.time.walk != "measured" or lakes.company is None or not (lakes.company > 1).any():
+            return centre
+        rng = np.random.default_rng([int(self.draws["error_seed"][number]), 1])
+        weight = spec.drift.discount * rng.lognormal(0, spec.drift.discount_spread)
+        odds = weight * (1 - 1 / lakes.company) * (self.lake_sds[number] / self.scale.sd) ** 2
+        today = lakes.today[self.component, lakes.core]
+        return today + (centre - today) / (1 + odds[lakes.core])
 
     def _noise_share(self, centre: Array, variance: Array) -> Array:
         """Return, for each sample, the share of its variance by which its core's samples differ."""

@@ -9,7 +9,8 @@ from pollenclim.engines.parts import Part
 from pollenclim.errors import PollenclimError, listing
 from pollenclim.io.raw.options import Source, sheets_of
 from pollenclim.io.tables import headers
-from pollenclim.io.tables.table import find_table
+from pollenclim.io.tables.finding import find_table
+from pollenclim.io.tables.vocabulary import usual_role
 from pollenclim.study import Study
 
 
@@ -17,7 +18,7 @@ def starting_histories(source: Source | None, study: Study, parts: Sequence[Part
     """Return each part's history by core and age, on the model's scale, from a table of them."""
     if source is None:
         return []
-    table = find_table(sheets_of(source, "the start")[0], lambda cell: headers.role(cell) == "age")
+    table = find_table(sheets_of(source, "the start")[0], lambda cell: usual_role(cell) == "age")
     words = list(map(headers.words, table.header))
     value = next((name for name in ("temperature", "mean") if name in words), None)
     if value is None or not {"core", "age"} <= {*words}:

@@ -17,6 +17,7 @@ from pollenclim.io.formats.described import Column, Described, seasonal
 from pollenclim.io.raw.files import damaged, open_zip
 from pollenclim.io.raw.sheets import Sheet
 from pollenclim.io.tables import headers
+from pollenclim.io.tables.vocabulary import kind
 
 
 def is_lipd(content: bytes, source: str) -> bool:
@@ -79,7 +80,7 @@ def _column(column: dict[str, Any]) -> Column:
     name, meaning = str(column["variableName"]), _first(column.get("interpretation"))
     stated = _first(column.get("calibration")).get("uncertainty", column.get("uncertainty"))
     error = float(str(stated)) if re.fullmatch(r"\d*\.?\d+", str(stated)) else 0.0
-    is_climate = headers.role(name) == "temperature" or headers.words(name) == "precipitation"
+    is_climate = kind(name) == "temperature" or headers.words(name) == "precipitation"
     return Column(
         variable=seasonal(name, str(meaning.get("seasonality", ""))) if is_climate else "",
         unit=str(column.get("units") or ""),

@@ -16,9 +16,8 @@ from pollenclim.io.formats.described import Column, Described, seasonal
 from pollenclim.io.raw.options import Options
 from pollenclim.io.raw.sheets import delimited
 from pollenclim.io.tables import headers
-from pollenclim.io.tables.layout import wide_table
 from pollenclim.io.tables.profile import Profile
-from pollenclim.io.tables.vocabulary import percentile, standard_errors
+from pollenclim.io.tables.vocabulary import percentile, standard_errors, usual_role
 
 MARK = re.compile(
     r"\s*#(?:.*\n#)*?.*(World Data (Service|Center)|Template Version|NOAA|Study_Name)"
@@ -34,11 +33,8 @@ _EDGES = (
 
 def read(text: str, source: str, options: Options) -> Profile:
     file = described(text, source)
-    table = wide_table(file.sheet, plain.is_key, options)
-    profile = plain.read(
-        plain.one_site(replace(table, marked=sum(map(headers.is_counted, table.header)) > 1)),
-        options,
-    )
+    marked = sum(map(headers.is_counted, file.sheet.rows[0])) > 1
+    profile = plain.read(plain.core_table(file.sheet, options, marked), options)
     place = profile.place if file.place is None else file.place
     return replace(
         profile, name=file.name or None, place=place, elevation=file.elevation, credit=file.credit
@@ -108,7 +104,7 @@ def _header(name: str, described: list[str]) -> str:
             "  ", " "
         )
     unit = {"count": "#", "counts": "#", "percent": "%"}.get(units)
-    if not unit or headers.role(name) != "taxon":
+    if not unit or usual_role(name) != "taxon":
         return name
     full = what if is_known(what) or looks_latin(what) else name
     return f"{name if is_known(name) and name.startswith(full) else full} [{unit}]"

@@ -10,8 +10,8 @@ from pollenclim.io.formats import plain
 from pollenclim.io.raw.options import Options
 from pollenclim.io.raw.sheets import delimited
 from pollenclim.io.tables import headers
-from pollenclim.io.tables.layout import sites_of, wide_table
 from pollenclim.io.tables.profile import Profile
+from pollenclim.io.tables.vocabulary import usual_role
 
 _NUMBER = r"(-?\d+(?:\.\d+)?)"
 
@@ -27,18 +27,18 @@ def read(text: str, source: str, options: Options) -> tuple[Profile, ...]:
     if len(full) == len(short):
         sheet.rows[0] = list(map(_header, short, full))
     names = sheet.rows[0] if sheet.rows else []
-    if sum(headers.role(name) == "taxon" and headers.is_counted(name) for name in names) < 2:
+    if sum(usual_role(name) == "taxon" and headers.is_counted(name) for name in names) < 2:
         raise PollenclimError(
             f"{source} is a PANGAEA table of {listing(names, 6)}. It holds no counts [#] or "
             "percentages [%]: download a core's own dataset."
         )
-    table = replace(wide_table(sheet, plain.is_key, options), marked=True)
+    table = plain.core_table(sheet, options, marked=True)
     credit = _credit(description)
-    if not (several := sites_of(table)):
+    if not (several := plain.split(table)):
         return (replace(_placed(plain.read(table, options), description), credit=credit),)
     profiles = []
-    for name, rows in several[1].items():
-        profile = plain.read(plain.one_site(table.select(rows)), options)
+    for name, part in several.items():
+        profile = plain.read(part, options)
         event = re.search(rf"^(?:Event\(s\):)?\t{re.escape(name)}(?![\w-]).*", description, re.M)
         profiles.append(
             _placed(replace(profile, name=name, credit=credit), event[0] if event else "")
@@ -70,7 +70,7 @@ def _parameters(description: str) -> list[str]:
 def _header(short: str, parameter: str) -> str:
     """Taxa need their full names. An age keeps its "Cal" or "14C", and loses a cut-off comment."""
     name, _, remarks = parameter.partition(" * ")
-    if (role := headers.role(short)) == "taxon":
+    if (role := usual_role(short)) == "taxon":
         return name[: name.index("]") + 1] if "]" in name else name.rsplit(" (", 1)[0]
     if role != "age" or "] (" not in short:
         return short

@@ -12,7 +12,7 @@ import pandas as pd
 
 from pollenclim.errors import PollenclimError
 from pollenclim.io.raw import files
-from pollenclim.io.tables import headers
+from pollenclim.io.tables.vocabulary import usual_role
 
 _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh9": bz2, b"\xfd7zXZ": lzma}
 _PLACE = ("latitude", "longitude")
@@ -79,7 +79,7 @@ def unnested(table: pd.DataFrame, source: str) -> pd.DataFrame:
         name = (
             words[0] if words else f"{facts.iloc[0]}".removesuffix(".0") if len(facts) else number
         )
-        place = {key: cell for key, cell in facts.items() if headers.role(key) in _PLACE}
+        place = {key: cell for key, cell in facts.items() if usual_role(key) in _PLACE}
         cores.append(pd.DataFrame({"core": f"{name}", **place}, first.index).join(first))
     return pd.concat(cores, ignore_index=True)
 

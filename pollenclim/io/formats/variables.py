@@ -10,9 +10,9 @@ from pollenclim.arrays import Array
 from pollenclim.data.names import outside_sum, spelling
 from pollenclim.errors import PollenclimError, listing
 from pollenclim.io.raw.options import Options
-from pollenclim.io.tables import headers
 from pollenclim.io.tables.amounts import as_counts, kind_of, merged
 from pollenclim.io.tables.table import Table
+from pollenclim.io.tables.vocabulary import usual_role
 
 # Trees and shrubs, upland herbs, palms, succulents and mangroves; then Tilia's older codes.
 _TERRESTRIAL = ("trsh", "uphe", "palm", "succ", "mang", "a", "b")
@@ -38,6 +38,8 @@ def in_the_sum(
 ) -> list[Variable]:
     """Return those that are counted. In a file with no pollen, the commonest element is taken."""
     ignored = set(map(spelling, options.ignore))
+    names = {spelling(variable.name) for variable in variables}
+    options.statements.names_met |= {name for name in options.ignore if spelling(name) in names}
     wanted = [v for v in variables if spelling(v.name) not in ignored and v.group.lower() != "labo"]
     by_units = ([v for v in wanted if v.units.lower() in units] for units in _UNITS)
     counted = next(filter(None, by_units), [])
@@ -112,4 +114,4 @@ def from_table(
 def _belongs(variable: Variable, grouped: bool) -> bool:
     if grouped and variable.group.lower() not in _UNSORTED:
         return variable.group.lower() in _TERRESTRIAL
-    return headers.role(variable.name) == "taxon" and not outside_sum(variable.name)
+    return usual_role(variable.name) == "taxon" and not outside_sum(variable.name)

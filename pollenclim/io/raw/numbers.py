@@ -42,6 +42,10 @@ CODES += (999.9, 9999, 9999.9, 99999, 999999, 32767)
 _SURE_CODE = -900  # nothing that we read is truly a code below this
 
 
+class EitherMark(ValueError):
+    """Only the decimal mark can settle what a number such as 1,200 is."""
+
+
 def is_numeric(cell: str) -> bool:
     return cell.isdecimal() or _NUMERIC.fullmatch(cell) is not None
 
@@ -100,10 +104,7 @@ def parse_number(cell: str, mark: str | None) -> float:
     if text.startswith("="):
         raise ValueError("is a formula with no value. Open the file in a spreadsheet, and save it")
     if _EITHER.fullmatch(text) and (mark is None or (mark == "?" and "," in text)):
-        raise ValueError(
-            "could be a decimal or have a thousands mark. State the decimal mark with "
-            '--layout "decimal=comma" or "decimal=point"'
-        )
+        raise EitherMark("could be a decimal or have a thousands mark")
     for group in (" ", "." if mark == "," else ","):
         if _GROUPED[group].fullmatch(text):
             text = text.replace(group, "")

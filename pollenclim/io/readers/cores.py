@@ -14,6 +14,7 @@ from pollenclim.arguments import checked
 from pollenclim.arrays import Array
 from pollenclim.data.axis import YEARS_IN_CM
 from pollenclim.data.names import spelling
+from pollenclim.data.reading import Reading
 from pollenclim.data.records import Core
 from pollenclim.errors import PollenclimError, Problems, suggestion
 from pollenclim.io.formats import neotoma_csv, plain
@@ -22,15 +23,15 @@ from pollenclim.io.raw.lists import listed_path
 from pollenclim.io.raw.numbers import is_numeric
 from pollenclim.io.raw.options import USUAL_COUNT, Options, Source, locate
 from pollenclim.io.raw.sheets import Sheet
-from pollenclim.io.raw.statements import Statements
+from pollenclim.io.raw.statements import Readings, parse_roles
 from pollenclim.io.readers.ensembles import Ages, sample_ages
 from pollenclim.io.readers.recognise import open_core, profile_of
 from pollenclim.io.tables import headers
 from pollenclim.io.tables.ages import chosen_ages
-from pollenclim.io.tables.layout import sites_of, wide_table
+from pollenclim.io.tables.finding import find_table
 from pollenclim.io.tables.profile import Profile
-from pollenclim.io.tables.roles import check_roles_used, parse_roles
-from pollenclim.io.tables.table import Decision, Table, find_table
+from pollenclim.io.tables.table import Table
+from pollenclim.io.tables.vocabulary import kind
 
 _OLDEST = 1e9  # years
 _EXTRAS = ("sheet", "chronology", "ages", "roles", "count size")  # optional columns of a list
@@ -66,6 +67,7 @@ def read_cores(
     roles: Mapping[str, str] | None = None,
     ages: str | PathLike[str] | None = None,
     layout: Sequence[str] = (),
+    reading: Readings = None,
 ) -> tuple[Core, ...]:
     """Read fossil assemblages. Each core's `notes` say what was done.
 
@@ -92,6 +94,8 @@ def read_cores(
         A single core's age model: an ensemble, or a table of depth, age and error.
     layout
         What the file does not show, as in `["header-rows=1-2", "ages.csv:depth-unit=m"]`.
+    reading
+        A file that `check --write-reading` wrote, or some `Reading`s, such as a core's `readings`.
 
     Returns
     -------
@@ -104,13 +108,11 @@ def read_cores(
     >>> read_cores({"Lake": table})
     (<Core Lake: 2 samples, 2 taxa, 100 to 4200 BP>,)
     """
-    roles = dict(roles or {})
-    of_ages = age_unit, chronology, allow_radiocarbon
-    options = Options(count_size, tuple(ignore), *of_ages, roles, Statements(layout))
+    options = Options(count_size, tuple(ignore), age_unit, chronology, allow_radiocarbon)
+    options = options.stating(roles, layout, reading)
     cores = cores_of(source, options, only, sheet, ages)
-    options.layout.check_used()
-    check_roles_used(roles, (column for core in cores for column in core.columns))
-    return cores
+    needless = options.check_used(every_file=not (only or reading))
+    return (*(replace(one, warnings=(*one.warnings, *needless)) for one in cores[:1]), *cores[1:])
 
 
 def cores_of(
@@ -156,40 +158,27 @@ def _in_file(source: Any, options: Options, sheet: str | None, problems: Problem
     if isinstance(opened, tuple):
         return [_Entry(profile.name or path.stem, profile) for profile in opened]
     for one in opened:
-        if any(headers.role(cell) == "file" for row in one.rows[:20] for cell in row[:50]):
-            table = find_table(one, lambda cell: headers.role(cell) == "file")
+        if any(kind(cell) == "file" for row in one.rows[:20] for cell in row[:50]):
+            table = find_table(one, lambda cell: kind(cell) == "file")
             entries = _listed(table, path.parent, frames)
             problems.found += table.problems.found
             return entries
     if len(opened) == 1 and neotoma_csv.header_row(opened[0]) is None:
-        table = wide_table(opened[0], plain.is_key, options)
-        column = table.column("core")
-        if column is not None and (table.columns("age") or not table.columns("depth")):
-            names = np.array(table.texts(column))
-            groups = {
-                str(name): np.flatnonzero(names == name).tolist() for name in dict.fromkeys(names)
-            }
-        elif several := sites_of(table):
-            column, groups = several
-        else:
-            return [_Entry(path.stem, table)]
-        table.decided[table.header[column]] = Decision("core", "it tells the cores apart")
-        return [
-            _Entry(name, plain.one_site(table.select(rows)), notes=table.notes)
-            for name, rows in groups.items()
-        ]
+        table = plain.core_table(opened[0], options)
+        parts = (_Entry(name, part, notes=table.notes) for name, part in plain.split(table).items())
+        return list(parts) or [_Entry(path.stem, table)]
     return [_Entry(path.stem, opened)]
 
 
 def _listed(table: Table, folder: Path, frames: list[Any] | None) -> list[_Entry]:
-    files, places = table.column("file"), table.places()
+    files, places = next(iter(table.headed("file")), None), table.places()
     if files is None:
         raise PollenclimError(f"{table.source} needs a 'file' column in its header. Add it.")
     names = [c for c in table.columns("core") + table.columns("site") if table.header[c]]
     extras = {
         word: c for c, name in enumerate(table.header) if (word := headers.words(name)) in _EXTRAS
     }
-    variables = table.columns("temperature", "climate") + [
+    variables = table.columns("variable") + [
         c for c in table.columns("taxon") if any(map(is_numeric, table.texts(c)))
     ]
     today = {table.header[c]: table.numbers(c) for c in variables if c not in extras.values()}
@@ -253,7 +242,7 @@ def _profile(entry: _Entry, options: Options) -> tuple[Profile, Options]:
     """Read an entry. Return it, and the options with what the list of cores adds to them."""
     options = replace(options, chronology=entry.extras.get("chronology", options.chronology))
     options = replace(options, count_size=float(entry.extras.get("count size", options.count_size)))
-    stated = parse_roles(_ROLE.findall(entry.extras.get("roles", "")))
+    stated = Reading.of_roles(parse_roles(_ROLE.findall(entry.extras.get("roles", "")))).roles
     options, content = replace(options, roles=options.roles | stated), entry.content
     if isinstance(content, Table):
         profile = plain.read(content, options)
@@ -270,7 +259,7 @@ def _profile(entry: _Entry, options: Options) -> tuple[Profile, Options]:
         return _profile(entry, options)
     else:
         profile = profile_of(open_core(content, options, entry.extras.get("sheet")), options)
-    check_roles_used(stated, profile.columns)
+    replace(options, roles=stated).check_roles_used()
     return profile, options
 
 
@@ -301,7 +290,10 @@ def _core(entry: _Entry, options: Options) -> Core:
         tuple(profile.warnings),
         profile.elevation if entry.elevation is None else entry.elevation,
         credit=profile.credit,
-        columns=profile.columns,
+        columns=options.of(profile.source).columns,
+        readings=tuple(
+            file.decided for file in options.statements.files_of(profile.source, age_model)
+        ),
         dated=assumed is None,
     )
 
@@ -321,21 +313,23 @@ def _assumed_ages(profile: Profile, options: Options) -> Ages | None:
 
 def tidy(
     source: Source, options: Options, sheet: str | None, age_model: str | None = None
-) -> tuple[pd.DataFrame, list[str]]:
-    """Return a file as `depth, age` and taxa, even if it has no ages, with notes.
+) -> tuple[pd.DataFrame, list[str], list[str]]:
+    """Return a file as `depth, age` and taxa, even if it has no ages; and notes and warnings.
 
     If it holds several cores, a first column names them.
     """
-    problems, tables, notes = Problems(), {}, []
+    problems, tables, notes, warnings = Problems(), {}, [], []
     entries = _entries(source, options, sheet, problems)
     problems.raise_any()
     for entry in entries:
         profile, its_options = _profile(entry, options)
         tables[entry.name] = _tidied(profile, its_options, age_model or entry.extras.get("ages"))
-        notes += profile.warnings + profile.notes
+        notes += entry.notes + profile.notes
+        warnings += profile.warnings
     table = pd.concat(tables, names=["core"]).reset_index(0).reset_index(drop=True)
     table[table.columns[3:]] = table[table.columns[3:]].fillna(0)
-    return table if len(tables) > 1 else table.drop(columns="core"), list(dict.fromkeys(notes))
+    table = table if len(tables) > 1 else table.drop(columns="core")
+    return table, list(dict.fromkeys(notes)), list(dict.fromkeys(warnings))
 
 
 def _tidied(profile: Profile, options: Options, age_model: str | None) -> pd.DataFrame:

@@ -16,16 +16,16 @@ from pollenclim.io.tables.table import Table
 _BOUND = re.compile(r"\b(lower|upper|percentile|quantile)\b")
 
 
-def read_forcings(source: Source) -> list[Forcing]:
+def read_forcings(source: Source, options: Options | None = None) -> list[Forcing]:
     """Return every series in a file. Columns of errors are left out, with a note."""
-    found = []
-    for file, table, numeric in numeric_columns(source, "the forcing's table"):
+    found, options = [], options or Options()
+    for file, table, numeric in numeric_columns(source, options, "the forcing's table"):
         names = {c: table.header[c] for c in numeric}
         doubts = [c for c, n in names.items() if is_error(file, n) or _BOUND.search(n.casefold())]
         if doubts:
             unused = listing([repr(names[c]) for c in doubts])
             table.notes.append(f"{table.source}: a forcing is taken as exact, without {unused}.")
-        found += [_forcing(table, c) for c in numeric if c not in doubts]
+        found += [_forcing(table, c, options) for c in numeric if c not in doubts]
     if not found:
         name = "The forcing's table" if hasattr(source, "columns") else source
         raise PollenclimError(
@@ -34,13 +34,13 @@ def read_forcings(source: Source) -> list[Forcing]:
     return found
 
 
-def _forcing(table: Table, c: int) -> Forcing:
+def _forcing(table: Table, c: int, options: Options) -> Forcing:
     header, values = table.header[c], values_of(table, c)
     table.problems.raise_any()
     rows = table.select(np.flatnonzero(np.isfinite(values)).tolist())
     profile = dated(rows)
     rows.problems.raise_any()
-    ages, values = sample_ages(profile, None, Options())[0], values[np.isfinite(values)]
+    ages, values = sample_ages(profile, None, options)[0], values[np.isfinite(values)]
     order = np.argsort(ages)[: np.isfinite(ages).sum()]
     if len(order) < 2:
         raise PollenclimError(f"{table.source}: '{header}' needs values at two ages or more.")

@@ -15,13 +15,16 @@ from pollenclim.io.formats import lipd
 from pollenclim.io.raw.files import read_bytes
 from pollenclim.io.raw.lists import listed_path
 from pollenclim.io.raw.options import Options, Source, locate, sheets_of
+from pollenclim.io.raw.statements import Readings
 from pollenclim.io.readers.cores import elevations
 from pollenclim.io.readers.ensembles import Ages, sample_ages
 from pollenclim.io.readers.proxy_series import Series, read_series_file
 from pollenclim.io.tables import headers
 from pollenclim.io.tables.dating import dated
+from pollenclim.io.tables.finding import find_table
 from pollenclim.io.tables.profile import Profile
-from pollenclim.io.tables.table import Table, find_table
+from pollenclim.io.tables.table import Table
+from pollenclim.io.tables.vocabulary import kind
 
 _TEXTS = ("record", "proxy", "variable", "unit", "column", "ages", "credit")
 _OTHER_NAMES = {"name": "record", "site": "record", "units": "unit", "reference": "credit"}
@@ -46,6 +49,7 @@ def read_records(
     age_unit: str | None = None,
     chronology: str | None = None,
     allow_radiocarbon: bool = False,
+    reading: Readings = None,
 ) -> tuple[Record, ...]:
     """Read records of past climate from proxies other than pollen.
 
@@ -56,7 +60,7 @@ def read_records(
         columns `record, lat, lon, proxy, error, file`, and may have `elevation`, `variable`,
         `unit`, `column`, `ages` (an age ensemble's file) and `credit`. A record's file is a table
         of ages and values, a LiPD archive or a NOAA template. A DataFrame serves for any table.
-    age_unit, chronology, allow_radiocarbon
+    age_unit, chronology, allow_radiocarbon, reading
         As in `read_cores`.
 
     Returns
@@ -72,6 +76,11 @@ def read_records(
     (<Record record: unnamed proxy, 3 values, 500 to 8000 BP>,)
     """
     options = Options(age_unit=age_unit, chronology=chronology, allow_radiocarbon=allow_radiocarbon)
+    return records_of(source, options.stating(None, (), reading))
+
+
+def records_of(source: Source | Sequence[Source], options: Options) -> tuple[Record, ...]:
+    """Do what `read_records` does, where statements may be meant for other tables."""
     problems, entries, records = Problems(), [], []
     for one in source if isinstance(source, list | tuple) else [source]:
         with problems.gather():
@@ -94,16 +103,15 @@ def _entries(source: Source) -> list[_Entry]:
         frames, source = list(source["file"]), source.assign(file="table")
     for sheet in sheets_of(source, "the list of records"):
         rows = (row for row in sheet.rows[:20] if not row[0].startswith("#"))
-        if any(headers.role(cell) == "file" for row in rows for cell in row):
-            table = find_table(sheet, lambda cell: headers.role(cell) == "file")
+        if any(kind(cell) == "file" for row in rows for cell in row):
+            table = find_table(sheet, lambda cell: kind(cell) == "file")
             return _listed(table, folder, frames)
     return [_Entry(source)]
 
 
 def _listed(table: Table, folder: Path, frames: list[pd.DataFrame] | None) -> list[_Entry]:
     words = [_OTHER_NAMES.get(word, word) for word in map(headers.words, table.header)]
-    files, places, heights = table.column("file"), table.places(), elevations(table)
-    assert files is not None
+    files, places, heights = table.headed("file")[0], table.places(), elevations(table)
     stated = [c for c, word in enumerate(words) if word.split()[:1] == ["error"]]
     errors = table.numbers(stated[0]) if stated else np.full(len(table.rows), np.nan)
     entries = []
@@ -132,7 +140,7 @@ def _listed(table: Table, folder: Path, frames: list[pd.DataFrame] | None) -> li
 
 
 def _record(entry: _Entry, options: Options) -> Record:
-    series = read_series_file(entry.source, entry.texts.get("column", ""))
+    series = read_series_file(entry.source, options, entry.texts.get("column", ""))
     file, said = series.file, entry.texts
     stem = "record" if isinstance(entry.source, pd.DataFrame) else locate(entry.source)[0].stem
     name = said.get("record") or file.name or stem

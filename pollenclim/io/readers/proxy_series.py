@@ -12,17 +12,19 @@ import numpy as np
 import pandas as pd
 
 from pollenclim.arrays import Array
+from pollenclim.data.columns import DATING
 from pollenclim.data.names import spelling
 from pollenclim.errors import PollenclimError, listing, suggestion
 from pollenclim.io.formats import lipd, noaa, plain
 from pollenclim.io.formats.described import Column, Described
 from pollenclim.io.raw.files import decode, read_bytes
 from pollenclim.io.raw.numbers import is_missing_code
-from pollenclim.io.raw.options import Source, locate, sheets_of
+from pollenclim.io.raw.options import Options, Source, locate, sheets_of
 from pollenclim.io.tables import headers
-from pollenclim.io.tables.roles import with_roles
-from pollenclim.io.tables.table import Table, find_table
-from pollenclim.io.tables.vocabulary import standard_errors
+from pollenclim.io.tables.finding import find_table
+from pollenclim.io.tables.roles import resolve, with_stated
+from pollenclim.io.tables.table import Table
+from pollenclim.io.tables.vocabulary import kind, standard_errors, usual_role
 
 _ERROR = re.compile(
     r"(.* )?(errors?|err|sd|se|std|stdev|sigma|uncertainty|rmsep?|s?sep|eep)( .*)?", re.IGNORECASE
@@ -33,8 +35,7 @@ _FILLER = re.compile(
     r"|wa ?pls|wa|chironomid|diatom)\b|(?<=\w) [cfk]$"
 )
 _UNIT_ENDING = re.compile(r"(?<=\w) (deg ?)?([cfk])$")
-_DATING = ("age", "age_sd", "age_bound", "depth", "depth_bound", "position")
-_NO_VALUE = (*_DATING, "latitude", "longitude", "site", "core", "size")
+_NO_VALUE = (*DATING, "latitude", "longitude", "site", "core", "count-size")
 
 
 @dataclass
@@ -48,10 +49,10 @@ class Series:
     file: Described = field(repr=False)
 
 
-def read_series_file(source: Source, column: str = "") -> Series:
+def read_series_file(source: Source, options: Options, column: str = "") -> Series:
     """Return the one series of climate in a file, or the `column` that is named."""
     found, headed = [], []
-    for file, table, numeric in numeric_columns(source, "the record's table"):
+    for file, table, numeric in numeric_columns(source, options, "the record's table"):
         headed += [table.header[c] for c in numeric]
         found += [(file, table, c) for c in _candidates(file, table, numeric, column)]
     name = "the record's table" if isinstance(source, pd.DataFrame) else str(source)
@@ -75,11 +76,14 @@ def read_series_file(source: Source, column: str = "") -> Series:
     return Series(table, values, _errors(file, table, c, about), about, file)
 
 
-def numeric_columns(source: Source, what: str) -> Iterator[tuple[Described, Table, list[int]]]:
+def numeric_columns(
+    source: Source, options: Options, what: str
+) -> Iterator[tuple[Described, Table, list[int]]]:
     """Yield each dated table in a file, and its columns that could hold values or their errors."""
     for file in _opened(source, what):
         if any(map(plain.is_key, (cell for row in file.sheet.rows[:100] for cell in row))):
-            table = with_roles(find_table(file.sheet, plain.is_key))
+            table = find_table(file.sheet, plain.is_key, options.of(file.sheet.source))
+            table = resolve(with_stated(table, replace(options, roles={})), "series")
             yield file, table, [c for c in range(len(table.header)) if _is_numeric(table, c)]
 
 
@@ -105,7 +109,8 @@ def _opened(source: Source, what: str) -> list[Described]:
 
 def _is_numeric(table: Table, c: int) -> bool:
     """Say whether a column could hold values or their errors."""
-    dating = table.role(c) in _NO_VALUE or headers.role(table.header[c]) == "other"
+    dating = table.role(c) in _NO_VALUE or kind(table.header[c]) in ("note", "level")
+    dating |= table.is_stated(c) and table.role(c) == "note"
     return not (dating or table.is_text(c)) and any(table.texts(c))
 
 
@@ -125,7 +130,7 @@ def _candidates(file: Described, table: Table, numeric: list[int], wanted: str) 
 
 def _is_climate(file: Described, table: Table, c: int) -> bool:
     name = _about(file, table.header[c]).variable
-    return headers.role(name) in ("temperature", "climate")
+    return usual_role(name) == "variable"
 
 
 def _about(file: Described, header: str) -> Column:

@@ -22,7 +22,6 @@ from pollenclim.io.formats import (
 from pollenclim.io.raw.files import decode, read_bytes
 from pollenclim.io.raw.options import Options, Source, locate
 from pollenclim.io.raw.sheets import Sheet, from_frame, only_sheet, read_sheets
-from pollenclim.io.tables.layout import wide_table
 from pollenclim.io.tables.profile import Profile
 
 _READERS: tuple[tuple[re.Pattern[str], Callable[..., Any]], ...] = (
@@ -76,7 +75,7 @@ def profile_of(opened: Opened, options: Options) -> Profile:
     def read(sheet: Sheet) -> Profile:
         if neotoma_csv.header_row(sheet) is not None:
             return neotoma_csv.read(sheet, options)
-        return plain.read(plain.one_site(wide_table(sheet, plain.is_key, options)), options)
+        return plain.read(plain.core_table(sheet, options), options)
 
     if isinstance(opened, list):
         return only_sheet(opened, read, _looks_counted)

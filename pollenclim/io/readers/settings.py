@@ -14,7 +14,7 @@ from pollenclim.errors import PollenclimError, suggestion
 from pollenclim.io.raw.files import decode, read_bytes
 from pollenclim.io.raw.options import Source, sheets_of
 from pollenclim.io.tables import headers
-from pollenclim.io.tables.table import find_table
+from pollenclim.io.tables.finding import find_table
 from pollenclim.settings.presets import DEFAULT, PRESETS, spec_from_toml
 from pollenclim.settings.spec import Spec
 

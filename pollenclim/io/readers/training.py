@@ -18,12 +18,15 @@ from pollenclim.io.raw.files import decode, read_bytes
 from pollenclim.io.raw.numbers import is_missing_code
 from pollenclim.io.raw.options import USUAL_COUNT, Options, Source, locate, sheets_of
 from pollenclim.io.raw.sheets import Sheet, only_sheet
+from pollenclim.io.raw.statements import Readings
 from pollenclim.io.tables import headers
 from pollenclim.io.tables.counts import read_counts
+from pollenclim.io.tables.finding import find_table
 from pollenclim.io.tables.layout import wide_table
-from pollenclim.io.tables.roles import check_roles_used, column_roles
+from pollenclim.io.tables.roles import resolve, with_stated
 from pollenclim.io.tables.sites import joined, site_column, site_names, sites_lie_across
-from pollenclim.io.tables.table import Decision, Table, find_table
+from pollenclim.io.tables.table import Decision, Table
+from pollenclim.io.tables.vocabulary import kind
 
 _WIDEST_TEMPERATURES = 100.0  # degrees from the median, beyond which no place on Earth lies
 
@@ -39,6 +42,8 @@ def read_training(
     count_size: float = USUAL_COUNT,
     ignore: Sequence[str] = (),
     roles: Mapping[str, str] | None = None,
+    layout: Sequence[str] = (),
+    reading: Readings = None,
 ) -> TrainingSet:
     """Read modern assemblages and their climate. The result's `notes` say what was done.
 
@@ -61,6 +66,8 @@ def read_training(
         Columns to leave out.
     roles
         What some columns are, as in `{"Lake code": "site"}`. The result's `columns` has the rest.
+    layout, reading
+        As in `read_cores`.
 
     Returns
     -------
@@ -73,10 +80,9 @@ def read_training(
     >>> read_training(pd.DataFrame(table))
     <TrainingSet: 2 sites, 2 taxa, temperature from 2 to 5>
     """
-    options = Options(count_size, tuple(ignore), roles=dict(roles or {}))
+    options = Options(count_size, tuple(ignore)).stating(roles, layout, reading)
     training = training_set_of(source, options, with_units(variable, unit), climate, sheet)
-    check_roles_used(options.roles, training.columns)
-    return training
+    return replace(training, notes=(*training.notes, *options.check_used(every_file=not reading)))
 
 
 def training_set_of(
@@ -90,14 +96,17 @@ def training_set_of(
 
     def is_key(cell: str) -> bool:
         named = any(name is not None and _same(cell, name) for name in wanted)
-        return named or headers.role(cell) in ("temperature", "climate", "latitude")
+        return named or kind(cell) in ("temperature", "variable", "latitude")
+
+    def read_climate(one: Sheet) -> Table:
+        table = with_stated(find_table(one, is_key, options.of(one.source)), options)
+        variable_column(table, next(iter(wanted)))
+        return resolve(table, "series")
 
     second = None
     if climate is not None:
         sheets = sheets_of(climate, "the climate table")
-        second = only_sheet(
-            sheets, lambda s: _with_variable(find_table(s, is_key), next(iter(wanted)))
-        )
+        second = only_sheet(sheets, read_climate)
 
     def read(one: Sheet) -> TrainingSet:
         across = second is not None and sites_lie_across(one, second)
@@ -146,15 +155,13 @@ def _meaning(header: str) -> str:
     return meaning(headers.without_unit(header))
 
 
-def _with_variable(table: Table, variable: str | None) -> Table:
-    variable_column(table, variable)
-    return table
-
-
 def variable_column(table: Table, variable: str | None) -> int:
     found = [c for c, name in enumerate(table.header) if _same(name, variable or "temperature")]
     if not found and spelling(variable or "temperature") == "temperature":
-        found = table.columns("temperature") or ([] if variable else table.columns("climate"))
+        variables = table.columns("variable")
+        stated = [] if variable else list(filter(table.is_stated, variables))
+        found = [c for c in variables if kind(table.header[c]) == "temperature"]
+        found = found or stated or ([] if variable else variables)
     if not found and variable and meaning(variable):
         found = [c for c, name in enumerate(table.header) if _meaning(name) == meaning(variable)]
     if len(found) == 1:
@@ -178,26 +185,27 @@ def _training_set(
     columns = [variable_column(holder, variable) for variable in wanted]
     values = np.column_stack([holder.numbers(c) for c in columns])
     places = table.places()
-    used = {site_column(table), *table.columns("latitude", "longitude")}
+    given = {site_column(table): Decision("site", "it names the sites")}
     if second is None:
-        used.update(columns)
+        given |= dict.fromkeys(columns, Decision("variable", "the one to reconstruct"))
     else:
         (key, in_order), other_places = joined(table, second), second.places()
-        used.add(key)
-        if key is not None:
-            table.decided[table.header[key]] = Decision("site", "it joins the two tables")
+        given[key] = Decision("site", "it joins the two tables")
         values = in_order(values)
         places = in_order(other_places) if places is None and other_places is not None else places
         table.problems.found += second.problems.found
-    taxa, counts = read_counts(table, used, options)
+    sites, known_roles = site_names(table), {c: d for c, d in given.items() if c is not None}
+    table = resolve(with_stated(table, options, known_roles), "sites")
+    if others := [table.header[c] for c in table.columns("variable") if c not in given]:
+        table.notes.append(f"{table.source}: left out {listing(others)} (another variable).")
+    taxa, counts = read_counts(table, options)
     names = [headers.without_unit(holder.header[c]) for c in columns]
     header = listing([holder.header[c] for c in columns])
-    if None in wanted and headers.role(header) == "temperature":
+    if None in wanted and kind(header) == "temperature":
         names = ["temperature"]
     elif None in wanted:
         table.notes.append(f"{holder.source}: reconstructing '{header}', its only variable.")
 
-    sites = site_names(table)
     codes = np.transpose([is_missing_code(column) for column in values.T])
     known = (np.isfinite(values) & ~codes).all(axis=1)
     if not known.any():
@@ -222,8 +230,6 @@ def _training_set(
                 f"{holder.source}: {np.array(sites)[known][apart.argmax()]} has a {name} of "
                 f"{column[apart.argmax()]:g}, which is impossible. Correct it, or leave it empty."
             )
-    for c in columns if second is None else ():
-        table.decided[table.header[c]] = Decision("variable", "the one to reconstruct")
     variables = []
     for name, unit, column, site_values in zip(
         names, wanted.values(), columns, values[known].T, strict=True
@@ -233,7 +239,7 @@ def _training_set(
         ):
             table.notes.append(f"{title(name)} is labelled {unit}; --unit changes the label.")
         variables.append(Variable(name, unit, site_values))
-    first, *others = variables
+    first, *rest = variables
     return TrainingSet(
         tuple(np.array(_distinct(sites), dtype=object)[known]),
         taxa,
@@ -243,8 +249,13 @@ def _training_set(
         first.name,
         first.unit,
         (*table.notes, *table.warnings),
-        tuple(others),
-        columns=column_roles(table),
+        tuple(rest),
+        columns=table.file.columns,
+        readings=tuple(
+            file.decided
+            for source in dict.fromkeys([table.source, holder.source])
+            for file in options.statements.files_of(source)
+        ),
     )
 
 

@@ -1,13 +1,16 @@
 """The one place that ages pass through, wherever they come from: their unit, and their sense."""
 
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
 
 from pollenclim.arrays import Array
 from pollenclim.data.names import spelling
+from pollenclim.data.reading import ask_setting
 from pollenclim.errors import PollenclimError, listing, suggestion
 from pollenclim.io.raw.options import Options
+from pollenclim.io.raw.statements import Statements
 from pollenclim.io.tables import headers
 from pollenclim.io.tables.profile import AgeModel, Profile
 
@@ -20,9 +23,13 @@ _SCALE_AND_OFFSET = {
     "b2k": (1.0, -50.0),
     "AP": (-1.0, 0.0),
 }
-_CURE = (
-    "Put the unit in the header, as 'age (ka)', 'age (yr BP)' or 'year (CE)', or give --age-unit."
-)
+_IN_WORDS = {
+    "BP": "they are years before 1950",
+    "ka": "they are thousands of years",
+    "Ma": "they are millions of years",
+    "CE": "they are years AD, with BC below 0",
+    "AP": "the past is negative",
+}
 _LAST_YEAR = 2100  # unlabelled ages below this could be years CE
 _FUTURE = -200.0  # BP. An age model may overshoot the present by less
 _JUMP = 300.0  # times the age before
@@ -39,8 +46,16 @@ def in_years_bp(
     """Return ages at the samples, or members of them, in years BP, and the years in their unit."""
     usual = np.median(np.atleast_2d(model.ages), axis=0)
     _check_labels(model, source, profile, options)
-    stated = headers.age_unit(model.label) or options.age_unit
-    unit = stated or _unlabelled(source, model, usual, profile.depths)
+    labelled, of_file = headers.age_unit(model.label), options.of(source).get("age-unit")
+    stated = of_file or labelled or options.age_unit
+    unit = options.of(source).layout["age-unit"] = stated or _unlabelled(
+        source, model, usual, profile.depths
+    )
+    if labelled and (other := of_file or options.age_unit) not in (None, labelled):
+        profile.warnings.append(
+            f"{source}: '{model.name}' is labelled {labelled}, and {other} was stated. "
+            f"It is read as {unit}."
+        )
     if unit != "BP":
         profile.notes.append(f"{source}: ages were converted from {unit} to years BP.")
     scale, offset = _SCALE_AND_OFFSET[unit]
@@ -50,32 +65,36 @@ def in_years_bp(
     if falling := _falling(scale * usual + offset, profile.depths):
         fault = f"{source}: read as {unit}, '{model.name}' gets younger with depth, {falling}."
         if not stated and np.nanmax(usual) < _LAST_YEAR:
-            raise PollenclimError(f"{fault} {_CURE}")
+            raise _which_unit(fault, source, "CE", "BP")
         profile.warnings.append(f"{fault} Check its unit, and the depths.")
     elif reversal := _reversal(scale * usual + offset, profile.depths):
         profile.warnings.append(
             f"{source}: {reversal}. Check both for a typing error or a year CE."
         )
-    _check_sense(f"{source}: read as {unit}, '{model.name}'", scale * usual + offset, profile)
+    _check_sense(source, f"read as {unit}, '{model.name}'", scale * usual + offset, profile)
     return np.round(scale * model.ages + offset, 6), abs(scale)
 
 
-def _check_sense(what: str, ages: Array, profile: Profile) -> None:
+def _which_unit(asked: str, source: str, *units: str) -> PollenclimError:
+    answers = {unit: _IN_WORDS[unit] for unit in units}
+    more = "--age-unit says so of every file."
+    return PollenclimError(ask_setting(asked, source, "age-unit", answers, more))
+
+
+def _check_sense(source: str, what: str, ages: Array, profile: Profile) -> None:
     """Refuse ages in the future, and warn of a thousandfold jump."""
     ages = np.sort(ages[np.isfinite(ages)])
     if len(ages) and ages[0] < _FUTURE:
-        fault = (
-            f"{what} has negative ages, which reach {-ages[0]:,.0f} years into the future from "
-            "1950. For years AD and BC, use --age-unit CE. If the past is negative, use AP."
-        )
+        fault = f"has negative ages, which reach {-ages[0]:,.0f} years into the future from 1950."
+        question = _which_unit(f"{source}: {what} {fault}", source, "CE", "AP")
         if np.median(ages) < _FUTURE:
-            raise PollenclimError(fault)
-        profile.warnings.append(fault)
+            raise question
+        profile.warnings += question.problems
     past = ages[ages > 100]
     for k in np.flatnonzero(past[1:] > _JUMP * past[:-1]):
         profile.warnings.append(
-            f"{what} jumps from {past[k]:,.0f} to {past[k + 1]:,.0f} BP. Check for a second unit, "
-            "or a thousands mark taken for a decimal one."
+            f"{source}: {what} jumps from {past[k]:,.0f} to {past[k + 1]:,.0f} BP. Check for a "
+            "second unit, or a thousands mark taken for a decimal one."
         )
 
 
@@ -87,13 +106,13 @@ def _check_labels(model: AgeModel, source: str, profile: Profile, options: Optio
         raise PollenclimError(f"{source}: '{model.name}' is labelled both {both}. Correct one.")
     if True not in dated:
         return
-    if not options.allow_radiocarbon:
+    if not (options.of(source).get("radiocarbon") or options.allow_radiocarbon):
         fault = "is in uncalibrated radiocarbon years. Calibrate the ages"
-        if False in dated:
-            fault = f"is labelled both {both}. Correct one label"
-        raise PollenclimError(
-            f"{source}: '{model.name}' {fault}, or use them as they are with --allow-radiocarbon."
-        )
+        fault = f"is labelled both {both}. Correct one label" if False in dated else fault
+        answer = {"allow": "they are to be used as they are"}
+        asked, more = f"{source}: '{model.name}' {fault}.", "--allow-radiocarbon does so for all."
+        raise PollenclimError(ask_setting(asked, source, "radiocarbon", answer, more))
+    options.of(source).layout["radiocarbon"] = "allow"
     profile.notes.append(f"{source}: radiocarbon years are used as calendar years.")
 
 
@@ -107,12 +126,11 @@ def _unlabelled(source: str, model: AgeModel, ages: Array, depths: Array | None)
     crowded = np.ptp(finite) < _CLOSEST_YEARS * (len(finite) - 1) and finite.min() > 0
     crowded &= finite.max() < _LAST_YEAR  # few records in ka go back further
     if small or ((0 < finite.max() <= 150 or crowded) and (finite % 1 != 0).mean() > 0.5):
-        doubt = f"ends at {finite.max():g}, which looks like ka or Ma"
-    elif yearly and not rising and (len(words) == 1 or finite.max() < _LAST_YEAR):
-        doubt = "could be years BP or CE"
-    else:
-        return "BP"
-    raise PollenclimError(f"{source}: '{model.name}' {doubt}. {_CURE}")
+        asked = f"{source}: '{model.name}' ends at {finite.max():g}, which looks like ka or Ma."
+        raise _which_unit(asked, source, "ka", "Ma", "BP")
+    if yearly and not rising and (len(words) == 1 or finite.max() < _LAST_YEAR):
+        raise _which_unit(f"{source}: '{model.name}' could be years BP or CE.", source, "BP", "CE")
+    return "BP"
 
 
 def _falling(ages: Array, depths: Array | None) -> str | None:
@@ -151,6 +169,8 @@ def _reversal(ages: Array, depths: Array | None) -> str | None:
 
 def check_against_core(ensemble: Array, source: str, profile: Profile, options: Options) -> None:
     """Warn if an ensemble is far from any ages that the core has of its own."""
+    of_core = Statements([options.of(profile.source).stated])  # so that nothing is recorded
+    options = replace(options, statements=of_core)
     quiet = Profile(profile.source, (), profile.counts, profile.depths, [])
     for model in (model for model in profile.age_models if np.isfinite(model.ages).any()):
         try:
@@ -188,7 +208,8 @@ def chosen_ages(profile: Profile, options: Options) -> tuple[Array, Array | None
 
 def _chosen(profile: Profile, options: Options) -> AgeModel | None:
     models = [model for model in profile.age_models if np.isfinite(model.ages).any()]
-    names, wanted = [model.name for model in models], options.chronology
+    names, wanted = [model.name for model in models], options.of(profile.source).get("chronology")
+    wanted = wanted or options.chronology
     if wanted:
         models = [model for model in models if spelling(model.name) == spelling(wanted)]
         if not models:
@@ -198,6 +219,7 @@ def _chosen(profile: Profile, options: Options) -> AgeModel | None:
         return None
     best = max(models, key=_merit)
     if len(names) > 1:
+        options.of(profile.source).layout["chronology"] = best.name
         profile.notes.append(
             f"{profile.source}: used the chronology '{best.name}', of {listing(names)}."
         )

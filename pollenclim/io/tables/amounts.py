@@ -63,14 +63,16 @@ def as_counts(
     """Return counts as they are, and turn anything else into counts of the given `sizes`."""
     if amounts.kind == "counts":
         return values
-    size = np.full(len(values), options.count_size)
+    usual = float(options.of(source).get("count-size") or options.count_size)
+    size = np.full(len(values), usual)
     known = np.zeros(len(values), dtype=bool) if sizes is None else sizes > 0
     if sizes is not None and known.any():
         size[known] = sizes[known]
         notes.append(f"{source}: {amounts.kind}, turned into counts by its column of count sizes.")
     if not known.all():
+        options.of(source).layout["count-size"] = f"{usual:.10g}"
         notes.append(
-            f"{source}: {amounts.kind} with no count size. {options.count_size:g} grains a sample "
+            f"{source}: {amounts.kind} with no count size. {usual:g} grains a sample "
             "were assumed; set that with --count-size."
         )
     whole = amounts.whole or np.maximum(values.sum(axis=1), 1e-300)

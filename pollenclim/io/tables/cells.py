@@ -1,16 +1,15 @@
 """Depths and ages that are written as more than a number: "11-13", or "970 AD"."""
 
 import re
-from dataclasses import replace
 
 from pollenclim.io.raw.numbers import MISSING
-from pollenclim.io.tables import headers
 from pollenclim.io.tables.table import Table
 
 _NUMBER = r"(\d+(?:[.,]\d+)?)"
 _SLICE = re.compile(rf"{_NUMBER}(?: ?(?:[-–]|to) ?{_NUMBER})?")
 _ERA = r"(?:cal\.? ?)?(AD|CE|BCE?)"
 _YEAR = re.compile(rf"{_ERA} ?(\d+)|(\d+) ?{_ERA}", re.IGNORECASE)
+FORMS = {"depth": "the middle of each slice", "age": "years AD and BC"}
 
 
 def _middle(cell: str) -> float | None:
@@ -27,22 +26,10 @@ def _year(cell: str) -> float | None:
     return 1 - year if (found[1] or found[4]).upper().startswith("B") else year
 
 
-def with_plain_cells(table: Table) -> Table:
-    """Turn such a column into numbers, if every cell of it has that form."""
-    table = replace(table, header=list(table.header), rows=list(map(list, table.rows)))
-    for c, name in enumerate(table.header):
-        is_depth = table.role(c) in ("depth", "position")
-        if not (is_depth or table.role(c) == "age") or not table.is_text(c):
-            continue
-        filled = [row for row in table.rows if row[c].lower() not in MISSING]
-        values = [(_middle if is_depth else _year)(row[c]) for row in filled]
-        if None in values:
-            continue
-        for row, value in zip(filled, values, strict=True):
-            row[c] = f"{value:.9e}".replace(".", "," if table.mark == "," else ".")
-        what = "the middle of each slice" if is_depth else "years AD and BC"
-        table.notes.append(f"{table.source}: '{name}' is read as {what}.")
-        if not is_depth:
-            table.header[c] = f"{headers.without_unit(name)} (CE)"
-            table.decided |= {table.header[c]: table.decided[name]} if name in table.decided else {}
-    return table
+def spelt_out(table: Table, c: int) -> list[float | None] | None:
+    """Return the depths or the years CE of a column, if every cell of it has such a form."""
+    if table.role(c) not in FORMS or not table.is_text(c):
+        return None
+    parse = _middle if table.role(c) == "depth" else _year
+    values = [float("nan") if cell.lower() in MISSING else parse(cell) for cell in table.texts(c)]
+    return None if None in values else values

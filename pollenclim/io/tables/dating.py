@@ -7,15 +7,18 @@ import numpy as np
 from scipy.special import ndtri
 
 from pollenclim.arrays import Array
+from pollenclim.data.reading import ask_setting
 from pollenclim.errors import PollenclimError, listing
 from pollenclim.io.raw.numbers import MISSING, decimal_mark, is_missing_code, with_thousands
 from pollenclim.io.tables import headers
+from pollenclim.io.tables.cells import FORMS, spelt_out
+from pollenclim.io.tables.columns import in_order
 from pollenclim.io.tables.profile import AgeModel, Profile
-from pollenclim.io.tables.roles import in_order
-from pollenclim.io.tables.table import STATED, Table
-from pollenclim.io.tables.vocabulary import ideas, percentile, standard_errors
+from pollenclim.io.tables.table import MARKS, Table
+from pollenclim.io.tables.vocabulary import ideas, is_headed, kind, percentile, standard_errors
 
 _SDS_IN_HALF_OF_95 = 1.96
+Bounds = list[tuple[str, Array]]  # two headers with their ages, or none
 
 
 def dated(table: Table) -> Profile:
@@ -23,17 +26,17 @@ def dated(table: Table) -> Profile:
     depths = _depths(table)
     profile = Profile(table.source, (), np.zeros(0), depths, [], notes=table.notes)
     profile.warnings = table.warnings
-    bounds, kind = _bounds(table, depths), _kind_of_age(table)
+    bounds, scale = _bounds(table, depths), _kind_of_age(table)
     for c in _age_columns(table):
-        name = table.header[c]
-        usual = headers.is_plain_age(name) or STATED in table.decided.get(name, ())
-        model = AgeModel(name, f"{name} {kind}".strip(), _ages(table, c, depths), default=usual)
-        profile.age_models.append(model)
+        name = table.header[c] or table.name(c)
+        label = "age (CE)" if spelt_out(table, c) else f"{name} {scale}".strip()
+        usual = is_headed(name, "age") or table.is_stated(c)
+        profile.age_models.append(AgeModel(name, label, _ages(table, c, depths), default=usual))
     if bounds and not profile.age_models:
-        names = " and ".join(repr(name) for name in bounds)
-        middle = np.mean(list(bounds.values()), axis=0)
-        profile.age_models.append(AgeModel(names, f"{' '.join(bounds)} {kind}".strip(), middle))
-        table.notes.append(f"{table.source}: each age is midway between {names}.")
+        names, middle = [name for name, _ in bounds], (bounds[0][1] + bounds[1][1]) / 2
+        both = " and ".join(map(repr, names))
+        profile.age_models.append(AgeModel(both, f"{' '.join(names)} {scale}".strip(), middle))
+        table.notes.append(f"{table.source}: each age is midway between {both}.")
     if errors := _errors(table, bounds):
         for model in profile.age_models:
             _attach(table, model, *errors)
@@ -56,27 +59,46 @@ def _measured(table: Table, c: int, values: Array) -> Array:
     return np.where(codes, np.nan, values)
 
 
+def _numbers(table: Table, c: int) -> Array:
+    if (values := spelt_out(table, c)) is None:
+        return _measured(table, c, table.numbers(c))
+    table.notes.append(f"{table.source}: '{table.header[c]}' is read as {FORMS[table.role(c)]}.")
+    return np.array(values, dtype=float)
+
+
 def _depths(table: Table) -> Array | None:
-    columns = (table.columns("depth") or table.columns("position"))[:1]
-    if not columns and (columns := table.columns("depth_bound")[:2]):
+    """Of several columns, take one that is stated, or a composite, or else the first so called."""
+
+    def merit(c: int) -> tuple[bool, bool, bool]:
+        name = table.header[c].lower()
+        return table.is_stated(c), "composite" in name, kind(table.header[c]) != "position"
+
+    columns = sorted(table.columns("depth"), key=merit, reverse=True)[:1]
+    if not columns and (columns := table.columns("depth-bound")[:2]):
         names = " and ".join(repr(table.header[c]) for c in columns)
         where = "midway between" if len(columns) > 1 else "from"
         table.notes.append(f"{table.source}: depths are {where} {names}.")
     if not columns:
         return None
-    scales = [headers.depth_scale(table.header[c]) or 1.0 for c in columns]
-    if scales[0] != 1 or len(table.columns("depth") or table.columns("position")) > 1:
+    stated = table.file.get("depth-unit")
+    scales = [headers.depth_scale(stated or table.header[c]) or 1.0 for c in columns]
+    if scales[0] != 1 or len(table.columns("depth")) > 1:
         table.notes.append(f"{table.source}: depths are from '{table.header[columns[0]]}', in cm.")
-    values = [
-        s * _measured(table, c, table.numbers(c)) for s, c in zip(scales, columns, strict=True)
-    ]
-    return np.asarray(np.round(np.mean(values, axis=0), 9))
+    depths = np.mean([s * _numbers(table, c) for s, c in zip(scales, columns, strict=True)], axis=0)
+    steps = np.diff(depths) * np.sign(np.nansum(np.sign(np.diff(depths))))
+    again = np.flatnonzero(steps < (np.fmin.reduce(depths) - np.fmax.reduce(depths)) / 2)
+    if len(again) and in_order(depths) and 0 < again[0] < len(steps) - 1:
+        table.warnings.append(
+            f"{table.source}: the depths start again in row {table.lines[again[0] + 1]}. If there "
+            "are several cores, give the role 'core' to a column that tells them apart."
+        )
+    return np.asarray(np.round(depths, 9))
 
 
 def _age_columns(table: Table) -> list[int]:
     """Leave a bare 'date' or 'year' out if there is a better one, and all if one is stated."""
     columns = table.columns("age")
-    stated = [c for c in columns if STATED in table.decided.get(table.header[c], ())]
+    stated = list(filter(table.is_stated, columns))
     clear = [c for c in columns if headers.words(table.header[c]) not in ("date", "year")]
     return stated or clear or columns
 
@@ -89,9 +111,11 @@ def _ages(table: Table, c: int, depths: Array | None) -> Array:
         steps = np.diff(ages[order][np.isfinite(ages[order])])
         return bool((steps >= 0).all() or (steps <= 0).all())
 
-    if (readings := with_thousands(table.texts(c))) is not None:
+    is_free = "decimal" not in table.file.stated.layout
+    if is_free and (readings := with_thousands(table.texts(c))) is not None:
         decimals, thousands = readings
         cell = table.texts(c)[int(np.argmax(np.nan_to_num(thousands - decimals)))]
+        table.file.layout.pop("decimal", None)
         if is_sorted(thousands) and not is_sorted(decimals):
             table.notes.append(
                 f"{table.source}: '{table.header[c]}' has thousands marks, by its order. So "
@@ -99,12 +123,12 @@ def _ages(table: Table, c: int, depths: Array | None) -> Array:
             )
             return _measured(table, c, thousands)
         if headers.age_unit(table.header[c]) == "BP" and not np.any(decimals == thousands):
-            raise PollenclimError(
-                f"{table.source}: '{cell}' in '{table.header[c]}' could be a decimal or have a "
-                "thousands mark. Write the ages without thousands marks."
-            )
-    mark = decimal_mark(table.texts(c), "")  # its own, where it shows one
-    ages = _measured(table, c, replace(table, mark=table.mark if mark == "?" else mark).numbers(c))
+            asked = f"{table.source}: '{cell}' could be a decimal or have a thousands mark."
+            raise PollenclimError(ask_setting(asked, table.source, "decimal", MARKS))
+    if is_free and (mark := decimal_mark(table.texts(c), "")) not in ("?", table.mark):
+        table = replace(table, mark=mark)  # the column has a mark of its own
+        table.file.layout.pop("decimal", None)
+    ages = _numbers(table, c)
     # A 0 below older ages stands for none.
     down = np.nan_to_num(ages[order])
     if (np.diff(down[down != 0]) >= 0).all() and len(np.unique(down)) > 2:
@@ -121,10 +145,14 @@ def _ages(table: Table, c: int, depths: Array | None) -> Array:
 def _kind_of_age(table: Table) -> str:
     """Return what a column of text says of the ages, as in 'Radiocarbon years BP'."""
     for c, name in enumerate(table.header):
-        if table.role(c) in ("taxon", "other", "age") and table.is_text(c):
+        if (
+            table.role(c) in ("taxon", "note", "age")
+            and table.is_text(c)
+            and not spelt_out(table, c)
+        ):
             kinds = {cell for cell in table.texts(c) if cell.lower() not in MISSING}
-            headed = re.fullmatch(r"(age|date|time) ?(type|units?)", headers.words(name))
-            if headed or all(len(kind) < 50 and headers.age_unit(kind) for kind in kinds):
+            headed = is_headed(name, "kind of age")
+            if headed or all(len(cell) < 50 and headers.age_unit(cell) for cell in kinds):
                 if len(kinds) > 1:
                     raise PollenclimError(
                         f"{table.source}: '{name}' has {listing(sorted(kinds))}. Keep the rows of "
@@ -134,19 +162,18 @@ def _kind_of_age(table: Table) -> str:
     return ""
 
 
-def _bounds(table: Table, depths: Array | None) -> dict[str, Array]:
-    """Return the youngest and the oldest of the age bounds, by their headers."""
-    found = {table.header[c]: _ages(table, c, depths) for c in table.columns("age_bound")}
-    found = {name: ages for name, ages in found.items() if np.isfinite(ages).any()}
+def _bounds(table: Table, depths: Array | None) -> Bounds:
+    """Return the youngest and the oldest of the age bounds."""
+    found = [(table.header[c], _ages(table, c, depths)) for c in table.columns("age-bound")]
+    found = sorted((f for f in found if np.isfinite(f[1]).any()), key=lambda f: np.nanmean(f[1]))
     if len(found) == 1:
         table.notes.append(f"{table.source}: one age bound without the other is not used.")
-    names = sorted(found, key=lambda name: np.nanmean(found[name]))
-    return {name: found[name] for name in (names[0], names[-1])} if len(names) > 1 else {}
+    return [found[0], found[-1]] if len(found) > 1 else []
 
 
-def _errors(table: Table, bounds: dict[str, Array]) -> tuple[str, Array] | None:
+def _errors(table: Table, bounds: Bounds) -> tuple[str, Array] | None:
     """Return the header that names the errors' unit, and their standard deviations."""
-    if columns := table.columns("age_sd"):
+    if columns := table.columns("age-error"):
         name = table.header[columns[0]]
         width = (standard_errors(name) or 1.0) * (2 if re.search("(?i)width|range", name) else 1)
         if width != 1:
@@ -154,7 +181,7 @@ def _errors(table: Table, bounds: dict[str, Array]) -> tuple[str, Array] | None:
         return name, _measured(table, columns[0], table.numbers(columns[0])) / width
     if not bounds:
         return None
-    (young, younger), (old, older) = bounds.items()
+    (young, younger), (old, older) = bounds
     has_middle = bool(table.columns("age"))
     is_slice = re.search("(?i)top|bot|base", young + old) or not has_middle
     if is_slice and not ideas(f"{young} {old}") & {"limit"} and percentile(old) is None:
@@ -176,8 +203,8 @@ def _attach(table: Table, model: AgeModel, header: str, sd: Array) -> None:
     model.sd = sd
 
 
-def _outside_bounds(table: Table, ages: Array, bounds: dict[str, Array]) -> list[str]:
-    low, high = np.sort(list(bounds.values()), axis=0)
+def _outside_bounds(table: Table, ages: Array, bounds: Bounds) -> list[str]:
+    low, high = np.sort([bounds[0][1], bounds[1][1]], axis=0)
     if (outside := (ages < low) | (ages > high)).mean() <= 0.5:
         return []
     r = outside.argmax()
@@ -189,7 +216,7 @@ def _outside_bounds(table: Table, ages: Array, bounds: dict[str, Array]) -> list
 
 def could_be_ages(table: Table) -> list[str]:
     """Name the columns that were left out although their values run in order."""
-    others = (c for c in table.columns("other") if not table.is_text(c))
+    others = (c for c in table.columns("note") if not (table.is_text(c) or table.is_stated(c)))
     found = [table.header[c] for c in others if in_order(table.quiet_numbers(c))]
     first = table.quiet_numbers(0)
     is_counter = np.array_equal(first - first[0], np.arange(len(first))) and first[0] in (0, 1)

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pollenclim.arrays import Array
-from pollenclim.data.columns import ColumnRole
 
 _SDS_IN_95_PERCENT = 3.92
 
@@ -38,7 +37,6 @@ class Profile:
     warnings: list[str] = field(default_factory=list)
     elevation: float | None = None
     credit: str = ""
-    columns: tuple[ColumnRole, ...] = ()  # of a plain table
     could_be_ages: list[str] = field(default_factory=list)  # among those that were left out
 
 

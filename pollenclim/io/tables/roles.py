@@ -1,215 +1,83 @@
-"""Giving each column a role, from its header, its values and its place among the others.
+"""The one ordered list of rules that give columns their roles, and the resolver that applies it.
 
-A role that the user states always wins. A header that is one of the field's usual ones is taken at
-its word. Any other is an age or a depth only if its words hint at that *and* its values run in
-order. What is left could be a taxon, and `counts.py` judges it by its values.
+What the user states comes first. Each rule then sees the roles so far, and may decide columns that
+are still open: no rule undoes an earlier one. A rule that is unsure names the `rivals` of its
+choice, and that becomes a question. The rules for taxa are in `columns.py`.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
-from pollenclim.arrays import Array
-from pollenclim.data.columns import ROLES, ColumnRole
+from pollenclim.data.columns import DATING, STATED, ColumnRole
 from pollenclim.data.names import is_known, spelling
+from pollenclim.data.reading import ask_role
 from pollenclim.errors import PollenclimError, listing, suggestion
+from pollenclim.io.raw.options import Options
+from pollenclim.io.tables import columns as taxa
 from pollenclim.io.tables import headers
-from pollenclim.io.tables.table import STATED, Decision, Table
-from pollenclim.io.tables.vocabulary import ideas, percentile
+from pollenclim.io.tables.cells import spelt_out
+from pollenclim.io.tables.columns import Found, in_order
+from pollenclim.io.tables.sites import splitting_column
+from pollenclim.io.tables.table import Decision, Table
+from pollenclim.io.tables.vocabulary import ideas, kind, percentile, standard_errors
 
-_INNER_NAMES = {
-    "age-bound": "age_bound",
-    "age-error": "age_sd",
-    "depth-bound": "depth_bound",
-    "count-size": "size",
-    "note": "other",
+Content = Literal["core", "sites", "ages", "series"]  # what a table is read for
+Rule = Callable[[Table, list[int]], Found]  # given the columns that are still open
+_OF_AGE = DATING[:3]
+_NO_TAXON = {
+    "spike": Decision("spike", "a spike"),
+    "measurement": Decision("note", "a measurement"),
+    "non-pollen": Decision("note", "not pollen"),
+    "sum": Decision("sum", "sums"),
 }
-_OUTER_NAMES = {inner: outer for outer, inner in _INNER_NAMES.items()}
-_OUTER_NAMES |= {"position": "depth", "core": "site"}
-_DATING = ("age", "age_sd", "age_bound", "depth")
-_IN_ORDER = 0.75  # the share of a column's steps that must go one way
 _EXAMPLES = 3  # cells of each column that are kept, to show
 
 
-def parse_roles(lines: Iterable[str]) -> dict[str, str]:
-    """Return the roles in lines such as "Pollen Age=age"."""
-    roles = {}
-    for line in filter(str.strip, lines):
-        column, mark, role = line.rpartition("=")
-        if not (mark and column.strip()):
-            raise PollenclimError(f"'{line}' states no role. Write COLUMN=ROLE, as in 'Edad=age'.")
-        roles[column.strip()] = role.strip()
-    return roles
+def with_stated(table: Table, options: Options, given: Mapping[int, Decision] = {}) -> Table:
+    """Give columns the roles that the user states, by name or by place as in "#1"."""
+    named: dict[str, list[int]] = {}
+    for c, name in enumerate(table.header):
+        for form in {spelling(name), spelling(headers.without_unit(name)), f"#{c + 1}"}:
+            named.setdefault(form, []).append(c)
+    general, decided = dict.fromkeys(options.ignore, "note") | options.roles, dict(given)
+    options.statements.names_met |= {name for name in general if spelling(name) in named}
+    for name, role in (*table.file.stated.roles.items(), *general.items()):
+        exact = [c for c in named.get(spelling(name), ()) if table.header[c] == name]
+        decided |= dict.fromkeys(exact or named.get(spelling(name), ()), Decision(role, STATED))
+    return replace(table, decided=decided)
 
 
-def checked_roles(roles: Mapping[str, str]) -> dict[str, str]:
-    plain = {
-        column: spelling(role).replace("_", "-").replace(" ", "-") for column, role in roles.items()
-    }
-    for role in plain.values():
-        if role not in ROLES:
-            raise PollenclimError(f"There is no role '{role}'. {suggestion(role, ROLES)}")
-    return plain
-
-
-def is_named(header: str, column: str) -> bool:
-    return spelling(column) in (spelling(header), spelling(headers.without_unit(header)))
-
-
-def check_roles_used(roles: Iterable[str], columns: Iterable[ColumnRole]) -> None:
-    """Refuse a role that was stated for a column which no table has."""
-    known = list(dict.fromkeys(found.column for found in columns))
-    for column in roles:
-        is_place = (
-            column[:1] == "#" and column[1:].isdecimal() and 0 < int(column[1:]) <= len(known)
-        )
-        if not is_place and not any(is_named(header, column) for header in known):
-            raise PollenclimError(
-                f"A role is stated for '{column}', and no table has that column. "
-                + suggestion(column, known)
-            )
-
-
-def paste(column: str, role: str) -> str:
-    """Return the flag that states a role."""
-    line = f"{column}={role}"
-    return f'--role "{line}"' if not set(line) & set('"$`\\!') else f"--role '{line}'"
-
-
-def with_stated(table: Table, roles: Mapping[str, str]) -> Table:
-    """A column that is named by its place, as "#1", takes that name if its own cannot serve."""
-    names, roles = list(table.header), dict(roles)
-    for c, name in enumerate(names):
-        if role := roles.get(f"#{c + 1}"):
-            names[c] = name if name and table.header.count(name) == 1 else f"#{c + 1}"
-            roles[names[c]] = role
-    table = replace(table, header=names)
-    stated = {
-        header: Decision(_INNER_NAMES.get(role, role), STATED)
-        for column, role in roles.items()
-        for header in table.header
-        if is_named(header, column)
-    }
-    return replace(table, decided=table.decided | stated)
-
-
-def with_roles(table: Table) -> Table:
-    """Decide the columns whose headers alone do not settle their roles."""
-    table = replace(table, decided=dict(table.decided))
-    for weigh in (_by_words, _beside_an_age, _among_sums):
-        for c, header in enumerate(table.header):
-            if header not in table.decided and (found := weigh(table, c)):
-                table.decided[header] = found
+def resolve(table: Table, content: Content) -> Table:
+    """Apply the rules to a table, record its reading, and raise any questions."""
+    for rule, contents in RULES:
+        if not contents or content in contents:
+            still_open = [c for c in range(len(table.header)) if c not in table.decided]
+            table = replace(table, decided={**dict(rule(table, still_open)), **table.decided})
+    table.file.columns = tuple(_described(table, c) for c in range(len(table.header)))
+    known_faults = len(table.problems.found)
+    for name in table.file.stated.roles:
+        forms = ((h, headers.without_unit(h), f"#{c + 1}") for c, h in enumerate(table.header))
+        if name not in table.header and not any(spelling(name) in map(spelling, f) for f in forms):
+            hint = suggestion(name, table.header)
+            table.problems.add(f"A role is stated for '{name}', which {table.source} lacks. {hint}")
+    for c, (role, reason, rivals, _) in sorted(table.decided.items()):
+        if rivals:
+            what = "a taxon" if rivals[0] == "taxon" else f"the {' or the '.join(rivals)}"
+            asked = f"{table.source}: is '{table.name(c)}' {what}? It {reason}."
+            table.problems.add(ask_role(asked, table.source, table.name(c), (*rivals, role)))
+    if len(table.problems.found) > known_faults:
+        raise PollenclimError(*table.problems.found)
     return table
 
 
-def in_order(values: Array) -> bool:
-    """Say whether values mostly rise, or mostly fall, from row to row."""
-    steps = np.sign(np.diff(values[np.isfinite(values)]))
-    return bool(len(steps) and max((steps > 0).mean(), (steps < 0).mean()) >= _IN_ORDER)
-
-
-def _by_words(table: Table, c: int) -> Decision | None:
-    header, usual = table.header[c], table.role(c)
-    said = ideas(header)
-    if not said or usual not in (*_DATING, "taxon", "other", "laboratory"):
-        return None
-    if usual == "taxon" and (table.marked or headers.is_counted(header)):
-        return None if headers.is_counted(header) and "non-pollen" not in said else _no_taxon(said)
-    if "measurement" in said and not (usual in _DATING and headers.role(header) == "depth"):
-        return _no_taxon(said)
-    if not table.is_text(c) and (dating := _dating(table, c, said)):
-        return dating
-    is_taxon = usual == "taxon" and is_known(header)
-    return _no_taxon(said) if usual in ("taxon", "laboratory") and not is_taxon else None
-
-
-def _no_taxon(said: frozenset[str]) -> Decision | None:
-    for idea, role, reason in (
-        ("spike", "spike", "a spike"),
-        ("measurement", "other", "a measurement"),
-        ("non-pollen", "other", "not pollen"),
-        ("sum", "sum", "sums"),
-    ):
-        if idea in said:
-            return Decision(role, reason)
-    return None
-
-
-def _dating(table: Table, c: int, said: frozenset[str]) -> Decision | None:
-    header, usual = table.header[c], table.role(c)
-    ordered, both = in_order(table.quiet_numbers(c)), "its header, and values that run in order"
-    of_age = usual in _DATING[:3] or (bool(said & {"age", "years"}) and not is_known(header))
-    if of_age and "depth" not in said:
-        is_sure = usual in _DATING or "age" in said or bool(headers.age_unit(header))
-        if "error" in said and not said & {"limit", "edge"} and is_sure:
-            return Decision("age_sd", "its header")
-        if _is_bound(header) and (usual in _DATING or ordered) and "model" not in header.lower():
-            return Decision("age_bound", "its header")
-        if usual in _DATING:
-            return None
-        if ordered:
-            return Decision("age", both)
-        return Decision("other", "names an age, and is in no order") if is_sure else None
-    of_depth = "depth" in said or ("edge" in said and headers.depth_scale(header))
-    if of_depth and "water" not in header.lower() and (ordered or usual == "depth"):
-        if said & {"edge", "limit"} and "from" not in headers.words(header).split()[1:-1]:
-            return Decision("depth_bound", "its header")
-        return None if usual == "depth" else Decision("depth", both)
-    return None
-
-
-def _is_bound(header: str) -> bool:
-    said = ideas(header)
-    is_outer = percentile(header) not in (None, 50) and "middle" not in said
-    return is_outer or bool(said & {"limit", "edge"})
-
-
-def _beside_an_age(table: Table, c: int) -> Decision | None:
-    """A bare 'error', 'min' or '97.5%' is an age's, if it stands by one and its values fit."""
-    header = table.header[c]
-    neighbours = [k for k in (c - 1, c + 1, c + 2) if 0 <= k < len(table.header)]
-    if table.role(c) != "taxon" or not any(table.role(k) in _DATING[:3] for k in neighbours):
-        return None
-    if is_known(header) or table.is_text(c) or not (ages := table.columns("age")):
-        return None
-    values, age = table.quiet_numbers(c), table.quiet_numbers(ages[0])
-    if not np.isfinite(values + age).any():
-        return None
-    follows = c and table.role(c - 1) in _DATING[:3]
-    if "error" in ideas(header) and follows and not ideas(header) & {"limit", "edge"}:
-        return Decision("age_sd", "its header, and its place after the age")
-    near = np.nanmedian(np.abs(values - age)) < np.nanmax(np.abs(age)) / 4
-    if _is_bound(header) and near and in_order(values):
-        return Decision("age_bound", "its header, and values close to the ages")
-    return None
-
-
-def _among_sums(table: Table, c: int) -> Decision | None:
-    """A name in capitals, next to a sum in capitals, is another sum."""
-    header, width = table.header[c], len(table.header)
-    if table.role(c) != "taxon" or not header.isupper() or is_known(header):
-        return None
-    is_style = sum(name.isupper() for name in table.header) > width / 2
-    beside = [k for k in (c - 1, c + 1) if 0 <= k < width and table.header[k].isupper()]
-    if not is_style and any(table.role(k) == "sum" for k in beside):
-        return Decision("sum", "sums")
-    return None
-
-
-def column_roles(table: Table) -> tuple[ColumnRole, ...]:
-    """Return what was decided of each column, in the words that a user would state it in."""
-    found = []
-    for c, header in enumerate(table.header):
-        usual = Decision(table.role(c), "its values" if table.role(c) == "taxon" else "its header")
-        role, reason = table.decided.get(header, usual)
-        role = _OUTER_NAMES.get(role, role)
-        cells = tuple(row[c].removesuffix("e0") for row in table.rows[:_EXAMPLES])
-        found.append(
-            ColumnRole(header, role if role in (*ROLES, "variable") else "note", reason, cells)
-        )
-    return tuple(found)
+def _described(table: Table, c: int) -> ColumnRole:
+    role, reason, rivals, unit = table.decided.get(c, Decision(table.role(c), "its header"))
+    cells = tuple(row[c].removesuffix("e0") for row in table.rows[:_EXAMPLES])
+    unit = unit or headers.unit(table.header[c])
+    return ColumnRole(table.name(c), role, reason, cells, unit, not rivals)
 
 
 def described(columns: Iterable[ColumnRole]) -> str:
@@ -217,6 +85,134 @@ def described(columns: Iterable[ColumnRole]) -> str:
     by_role: dict[str, list[str]] = {}
     for found in columns:
         by_role.setdefault(found.role, []).append(repr(found.column))
-    taxa = len(by_role.pop("taxon", []))
+    count = len(by_role.pop("taxon", []))
     parts = [f"{role}: {listing(names, 6)}" for role, names in by_role.items()]
-    return "; ".join([*parts, f"{taxa} taxa"])
+    return "; ".join([*parts, f"{count} taxa"])
+
+
+def _text_for_numbers(table: Table, still_open: list[int]) -> Found:
+    """An age, a depth or a count size that holds text is only a remark on one."""
+    for c in still_open:
+        if table.role(c) in (*DATING, "count-size") and table.is_text(c):
+            is_spelt = spelt_out(table, c) is not None
+            yield c, Decision(table.role(c), "its header") if is_spelt else Decision("note", "text")
+
+
+def _by_words(table: Table, still_open: list[int]) -> Found:
+    """A header that only hints at an age or a depth is one if its values run in order."""
+    for c in still_open:
+        header, usual, said = table.header[c], table.role(c), ideas(table.header[c])
+        if not said or usual not in (*DATING, "taxon", "note"):
+            continue
+        other = next((found for idea, found in _NO_TAXON.items() if idea in said), None)
+        if usual == "taxon" and (table.marked or headers.is_counted(header)):
+            found = None if headers.is_counted(header) and "non-pollen" not in said else other
+        elif "measurement" in said and kind(header) != "depth":
+            found = other
+        elif not (found := None if table.is_text(c) else _dating(table, c, said)):
+            found = other if usual in ("taxon", "note") and not is_known(header) else None
+        if found:
+            yield c, found
+
+
+def _dating(table: Table, c: int, said: frozenset[str]) -> Decision | None:
+    header, usual = table.header[c], table.role(c)
+    ordered, both = in_order(table.quiet_numbers(c)), "its header, and values that run in order"
+    of_age = usual in _OF_AGE or (bool(said & {"age", "years"}) and not is_known(header))
+    if of_age and "depth" not in said:
+        is_sure = usual in DATING or "age" in said or bool(headers.age_unit(header))
+        if "error" in said and not said & {"limit", "edge"} and is_sure:
+            return Decision("age-error", "its header")
+        if _is_bound(header) and (usual in DATING or ordered) and "model" not in header.lower():
+            return Decision("age-bound", "its header")
+        if usual in DATING:
+            return None
+        if ordered:
+            return Decision("age", both)
+        return Decision("note", "names an age, and is in no order") if is_sure else None
+    of_depth = "depth" in said or ("edge" in said and headers.depth_scale(header))
+    if of_depth and "water" not in header.lower() and (ordered or usual == "depth"):
+        if said & {"edge", "limit"} and "from" not in headers.words(header).split()[1:-1]:
+            return Decision("depth-bound", "its header")
+        return None if usual == "depth" else Decision("depth", both)
+    return None
+
+
+def _is_bound(header: str) -> bool:
+    is_outer = percentile(header) not in (None, 50) and "middle" not in ideas(header)
+    return is_outer or bool(ideas(header) & {"limit", "edge"})
+
+
+def _beside_an_age(table: Table, still_open: list[int]) -> Found:
+    """A bare 'error', 'min' or '97.5%' is an age's, if it stands by one and its values fit."""
+    dating, ages = set(table.columns(*_OF_AGE)), table.columns("age")
+    for c in still_open if ages else ():
+        header = table.header[c]
+        if table.role(c) != "taxon" or not dating & {c - 1, c + 1, c + 2} or is_known(header):
+            continue
+        values, age = table.quiet_numbers(c), table.quiet_numbers(ages[0])
+        if table.is_text(c) or not np.isfinite(values + age).any():
+            continue
+        near = np.nanmedian(np.abs(values - age)) < np.nanmax(np.abs(age)) / 4
+        if "error" in ideas(header) and c - 1 in dating and not ideas(header) & {"limit", "edge"}:
+            yield c, Decision("age-error", "its header, and its place after the age")
+        elif _is_bound(header) and near and in_order(values):
+            yield c, Decision("age-bound", "its header, and values close to the ages")
+        else:
+            continue
+        dating.add(c)
+
+
+def _of_a_summary(table: Table, still_open: list[int]) -> Found:
+    """In an age model, a bare 'median', 'sd' or '97.5%' can only be of the age."""
+    for c in (c for c in still_open if table.role(c) == "taxon" and not table.is_text(c)):
+        header, said = table.header[c], ideas(table.header[c])
+        is_share = percentile(header) is not None or bool(standard_errors(header) and "%" in header)
+        if header == "z" and not table.columns("depth"):  # OxCal's name
+            yield c, Decision("depth", "its header")
+        elif said & {"limit", "edge"} or (is_share and percentile(header) != 50):
+            yield c, Decision("age-bound", "its header")
+        elif said & {"error", "middle"} or is_share:
+            yield c, Decision("age-error" if "error" in said else "age", "its header")
+
+
+def _three_columns(table: Table, still_open: list[int]) -> Found:
+    """Three columns of an age model, of which the last is small, are depth, age and error."""
+    columns = [c for c in table.columns("depth", "age", "taxon") if not table.is_text(c)]
+    if len(columns) == 3 and table.columns("taxon") and not table.columns("age-error"):
+        depth, age, error = map(table.quiet_numbers, columns)
+        could_be = in_order(depth) and in_order(age) and np.isfinite(error).any()
+        if could_be and np.nanmean(abs(error)) < np.nanmean(abs(age)) / 3:
+            names = listing([table.header[c] for c in columns])
+            table.notes.append(f"{table.source}: {names} are depth, age and its error.")
+            roles = (Decision(role, "its values") for role in ("depth", "age", "age-error"))
+            yield from zip(columns, roles, strict=True)
+
+
+def _unknown_dating(table: Table, still_open: list[int]) -> Found:
+    """Another column of an age model matters only if the depth or the age is still wanting."""
+    lacking = taxa.lacking(table)
+    for c in (c for c in still_open if table.role(c) == "taxon"):
+        could_be = lacking if in_order(table.quiet_numbers(c)) else ()
+        yield c, Decision("note", "runs in order" if could_be else "has no known name", could_be)
+
+
+def _sites(table: Table, still_open: list[int]) -> Found:
+    """One column may tell cores apart. Other names that repeat are then only remarks."""
+    if (found := splitting_column(table)) is not None:
+        yield found, Decision("core", "it tells the cores apart")
+    for c in set(table.columns("site", "core")) - {found}:
+        is_plain = len(set(table.texts(c))) in (1, len(table.rows))
+        yield c, Decision("site" if is_plain else "note", "its header")
+
+
+RULES: tuple[tuple[Rule, tuple[Content, ...]], ...] = (  # with the tables that each is for
+    (_text_for_numbers, ()),
+    (_by_words, ()),
+    (_beside_an_age, ()),
+    (_of_a_summary, ("ages",)),
+    (_three_columns, ("ages",)),
+    (_unknown_dating, ("ages",)),
+    (_sites, ("core",)),
+    *((rule, ("core", "sites")) for rule in taxa.RULES),
+)
