@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-slow lint manual
+.PHONY: demo test test-slow lint manual check-windows
 
 demo: $(VENV)/.base
 	$(BIN)/pollenclim demo --force
@@ -21,6 +21,9 @@ lint: $(VENV)/.extras
 
 manual: $(VENV)/.extras
 	$(BIN)/mkdocs build
+
+check-windows:
+	.ci/check-windows
 
 $(VENV)/.base: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

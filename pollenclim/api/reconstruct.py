@@ -16,6 +16,7 @@ from pollenclim.engines.counts.starts import starting_histories
 from pollenclim.engines.resuming import plan_to_run, run_fingerprint
 from pollenclim.evidence.base import Evidence
 from pollenclim.evidence.samples import SampleTables
+from pollenclim.io.output.progress import announce
 from pollenclim.io.raw.options import Source
 from pollenclim.io.readers.settings import Model, Taxa
 from pollenclim.result.storage import stored_tree, with_observations
@@ -133,9 +134,11 @@ def run_plan(plan: Plan, options: Options) -> Reconstruction:
     checkpoints = None if folder is None else Checkpoints(Path(folder), identity, options.resume)
     with workers(options.scheduler) as executor:
         runner = Runner(executor, options.progress, checkpoints, identity)
+        announce("Learning how the taxa respond to climate")
         samples = evidence.sample_tables(options.seed, runner)
         evidence = evidence.calibrated(options, runner)
         fit = engine.fit(evidence, Sampling(schedule, runner, samples, start))
+        announce("Comparing with the classical methods, and checking the result")
         return finish_run(evidence, schedule, fit, samples(), began)
 
 

@@ -1,154 +1,96 @@
-"""What the user has chosen so far, and the command and the Python that those choices mean."""
+"""What the user has chosen. Each core has an id, and each setting belongs to a core or a file."""
 
-import shlex
-from pathlib import Path
-from typing import Any
+import secrets
+from dataclasses import replace
+from pathlib import PurePosixPath
 
-import pandas as pd
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, Field
 
-from pollenclim.errors import PollenclimError
-from pollenclim.io.output.export import write_csv
-from pollenclim.io.output.writing import new_file
-from pollenclim.io.raw.options import USUAL_COUNT
+from pollenclim.data.reading import Reading
 from pollenclim.settings.presets import DEFAULT
 
-FORMAT_VERSION = 1
-FILES = "files"  # the folder of uploads, in the draft and in each run
-LONG_DRAWS = 4000  # from each chain, for a run whose first try has not settled
+FORMAT_VERSION = 2
+FILES = "files"  # the folder of uploads, in the draft and in each run. Every path begins with it
+
+
+def new_id() -> str:
+    return secrets.token_hex(4)
+
+
+def path_of(source: str) -> str:
+    """Return a file's path without any sheet. An upload's own name never holds a #."""
+    return source.partition("#")[0]
+
+
+def folder_of(source: str) -> str:
+    """Return the folder of the files that were uploaded together with this one."""
+    return str(PurePosixPath(path_of(source)).parent)
 
 
 class CoreChoices(BaseModel):
-    """One row of the list of cores. All is text, as it was typed: the readers judge it."""
+    """Numbers are text, as they were typed. `fields.py` judges them."""
 
-    core: str
-    file: str
-    sheet: str = ""
+    id: str = Field(default_factory=new_id)
+    name: str
+    file: str  # with #SHEET, for one sheet of a workbook
+    within: str = ""  # its name in that file, if the file holds or lists several
+    sheets: list[str] = []  # that the workbook has offered
     lat: str = ""
     lon: str = ""
+    at_sea: str = ""  # the place that the user has said is rightly at sea
     elevation: str = ""
-    today: str = ""
-    ages: str = ""
-    chronology: str = ""
-    roles: dict[str, str] = {}
-
-    def row(self, folder: Path, variable: str, count_size: float) -> dict[str, str]:
-        """Return the row for a list of cores, whose files are in `folder`."""
-        return self.model_dump(exclude={"today"}) | {
-            variable: self.today,
-            "count_size": "" if count_size == USUAL_COUNT else f"{count_size:g}",
-            "file": (folder / self.file).as_posix(),
-            "ages": self.ages and (folder / self.ages).as_posix(),
-            "roles": ";".join(f"{column}={role}" for column, role in self.roles.items()),
-        }
+    today: dict[str, str] = {}  # by variable
+    ages: str = ""  # the file of its age model
 
 
 class Choices(BaseModel):
     format_version: int = FORMAT_VERSION
+    name: str = ""  # of the run
     cores: list[CoreChoices] = []
-    spread: list[str] = []  # the cores that were found within a file of several
+    found: dict[str, list[str]] = {}  # the cores that each file was last seen to hold
+    readings: list[Reading] = []  # what is stated of each file
+    age_models: list[str] = []  # that were dropped with cores, and that any core may take
     modern: str = ""  # the training set's file. With none, sites are chosen by place
-    modern_roles: dict[str, str] = {}
-    records: list[str] = []
-    variable: str = ""
-    age_unit: str = ""
-    count_size: float = USUAL_COUNT
-    allow_radiocarbon: bool = False
+    variables: list[str] = []  # with none, the temperature
+    sites: dict[str, str] = {}  # limits on the training sites, by field
+    records: list[str] = []  # a file for each
     links: dict[str, str] = {}  # from a core's name for a taxon to the training set's
     refused: list[str] = []  # names whose suggestions were turned down
     model: str = DEFAULT
     is_long: bool = False
 
-    @classmethod
-    def load(cls, folder: Path) -> "Choices":
-        if not (path := folder / "choices.json").is_file():
-            return cls()
-        try:
-            return cls.model_validate_json(path.read_bytes())
-        except ValidationError:
-            raise PollenclimError(f"{path} is damaged. Move it away to start afresh.") from None
-
-    def save(self, folder: Path) -> None:
-        with new_file(folder / "choices.json") as path:
-            path.write_text(self.model_dump_json(indent=1), encoding="utf-8")
+    @property
+    def title(self) -> str:
+        names = [core.name for core in self.cores]
+        return self.name or ", ".join(names[:3]) + f" and {len(names) - 3} more" * (len(names) > 3)
 
     @property
-    def dating(self) -> dict[str, Any]:
-        """The readers' arguments about ages that are not at their defaults."""
-        given = {"age_unit": self.age_unit, "allow_radiocarbon": self.allow_radiocarbon}
-        return {name: value for name, value in given.items() if value}
+    def files(self) -> set[str]:
+        of_cores = (file for core in self.cores for file in (core.file, core.ages))
+        return set(filter(None, [*of_cores, *self.age_models, self.modern, *self.records]))
 
-    @property
-    def training_options(self) -> dict[str, Any]:
-        """Likewise, those of `read_training`."""
-        size = self.count_size if self.modern and self.count_size != USUAL_COUNT else None
-        given = {"variable": self.variable, "roles": self.modern_roles, "count_size": size}
-        return {name: value for name, value in given.items() if value}
+    def stated(self, file: str) -> Reading:
+        return next((reading for reading in self.readings if reading.file == file), Reading(file))
 
-    @property
-    def links_table(self) -> pd.DataFrame:
-        return pd.DataFrame(self.links.items(), columns=["source_name", "harmonised_name"])
+    def restate(self, reading: Reading) -> None:
+        """Put a reading in place of all that was stated of its file."""
+        others = [other for other in self.readings if other.file != reading.file]
+        self.readings = others + [reading] * bool(reading.layout or reading.columns)
 
-    def write_inputs(self, folder: Path, variable: str) -> None:
-        """Write the list of cores and the links, which the command reads."""
-        rows = pd.DataFrame(
-            [core.row(Path(FILES), variable, self.count_size) for core in self.cores]
-        )
-        write_csv(rows.loc[:, (rows != "").any()], folder / "cores.csv")
-        if self.links:
-            write_csv(self.links_table, folder / "taxa.csv")
+    def drop_unowned(self) -> None:
+        """Forget what was stated of files that are no longer used."""
+        folders = set(map(folder_of, self.files))
+        self.readings = [r for r in self.readings if folder_of(r.file) in folders]
+        self.found = {file: names for file, names in self.found.items() if file in self.files}
 
-    def arguments(self, out: str) -> list[str]:
-        """Return the arguments of the `pollenclim` command, for the folder of `write_inputs`."""
-        flags = [("--cores", "cores.csv"), ("--modern", self.modern and f"{FILES}/{self.modern}")]
-        flags += [("--records", f"{FILES}/{file}") for file in self.records]
-        flags += [("--role", f"{column}={role}") for column, role in self.modern_roles.items()]
-        flags += [
-            ("--variable", self.variable),
-            ("--taxa", "taxa.csv" if self.links else ""),
-            ("--age-unit", self.age_unit),
-            ("--count-size", str(self.training_options.get("count_size", ""))),
-            ("--model", self.model),
-            ("--draws", str(LONG_DRAWS) if self.is_long else ""),
-            ("--out", out),
-        ]
-        words = ["reconstruct"]
-        if self.allow_radiocarbon:
-            words.append("--allow-radiocarbon")
-        for flag, value in flags:
-            if value.startswith("-"):  # which would be taken for another flag
-                words.append(f"{flag}={value}")
-            elif value:
-                words += [flag, value]
-        return words
+    def move_loose_files(self, folder: str) -> None:
+        """Name a folder of their own for files that lie in `FILES` itself, as version 1 had them."""
 
-    def command(self) -> str:
-        return shlex.join(["pollenclim", *self.arguments("again")])
+        def moved(file: str) -> str:
+            return file.replace(FILES, folder, 1) if file and folder_of(file) == FILES else file
 
-    def python(self) -> str:
-        """Return a script that makes the same draws as the command."""
-        lines = ["import pollenclim", "", _call("cores", "read_cores", "cores.csv", **self.dating)]
-        inputs = ["cores=cores"]
-        if self.modern:
-            file = f"{FILES}/{self.modern}"
-            lines += [_call("training", "read_training", file, **self.training_options)]
-            inputs.insert(0, "training")
-        if self.records:
-            files = [f"{FILES}/{file}" for file in self.records]
-            lines += [_call("records", "read_records", files, **self.dating)]
-            inputs.append("records=records")
-        inputs += _keywords(
-            variable="" if self.modern else self.variable,
-            taxa="taxa.csv" if self.links else "",
-            model=self.model,
-            draws=LONG_DRAWS * self.is_long,
-        )
-        return "\n".join([*lines, f"run = pollenclim.reconstruct({', '.join(inputs)})", ""])
-
-
-def _keywords(**given: object) -> list[str]:
-    return [f"{name}={value!r}" for name, value in given.items() if value]
-
-
-def _call(result: str, function: str, source: object, **given: object) -> str:
-    return f"{result} = pollenclim.{function}({', '.join([repr(source), *_keywords(**given)])})"
+        for core in self.cores:
+            core.file, core.ages = moved(core.file), moved(core.ages)
+        self.modern, self.records = moved(self.modern), list(map(moved, self.records))
+        self.readings = [replace(reading, file=moved(reading.file)) for reading in self.readings]
+        self.found = {moved(file): names for file, names in self.found.items()}

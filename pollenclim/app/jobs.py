@@ -5,10 +5,12 @@ The folder holds all that is known of a run, so a server that starts again finds
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
 import threading
+import time
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
@@ -16,36 +18,69 @@ from typing import Literal
 
 import psutil
 
-from pollenclim.app.choices import FILES, Choices
-from pollenclim.app.draft import Draft
+from pollenclim.app import commands
+from pollenclim.app.choices import Choices
+from pollenclim.app.saving import load_choices, save_choices
+from pollenclim.app.uploads import copy_used, safe_name
 from pollenclim.io.output.progress import PROGRESS_FILE, Stage, read_stage
 from pollenclim.io.output.writing import new_file
 
 State = Literal["running", "finished", "stopped", "failed", "interrupted"]
 _SECONDS_TO_END = 10  # that a killed run is waited for
+_STAMP = "%Y-%m-%d_%H.%M.%S"  # with which a run's id begins
 _LAST_LINES = 5  # of a log that holds no message of ours
 
 
 class Job:
     def __init__(self, folder: Path) -> None:
-        self.folder, self.name, self.result = folder, folder.name, folder / "run"
-        self.choices = Choices.load(folder)
+        self.folder, self.id, self.result = folder, folder.name, folder / "run"
+        self.choices = load_choices(folder)
 
     @classmethod
-    def create(cls, parent: Path, draft: Draft, variable: str) -> "Job":
-        """Copy the draft, so that later changes to it leave this run's inputs as they were."""
-        stamp = datetime.now().strftime("%Y-%m-%d_%H.%M.%S")
-        count = len(list(parent.glob(f"{stamp}*")))
-        folder = parent / (f"{stamp}_{count + 1}" if count else stamp)
-        shutil.copytree(draft.files, folder / FILES)
-        draft.choices.write_inputs(folder, variable)
-        draft.choices.save(folder)
+    def create(cls, parent: Path, choices: Choices, draft: Path) -> "Job":
+        """Copy the draft's files, so that later changes leave this run's inputs as they were."""
+        folder = parent / f"{datetime.now():{_STAMP}_%f}"
+        copy_used(choices, draft, folder)
+        commands.write_inputs(choices, folder, choices.variables)
+        save_choices(choices, folder)
         return cls(folder)
 
-    @classmethod
-    def all_in(cls, parent: Path) -> list["Job"]:
-        """Return the newest first."""
-        return [cls(path.parent) for path in sorted(parent.glob("*/choices.json"), reverse=True)]
+    @property
+    def started(self) -> str:
+        return self.id[:16].replace("_", " ").replace(".", ":")
+
+    def rename(self, name: str) -> None:
+        self.choices.name = name
+        save_choices(self.choices, self.folder)
+
+    def delete(self) -> None:
+        """It is first hidden, so that no half of a run is ever listed."""
+        self.end_process()
+        shutil.rmtree(self.folder.replace(self.folder.with_name(f".{self.id}")), ignore_errors=True)
+
+    def file_name(self, ending: str) -> str:
+        """Return a name for a download, which no other run's has."""
+        title = re.sub(r"\W+", "-", self.choices.title).strip("-")[:40]
+        return safe_name(f"{title}_{self.id[:19].replace('.', '')}") + f"_{ending}"
+
+    @property
+    def place(self) -> Path:
+        """The run's folder, as seen from where the page was started."""
+        here = Path.cwd().resolve()
+        return self.folder.relative_to(here) if self.folder.is_relative_to(here) else self.folder
+
+    @property
+    def command(self) -> str:
+        return commands.command(self.choices, self.place, self.file_name("again"))
+
+    @property
+    def python(self) -> str:
+        return commands.python(self.choices, self.place)
+
+    @property
+    def seconds(self) -> float:
+        process = self._process()
+        return time.time() - process.create_time() if process else 0.0
 
     @property
     def state(self) -> State:
@@ -74,7 +109,7 @@ class Job:
         if self.state in ("running", "finished"):
             return
         (self.folder / "stopped").unlink(missing_ok=True)
-        arguments = [*self.choices.arguments(self.result.name), "--resume"]
+        arguments = [*commands.arguments(self.choices, Path(), self.result.name), "--resume"]
         settings = {PROGRESS_FILE: str(self.folder / "progress.json"), "PYTHONUTF8": "1"}
         with (self.folder / "log.txt").open("wb") as log:
             process = psutil.Popen(

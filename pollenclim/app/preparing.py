@@ -1,242 +1,191 @@
-"""The first page: bring a core, see how it was read, link its taxa, and start a run."""
+"""What the first page's forms do: bring cores, say how they are read, and link their taxa."""
 
-import hashlib
-from collections.abc import Callable
-from functools import cache, wraps
-from typing import Any
+from dataclasses import replace
 
-import numpy as np
-from flask import Blueprint, Response, abort, redirect, render_template, request, url_for
-from flask.typing import ResponseReturnValue as Reply
+from flask import Response, abort, request
 
-from pollenclim import plots
-from pollenclim.app.choices import CoreChoices
-from pollenclim.app.jobs import Job
+from pollenclim.app import fields, uploads
+from pollenclim.app.choices import Choices, CoreChoices, path_of
+from pollenclim.app.commands import links_table
+from pollenclim.app.editing import Gone, changes, pages
+from pollenclim.app.words import MODELS, VARIABLES
 from pollenclim.app.workspace import workspace
-from pollenclim.data.columns import ROLES
-from pollenclim.data.reading import AGE_UNITS
-from pollenclim.errors import PollenclimError
+from pollenclim.data.names import spelling
+from pollenclim.data.reading import SETTINGS, Reading
+from pollenclim.errors import PollenclimError, suggestion
 from pollenclim.io.output.export import csv_text
-from pollenclim.io.raw.options import Options
+from pollenclim.io.raw.statements import from_toml
 from pollenclim.io.readers.settings import read_taxa
-from pollenclim.plots.geography import shores
 
-pages = Blueprint("preparing", __name__)
-VARIABLES = {
-    "": "Annual temperature",
-    "warmest_month": "Temperature of the warmest month",
-    "coldest_month": "Temperature of the coldest month",
-    "precipitation": "Annual precipitation",
-    "gdd0": "Growing degree days",
-    "mi": "Moisture index",
-}
-MODELS = {
-    "standard": "For the past (recommended)",
-    "blend": "The default of release 0.3.0",
-    "consensus": "Closest on modern samples (slower)",
-    "smooth": "One quick model, for a first look",
-}
-_TYPED = ("lat", "lon", "elevation", "today", "chronology")
-_SMALLEST_SHORE = 500.0  # km², of an island or a lake that the map shows
+__all__ = ["pages"]
 
 
-@pages.get("/")
-def show(problems: tuple[str, ...] = (), at: str = "") -> str:
+def _uploads(for_a_list: bool = False) -> list[str]:
     space = workspace()
-    with space.editing:
-        choices = space.draft.choices
-        stamps = [path.stat().st_mtime_ns for path in space.draft.files.iterdir()]
-        drawn = choices.model_dump_json(exclude={"links", "refused", "is_long"})
-        return render_template(
-            "prepare.html",
-            choices=choices,
-            reading=space.reader.read(),
-            version=hashlib.sha256(f"{drawn}{stamps}".encode()).hexdigest()[:12],
-            refusal={at: problems},
-            jobs=space.jobs,
-            options={"roles": ROLES, "units": AGE_UNITS, "variables": VARIABLES, "models": MODELS},
-        )
+    space.reader.forget_failures()
+    sent = ((f.filename, f.read()) for f in request.files.getlist("files") if f.filename)
+    awaited = {path for path in space.draft.awaited if for_a_list and not path.exists()}
+    return uploads.keep(space.draft.folder, sent, {p for p in awaited if p.parent.is_dir()})
 
 
-def changes(address: str, section: str) -> Callable[[Callable[..., None]], Callable[..., Reply]]:
-    """Make a form's action of a function that edits the draft. An error is shown in `section`."""
-
-    def register(edit: Callable[..., None]) -> Callable[..., Reply]:
-        @pages.post(address)
-        @wraps(edit)
-        def view(**arguments: Any) -> Reply:
-            with workspace().editing:
-                try:
-                    edit(**arguments)
-                except PollenclimError as error:
-                    return show(tuple(error.problems), section)
-                workspace().draft.save()
-            return redirect(url_for("preparing.show"), 303)
-
-        return view
-
-    return register
+def _core(identity: str) -> CoreChoices:
+    for core in workspace().draft.choices.cores:
+        if core.id == identity:
+            return core
+    raise Gone("That core")
 
 
-def _uploads() -> list[str]:
-    space = workspace()
-    space.reader.forget()
-    sent = [file for file in request.files.getlist("files") if file.filename]
-    return [space.draft.keep(str(file.filename), file.read()) for file in sent]
-
-
-def _core(number: int) -> CoreChoices:
-    cores = workspace().draft.choices.cores
-    return cores[number] if number < len(cores) else abort(404)
-
-
-@changes("/cores", "cores")
+@changes("/cores", "adding files", once=True)
 def add_cores() -> None:
-    workspace().draft.add_cores(_uploads())
+    workspace().draft.add_cores(_uploads(for_a_list=True))
 
 
-@changes("/start", "cores")
+@changes("/start", "starting again", once=True, of_all=True)
 def start_from() -> None:
     draft = workspace().draft
-    openers = {"example": draft.open_example, "simulation": draft.open_simulation}
-    workspace().reader.forget()
-    openers.get(request.form["from"], draft.clear)()
-
-
-@changes("/cores/<int:number>", "cores")
-def edit_core(number: int) -> None:
-    draft, chosen, form = workspace().draft, _core(number), request.form
-    if "remove" in form:
-        del draft.choices.cores[number]
-        return
-    for name in set(_TYPED) & set(form):
-        setattr(chosen, name, form[name].strip())
-    for file in _uploads() if request.files else ():
-        chosen.ages = file
-    if "no_ages" in form:
-        chosen.ages = ""
-    if sheet := form.get("sheet"):
-        chosen.sheet, chosen.core, chosen.roles = sheet, draft.free_name(sheet), {}
-    if "column" in form:
-        chosen.roles[form["column"]] = form["role"]
-    if "undo_roles" in form:
-        chosen.roles = {}
-    if {"sheet", "column", "undo_roles"} & set(form):
-        draft.spread_out()
-
-
-@changes("/training", "training")
-def edit_training() -> None:
-    choices, form = workspace().draft.choices, request.form
-    if "column" in form and form["role"] == "variable":
-        choices.variable = form["column"]
-        choices.modern_roles.pop(form["column"], None)
-    elif "column" in form:
-        choices.modern_roles[form["column"]] = form["role"]
-    elif "variable" in form:
-        choices.variable = form["variable"].strip()
+    if opener := {"example": draft.open_example, "simulation": draft.open_simulation}.get(
+        request.form["from"]
+    ):
+        opener()
     else:
-        choices.modern = next(iter(_uploads()), "")
-        choices.variable, choices.modern_roles = "", {}
+        draft.choices = Choices()
 
 
-@changes("/records", "records")
-def edit_records() -> None:
-    if "remove" in request.form:
-        workspace().draft.choices.records = []
-    workspace().draft.add_records(_uploads())
+@changes("/cores/<core>/remove", "removing a core", once=True)
+def remove_core(core: str) -> None:
+    workspace().draft.choices.cores.remove(_core(core))
 
 
-@changes("/reading", "reading")
+@changes("/cores/<core>", "the change to a core")
+def edit_core(core: str) -> None:
+    """The page sends only the fields that were changed."""
+    draft, chosen = workspace().draft, _core(core)
+    for name, text in ((name, text.strip()) for name, text in request.form.items()):
+        if name in ("lat", "lon", "elevation", "at_sea"):
+            setattr(chosen, name, text)
+        elif name.startswith("today "):
+            chosen.today[name.removeprefix("today ")] = text
+        elif name == "place":
+            chosen.lat, _, chosen.lon = text.partition(" ")
+        elif name == "name" and text != chosen.name:
+            if not text or (draft.free_name(text) != text and spelling(text) != spelling(chosen.name)):
+                raise PollenclimError("Give a name that no other core has.")
+            chosen.name = text
+
+
+@changes("/cores/<core>/ages", "the change of age model", once=True)
+def edit_ages(core: str) -> None:
+    chosen, files = _core(core), _uploads()
+    models = list(uploads.bacon_runs(files)) or files
+    if len(models) > 1:
+        raise PollenclimError("Drop one table, or the files of one Bacon run.")
+    spare = [run for run in workspace().draft.choices.age_models if run == request.form.get("run")]
+    chosen.ages = next(iter(models + spare), "")
+
+
+@changes("/cores/<core>/sheets", "the choice of sheets", once=True)
+def choose_sheets(core: str) -> None:
+    chosen, space = _core(core), workspace()
+    outcome = next(one.outcome for one in space.reader.read().cores if one.chosen is chosen)
+    offered = chosen.sheets or list(outcome.sheets)
+    if not (sheets := [name for name in offered if name in request.form.getlist("sheet")]):
+        raise PollenclimError("Tick the sheet of each core that you want.")
+    space.draft.add_sheets(chosen, sheets, offered)
+
+
+@changes("/reading", "the change to a file's reading")
 def edit_reading() -> None:
-    draft, form = workspace().draft, request.form
-    size = form.get("count_size", type=float)
-    if size is None:
-        raise PollenclimError(f"The count size is '{form['count_size']}'. Give a number.")
-    options = Options(size, age_unit=form["age_unit"] or None)
-    draft.choices.count_size, draft.choices.age_unit = size, options.age_unit or ""
-    draft.choices.allow_radiocarbon = "allow_radiocarbon" in form
-    draft.spread_out()
+    """Take the answer to a question, a column's role or a setting; or take all of them back."""
+    space, form = workspace(), request.form
+    choices, answer = space.draft.choices, next(from_toml(form["answer"]), None) if "answer" in form else None
+    file = answer.file if answer else form["file"]
+    if path_of(file) not in {*map(path_of, choices.files)} and file not in space.reader.read().readings:
+        raise Gone("That file")
+    stated = choices.stated(file)
+    if "role" in form:
+        answer = Reading.of_roles({form["column"]: form["role"]})
+    for name in set(SETTINGS) & set(form):
+        text = form[name].strip()
+        text = f"{fields.number(text):g}" if text and name == "count-size" else text
+        try:
+            layout = {k: v for k, v in (stated.layout | {name: text}).items() if v}
+            stated = replace(stated, layout=layout)
+        except PollenclimError:
+            what = "a row or two, as in 3 or 1-2" if name == "header-rows" else "1 to 1,000,000"
+            raise PollenclimError(f"Give {what}.") from None
+    choices.restate(Reading(file) if "reset" in form else stated | (answer or Reading()))
+    space.draft.look_again(file)
 
 
-@changes("/links", "taxa")
-def edit_links() -> None:
-    draft, form = workspace().draft, request.form
-    for file in _uploads() if request.files else ():
-        draft.choices.links |= read_taxa(draft.files / file)
-    if "undo" in form:
-        draft.choices.links.pop(form["name"], None)
-    elif "refuse" in form:
-        draft.choices.refused.append(form["name"])
-    elif taxon := form.get("accept") or form.get("taxon", "").strip():
-        draft.choices.links[form["name"]] = taxon
-
-
-@changes("/method", "run")
-def edit_method() -> None:
+@changes("/training", "the change of training set", once=True)
+def edit_training() -> None:
     choices = workspace().draft.choices
-    choices.model = request.form["model"] if request.form["model"] in MODELS else abort(400)
-    choices.is_long = "is_long" in request.form
+    choices.modern, choices.variables = next(iter(_uploads()), ""), []
 
 
-@pages.post("/runs")
-def start_run() -> Reply:
-    space = workspace()
-    with space.editing:
-        reading = space.reader.read()
-        if reading.data.value is None:
-            return show(("Mend the problems above first.",), "run")
-        job = Job.create(space.runs, space.draft, reading.variable)
-        job.start()
-    return redirect(url_for("results.show", name=job.name), 303)
+@changes("/variables", "the choice of variables")
+def edit_variables() -> None:
+    choices, ticked = workspace().draft.choices, request.form.getlist("variable")
+    if not ticked:
+        raise PollenclimError("Tick at least one. To change, tick the new one first.")
+    choices.variables = [name for name in ticked if choices.modern or name in VARIABLES]
+
+
+@changes("/sites", "the change to the limits")
+def edit_sites() -> None:
+    choices, form = workspace().draft.choices, request.form
+    names = {"radius", "least elevation", "most elevation", *fields.EDGES}
+    names |= {name for name in form if name.startswith(("low ", "high "))}
+    choices.sites |= {name: form[name].strip() for name in names & set(form)}
+    if "of_kinds" in form:
+        choices.sites["kinds"] = " ".join(k for k in fields.SITE_KINDS if k in form.getlist("kind"))
+    choices.sites = {name: text for name, text in choices.sites.items() if text}
+
+
+@changes("/records", "the change to the records", once=True)
+def edit_records() -> None:
+    draft = workspace().draft
+    if "remove" not in request.form:
+        draft.add_records([f for f in _uploads(True) if (draft.folder / f) not in draft.awaited])
+    elif request.form["remove"] in draft.choices.records:
+        draft.choices.records.remove(request.form["remove"])
+    else:
+        raise Gone("That record")
+
+
+@changes("/links", "the change of links")
+def edit_links() -> None:
+    space, form = workspace(), request.form
+    choices, name = space.draft.choices, form.get("name", "").strip()
+    for file in _uploads():
+        choices.links |= read_taxa(space.draft.folder / file)
+    if "undo" in form:
+        choices.links.pop(name, None)
+    elif "refuse" in form:
+        choices.refused.append(name)
+    elif taxon := form.get("accept") or form.get("taxon", "").strip():
+        choices.links[name] = taxon
+        if (data := space.reader.read().data.value) is None:
+            return
+        taken = dict(zip(data.core_taxa["name"].map(spelling), data.core_taxa["taxon"], strict=True))
+        if spelling(name) not in taken:
+            hint = suggestion(name, data.core_taxa["name"])
+            raise PollenclimError(f"No core has '{name}'. {hint}")
+        if not taken[spelling(name)]:
+            hint = suggestion(taxon, data.training.taxa)
+            raise PollenclimError(f"The training set has no '{taxon}'. {hint}")
+
+
+@changes("/method", "the change of method")
+def edit_method() -> None:
+    choices, form = workspace().draft.choices, request.form
+    if "model" in form:
+        choices.model = form["model"] if form["model"] in MODELS else abort(400)
+    if "of_length" in form:
+        choices.is_long = "is_long" in form
 
 
 @pages.get("/taxa.csv")
 def links_file() -> Response:
-    text = csv_text(workspace().draft.choices.links_table)
+    text = csv_text(links_table(workspace().draft.choices))
     return Response(text, mimetype="text/csv", headers={"Content-Disposition": "attachment"})
-
-
-@pages.get("/cores/<int:number>/diagram.png")
-def diagram(number: int) -> Response:
-    with workspace().editing:
-        cores = [outcome.value for outcome in workspace().reader.read().cores]
-    core = cores[number] if number < len(cores) else None
-    return _picture((lambda: plots.plot_counts(core)) if core else None)
-
-
-@pages.get("/sites.png")
-def sites() -> Response:
-    with workspace().editing:
-        data = workspace().reader.read().data.value
-    is_placed = data is not None and data.training.places is not None
-    return _picture((lambda: plots.plot_sites(data)) if data and is_placed else None)
-
-
-def _picture(draw: Callable[[], Any] | None) -> Response:
-    """The draft may have changed since the page that asks for a picture was made."""
-    if draw is None:
-        return Response(status=204)
-    with workspace().drawing:
-        picture = plots.save_figure(draw())
-    return Response(picture, mimetype="image/png", headers={"Cache-Control": "max-age=3600"})
-
-
-@pages.get("/coast.svg")
-def coast() -> Response:
-    return Response(_coast(), mimetype="image/svg+xml", headers={"Cache-Control": "max-age=3600"})
-
-
-@cache
-def _coast() -> str:
-    """Return the world's shores, with x as the longitude and y as the latitude upside down."""
-    path = []
-    for area, shore in shores("l"):
-        pieces = np.split(shore, np.flatnonzero(np.isnan(shore[:, 0])))
-        for piece in pieces if area > _SMALLEST_SHORE else ():
-            points = [f"{lon:.2f} {-lat:.2f}" for lat, lon in piece if np.isfinite(lat)]
-            path += [f"M{' '.join(points)}"] if points else []
-    return (
-        '<svg xmlns="http://www.w3.org/2000/svg"><path id="coast" '
-        f'vector-effect="non-scaling-stroke" d="{"".join(path)}"/></svg>'
-    )

@@ -8,6 +8,7 @@ from flask import current_app
 from pollenclim.app.draft import Draft
 from pollenclim.app.jobs import Job
 from pollenclim.app.reading import Reader
+from pollenclim.app.saving import CHOICES
 
 
 class Workspace:
@@ -19,8 +20,16 @@ class Workspace:
         self.drawing = threading.Lock()  # and so does Matplotlib
 
     @property
+    def job_folders(self) -> list[Path]:
+        """The newest comes first."""
+        return sorted((path.parent for path in self.runs.glob(f"[!.]*/{CHOICES}")), reverse=True)
+
+    @property
     def jobs(self) -> list[Job]:
-        return Job.all_in(self.runs)
+        return list(map(Job, self.job_folders))
+
+    def job(self, identity: str) -> Job | None:
+        return next((Job(folder) for folder in self.job_folders if folder.name == identity), None)
 
 
 def workspace() -> Workspace:

@@ -11,8 +11,7 @@ _LAST_PORT = 65_535
 def app(flags: Namespace) -> None:
     if find_spec("flask") is None:
         raise PollenclimError(
-            'The page needs Flask. Install pollenclim with its extra: pip install ".[app]" in a '
-            "clone, or pip install 'pollenclim[app]'."
+            'The page needs Flask. In a clone of pollenclim, run: pip install ".[app]"'
         )
     if not 0 <= flags.port <= _LAST_PORT:
         raise PollenclimError(f"--port is {flags.port}. Give 1 to {_LAST_PORT}, or leave it out.")

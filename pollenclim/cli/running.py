@@ -18,6 +18,7 @@ from pollenclim.cli.messages import condensed, names_in, say, say_what_matters
 from pollenclim.engines.choose import Plan
 from pollenclim.engines.resuming import plan_to_run
 from pollenclim.errors import PollenclimError
+from pollenclim.io.output.progress import announce
 from pollenclim.io.output.writing import check_destination
 from pollenclim.io.readers.training import read_training
 from pollenclim.result.stored import Stored
@@ -40,6 +41,7 @@ def _conclude(result: Stored, written: Path) -> None:
 def _save(run: Reconstruction, flags: Namespace) -> None:
     from pollenclim.report.folder import write_run  # Matplotlib is slow to import
 
+    announce("Drawing the figures, and writing the report")
     write_run(run, flags.out, flags.force, flags.scheduler, vars(flags).get("reference"))
     for one in run.each if run.data.forcings else ():
         print(*forcing_sentences(one), sep="\n")

@@ -188,7 +188,7 @@ class Drift(Settings):
     spread: Positive = 0.45  # the sd of the logs of a lake's drift, bias and persistence
     spread_alone: Positive = 0.15  # of the drift and its persistence, with no neighbours
     common: PositivePrior = LogNormal(median=0.45, sigma=0.3)  # over the usual lake's error
-    discount: NonNegative = 1.0  # 0 takes the change that many lakes show at its full size
+    discount: NonNegative = 0.8  # 0 takes the change that many lakes show at its full size
     discount_spread: Positive = 0.5  # the sd of its logarithm
     short_span: Positive = 5000.0  # years. A shorter record may change faster, by the ratio's root
     forcing_sd: Positive = 1.0  # training sds of change, for one sd of a forcing

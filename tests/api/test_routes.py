@@ -10,7 +10,7 @@ import pytest
 
 import pollenclim
 from tests import routes
-from tests.app.test_page import Page
+from tests.app.client import Page
 from tests.routes import FOLDER, ROUTES, figures_of, reconstructed
 
 PINNED = json.loads((FOLDER / "pinned.json").read_text())
@@ -94,4 +94,6 @@ def test_the_pages_folder_opens_with_its_draft_and_its_run(tmp_path):
     assert job.state == "finished" and page.space.draft.choices.links == {"Betulla": "Betula"}
     assert "100.0%" in page.get().text
     for path in ("", "/xlsx", "/change.pdf"):
-        assert page.get(f"/runs/{job.name}{path}").status_code == 200
+        assert page.get(f"/runs/{job.id}{path}").status_code == 200
+    page.post("/start", **{"from": "nothing"})
+    assert "100.0%" in page.post(f"/runs/{job.id}", again="")

@@ -2,6 +2,7 @@ import pytest
 
 import pollenclim
 from pollenclim.io.output.export import write_csv
+from tests.app.client import Page, answers
 
 
 @pytest.fixture(scope="module")
@@ -15,3 +16,16 @@ def files(tmp_path_factory):
     core = data.cores[0].to_frame().rename(columns=renamed | {data.training.taxa[1]: "Betulla"})
     write_csv(core.assign(**{"<script>": core["Pinus"] % 7, "Ulmus": 3}), folder / "lake.csv")
     return folder
+
+
+@pytest.fixture
+def page(tmp_path):
+    return Page(tmp_path / "app")
+
+
+@pytest.fixture
+def ready(page, files):
+    asked = page.upload("/cores", files / "lake.csv")
+    page.post("/reading", answer=answers(asked)["It is a taxon"])
+    page.upload("/training", files / "modern.csv")
+    return page

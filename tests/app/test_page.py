@@ -1,58 +1,16 @@
 """The page's server, without a browser: who may use it, what it reads, and its runs."""
 
-import io
 import re
 import shlex
-import time
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import pollenclim
-from pollenclim.app.server import create_app
-from pollenclim.app.workspace import Workspace
 from pollenclim.io.readers.settings import read_taxa
-from tests.support import ROOT, cli
-
-TOKEN, HERE = "the-token", "http://127.0.0.1:8123"
-CASES = ROOT / "tests" / "fixtures" / "cases"
-
-
-class Page:
-    def __init__(self, folder):
-        self.space = Workspace(folder)
-        self.client = create_app(self.space, TOKEN).test_client()
-        self.get(f"/?token={TOKEN}")
-
-    def get(self, path="/", **options):
-        return self.client.get(path, base_url=HERE, follow_redirects=True, **options)
-
-    def post(self, path, **data):
-        return self.client.post(path, base_url=HERE, data=data, follow_redirects=True).text
-
-    def upload(self, path, *files, **named):
-        contents = {file.name: file.read_bytes() for file in files} | named
-        return self.post(path, files=[(io.BytesIO(c), name) for name, c in contents.items()])
-
-
-@pytest.fixture
-def page(tmp_path):
-    return Page(tmp_path / "app")
-
-
-@pytest.fixture
-def ready(page, files):
-    page.upload("/cores", files / "lake.csv")
-    page.upload("/training", files / "modern.csv")
-    return page
-
-
-def wait_for(condition, seconds=240):
-    end = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < end
-        time.sleep(0.05)
+from tests.app.client import CASES, HERE, TOKEN, Page, answers, wait_for, words_of
+from tests.support import cli
 
 
 @pytest.mark.parametrize(
@@ -98,7 +56,7 @@ def test_a_large_upload_is_refused_unread(page):
 def test_an_upload_stays_in_the_folder(page, files, tmp_path, name):
     page.upload("/cores", **{name: (files / "lake.csv").read_bytes()})
     (kept,) = tmp_path.rglob("*.csv")
-    assert kept.parent == tmp_path / "app" / "draft" / "files" and kept.name.endswith("x.csv")
+    assert kept.parent.parent == tmp_path / "app" / "draft" / "files" and kept.name.endswith("x.csv")
 
 
 @pytest.mark.parametrize("action", ["/cores", "/records"])
@@ -115,24 +73,21 @@ def test_a_taxon_named_script_stays_text(ready):
     assert "&lt;script&gt; → Poaceae" in text and "<script>" not in text
 
 
-def test_a_bad_file_gets_the_commands_message_beside_it(page, monkeypatch, capsys):
-    monkeypatch.chdir(CASES / "open")
-    assert cli("convert", "radiocarbon_label.csv") == 2
-    message = capsys.readouterr().err.removeprefix("error: ").strip()
+def test_a_question_of_the_reader_is_asked_as_a_choice(page):
     text = page.upload("/cores", CASES / "open" / "radiocarbon_label.csv")
-    assert message.replace("'", "&#39;") in text
-    text = page.post("/reading", age_unit="", count_size="300", allow_radiocarbon="on")
-    assert "6 samples from 150" in text
+    assert "radiocarbon" in text and "--" not in words_of(text)
+    (answer,) = answers(text).values()
+    assert "6 samples from 150" in page.post("/reading", answer=answer)
 
 
-def test_a_workbooks_sheet_and_a_files_several_cores_are_offered(page):
+def test_a_workbooks_sheets_and_a_files_several_cores_are_offered(page):
     text = page.upload("/cores", CASES / "open" / "wrong_sheet.xlsx")
-    assert "<option>Diatoms</option>" in text
-    assert "6 samples" in page.post("/cores/0", sheet="Diatoms")
+    assert "Which sheets hold cores?" in text
+    assert "6 samples" in page.post(f"{page.core(0)}/sheets", sheet="Diatoms")
     page.post("/start", **{"from": "nothing"})
     page.upload("/cores", CASES / "open" / "pangaea_two_events.tab")
     page.upload("/cores", *(CASES / "misleading" / "date_line").iterdir())
-    cores = [outcome.value for outcome in page.space.reader.read().cores]
+    cores = page.cores
     assert [core.name for core in cores] == ["Aava", "Brant", "West", "East"]
     assert [core.place[0] for core in cores] == [58.2, 59.7, 65.5, 66.0]
 
@@ -167,22 +122,22 @@ def test_without_flask_the_command_says_how_to_get_it(monkeypatch, capsys):
 @pytest.mark.slow
 def test_a_stopped_run_resumes_to_the_draws_of_its_command_and_its_python(ready, monkeypatch):
     ready.post("/links", name="Betulla", accept="Betula")
-    ready.post("/cores/0", column="<script>", role="note")
+    ready.post("/reading", file=ready.chosen[0].file, column="<script>", role="note")
     ready.post("/runs")
     (job,) = ready.space.jobs
     wait_for(lambda: list(job.folder.glob("run.partial/*.npz")))
-    assert "The run is stopped" in ready.post(f"/runs/{job.name}", stop="")
+    assert "The run is stopped" in ready.post(f"/runs/{job.id}", stop="")
     assert job.state == "stopped" and not job.result.exists()
-    ready.post(f"/runs/{job.name}", resume="")
+    ready.post(f"/runs/{job.id}", resume="")
     wait_for(lambda: job.state != "running")
     assert "no checkpoint" not in (job.folder / "log.txt").read_text(encoding="utf-8")
     draws = pollenclim.load(job.result).posterior["temperature"]
 
-    monkeypatch.chdir(job.folder)
-    assert cli(*shlex.split(job.choices.command())[1:]) == 0
-    np.testing.assert_array_equal(pollenclim.load("again").posterior["temperature"], draws)
-    exec(job.choices.python(), names := {})
+    monkeypatch.chdir(ready.space.folder.parent)  # where the page was started
+    assert cli(*(words := shlex.split(job.command))[1:]) == 0
+    np.testing.assert_array_equal(pollenclim.load(words[-1]).posterior["temperature"], draws)
+    exec(job.python, names := {})
     np.testing.assert_array_equal(names["run"].posterior["temperature"], draws)
     for path in ("lipd", "noaa", "xlsx", "change.pdf", "files/report.html?open"):
-        assert ready.get(f"/runs/{job.name}/{path}").status_code == 200
-    assert ready.get(f"/runs/{job.name}/files/..%2Fchoices.json").status_code == 404
+        assert ready.get(f"/runs/{job.id}/{path}").status_code == 200
+    assert ready.get(f"/runs/{job.id}/files/..%2Fchoices.json").status_code == 404

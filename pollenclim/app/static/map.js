@@ -21,7 +21,8 @@ document.addEventListener("click", (event) => {
     views.set(core, [x - width / 2, y - width / 4, width, width / 2]);
     const [lat, lon] = ["lat", "lon"].map((name) => document.getElementById(`${core}-${name}`));
     [lat.value, lon.value] = [(-y).toFixed(2), x.toFixed(2)];
-    lon.dispatchEvent(new Event("change", { bubbles: true }));
+    [lat.defaultValue, lon.defaultValue] = [lat.value, lon.value];
+    send(lat.form, Object.assign(document.createElement("button"), { name: "place", value: `${lat.value} ${lon.value}` }));
   }
   showViews();
 });

@@ -23,7 +23,7 @@ extrapolate, and one that strays much further is held back.
 One lake's change is shrunk because it may be that lake's drift. Averaging n lakes undoes that,
 though a change of vegetation can mislead them all. So each one's change from today is *discounted*:
 
-    centre − today  ←  (centre − today) / (1 + λ (1 − 1/n) τ_c² / sd²),   λ ~ LogNormal(1, 0.5)
+    centre − today  ←  (centre − today) / (1 + λ (1 − 1/n) τ_c² / sd²),   λ ~ LogNormal(0.8, 0.5)
 
 Here sd is the training set's. The factor does not depend on how much the lakes show, so it cannot
 flatten a history.

@@ -39,6 +39,11 @@ def _write_stage(stage: Stage) -> None:
             Path(f"{name}.new").replace(name)
 
 
+def announce(title: str) -> None:
+    """Tell a program that follows the run of a stage whose work cannot be counted."""
+    _write_stage(Stage(title, 0, 0))
+
+
 @contextmanager
 def progress_bar(title: str, total: int, shown: bool) -> Iterator[Callable[[int], None]]:
     """Give a function that adds finished work to a bar on standard error."""

@@ -24,7 +24,6 @@ _PREFACE = f"""\
 # How pollenclim read each table. Change what is wrong, and hand this file back with --reading.
 # Roles: {", ".join(ROLES)}.
 # "{_OPEN}" marks a question. Layout: {FORMS}.
-format_version = {FORMAT_VERSION}
 """
 
 
@@ -139,11 +138,11 @@ def from_toml(text: str) -> Iterator[Reading]:
         yield Reading(file, {name: str(value) for name, value in table.items()}, stated.columns)
 
 
-def to_toml(readings: Iterable[Reading]) -> str:
+def to_toml(readings: Iterable[Reading], preface: bool = True) -> str:
     def quoted(text: str) -> str:
         return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
 
-    lines = [_PREFACE.rstrip()]
+    lines = [_PREFACE * preface + f"format_version = {FORMAT_VERSION}"]
     for reading in readings:
         lines += ["", "[[table]]", f"file = {quoted(reading.file)}"]
         lines += [f"{name} = {quoted(value)}" for name, value in reading.layout.items()]

@@ -34,7 +34,7 @@ from pollenclim.io.tables.table import Table
 from pollenclim.io.tables.vocabulary import kind
 
 _OLDEST = 1e9  # years
-_EXTRAS = ("sheet", "chronology", "ages", "roles", "count size")  # optional columns of a list
+_EXTRAS = ("sheet", "chronology", "ages", "roles", "count size", "name in file")  # optional columns of a list
 _DEEPEST_LIST = 3  # files, since a list may name itself
 _ROLE = re.compile(r"(.+?=[^;=]*|.+)(?:;|$)")  # in a cell of several. A header may hold a ; too
 
@@ -140,6 +140,11 @@ def cores_of(
     return tuple(cores)
 
 
+def core_names(source: Source, options: Options) -> list[str]:
+    """Return those of the cores that a file holds or lists, whether or not each can be read."""
+    return [entry.name for entry in _entries(source, options, None, Problems())]
+
+
 def _entries(source: Any, options: Options, sheet: str | None, problems: Problems) -> list[_Entry]:
     if isinstance(source, Mapping):
         return [_Entry(str(name), content) for name, content in source.items()]
@@ -234,7 +239,8 @@ def _within_file(entry: _Entry, source: Source, options: Options) -> _Entry | No
     problems = Problems()
     found = _in_file(source, options, entry.extras.get("sheet"), problems)
     problems.raise_any()
-    named = [inner for inner in found if spelling(inner.name) == spelling(entry.name)]
+    wanted = spelling(entry.extras.get("name in file", entry.name))
+    named = [inner for inner in found if spelling(inner.name) == wanted]
     return next(iter(named or (found if len(found) == 1 else ())), None)
 
 
@@ -252,7 +258,9 @@ def _profile(entry: _Entry, options: Options) -> tuple[Profile, Options]:
         profile = profile_of(content, options)
     elif (inner := _within_file(entry, content, options)) is not None:
         # What this list says of the core wins over what the file's own list says.
+        entry.extras.pop("name in file", None)
         entry.content, entry.extras = inner.content, inner.extras | entry.extras
+        entry.extras.setdefault("name in file", inner.name)
         entry.place = inner.place if entry.place is None else entry.place
         entry.elevation = inner.elevation if entry.elevation is None else entry.elevation
         entry.modern, entry.notes = inner.modern | entry.modern, entry.notes + inner.notes

@@ -92,21 +92,27 @@ def records_of(source: Source | Sequence[Source], options: Options) -> tuple[Rec
     return tuple(records)
 
 
-def _entries(source: Source) -> list[_Entry]:
-    folder, frames = Path(), None
+def list_of_records(source: Source) -> Table | None:
+    """Return the table, if a file is a list of records and not one of them."""
     if not isinstance(source, pd.DataFrame):
         path = locate(source)[0]
-        folder, content = path.parent, read_bytes(path)
-        if lipd.is_lipd(content, str(path)):
-            return [_Entry(source)]
-    elif "file" in source and any(isinstance(cell, pd.DataFrame) for cell in source["file"]):
-        frames, source = list(source["file"]), source.assign(file="table")
+        if lipd.is_lipd(read_bytes(path), str(path)):
+            return None
     for sheet in sheets_of(source, "the list of records"):
         rows = (row for row in sheet.rows[:20] if not row[0].startswith("#"))
         if any(kind(cell) == "file" for row in rows for cell in row):
-            table = find_table(sheet, lambda cell: kind(cell) == "file")
-            return _listed(table, folder, frames)
-    return [_Entry(source)]
+            return find_table(sheet, lambda cell: kind(cell) == "file")
+    return None
+
+
+def _entries(source: Source) -> list[_Entry]:
+    folder, frames = Path(), None
+    if not isinstance(source, pd.DataFrame):
+        folder = locate(source)[0].parent
+    elif "file" in source and any(isinstance(cell, pd.DataFrame) for cell in source["file"]):
+        frames, source = list(source["file"]), source.assign(file="table")
+    table = list_of_records(source)
+    return [_Entry(source)] if table is None else _listed(table, folder, frames)
 
 
 def _listed(table: Table, folder: Path, frames: list[pd.DataFrame] | None) -> list[_Entry]:

@@ -182,7 +182,11 @@ def _training_set(
     table: Table, second: Table | None, wanted: dict[str | None, str], options: Options
 ) -> TrainingSet:
     holder = second or table
-    columns = [variable_column(holder, variable) for variable in wanted]
+    try:
+        columns = [variable_column(holder, variable) for variable in wanted]
+    except PollenclimError:
+        resolve(holder, "series")  # so that its reading offers the columns to choose from
+        raise
     values = np.column_stack([holder.numbers(c) for c in columns])
     places = table.places()
     given = {site_column(table): Decision("site", "it names the sites")}

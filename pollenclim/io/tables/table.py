@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -69,10 +70,14 @@ class Table:
         found = (c for c, name in enumerate(self.header) if is_headed(name, what))
         return [c for c in found if not (self.is_stated(c) and self.role(c) == "note")]
 
+    @cached_property
+    def _times(self) -> Counter[str]:
+        return Counter(self.header)
+
     def name(self, column: int) -> str:
         """Return a header, or the column's place if that does not tell it from the others."""
         name = self.header[column]
-        return name if name and self.header.count(name) == 1 else f"#{column + 1}"
+        return name if name and self._times[name] == 1 else f"#{column + 1}"
 
     def is_stated(self, column: int) -> bool:
         return column in self.decided and self.decided[column].reason == STATED
