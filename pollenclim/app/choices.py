@@ -84,7 +84,7 @@ class Choices(BaseModel):
         self.found = {file: names for file, names in self.found.items() if file in self.files}
 
     def move_loose_files(self, folder: str) -> None:
-        """Name a folder of their own for files that lie in `FILES` itself, as version 1 had them."""
+        """Give a folder to the files that lie in `FILES` itself, as version 1 had them."""
 
         def moved(file: str) -> str:
             return file.replace(FILES, folder, 1) if file and folder_of(file) == FILES else file

@@ -84,7 +84,9 @@ class Draft:
         runs = uploads.bacon_runs(files)
         others = {file for run in runs.values() for file in run}
         others |= {file for file in files if runs and self._lists_dates(file)}
-        waiting = [core.file for core in self.choices.cores if not self.choices.found.get(core.file)]
+        waiting = [
+            core.file for core in self.choices.cores if not self.choices.found.get(core.file)
+        ]
         found = {file: self._names_in(file) for file in (*waiting, *files) if file not in others}
         listed = {path for _, paths in found.values() for path in paths}
         self.awaited = {path for path in listed if not path.exists()}
@@ -117,7 +119,9 @@ class Draft:
 
     def look_again(self, file: str) -> None:
         """A change of reading may show that a file holds other cores than it seemed to."""
-        for its in {core.file for core in self.choices.cores if path_of(core.file) == path_of(file)}:
+        for its in {
+            core.file for core in self.choices.cores if path_of(core.file) == path_of(file)
+        }:
             self._give_rows(its, self._names_in(its)[0])
 
     def _names_in(self, file: str) -> tuple[list[str], set[Path]]:

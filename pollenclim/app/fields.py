@@ -80,7 +80,7 @@ def places_meant(core: CoreChoices, typed: Typed) -> list[tuple[float, ...]] | N
 def site_limits(
     fields: dict[str, str], variables: Sequence[str], by_place: bool
 ) -> tuple[dict[str, Any], dict[str, str]]:
-    """Return the limits as `sites=` takes them, and the faults. Some need sites that are by place."""
+    """Return limits as `sites=` takes them, and the faults. Some need sites chosen by place."""
     typed = Typed()
     for name, text in fields.items():
         if re.match(r"(low|high) ", name) and name.partition(" ")[2] not in variables:

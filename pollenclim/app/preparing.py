@@ -68,7 +68,9 @@ def edit_core(core: str) -> None:
         elif name == "place":
             chosen.lat, _, chosen.lon = text.partition(" ")
         elif name == "name" and text != chosen.name:
-            if not text or (draft.free_name(text) != text and spelling(text) != spelling(chosen.name)):
+            if not text or (
+                draft.free_name(text) != text and spelling(text) != spelling(chosen.name)
+            ):
                 raise PollenclimError("Give a name that no other core has.")
             chosen.name = text
 
@@ -97,9 +99,15 @@ def choose_sheets(core: str) -> None:
 def edit_reading() -> None:
     """Take the answer to a question, a column's role or a setting; or take all of them back."""
     space, form = workspace(), request.form
-    choices, answer = space.draft.choices, next(from_toml(form["answer"]), None) if "answer" in form else None
+    choices, answer = (
+        space.draft.choices,
+        next(from_toml(form["answer"]), None) if "answer" in form else None,
+    )
     file = answer.file if answer else form["file"]
-    if path_of(file) not in {*map(path_of, choices.files)} and file not in space.reader.read().readings:
+    if (
+        path_of(file) not in {*map(path_of, choices.files)}
+        and file not in space.reader.read().readings
+    ):
         raise Gone("That file")
     stated = choices.stated(file)
     if "role" in form:
@@ -167,7 +175,9 @@ def edit_links() -> None:
         choices.links[name] = taxon
         if (data := space.reader.read().data.value) is None:
             return
-        taken = dict(zip(data.core_taxa["name"].map(spelling), data.core_taxa["taxon"], strict=True))
+        taken = dict(
+            zip(data.core_taxa["name"].map(spelling), data.core_taxa["taxon"], strict=True)
+        )
         if spelling(name) not in taken:
             hint = suggestion(name, data.core_taxa["name"])
             raise PollenclimError(f"No core has '{name}'. {hint}")

@@ -53,7 +53,9 @@ class CoreState:
 
     @property
     def is_ready(self) -> bool:
-        return bool(self.core) and not (self.typed.faults or self.needs_place) and self.at_sea is None
+        return (
+            bool(self.core) and not (self.typed.faults or self.needs_place) and self.at_sea is None
+        )
 
 
 @dataclass

@@ -47,7 +47,7 @@ def load_choices(folder: Path) -> Choices:
 
 
 def _from_version_1(old: dict[str, Any], folder: Path) -> Choices:
-    """It had one set of options for all the files. Each file now keeps those that it made use of."""
+    """It had one set of options for all the files. Each file now keeps those that it used."""
 
     def path(name: str) -> str:
         return name and f"{FILES}/{name}"

@@ -53,7 +53,9 @@ def _filters(draft: Path) -> dict[str, Any]:
 
 def _options_of_role(chosen: str) -> Markup:
     """Every column has such a list, so each is made once."""
-    options = (Markup("<option{}>{}</option>").format(" selected" * (r == chosen), r) for r in ROLES)
+    options = (
+        Markup("<option{}>{}</option>").format(" selected" * (r == chosen), r) for r in ROLES
+    )
     return Markup().join(options)
 
 

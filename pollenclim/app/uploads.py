@@ -24,7 +24,9 @@ def new_folder(root: Path) -> str:
     return folder
 
 
-def keep(root: Path, sent: Iterable[tuple[str, bytes]], awaited: Collection[Path] = ()) -> list[str]:
+def keep(
+    root: Path, sent: Iterable[tuple[str, bytes]], awaited: Collection[Path] = ()
+) -> list[str]:
     """Store files, and return their paths. One that a list has `awaited` goes beside that list."""
     folders, kept, wanted = list[str](), [], {path.name: path for path in awaited}
     for name, content in sent:

@@ -58,7 +58,7 @@ def on_the_page(message: str, folder: str = "") -> str:
     for root in (f"{folder}/", f"{folder}\\", folder.replace("\\", "/") + "/"):
         text = text.replace(root, "") if folder else text
     text = re.sub(rf"\b{FILES}[/\\]([0-9a-f]{{8}}[/\\])?", "", text)
-    parts = []
+    parts: list[str] = []
     for part in re.split(r"(?<=[.;?]) ", text):
         if flags := _FLAG.findall(part):
             parts[-1:] = [re.sub(";$", ".", last) for last in parts[-1:]]

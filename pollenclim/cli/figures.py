@@ -2,7 +2,6 @@
 
 from argparse import Namespace
 from dataclasses import fields
-from inspect import signature
 from typing import Any
 
 from pollenclim import plots

@@ -34,7 +34,7 @@ def shores(detail: str) -> list[tuple[float, Array]]:
     """Return the area and the latitudes and longitudes of each shore in GSHHG."""
     edge = [89.9, 179.99]  # where the data split a continent
     return [
-        (area, np.where((np.abs(shore) >= edge).any(axis=1)[:, None], np.nan, shore))
+        (area, np.where((np.abs(shore) >= edge).any(axis=1, keepdims=True), np.nan, shore))
         for area, shore in _outlines(detail)
     ]
 

@@ -56,7 +56,9 @@ def test_a_large_upload_is_refused_unread(page):
 def test_an_upload_stays_in_the_folder(page, files, tmp_path, name):
     page.upload("/cores", **{name: (files / "lake.csv").read_bytes()})
     (kept,) = tmp_path.rglob("*.csv")
-    assert kept.parent.parent == tmp_path / "app" / "draft" / "files" and kept.name.endswith("x.csv")
+    assert kept.parent.parent == tmp_path / "app" / "draft" / "files" and kept.name.endswith(
+        "x.csv"
+    )
 
 
 @pytest.mark.parametrize("action", ["/cores", "/records"])
@@ -134,7 +136,8 @@ def test_a_stopped_run_resumes_to_the_draws_of_its_command_and_its_python(ready,
     draws = pollenclim.load(job.result).posterior["temperature"]
 
     monkeypatch.chdir(ready.space.folder.parent)  # where the page was started
-    assert cli(*(words := shlex.split(job.command))[1:]) == 0
+    words = shlex.split(job.command)
+    assert cli(*words[1:]) == 0
     np.testing.assert_array_equal(pollenclim.load(words[-1]).posterior["temperature"], draws)
     exec(job.python, names := {})
     np.testing.assert_array_equal(names["run"].posterior["temperature"], draws)

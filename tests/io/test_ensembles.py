@@ -61,9 +61,7 @@ def test_what_is_unlike_the_members_does_not_become_one(tmp_path):
         core_with("ages.csv", tmp_path)
     (core,) = pollenclim.read_cores(tmp_path / "cores.csv", roles={"drive": "note"})
     np.testing.assert_allclose(core.age_ensemble, expected())
-    table.iloc[:, :9].assign(error=AGES[0] / 5 + 2000).to_csv(
-        tmp_path / "ages.csv", header=False
-    )
+    table.iloc[:, :9].assign(error=AGES[0] / 5 + 2000).to_csv(tmp_path / "ages.csv", header=False)
     with pytest.raises(pollenclim.PollenclimError, match="If one is an error or a bound"):
         core_with("ages.csv", tmp_path)
 

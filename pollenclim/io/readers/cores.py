@@ -34,7 +34,14 @@ from pollenclim.io.tables.table import Table
 from pollenclim.io.tables.vocabulary import kind
 
 _OLDEST = 1e9  # years
-_EXTRAS = ("sheet", "chronology", "ages", "roles", "count size", "name in file")  # optional columns of a list
+_EXTRAS = (
+    "sheet",
+    "chronology",
+    "ages",
+    "roles",
+    "count size",
+    "name in file",
+)  # optional columns of a list
 _DEEPEST_LIST = 3  # files, since a list may name itself
 _ROLE = re.compile(r"(.+?=[^;=]*|.+)(?:;|$)")  # in a cell of several. A header may hold a ; too
 
