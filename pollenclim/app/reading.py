@@ -71,7 +71,8 @@ class State:
 
     @property
     def readings(self) -> dict[str, Reading]:
-        outcomes = [*(core.outcome for core in self.cores), self.training, *self.records.values()]
+        outcomes: list[Outcome[Any]] = [core.outcome for core in self.cores]
+        outcomes += [self.training, *self.records.values()]
         return {reading.file: reading for one in outcomes for reading in one.readings}
 
     @property

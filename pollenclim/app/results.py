@@ -105,8 +105,8 @@ def show(name: str) -> str:
 
 
 def _sent(job: Job, content: bytes, name: str) -> Response:
-    options = {"as_attachment": "inline" not in request.args, "download_name": job.file_name(name)}
-    return send_file(io.BytesIO(content), **options)
+    is_saved = "inline" not in request.args
+    return send_file(io.BytesIO(content), as_attachment=is_saved, download_name=job.file_name(name))
 
 
 @pages.get("/runs/<name>/files/<file>")

@@ -231,7 +231,7 @@ def _draw_sums(ax: Axes, levels: Array, sums: dict[str, Array], colours: dict[st
 
 
 def _label_values(ax: Axes, label: str) -> None:
-    share = ax.get_gridspec().get_width_ratios()  # type: ignore[union-attr]
+    share = np.array(ax.get_gridspec().get_width_ratios())  # type: ignore[union-attr]
     inches = (ax.figure.bbox.width / ax.figure.dpi - 0.7) * share[-1] / sum(share)
     ax.set_xlabel(style.wrapped(label, 17.5 * inches), fontsize=8, loc="right")
     ax.xaxis.set_major_locator(MaxNLocator(3, min_n_ticks=2))

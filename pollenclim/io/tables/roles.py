@@ -46,7 +46,7 @@ def with_stated(table: Table, options: Options, given: Mapping[int, Decision] = 
     options.statements.names_met |= {name for name in general if spelling(name) in named}
     for name, role in (*table.file.stated.roles.items(), *general.items()):
         exact = [c for c in named.get(spelling(name), ()) if table.header[c] == name]
-        decided |= dict.fromkeys(exact or named.get(spelling(name), ()), Decision(role, STATED))
+        decided |= dict.fromkeys(exact or named.get(spelling(name), []), Decision(role, STATED))
     return replace(table, decided=decided)
 
 
