@@ -40,7 +40,7 @@ _OF_READING = "You can change that under “How it was read”."
 # What the page says in place of a sentence that names each flag. Others are left out.
 _CONTROLS = {
     "--taxa": "You can link names under “Link the taxa”.",
-    "--ages": "You can add one under “Age model”.",
+    "--ages": "You can add ages under “Age model”.",
     "--variable": "Tick one under “What to reconstruct”.",
     "--by": "Choose “Depth” under “The history”.",
     "--place": "Type the lake's latitude and longitude.",

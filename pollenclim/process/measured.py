@@ -257,6 +257,12 @@ class Measured(Field):
                 + " An error common to the region's lakes, which pollen cannot reveal, was assumed "
                 "and added to the uncertainty."
             )
+            if self.space and (discount := self.spec.drift.discount):
+                said.append(
+                    "Since a change of vegetation can mislead many lakes alike, each of n nearby "
+                    "lakes' changes was divided by 1 + λ(1 − 1/n)r², where r is its error over the "
+                    f"training set's sd, and λ was assumed to be about {discount:g}."
+                )
         return " ".join(said)
 
 

@@ -70,6 +70,9 @@ def _learnt_lines(spec: Spec, sizes: ErrorSizes, size: Callable[[float], str]) -
     if not sizes.has_neighbours:
         source = "mostly a prior, which was measured on neighbouring real lakes elsewhere"
     years = ranged("persistence", lambda years: f"{round(years, -2):,.0f} years")
+    discounted = ""
+    if sizes.has_neighbours and spec.drift.discount:
+        discounted = " For the same reason, a change that many lakes show is made somewhat smaller."
     return [
         f"The lake's constant bias: {ranged('bias')}. Today's climate at the lake identifies it, "
         "and it cancels in a change.",
@@ -78,6 +81,7 @@ def _learnt_lines(spec: Spec, sizes: ErrorSizes, size: Callable[[float], str]) -
         f"An error that all the region's lakes share: {ranged('common')}. It grows from nothing "
         "today, and more cores would not lessen it.",
         "Pollen cannot tell the shared error from climate. So its size is an assumption, with the "
-        "spread that is given, and only records of other proxies can correct it. It is also "
+        "spread that is given, and only records of other proxies can correct it."
+        f"{discounted} It is also "
         f"assumed that nearby lakes have {spec.lake_error.shared:.0%} of their drift in common.",
     ]
