@@ -36,6 +36,7 @@ SETTINGS: dict[str, tuple[str, dict[str, str]]] = {
     "radiocarbon": ("Radiocarbon years are", {"allow": "used as they are"}),
     "count-size": ("Grains behind percentages", {}),
 }
+OF_AGES = ("age-unit", "depth-unit", "chronology", "radiocarbon")  # a training set has none
 _OF_READING = "You can change that under “How it was read”."
 # What the page says in place of a sentence that names each flag. Others are left out.
 _CONTROLS = {

@@ -99,10 +99,10 @@ def test_the_report_says_what_was_learnt_and_what_is_assumed(small, tmp_path):
         assert ("made somewhat smaller" in page) == ("λ was assumed" in page) == (count > 1)
 
 
-@pytest.mark.parametrize(("apart", "share"), [(0.001, 2 / 3), (60.0, 0.0)])
-def test_only_the_change_of_lakes_that_have_neighbours_is_discounted(small, apart, share):
+@pytest.mark.parametrize("count", [1, 3])
+def test_only_the_change_of_lakes_that_have_neighbours_is_discounted(small, count):
     """Of n lakes at one place, the share 1 − 1/n of the discount applies to each."""
-    places = [np.array([k * apart - 60, 20.0]) for k in range(3)]
+    places = [np.array([60 + k / 1000, 20.0]) for k in range(count)]
     cores = [replace(small.cores[0], name=f"lake {k}", place=at) for k, at in enumerate(places)]
     changes = {}
     for discount in (0, 20):
@@ -110,9 +110,9 @@ def test_only_the_change_of_lakes_that_have_neighbours_is_discounted(small, apar
         plan = prepare(pollenclim.calibrate(small.training, model=spec, **TINY), cores)
         reading = plan.evidence.reader.reading(0, 0)
         changes[discount] = reading.centre - reading.drawn_error - cores[0].modern["temperature"]
-    odds = 20 * share * reading.lake_sd**2 / small.training.climate.var()
-    np.testing.assert_allclose(changes[20], changes[0] / (1 + odds), rtol=1e-2)
-    assert share == 0 or odds.min() > 0.1
+    odds = 20 * (1 - 1 / count) * reading.lake_sd**2 / small.training.climate.var()
+    np.testing.assert_allclose(changes[20], changes[0] / (1 + odds), rtol=1e-4)
+    assert count == 1 or odds.min() > 0.1
 
 
 def test_the_coldest_month_is_never_above_the_warmest():

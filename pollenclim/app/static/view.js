@@ -9,6 +9,7 @@ view.addEventListener("change", ({ target }) => {
 view.addEventListener("submit", ({ submitter }) => {
   const section = document.activeElement.closest("section") ?? submitter?.closest("section");
   view.action = `#${section?.id ?? "history"}`;
-  document.getElementById("status").textContent = "Drawing…";
+  const isNew = `?${new URLSearchParams(new FormData(view))}` !== location.search;
+  if (isNew) document.getElementById("status").textContent = "Drawing…";
 });
-addEventListener("hashchange", () => { document.getElementById("status").textContent = ""; });
+addEventListener("pageshow", () => { document.getElementById("status").textContent = ""; });
