@@ -72,7 +72,7 @@ class Run(Stored):
     @cached_property
     def sample_ages(self) -> dict[str, Array]:
         """Those of each core's samples, in order."""
-        cores = by_core(self._frame("constant_data"))
+        cores = by_core(self.each[0]._frame("constant_data"))
         return {name: np.unique(rows[AGE]) for name, rows in cores.items()}
 
     def curves(self, cores: Sequence[str] | None = None) -> Iterator[Curve]:

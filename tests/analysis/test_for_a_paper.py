@@ -18,8 +18,8 @@ from pollenclim.calibration.errors.measuring import folds_by_place
 from pollenclim.classical import coniss, fit_wapls
 from pollenclim.data.wording import without_folders
 from pollenclim.report.methods import methods_paragraph
-from tests import faults
-from tests.support import HERE, TINY_FLAGS, cli, write_inputs
+from tests import faults, worlds
+from tests.support import HERE, TINY, TINY_FLAGS, cli, write_inputs
 
 SHORT = {"chains": 1, "draws": 150, **HERE}
 NAMES = "Pinus", "Quercus robur-type", "Poaceae", "Betula", "Artemisia", "Corylus/Myrica"
@@ -56,6 +56,13 @@ def test_with_exact_ages_a_sample_has_the_curves_value(run):
     both = run.samples.merge(run.table, on=["core", "age"])
     assert len(both) == len(run.samples)
     np.testing.assert_allclose(both["mean_x"], both["mean_y"], atol=1e-4)
+
+
+def test_several_variables_are_drawn_by_depth():
+    training, core = worlds.two_seasons(1)
+    run = pollenclim.reconstruct(training, replace(core, depths=core.ages / 20), **TINY)
+    figure = plots.plot_reconstruction(run, look=plots.Look(by="depth"))
+    assert [max(ax.get_xlim()) for ax in figure.axes] == pytest.approx([500, 500], rel=0.06)
 
 
 def test_a_core_with_no_ages_goes_by_depth_and_says_what_it_assumed(tmp_path, capsys):
