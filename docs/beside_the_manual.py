@@ -1,9 +1,13 @@
-"""A hook for MkDocs. It adds the files that the manual links to from outside its folder."""
+"""A hook for MkDocs. It adds the commands' flags, and the files that lie outside the manual."""
 
+import argparse
+from collections.abc import Iterator
 from pathlib import Path
 
 from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
+
+from pollenclim.cli.parser import build_parser
 
 ROOT = Path(__file__).parents[1]
 PATTERNS = ("CHANGELOG.md", "CITATION.cff", "notebooks/*.ipynb", "models/*.py", "models/*.toml")
@@ -16,6 +20,16 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
     return files
 
 
+def commands(parser: argparse.ArgumentParser) -> Iterator[str]:
+    """Yield the help of every command below this one."""
+    for action in parser._actions:
+        if isinstance(action, argparse._SubParsersAction):
+            for command in action.choices.values():
+                yield f"### {command.prog}\n\n```text\n{command.format_help()}```\n"
+                yield from commands(command)
+
+
 def on_page_markdown(markdown: str, **context: object) -> str:
-    """In the site, those files lie beside the pages."""
+    """In the site, the files from outside lie beside the pages."""
+    markdown = markdown.replace("<!-- commands -->", "\n".join(commands(build_parser())))
     return markdown.replace("](../", "](").replace("](docs/", "](")

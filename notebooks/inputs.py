@@ -17,6 +17,7 @@ SMALL = os.environ.get("POLLENCLIM_SMALL") == "1"
 OPTIONS = {"progress": False} | (
     {"chains": 2, "tune": 40, "draws": 60, "scheduler": "serial"} if SMALL else {}
 )
+SWEDISH = ["Gilltjarnen", "Flarken", "Lilla_Gloppsjon", "Holtjarnen", "Klotjarnen", "Styggtjarnen"]
 
 
 def example():
@@ -47,8 +48,8 @@ def published(lakes):
     ]
 
 
-def pollen_and_midges():
-    """Return a training set, one core, and a table that lists records, and say which they are."""
+def region():
+    """Return a training set, some cores, and a table that lists records, and say which they are."""
     listed, nordic = DATA / "records" / "records.csv", DATA / "fennoscandia"
     if listed.is_file() and not SMALL:
         print(
@@ -57,15 +58,15 @@ def pollen_and_midges():
         training = pollenclim.read_training(
             nordic / "modern.csv", climate=nordic / "modern_sites.csv", variable="t_jul"
         )
-        cores = pollenclim.read_cores(nordic / "all_cores.csv", only=["Gilltjarnen"])
+        cores = pollenclim.read_cores(nordic / "all_cores.csv", only=SWEDISH)
         table = pd.read_csv(listed).query("59 < lat < 64 and 7 < lon < 26")
         return training, cores, table.assign(file=[str(listed.parent / f) for f in table["file"]])
     print("Simulated data.")
-    data = pollenclim.simulate(sites=30, taxa=8, cores=4, samples=12)
+    data = pollenclim.simulate(sites=30, taxa=8, cores=7, samples=12)
     rng, rows = np.random.default_rng(1), []
-    for core in data.cores[1:]:
+    for core in data.cores[4:]:
         values = data.truth_at(core.name, core.ages) + rng.normal(0, 0.5, len(core.ages))
         series = pd.DataFrame({"age": core.ages, "temperature": values})
         rows.append([core.name, *core.place, "simulated", 0.5, series])
     columns = ["record", "lat", "lon", "proxy", "error", "file"]
-    return data.training, data.cores[:1], pd.DataFrame(rows, columns=columns)
+    return data.training, data.cores[:4], pd.DataFrame(rows, columns=columns)

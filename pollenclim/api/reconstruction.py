@@ -20,6 +20,7 @@ from pollenclim.arguments import checked
 from pollenclim.data.dataset import Dataset
 from pollenclim.data.variables import in_sentence
 from pollenclim.errors import PollenclimError, listing
+from pollenclim.report.methods import methods_paragraph
 from pollenclim.report.notebook import summary_html
 from pollenclim.result.labelled import frame_group
 from pollenclim.result.storage import read_tree
@@ -57,6 +58,11 @@ class Reconstruction(Run):
     def plot(self) -> "Figure":
         """Draw each core's mean, bands, WA-PLS, modern value and flags; or an overview of many."""
         return pollenclim.plots.overview.plot_run(self)
+
+    @property
+    def methods(self) -> str:
+        """A paragraph for your paper that describes this run. The report ends with the same."""
+        return methods_paragraph(self)
 
     @cached_property
     def forcing(self) -> pd.DataFrame | None:

@@ -12,7 +12,7 @@ from pollenclim.cli.messages import condensed, names_in, say
 from pollenclim.data.dataset import Dataset
 from pollenclim.data.reading import Reading, with_short_names
 from pollenclim.engines.choose import Plan, checked_schedule
-from pollenclim.errors import PollenclimError
+from pollenclim.errors import PollenclimError, short
 from pollenclim.io.output.export import write_csv
 from pollenclim.io.output.writing import new_file
 from pollenclim.io.raw.statements import to_toml
@@ -93,7 +93,8 @@ def _cost(plan: Plan) -> str:
 def _training(data: Dataset) -> str:
     training = data.training
     spans = (
-        f"{n} from {v.min():g} to {v.max():g} {unit}".rstrip() for n, unit, v in training.variables
+        f"{n} from {short(v.min())} to {short(v.max())} {unit}".rstrip()
+        for n, unit, v in training.variables
     )
     return (
         f"Training set: {len(training.sites)} sites, {len(training.taxa)} taxa, "
@@ -112,7 +113,7 @@ def _cores(data: Dataset) -> list[str]:
     lines = []
     for c, (core, used) in enumerate(zip(data.cores, _used(data), strict=True)):
         place = "no coordinates" if core.place is None else "at {:g}, {:g}".format(*core.place)
-        today = [f"{one.modern[c]:g}" for one in data.each if np.isfinite(one.modern[c])]
+        today = [short(one.modern[c]) for one in data.each if np.isfinite(one.modern[c])]
         levels, unit = (core.ages, "BP") if core.dated else (np.asarray(core.depths), "cm")
         lines.append(
             f"{core.name}: {len(core.ages)} samples, {levels.min():g} to "

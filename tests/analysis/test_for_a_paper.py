@@ -17,7 +17,6 @@ from pollenclim.api.reconstruction import Reconstruction
 from pollenclim.calibration.errors.measuring import folds_by_place
 from pollenclim.classical import coniss, fit_wapls
 from pollenclim.data.wording import without_folders
-from pollenclim.report.methods import methods_paragraph
 from tests import faults, worlds
 from tests.support import HERE, TINY, TINY_FLAGS, cli, write_inputs
 
@@ -99,7 +98,7 @@ def test_the_skill_is_that_of_the_same_folds(smeared, folder):
     error = predicted - training.climate
     assert skill.loc["wapls", "rmsep"] == pytest.approx(np.sqrt(np.mean(error**2)), rel=1e-4)
     assert skill.loc["standard", "r2"] > 0.8
-    assert f"RMSEP of {skill.loc['standard', 'rmsep']:.3g}" in methods_paragraph(smeared)
+    assert f"RMSEP of {skill.loc['standard', 'rmsep']:.3g}" in smeared.methods
 
 
 def test_the_classical_methods_alone_give_what_a_run_does(run, inputs, capsys):
