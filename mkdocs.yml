@@ -28,32 +28,22 @@ plugins:
             heading_level: 3
 nav:
   - Start here: index.md
-  - Tutorials:
-      - In the browser: app.md
-      - On the command line: tutorial.md
-      - Coming from rioja, analogue or C2: from-r.md
+  - Tutorial: tutorial.md
   - How to:
-      - Start from only a core: by-place.md
-      - Link my taxa: taxa.md
+      - Get my files read: input.md
+      - Choose a training set: by-place.md
       - Tell whether to trust a run: trust.md
-      - Ask about periods and places: questions.md
-      - Use several variables or uncertain ages: beyond.md
-      - Add other proxies: records.md
-      - Run many cores: continent.md
-      - Validate and compare models: checking.md
+      - Get answers, figures and methods: paper.md
+      - Use more cores, variables and proxies: more-evidence.md
+      - Come from rioja, analogue or C2: from-r.md
       - Work in PyMC and ArviZ: workflow.md
-      - Write it up: paper.md
-  - Explanation:
-      - The idea: idea.md
-      - Which model: presets.md
-      - How well the past is reconstructed: past.md
-      - The equations: model.md
-      - Speed: performance.md
+  - Method:
+      - The default model: model.md
+      - Accuracy and speed: accuracy.md
+      - The paper's model: paper-model.md
+      - The earlier models: presets.md
   - Reference:
-      - Input files: input.md
-      - Result files: results.md
-      - Python at a glance: api.md
-      - Functions and classes: reference.md
-      - Glossary: glossary.md
+      - A run's files: results.md
+      - Commands and functions: reference.md
       - The code: layout.md
-      - What's new: CHANGELOG.md
+      - What each release changed: CHANGELOG.md

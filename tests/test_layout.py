@@ -88,11 +88,12 @@ def test_nothing_is_named_own():
 
 
 def test_every_public_name_exists_and_is_in_the_manual():
-    manual = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
     for module in (pollenclim, pollenclim.ask, pollenclim.classical, pollenclim.plots):
         for name in module.__all__:
             assert getattr(module, name).__doc__
-            assert f"`{name}`" in manual
+            whole = f"{module.__name__}.{name}"  # a module's page has all of its names
+            assert whole in manual or f"::: {module.__name__}\n" in manual
 
 
 @pytest.mark.parametrize("module", [pollenclim, pollenclim.ask], ids=lambda module: module.__name__)
