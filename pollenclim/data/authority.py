@@ -8,7 +8,6 @@ from pollenclim.data.names import bare, lineage
 PLANT = "VPL"  # Neotoma's group of vascular plants
 _KINDS = {"FUN": "fungi", "ALG": "algae", "DIN": "algae", "ACR": "algae", "BRY": "spores"}
 _KINDS |= {"UPA": "other microfossils"}
-_NOT_TAXA = {"CHM", "WCH", "LAB", "CHR", "SED", "ISO", "LOI", "MAG", "PHY", "BIM", "CHO"}
 _FERNS = re.compile(r"polypodiophyta|polypodiopsida|lycopodiophyta|monilophyta|pteridophyta")
 _FAMILY = re.compile(r".*aceae")
 _DEEPEST = 40  # steps from a name to the root of the tree
@@ -33,13 +32,6 @@ class Authority:
         while line and len(line) < _DEEPEST and self.parent.get(line[-1], line[-1]) not in line:
             line.append(self.parent[line[-1]])
         return line
-
-    def is_taxon(self, name: str) -> bool:
-        return (entry := self._entry(name)) is not None and self.group[entry] not in _NOT_TAXA
-
-    def is_measurement(self, name: str) -> bool:
-        """Say whether it is a laboratory's quantity, such as loss on ignition."""
-        return self.group.get(bare(name)) in _NOT_TAXA
 
     def outside_sum(self, name: str) -> str | None:
         """Return "fungi", "algae" or "spores" for such a type."""

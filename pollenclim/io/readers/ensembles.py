@@ -59,7 +59,8 @@ def sample_ages(profile: Profile, age_model: str | None, options: Options) -> Ag
         f"{words} is the age": Reading.of_roles({name: "age"}, profile.source)
         for name, words in called.items()
     }
-    more = "Or give an age model with --ages FILE, or in the 'ages' column of a list."
+    more = "Or give" if answers else "Give"
+    more += " an age model with --ages FILE, or in the 'ages' column of a list."
     question = Question.of(f"{profile.source} has no ages.", answers, more)
     raise CellError(question, columns=options.of(profile.source).columns)
 

@@ -122,10 +122,9 @@ def _sums(names: Array, values: Array) -> Array:
         others = values[:, ~found & (np.arange(len(found)) != column)]
         running = np.concatenate([[0], np.cumsum(others.sum(axis=0))])
         ends = np.searchsorted(running, running + totals[column] * (1 - 1e-9))
-        for start, end in enumerate(ends):
-            part = others[:, start:end]
-            whole = end < len(running) and np.isclose(running[end] - running[start], totals[column])
-            if whole and part.any(axis=0).sum() > 1:
+        spans = np.append(running, np.nan)[ends] - running
+        for start in np.flatnonzero(np.isclose(spans, totals[column])):
+            if (part := others[:, start : ends[start]]).any(axis=0).sum() > 1:
                 found[column] |= np.allclose(part.sum(axis=1), values[:, column])
     return found
 
