@@ -228,7 +228,7 @@ def _cautions(name: str, run: Run, unsure: np.ndarray) -> Iterator[str]:
         if thin := int(np.sum(effective < _FEWEST_DRAWS)):
             yield (
                 f"{name}: {thin} of {len(unsure)} samples owe their score to under {_FEWEST_DRAWS} "
-                "draws of the cut, so the scores and the ranks can change with the seed."
+                "draws of the calibration, so the scores and the ranks can change with the seed."
             )
     if not run.diagnostics["converged"]:
         yield f"{name}: its chains have not converged, so its score is unsure."

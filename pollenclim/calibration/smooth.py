@@ -47,7 +47,7 @@ class Smooth(ResponseModel):
     @classmethod
     def notes(cls, spec: Spec, training: TrainingSet) -> list[str]:
         if spec.responses.feedback:
-            raise PollenclimError(f"The {cls.name} model is a cut. Set responses.feedback = false.")
+            raise PollenclimError(f"Fossils cannot fit {cls.name}. Set responses.feedback = false.")
         return []
 
     def own_parameters(self) -> dict[str, Parameter]:
@@ -229,5 +229,5 @@ class Local(Smooth):
     name, groups = "local", 8
 
     def describe(self) -> str:
-        where = f", fitted within {len(self.view.weights)} groups of like assemblages."
+        where = f", fitted within {len(self.view.weights)} groups of similar assemblages."
         return super().describe().removesuffix(".") + where

@@ -76,7 +76,7 @@ def regional_settings(spec: Spec) -> tuple[Spec, str]:
     if spec.responses.model != "consensus" or plugin("model", first).joint:
         return spec, note
     change = {"members": others} if len(others) > 1 else {"model": others[0]}
-    return spec.replace(responses=change), f"{note} Its members are {' and '.join(others)}."
+    return spec.replace(responses=change), f"{note} It mixes {' and '.join(others)}."
 
 
 def regions_of(spec: Spec, data: Dataset) -> list[Region]:

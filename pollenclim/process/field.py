@@ -144,7 +144,7 @@ class Field(Brownian):
         if not self.space:
             return super().describe()
         return (
-            "Past values had as their prior a Brownian walk that was shared over large distances"
+            "The prior of past values was a Brownian walk that was shared over large distances"
             + (", with heavy-tailed steps" if self.spec.time.heavy_tails else "")
             + ", plus regional and local departures that reverted to it."
         )

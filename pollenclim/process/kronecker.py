@@ -190,7 +190,7 @@ class Kronecker(Process):
 
     def describe(self) -> str:
         return (
-            f"Past values had as their prior {self.words}"
+            f"The prior of past values was {self.words}"
             + (" with heavy-tailed steps" if self.spec.time.heavy_tails else "")
             + (", correlated among cores by distance." if self.space else ".")
         )

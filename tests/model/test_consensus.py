@@ -183,7 +183,9 @@ def test_a_consensus_run_has_all_that_a_robust_one_has(small, mixture, mixed, ro
         pollenclim.compare([run, mixed])
     mixed.save(tmp_path / "run")
     assert (tmp_path / "run" / "members.csv").is_file()
-    assert "members are usually within" in (tmp_path / "run" / "report.html").read_text("utf-8")
+    assert "response models are usually within" in (tmp_path / "run" / "report.html").read_text(
+        "utf-8"
+    )
 
 
 @pytest.mark.slow

@@ -27,7 +27,9 @@ def disagreements(
                 f"{short(level.max())}{unit} and {level.idxmin()} has {short(level.min())}{unit}"
             )
         gap = np.median(np.ptp(means.loc[rows["age"]].to_numpy(), axis=1))
-        usual = f"{core}: the members are usually within {short(gap, 2)}{unit} of each other"
+        usual = (
+            f"{core}: the response models are usually within {short(gap, 2)}{unit} of each other"
+        )
         if found:
             sentences.append(f"{usual}. They disagree: {'; '.join(found)}.")
         else:
