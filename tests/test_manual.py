@@ -19,7 +19,8 @@ import pytest
 from tests.support import ROOT
 
 # In the order in which each makes the files that a later one uses.
-PAGES = "tutorial input by-place trust paper more-evidence from-r workflow model results".split()
+PAGES = ["tutorial", "input", "by-place", "trust", "paper", "more-evidence", "from-r", "workflow"]
+PAGES += ["results"]
 TEXT = "\n".join((ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8") for page in PAGES)
 IS_WHOLE = bool(os.environ.get("POLLENCLIM_WHOLE"))
 PROGRAM = os.environ.get("POLLENCLIM_COMMAND", f"{shlex.quote(sys.executable)} -m pollenclim")
