@@ -47,10 +47,10 @@ class Measured(Field):
 
     def own_parameters(self) -> dict[str, Parameter]:
         errors, settings = self.spec.lake_error, self.spec.drift
+        found = super().own_parameters()  # which sets `space`
         # A lone core cannot tell its drift from climate. Under a wide prior it would take a
         # deglaciation for drift.
         spread = settings.spread if self.space else settings.spread_alone
-        found = super().own_parameters()
         if self._shortness < 1:
             kappa: Any = found["smoothness"].prior
             found["smoothness"] = Parameter(kappa.times(self._shortness))

@@ -219,6 +219,13 @@ def test_of_many_cores_none_counts_twice():
     assert total(1.0) - total(4.0) == pytest.approx(expected, abs=0.01)
 
 
+@pytest.mark.parametrize(("count", "spread"), [(1, 0.15), (3, 0.45)])
+def test_only_a_lone_core_has_the_narrow_prior_of_drift(count, spread):
+    data = pollenclim.simulate(2, sites=20, taxa=5, cores=count, samples=5)
+    parameters = prepare(data.training, data.cores, SPEC).engine.parts[0].process.parameters
+    assert [parameters[n].prior.sigma for n in ("drift_factor", "persistence")] == [spread] * 2
+
+
 def test_the_few_draws_of_the_hyperparameters_are_balanced():
     draws = hyperparameters.balanced_draws(3, 4, 8, np.random.default_rng(0))
     np.testing.assert_allclose(draws.mean(axis=1), 0, atol=1e-12)
