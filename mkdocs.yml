@@ -8,7 +8,7 @@ theme:
   highlightjs: false
 hooks: [docs/beside_the_manual.py]
 exclude_docs: |
-  *.py
+  beside_the_manual.py
   __pycache__/
 validation:
   omitted_files: warn
