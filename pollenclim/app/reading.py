@@ -91,7 +91,7 @@ class State:
         """Those that no core shows beside itself."""
         shown = {warning for one in self.cores if one.core for warning in one.core.warnings}
         warnings = self.data.value.warnings if self.data.value else ()
-        return [warning for warning in warnings if not any(own in warning for own in shown)]
+        return [warning for warning in warnings if not any(one in warning for one in shown)]
 
     def label(self, variable: str) -> str:
         """Return a variable's words, with its unit."""
