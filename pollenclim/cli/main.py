@@ -9,7 +9,6 @@ from pollenclim.cli.messages import never_fail_to_encode, say
 from pollenclim.cli.parser import build_parser
 from pollenclim.environment import prepare_libraries
 from pollenclim.errors import PollenclimError
-from pollenclim.io.online.cache import folder
 from pollenclim.io.output.claim import claimed
 from pollenclim.sampling.workers import SERIAL, lasting_import, nearby
 
@@ -25,7 +24,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     module, function = arguments.action.split(".")
     try:
         out = getattr(arguments, "out", None)
-        claim = claimed(out, folder("locks")) if out else nullcontext()
+        cache = lasting_import("pollenclim.io.online.cache")  # which `--help` does without
+        claim = claimed(out, cache.folder("locks")) if out else nullcontext()
         with claim, nearby(getattr(arguments, "scheduler", SERIAL)) as executor:
             executor.submit(int)  # workers then start while this process reads the files
             getattr(lasting_import(f"pollenclim.cli.{module}"), function)(arguments)

@@ -73,7 +73,8 @@ def test_a_run_of_diatoms_for_ph_speaks_of_neither_pollen_nor_climate(tmp_path, 
     training, core = faults.world(2)
     training = replace(training, variable="pH", climate=training.climate / 3, unit="", places=None)
     training.to_frame().to_csv(modern := tmp_path / "modern.csv", index=False)
-    core.to_frame().assign(Lost=30).to_csv(fossil := tmp_path / "core.csv", index=False)
+    lost = 25 + np.arange(len(core.ages)) * 7 % 11
+    core.to_frame().assign(Lost=lost).to_csv(fossil := tmp_path / "core.csv", index=False)
     flags = "--modern", modern, "--cores", fossil, "--variable", "pH"
     assert cli("check", *flags) == 0
     assert cli("reconstruct", *flags, "--out", tmp_path / "run", *TINY_FLAGS) == 0

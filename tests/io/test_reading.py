@@ -63,7 +63,8 @@ def test_a_refusal_writes_its_questions_and_the_edited_file_cures_it(tmp_path, c
     text = path.read_text(encoding="utf-8")
     assert re.findall(r'(?m)^"(\w+)" = "\?"', text) == ["chla", "Al", "P", "Zn"]
     assert cli("check", *inputs, "--reading", path) == 2
-    path.write_text(text.replace('= "?"', '= "note"').replace('"BP"', '"b2k"'), encoding="utf-8")
+    text = text.replace('counts.csv"\n', 'counts.csv"\nage-unit = "b2k"\n')
+    path.write_text(text.replace('= "?"', '= "note"'), encoding="utf-8")
     capsys.readouterr()
     assert cli("check", *inputs, "--reading", path) == 0
     assert "6 samples, 160 to 5430 BP" in capsys.readouterr().out

@@ -96,7 +96,7 @@ def _holds_members(sheet: Sheet) -> bool:
     if len(sheet.rows[0]) <= 4 and named and not is_numeric(named[-1]):  # the last may be an error
         cells = pd.DataFrame(sheet.rows[1:]).iloc[:, -2:].map(lambda cell: cell.replace(",", "."))
         sizes = cells.apply(pd.to_numeric, errors="coerce").abs().mean().to_numpy()
-        if sizes[-1] < sizes[0] / 3:
+        if len(sizes) and sizes[-1] < sizes[0] / 3:
             return False
     most = max(Counter(map(_stem, named)).values(), default=0)
     are_shares = all(percentile(name) and not is_numeric(name) for name in named)
@@ -142,19 +142,18 @@ def _at_levels(name: str, ensemble: Ensemble, profile: Profile, options: Options
     scale = headers.depth_scale(options.of(name).get("depth-unit") or "") or scale
     if not np.isfinite(ages).all() or (depths is not None and not np.isfinite(depths).all()):
         raise PollenclimError(f"{name} has missing ages or depths. Fill them in or remove them.")
+    spans = np.ptp(ages, axis=1)
+    if spans.min() < spans.max() / _UNLIKE and len(ages) < _MOST_SUMMARIES:
+        raise PollenclimError(
+            f"{name} was taken for an ensemble, but its members span from {spans.min():g} to "
+            f"{spans.max():g}. If one is an error or a bound, give the columns headers that say so."
+        )
     if depths is not None:
         ages = _at_samples(name, depths, scale, ages, profile)
     elif ages.shape[1] != len(profile.counts):
         raise PollenclimError(
             f"{name} has no depths, and ages for {ages.shape[1]} levels where {profile.source} "
             f"has {len(profile.counts)}. Add a 'depth' column."
-        )
-    if (spans := np.ptp(ages, axis=1)).min() < spans.max() / _UNLIKE and len(
-        ages
-    ) < _MOST_SUMMARIES:
-        raise PollenclimError(
-            f"{name} was taken for an ensemble, but its members span from {spans.min():g} to "
-            f"{spans.max():g}. If one is an error or a bound, give the columns headers that say so."
         )
     ages = in_years_bp(AgeModel("the ensemble", label, ages), name, profile, options)[0]
     check_against_core(ages, name, profile, options)
