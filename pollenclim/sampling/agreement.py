@@ -50,14 +50,16 @@ def check_agreement(model: pm.Model, part: Declared) -> None:
     if unshared := sampled ^ link.point_names.keys():
         raise _disagreement(f"only one has {sorted(unshared)}")
     terms = [term for term in (*model.basic_RVs, *model.potentials) if term.name in part.variables]
-    declared = model.compile_logp(terms, mode="FAST_COMPILE")
+    # NumPy adds the terms, since PyTensor's Python mode cannot add over 32 at once.
+    each = model.compile_logp(terms, sum=False, mode="FAST_COMPILE")
     point_names = link.point_names.values()
     added = {
         v.name: np.zeros([1] * v.ndim, v.dtype)
         for v in model.value_vars
         if v.name not in point_names
     }
-    check_same_density(list(map(fast, points)), [declared(added | link.point(v)) for v in points])
+    declared = [sum(map(np.sum, each(added | link.point(v)))) for v in points]
+    check_same_density(list(map(fast, points)), declared)
 
 
 def check_same_density(ours: Sequence[float], theirs: Sequence[float]) -> None:

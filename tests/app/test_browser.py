@@ -1,5 +1,6 @@
 """The page in a real browser, served by the real command."""
 
+import re
 import subprocess
 import sys
 from urllib.parse import urljoin
@@ -143,4 +144,5 @@ def test_from_an_upload_to_a_download_through_a_killed_server(tab, serve, files,
     np.testing.assert_allclose(pd.read_csv(table.path())["mean"], expected["mean"], atol=1e-5)
     assert "Ulmus" not in set(run.data.taxon_table["source_name"])
     colder = pollenclim.ask.colder(run, (4000, 7000), (1000, 2000))
-    assert f"{abs(colder['difference'].item()):.2g}" in answer
+    said = float(re.search(r"temperature was (-?[\d.]+)", answer)[1])
+    assert said == pytest.approx(colder["mean"].item(), abs=0.051)
