@@ -16,7 +16,7 @@ NAMES = ("Salix", "Tilia", "Ulmus", "Picea", "Artemisia")
 
 def changes():
     with tempfile.TemporaryDirectory() as folder:
-        client = create_app(Workspace(Path(folder)), "token").test_client()
+        client = create_app(space := Workspace(Path(folder)), "token").test_client()
         options = {"base_url": "http://127.0.0.1:8000", "follow_redirects": True}
         client.get("/?token=token", **options)
 
@@ -27,10 +27,12 @@ def changes():
 
         content = (NORDIC / "unharmonised" / "Flarken.csv").read_bytes()
         seconds("/cores", files=(io.BytesIO(content), "Flarken.csv"))
-        seconds("/cores/0", lat="58.56", lon="13.67")
+        (core,) = space.draft.choices.cores
+        seconds(f"/cores/{core.id}", lat="58.56", lon="13.67")
+        of_file = {"file": core.file, "core": core.id}
         times = {
             "a link": [seconds("/links", name=name, taxon="Betula") for name in NAMES],
-            "a role": [seconds("/cores/0", column=name, role="note") for name in NAMES],
+            "a role": [seconds("/reading", column=name, role="note", **of_file) for name in NAMES],
         }
     show({"change": k, "median": np.median(v), "longest": max(v)} for k, v in times.items())
 

@@ -38,14 +38,14 @@ def test_its_coefficient_is_recovered_and_an_unrelated_one_does_no_harm(world, c
     if count < 14:  # every other core reaches the oldest age
         cores, change = cores[1::2][:count], change[1::2]
 
-    def fitted(forcing):
-        run = pollenclim.reconstruct(calibration, cores, forcing=forcing, step=250, **QUICK)
+    def fitted(forcing, **more):
+        run = pollenclim.reconstruct(calibration, cores, forcing=forcing, step=250, **QUICK | more)
         errors, inside = worlds.errors_of_change(run, change[:count])
         return run.forcing, np.sqrt(np.mean(errors**2)), inside.mean()
 
     nothing, without, _ = fitted(None)
     right, helped, _ = fitted(table(sun=SUN))
-    wrong, unhelped, inside = fitted(table(noise=UNRELATED))
+    wrong, unhelped, inside = fitted(table(noise=UNRELATED), draws=600)  # for an interval's end
     assert nothing is None and right["hdi_lower"].item() < TRUE < right["hdi_upper"].item()
     assert right["sd"].item() < TRUE / 4 and helped < without
     assert wrong["hdi_lower"].item() < 0 < wrong["hdi_upper"].item()
