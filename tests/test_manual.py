@@ -62,7 +62,7 @@ def test_the_commands_and_snippets_run(real, server, tmp_path):
 
     python = "\n".join([*blocks("python"), "print(len(ages), draws.shape[1])"])
     if not IS_WHOLE:
-        python = python.replace("pm.sample(100,", "pm.sample(10,").replace("tune=50", "tune=5")
+        python = python.replace("sample(100,", "sample(10, cores=1,").replace("tune=50", "tune=5")
     ages, columns = run(f"{shlex.quote(sys.executable)} -", tmp_path, python).split()[-2:]
     assert ages == columns
     if shutil.which("Rscript"):
