@@ -113,7 +113,7 @@ def test_calibrate_validate_and_compare(inputs, tmp_path):
     skill = pd.read_csv(tmp_path / "skill" / "skill.csv")
     assert ",".join(skill.columns) == "method,scheme,n,rmsep,bias,max_bias,r2,crps,coverage95,note"
     assert skill["method"].tolist() == [
-        "blend",
+        "standard",
         "consensus",
         "robust",
         "paper",

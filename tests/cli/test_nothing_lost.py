@@ -93,12 +93,14 @@ def test_scripts_are_served_as_scripts_whatever_the_registry_says(tmp_path, monk
 
 @pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="the failing compiler is a shell script")
-def test_a_compiler_that_fails_is_never_called(inputs, tmp_path):
+def test_a_compiler_that_fails_is_never_asked_to_compile(inputs, tmp_path):
+    """PyTensor asks for its version on import, whatever the settings say."""
+    (calls := tmp_path / "calls").touch()
     for name in ("g++", "clang++"):
-        (tmp_path / name).write_text(f"#!/bin/sh\ntouch '{tmp_path}/called'\nexit 1\n")
+        (tmp_path / name).write_text(f"#!/bin/sh\necho $@ >> '{calls}'\nexit 1\n")
         (tmp_path / name).chmod(0o755)
     env = os.environ | {"PATH": f"{tmp_path}:{os.environ['PATH']}", "PYTENSORRC": ""}
     env["PYTENSOR_FLAGS"] = f"base_compiledir={tmp_path / 'compiled'}"
     flags = map(str, (*inputs, "--out", tmp_path / "run", *TINY_FLAGS))
     subprocess.run([sys.executable, "-m", "pollenclim", "reconstruct", *flags], env=env, check=True)
-    assert not (tmp_path / "called").exists()
+    assert set(calls.read_text().splitlines()) <= {"-v"}
